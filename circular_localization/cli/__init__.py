@@ -1,0 +1,1 @@
+"""The circular-localization command: one file a verb."""

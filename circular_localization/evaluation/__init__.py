@@ -1,0 +1,1 @@
+"""Replay, scores, benchmarks, calibration and plots."""

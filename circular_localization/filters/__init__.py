@@ -1,0 +1,1 @@
+"""Stateless filters over immutable beliefs, behind one protocol."""

@@ -1,0 +1,1 @@
+"""Angles, the von Mises distribution and SE(2)."""

@@ -1,0 +1,1 @@
+"""Frozen values and settings that every other layer shares."""

@@ -1,0 +1,1 @@
+"""The nodes. Only this layer imports ROS 2."""

@@ -1,0 +1,1 @@
+"""The unicycle, its sensor and the scenarios."""

@@ -1,0 +1,1 @@
+"""The Localizer and its parts."""
