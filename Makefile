@@ -1,0 +1,72 @@
+# Each target sets up what it needs, inside this folder.
+SHELL := bash
+PYTHON ?= python3
+GAZEBO := .gazebo
+CONDA ?= $(shell command -v micromamba || command -v mamba || command -v conda)
+
+# The rclpy wheels set this once they have prepared one environment's libraries.
+unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+
+ifdef ROS_DISTRO
+VENV := .venv-$(ROS_DISTRO)
+VENV_OPTIONS := --system-site-packages
+# The distro's messages are compiled against its own major version of NumPy.
+NUMPY = "numpy==$$($(PYTHON) -c 'import numpy; print(numpy.__version__.split(".")[0])').*"
+OVERLAY := source $(VENV)/colcon/install/local_setup.bash &&
+else
+VENV := .venv
+EXTRAS := [ros]
+endif
+
+RUN := $(VENV)/bin/python -m
+
+.PHONY: demo test lint test-gazebo overlay clean
+
+demo: $(VENV)/runtime.done
+	$(RUN) circular_localization demo
+
+test: lint overlay
+	$(OVERLAY) $(RUN) pytest $(PYTEST_ARGS)
+
+lint: $(VENV)/test.done
+	$(RUN) ruff check
+	$(RUN) ruff format --check
+	$(RUN) mypy
+
+# Gazebo comes from conda-forge and rclpy from the wheels, so a sourced ROS 2 is kept out.
+# A skip would hide a broken set-up, so here it is a failure.
+ALONE := env -u PYTHONPATH -u LD_LIBRARY_PATH -u AMENT_PREFIX_PATH -u ROS_DISTRO -u GZ_CONFIG_PATH \
+	-u RMW_IMPLEMENTATION PYTHONNOUSERSITE=1 "$(CONDA)" run -p "$(CURDIR)/$(GAZEBO)"
+
+test-gazebo: $(GAZEBO)/test.done
+	$(ALONE) env CIRCULAR_LOCALIZATION_NEED_GAZEBO=1 python -m pytest -rP test/gazebo
+
+# Launch files find the package through the ament index.
+overlay:
+ifdef ROS_DISTRO
+	colcon --log-base $(VENV)/colcon/log build --paths . \
+		--build-base $(VENV)/colcon/build --install-base $(VENV)/colcon/install
+endif
+
+clean:
+	rm -rf .venv .venv-* $(GAZEBO) *.egg-info
+
+$(VENV)/runtime.done: setup.py
+	$(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
+	$(RUN) pip install --quiet --editable ".$(EXTRAS)" $(NUMPY)
+	touch $@
+
+$(VENV)/test.done: $(VENV)/runtime.done
+	$(RUN) pip install --quiet --editable ".[test,lint]" $(NUMPY)
+	touch $@
+
+$(GAZEBO)/conda.done:
+	@test -n "$(CONDA)" || { echo "Gazebo comes from conda-forge: install micromamba, mamba or conda."; exit 2; }
+	rm -rf $(GAZEBO)
+	"$(CONDA)" create --yes --quiet -p "$(CURDIR)/$(GAZEBO)" --override-channels -c conda-forge \
+		python=3.11 pip gz-sim8 gz-transport14-python gz-msgs11-python
+	touch $@
+
+$(GAZEBO)/test.done: $(GAZEBO)/conda.done setup.py
+	$(ALONE) python -m pip install --quiet --editable ".[ros]" hypothesis "pytest<9"
+	touch $@
