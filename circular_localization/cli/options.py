@@ -1,0 +1,166 @@
+"""The options shared by the commands that read a recording."""
+
+import argparse
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from circular_localization.maths.angles import wrap
+from circular_localization.maths.se2 import Pose
+from circular_localization.model.errors import InputError
+from circular_localization.model.landmarks import FARTHEST_COORDINATE, LandmarkMap
+from circular_localization.model.recording import Recording
+from circular_localization.model.settings import Settings
+
+
+class Inputs(NamedTuple):
+    recording: Recording
+    landmarks: LandmarkMap
+    # Not changed by --start: `evaluation.replay.starting_at` joins the two.
+    settings: Settings
+    # At the first odometry stamp: from --start, else the configured pose. None is unknown.
+    start: Pose | None
+
+
+def add_recording_options(parser: argparse.ArgumentParser) -> None:
+    """The verb adds the recording's own argument."""
+    group = parser.add_argument_group("the robot and its map")
+    group.add_argument(
+        "--config", type=Path, metavar="FILE", help="a ROS 2 parameter file, as the node takes"
+    )
+    group.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="overrides one parameter; repeatable",
+    )
+    group.add_argument(
+        "--map",
+        type=Path,
+        metavar="FILE",
+        help="the landmarks, in place of any that the recording has",
+    )
+    group.add_argument("--robot", type=int, metavar="N", help="which MRCLAM robot")
+    group.add_argument(
+        "--start",
+        metavar="truth|unknown|X,Y,YAW",
+        help="the pose at the first odometry stamp, in m and rad "
+        "(default: the configured initial pose, else unknown)",
+    )
+
+
+def load_inputs(path: Path, arguments: argparse.Namespace) -> Inputs:
+    """Opens a recording. Parameters come from the defaults, then it, --config and --set."""
+    from circular_localization.formats.recordings import open_recording
+
+    chosen = _user_layers(arguments)
+    # The reader needs the user's topics and mounts before it can say which sensors there are.
+    settings = _layered(chosen, skip_unknown_sensors=True)
+    landmarks = _chosen_map(arguments, settings)
+    recording = open_recording(path, settings, landmarks=landmarks, robot=arguments.robot)
+    settings = _layered([_Layer(str(path), recording.parameters), *chosen])
+    landmarks = landmarks or recording.landmarks
+    if landmarks is None:
+        raise InputError(f"{path}: the recording has no landmark map; give one with --map FILE")
+    return Inputs(recording, landmarks, settings, _start(arguments.start, recording, settings))
+
+
+def input_paths(inputs: Inputs, arguments: argparse.Namespace) -> list[Path]:
+    """The files named by the shared options, which no output may replace."""
+    configured = _configured_map(inputs.settings, arguments.config)
+    return [path for path in (arguments.config, arguments.map, configured) if path]
+
+
+class _Layer(NamedTuple):
+    source: str  # for messages
+    values: Mapping[str, object]
+    typed: bool = True  # False for the command line, where every value is text
+
+
+def _user_layers(arguments: argparse.Namespace) -> list[_Layer]:
+    from circular_localization.formats.parameter_files import read_parameter_file
+
+    assignments = {}
+    for assignment in arguments.set:
+        name, equals, value = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set {assignment[:200]}: write it as NAME=VALUE")
+        assignments[name.strip().removesuffix(":")] = value.strip()  # ROS 2 writes NAME:=VALUE
+    layers = [_Layer("--set", assignments, typed=False)]
+    if arguments.config:
+        layers.insert(0, _Layer(str(arguments.config), read_parameter_file(arguments.config)))
+    return layers
+
+
+def _layered(layers: Sequence[_Layer], skip_unknown_sensors: bool = False) -> Settings:
+    settings = Settings()
+    for source, values, typed in layers:
+        try:
+            if not typed:
+                values = _from_text(values, settings)
+            if "sensor_names" in values:
+                settings = settings.updated({"sensor_names": values["sensor_names"]})
+            if skip_unknown_sensors:
+                known = tuple(f"sensors.{name}." for name in settings.sensor_names)
+                values = {
+                    name: value
+                    for name, value in values.items()
+                    if name.startswith(known) or not name.startswith("sensors.")
+                }
+            settings = settings.updated(values)
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from None
+    return settings
+
+
+def _from_text(texts: Mapping[str, object], settings: Settings) -> dict[str, object]:
+    """Reads each value as its parameter's type, so that a frame called `on` stays text."""
+    declared = settings.declared()
+    values: dict[str, object] = {}
+    for name, text in texts.items():
+        default, text = declared[name].default if name in declared else "", str(text)
+        if isinstance(default, bool):
+            values[name] = {"true": True, "false": False}.get(text.lower(), text)
+        elif isinstance(default, tuple):
+            items = text.strip("[]").split(",")
+            values[name] = [item.strip(" '\"") for item in items if item.strip()]
+        else:
+            values[name] = text  # a number's check reads text
+    return values
+
+
+def _chosen_map(arguments: argparse.Namespace, settings: Settings) -> LandmarkMap | None:
+    from circular_localization.formats.maps import read_map
+
+    path = arguments.map or _configured_map(settings, arguments.config)
+    return read_map(path, settings.landmark_map_unit) if path else None
+
+
+def _configured_map(settings: Settings, config: Path | None) -> Path | None:
+    if not settings.landmark_map:
+        return None
+    path = Path(settings.landmark_map).expanduser()
+    if config and not path.exists() and (config.parent / path).exists():
+        return config.parent / path
+    return path
+
+
+def _start(choice: str | None, recording: Recording, settings: Settings) -> Pose | None:
+    if choice is None:
+        pose = settings.initial_pose
+        return Pose(pose.x, pose.y, pose.yaw) if settings.set_initial_pose else None
+    if choice == "unknown":
+        return None
+    if choice == "truth":
+        from circular_localization.evaluation.replay import true_start
+
+        return true_start(recording, settings)
+    try:
+        x, y, yaw = map(float, choice.split(","))
+    except ValueError:
+        x = y = yaw = math.nan
+    if not all(abs(number) <= FARTHEST_COORDINATE for number in (x, y, yaw)):
+        raise InputError(f"--start must be truth, unknown or X,Y,YAW, not {choice[:80]!r}")
+    return Pose(x, y, wrap(yaw))
