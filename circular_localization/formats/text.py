@@ -1,0 +1,54 @@
+"""Reads a text file in whatever encoding it was saved."""
+
+import codecs
+from pathlib import Path
+
+from circular_localization.model.errors import InputError
+
+_MARKS = (  # UTF-32 first: its mark starts with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def read_bytes(path: Path, largest: int) -> bytes:
+    """`largest` is in bytes, and a whole number of MiB."""
+    try:
+        too_large = path.stat().st_size > largest
+        if not too_large:
+            with path.open("rb") as file:
+                content = file.read(largest + 1)  # a pipe has no size
+            too_large = len(content) > largest
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
+    if too_large:
+        raise InputError(f"{path}: is larger than the limit of {largest >> 20} MiB")
+    return content
+
+
+def read_text(path: Path, largest: int) -> str:
+    content = read_bytes(path, largest)
+    if content.startswith(_WORKBOOKS):
+        raise InputError(f"{path}: is a workbook or an archive; save the sheet as CSV")
+    text = _decode(content).lstrip("\ufeff").rstrip("\x1a")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path}, line {line}: is not text: it has a zero byte")
+    return text
+
+
+def _decode(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return content.decode(encoding, "replace")
+    head = content[:400]
+    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if zeros.count(0) > 0.8 * len(zeros):
+            return content.decode(encoding, "replace")
+    try:
+        return content.decode("utf-8")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", "replace")
