@@ -1,0 +1,30 @@
+"""Sends one planar transform on /tf, where tf2_ros is installed."""
+
+from importlib.util import find_spec
+from typing import Any
+
+from geometry_msgs.msg import TransformStamped
+
+from circular_localization.maths.se2 import Pose
+from circular_localization.ros.messages import set_stamp, set_transform
+
+HAS_TF = find_spec("tf2_ros") is not None
+
+
+class Broadcaster:
+    """Does nothing without tf2_ros."""
+
+    def __init__(self, node: Any, parent: str, child: str) -> None:
+        self._message = TransformStamped(child_frame_id=child)
+        self._message.header.frame_id = parent
+        self._sender = None
+        if HAS_TF:
+            from tf2_ros import TransformBroadcaster
+
+            self._sender = TransformBroadcaster(node)
+
+    def send(self, time: float, pose: Pose) -> None:
+        if self._sender is not None:
+            set_stamp(self._message.header.stamp, time)
+            set_transform(self._message.transform, pose)
+            self._sender.sendTransform(self._message)
