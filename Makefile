@@ -10,12 +10,15 @@ unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 ifdef ROS_DISTRO
 VENV := .venv-$(ROS_DISTRO)
 VENV_OPTIONS := --system-site-packages
+RUNTIME := .
+TEST_EXTRAS := test,lint
 # The distro's messages are compiled against its own major version of NumPy.
 NUMPY = "numpy==$$($(PYTHON) -c 'import numpy; print(numpy.__version__.split(".")[0])').*"
 OVERLAY := source $(VENV)/colcon/install/local_setup.bash &&
 else
 VENV := .venv
-EXTRAS := [ros]
+RUNTIME := ".[ros]"
+TEST_EXTRAS := ros,test,lint
 endif
 
 RUN := $(VENV)/bin/python -m
@@ -53,11 +56,15 @@ clean:
 
 $(VENV)/runtime.done: setup.py
 	$(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
-	$(RUN) pip install --quiet --editable ".$(EXTRAS)" $(NUMPY)
+	$(RUN) pip install --quiet --editable $(RUNTIME) $(NUMPY)
 	touch $@
 
 $(VENV)/test.done: $(VENV)/runtime.done
-	$(RUN) pip install --quiet --editable ".[test,lint]" $(NUMPY)
+	$(RUN) pip install --quiet --editable ".[$(TEST_EXTRAS)]" $(NUMPY)
+ifdef ROS_DISTRO
+	@# gtsam asks for pytest 9 without needing it, and launch_testing's plug-in breaks on it.
+	$(RUN) pip install --quiet --no-warn-conflicts "pytest<9"
+endif
 	touch $@
 
 $(GAZEBO)/conda.done:
@@ -68,5 +75,5 @@ $(GAZEBO)/conda.done:
 	touch $@
 
 $(GAZEBO)/test.done: $(GAZEBO)/conda.done setup.py
-	$(ALONE) python -m pip install --quiet --editable ".[ros]" hypothesis "pytest<9"
+	$(ALONE) python -m pip install --quiet --editable ".[ros]" hypothesis pytest
 	touch $@

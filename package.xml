@@ -8,7 +8,7 @@
   <license>Apache-2.0</license>
 
   <exec_depend>ament_index_python</exec_depend>
-  <exec_depend>bondpy</exec_depend>
+  <exec_depend>bond</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
@@ -43,6 +43,7 @@
   <exec_depend condition="$CIRCULAR_LOCALIZATION_EXTRAS == 1 and $ROS_DISTRO != humble">ros_gz_bridge</exec_depend>
   <exec_depend condition="$CIRCULAR_LOCALIZATION_EXTRAS == 1 and $ROS_DISTRO != humble">ros_gz_sim</exec_depend>
 
+  <test_depend>bondpy</test_depend>
   <test_depend>launch_testing</test_depend>
   <test_depend>launch_testing_ros</test_depend>
   <test_depend>python3-hypothesis</test_depend>

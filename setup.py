@@ -45,8 +45,7 @@ setup(
             "ros-jazzy-std-srvs==5.3.6",
             "ros-jazzy-visualization-msgs==5.3.6",
         ],
-        # pytest 9 breaks Jazzy's launch_testing plug-in.
-        "test": ["evo", "gtsam>=4.3", "hypothesis", "pytest>=7,<9"],
+        "test": ["evo", "gtsam>=4.3", "hypothesis", "pytest"],
         "lint": ["mypy==2.5.0", "ruff==0.17.8", "types-PyYAML", "types-tqdm"],
     },
     entry_points={
