@@ -52,3 +52,11 @@ def _decode(content: bytes) -> str:
         return content.decode("utf-8")
     except UnicodeDecodeError:
         return content.decode("cp1252", "replace")
+
+
+def files_in(folder: Path) -> dict[str, Path]:
+    """By name in lower case: Windows and macOS do not keep names' case apart."""
+    try:
+        return {path.name.lower(): path for path in sorted(folder.iterdir())}
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read: {error.strerror}") from None

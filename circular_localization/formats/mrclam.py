@@ -1,0 +1,94 @@
+"""The UTIAS Multi-Robot Cooperative Localization and Mapping data sets."""
+
+import re
+from array import array
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from circular_localization.formats.ordering import merged, rows_of, scans_from, span_of, stamp_order
+from circular_localization.formats.text import files_in, read_text
+from circular_localization.model.errors import InputError
+from circular_localization.model.estimate import FloatArray
+from circular_localization.model.events import Event, Odometry, Sighting
+from circular_localization.model.landmarks import LandmarkMap
+from circular_localization.model.recording import Recording
+
+_LARGEST_FILE = 256 << 20  # bytes
+_LAST_ROBOT = 5  # subjects above this are landmarks
+
+
+def robots_in(files: dict[str, Path]) -> list[int]:
+    matches = (re.fullmatch(r"robot([0-9])_odometry\.dat", name) for name in files)
+    return sorted(int(match[1]) for match in matches if match)
+
+
+def read_mrclam(
+    folder: Path, robot: int | None, sensor: str, landmarks: LandmarkMap | None
+) -> Recording:
+    """A landmark's id is its subject number."""
+    files = files_in(folder)
+    robots = robots_in(files)
+    if robot is None and len(robots) == 1:
+        robot = robots[0]
+    if robot not in robots:
+        raise InputError(f"{folder}: choose a robot with --robot: {', '.join(map(str, robots))}")
+
+    def load(name: str, columns: int) -> FloatArray:
+        return _read_rows(files.get(name.lower(), folder / name), columns)
+
+    def load_sorted(kind: str, columns: int) -> FloatArray:
+        rows = load(f"Robot{robot}_{kind}.dat", columns)
+        return rows[stamp_order(rows[:, 0])]
+
+    if landmarks is None:
+        surveyed = load("Landmark_Groundtruth.dat", 3)
+        try:
+            landmarks = LandmarkMap((f"{n:g}" for n in surveyed[:, 0]), surveyed[:, 1:])
+        except InputError as error:
+            raise InputError(f"{folder / 'Landmark_Groundtruth.dat'}: {error}") from None
+    subjects = {barcode: subject for subject, barcode in load("Barcodes.dat", 2).tolist()}
+    odometry, measurements = load_sorted("Odometry", 3), load_sorted("Measurement", 4)
+    if not len(odometry):
+        raise InputError(f"{folder / f'Robot{robot}_Odometry.dat'}: has no rows")
+    on_robots = [barcode for barcode, subject in subjects.items() if subject <= _LAST_ROBOT]
+    of_robots = np.isin(measurements[:, 1], on_robots)
+    measurements = measurements[~of_robots]
+    ids = {barcode: f"{subject:g}" for barcode, subject in subjects.items()}
+
+    def events() -> Iterator[Event]:
+        # An unlisted barcode is not a bare number, or it could pass for some landmark's id.
+        scans = scans_from(
+            (time, sensor, Sighting(ids.get(barcode) or f"barcode {barcode:g}", distance, bearing))
+            for time, barcode, distance, bearing in rows_of(measurements)
+        )
+        return merged((Odometry(time, v, omega) for time, v, omega in rows_of(odometry)), scans)
+
+    def truth() -> FloatArray | None:
+        if f"robot{robot}_groundtruth.dat" not in files:
+            return None
+        rows = load_sorted("Groundtruth", 4)
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        return rows if len(rows) else None
+
+    notes = [f"MRCLAM robot {robot}; its {of_robots.sum():,} sightings of robots are left out"]
+    name = f"{folder.resolve().name} robot {robot}"
+    return Recording(name, events, span_of(odometry[:, 0]), landmarks, truth, notes=notes)
+
+
+def _read_rows(path: Path, columns: int) -> FloatArray:
+    """The first numbers of each line that is not blank or a comment."""
+    numbers = array("d")
+    for line, text in enumerate(read_text(path, _LARGEST_FILE).splitlines(), start=1):
+        if not (cells := text.partition("#")[0].split()):
+            continue
+        try:
+            if len(cells) < columns:
+                raise ValueError
+            numbers.extend(map(float, cells[:columns]))
+        except ValueError:
+            raise InputError(
+                f"{path}, line {line}: expected {columns} numbers, not {text.strip()[:80]!r}"
+            ) from None
+    return np.asarray(numbers).reshape(-1, columns)

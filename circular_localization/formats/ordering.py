@@ -1,0 +1,48 @@
+"""Puts events in stamp order."""
+
+import heapq
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from circular_localization.model.estimate import FloatArray
+from circular_localization.model.events import Event, Scan, Sighting
+
+
+def stamp_order(times: FloatArray) -> NDArray[np.intp]:
+    """The rows by stamp, and in the file's order within one. NaN comes last."""
+    return np.argsort(times, kind="stable")
+
+
+def rows_of(table: FloatArray) -> Iterator[list[float]]:
+    """As Python numbers, which are faster than NumPy's, a block at a time to save memory."""
+    for start in range(0, len(table), 4096):
+        yield from table[start : start + 4096].tolist()
+
+
+def merged(*streams: Iterable[Event]) -> Iterator[Event]:
+    """Of streams that are each in order. Within one stamp, earlier streams come first."""
+
+    def stamp(event: Event) -> float:
+        time = event.time or 0.0
+        return time if time == time else np.inf
+
+    return heapq.merge(*streams, key=stamp)
+
+
+def scans_from(rows: Iterable[tuple[float, str, Sighting]]) -> Iterator[Scan]:
+    """Rows of time, sensor and sighting, in order. A scan is one sensor's at one time."""
+    now, seen = 0.0, dict[str, list[Sighting]]()
+    for time, sensor, sighting in rows:
+        if time != now:
+            yield from (Scan(now, tuple(group), name) for name, group in seen.items())
+            now, seen = time, {}
+        seen.setdefault(sensor, []).append(sighting)
+    yield from (Scan(now, tuple(group), name) for name, group in seen.items())
+
+
+def span_of(times: FloatArray) -> float:
+    """How long sorted stamps last, not counting the leap to a wild one."""
+    steps = np.diff(times[np.abs(times) < 1e300])
+    return float(steps[steps < 3600.0].sum())

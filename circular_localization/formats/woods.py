@@ -1,0 +1,76 @@
+"""The "Lost in the Woods" data set, a MATLAB file."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from circular_localization.formats.ordering import span_of, stamp_order
+from circular_localization.formats.text import read_bytes
+from circular_localization.model.errors import InputError
+from circular_localization.model.estimate import FloatArray
+from circular_localization.model.events import Event, Odometry, Scan, Sighting
+from circular_localization.model.landmarks import LandmarkMap
+from circular_localization.model.recording import Recording
+
+_LARGEST_FILE = 256 << 20  # bytes
+_TRUTH = ("t", "x_true", "y_true", "th_true")
+
+
+def read_woods(path: Path, sensor: str, landmarks: LandmarkMap | None) -> Recording:
+    """A landmark's id is its row in `l`, counted from 1 as in MATLAB."""
+    data = _load(path, ("t", "v", "om", "r", "b", "l", "d"))
+    steps, tubes = data["t"].size, len(data["l"])
+    _check_sizes(path, data, {"v": steps, "om": steps, "l": 2 * tubes, "d": 1})
+    if not steps or not data["r"].shape == data["b"].shape == (steps, tubes):
+        raise InputError(f"{path}: r and b need {steps} rows, as t has, of {tubes} columns")
+    ids = [str(number) for number in range(1, tubes + 1)]
+    try:
+        landmarks = landmarks or LandmarkMap(ids, data["l"])
+    except InputError as error:
+        raise InputError(f"{path}, variable l: {error}") from None
+    order = stamp_order(data["t"].ravel())
+    odometry = np.column_stack([data[name].ravel()[order] for name in ("t", "v", "om")])
+
+    def events() -> Iterator[Event]:
+        # v[k] and om[k] hold from t[k] on. Against the truth that leaves a turn rate error of
+        # 0.067 rad/s, and the interval before t[k] leaves 0.088.
+        for step, (time, v, omega) in zip(order, odometry.tolist(), strict=True):
+            yield Odometry(time, v, omega)
+            readings = map(Sighting, ids, data["r"][step].tolist(), data["b"][step].tolist())
+            if seen := tuple(reading for reading in readings if reading.range != 0):
+                yield Scan(time, seen, sensor)
+
+    def truth() -> FloatArray | None:
+        known = _load(path, (*_TRUTH, "true_valid"))
+        _check_sizes(path, known, dict.fromkeys(known, steps))
+        rows = np.column_stack([known[name].ravel()[order] for name in _TRUTH])
+        rows = rows[(known["true_valid"].ravel()[order] > 0) & np.isfinite(rows).all(axis=1)]
+        return rows if len(rows) else None
+
+    mount = {f"sensors.{sensor}.mount.x": data["d"].item()}
+    return Recording(path.stem, events, span_of(odometry[:, 0]), landmarks, truth, mount)
+
+
+def _load(path: Path, names: tuple[str, ...]) -> dict[str, FloatArray]:
+    from scipy.io import loadmat  # slow to import
+
+    content = read_bytes(path, _LARGEST_FILE)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            variables = loadmat(io.BytesIO(content), variable_names=names)
+            data = {n: np.array(variables[n], np.float64, ndmin=2) for n in names if n in variables}
+    except Exception as error:  # SciPy raises a dozen kinds for a damaged file
+        raise InputError(f"{path}: is not a readable MATLAB file of numbers: {error}") from None
+    if missing := [name for name in names if name not in data]:
+        raise InputError(f"{path}: is not the Woods data set: it lacks {', '.join(missing)}")
+    return data
+
+
+def _check_sizes(path: Path, data: dict[str, FloatArray], sizes: dict[str, int]) -> None:
+    for name, size in sizes.items():
+        if data[name].size != size:
+            raise InputError(f"{path}, variable {name}: has {data[name].size} values, not {size}")
