@@ -2,7 +2,9 @@
 
 import argparse
 import math
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +12,7 @@ from circular_localization.maths.angles import wrap
 from circular_localization.maths.se2 import Pose
 from circular_localization.model.errors import InputError
 from circular_localization.model.landmarks import FARTHEST_COORDINATE, LandmarkMap
+from circular_localization.model.node_settings import without_foreign_names
 from circular_localization.model.recording import Recording
 from circular_localization.model.settings import Settings
 
@@ -51,16 +54,30 @@ def add_recording_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def whole_number(low: int, high: int) -> Callable[[str], int]:
+    """An argparse type."""
+
+    def read(text: str) -> int:
+        if not (re.fullmatch("[0-9]{1,30}", text) and low <= int(text) <= high):
+            wanted = f"a whole number from {low:,} to {high:,}"
+            raise argparse.ArgumentTypeError(f"must be {wanted}, not {text[:80]!r}")
+        return int(text)
+
+    return read
+
+
 def load_inputs(path: Path, arguments: argparse.Namespace) -> Inputs:
     """Opens a recording. Parameters come from the defaults, then it, --config and --set."""
     from circular_localization.formats.recordings import open_recording
 
-    chosen = _user_layers(arguments)
+    chosen, note = _user_layers(arguments)
     # The reader needs the user's topics and mounts before it can say which sensors there are.
     settings = _layered(chosen, skip_unknown_sensors=True)
     landmarks = _chosen_map(arguments, settings)
     recording = open_recording(path, settings, landmarks=landmarks, robot=arguments.robot)
     settings = _layered([_Layer(str(path), recording.parameters), *chosen])
+    if note:
+        recording.notes.append(f"{arguments.config}: {note}")
     landmarks = landmarks or recording.landmarks
     if landmarks is None:
         raise InputError(f"{path}: the recording has no landmark map; give one with --map FILE")
@@ -76,30 +93,24 @@ def input_paths(inputs: Inputs, arguments: argparse.Namespace) -> list[Path]:
 class _Layer(NamedTuple):
     source: str  # for messages
     values: Mapping[str, object]
-    typed: bool = True  # False for the command line, where every value is text
 
 
-def _user_layers(arguments: argparse.Namespace) -> list[_Layer]:
-    from circular_localization.formats.parameter_files import read_parameter_file
+def _user_layers(arguments: argparse.Namespace) -> tuple[list[_Layer], str | None]:
+    """With a note on what the parameter file holds that is not for this package."""
+    from circular_localization.formats.parameter_files import parse_assignment, read_parameter_file
 
-    assignments = {}
-    for assignment in arguments.set:
-        name, equals, value = assignment.partition("=")
-        if not equals:
-            raise InputError(f"--set {assignment[:200]}: write it as NAME=VALUE")
-        assignments[name.strip().removesuffix(":")] = value.strip()  # ROS 2 writes NAME:=VALUE
-    layers = [_Layer("--set", assignments, typed=False)]
-    if arguments.config:
-        layers.insert(0, _Layer(str(arguments.config), read_parameter_file(arguments.config)))
-    return layers
+    with _blaming("--set"):
+        overrides = _Layer("--set", dict(map(parse_assignment, arguments.set)))
+    if not arguments.config:
+        return [overrides], None
+    values, note = without_foreign_names(read_parameter_file(arguments.config))
+    return [_Layer(str(arguments.config), values), overrides], note
 
 
 def _layered(layers: Sequence[_Layer], skip_unknown_sensors: bool = False) -> Settings:
     settings = Settings()
-    for source, values, typed in layers:
-        try:
-            if not typed:
-                values = _from_text(values, settings)
+    for source, values in layers:
+        with _blaming(source):
             if "sensor_names" in values:
                 settings = settings.updated({"sensor_names": values["sensor_names"]})
             if skip_unknown_sensors:
@@ -110,25 +121,15 @@ def _layered(layers: Sequence[_Layer], skip_unknown_sensors: bool = False) -> Se
                     if name.startswith(known) or not name.startswith("sensors.")
                 }
             settings = settings.updated(values)
-        except InputError as error:
-            raise InputError(f"{source}: {error}") from None
     return settings
 
 
-def _from_text(texts: Mapping[str, object], settings: Settings) -> dict[str, object]:
-    """Reads each value as its parameter's type, so that a frame called `on` stays text."""
-    declared = settings.declared()
-    values: dict[str, object] = {}
-    for name, text in texts.items():
-        default, text = declared[name].default if name in declared else "", str(text)
-        if isinstance(default, bool):
-            values[name] = {"true": True, "false": False}.get(text.lower(), text)
-        elif isinstance(default, tuple):
-            items = text.strip("[]").split(",")
-            values[name] = [item.strip(" '\"") for item in items if item.strip()]
-        else:
-            values[name] = text  # a number's check reads text
-    return values
+@contextmanager
+def _blaming(source: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
 
 
 def _chosen_map(arguments: argparse.Namespace, settings: Settings) -> LandmarkMap | None:

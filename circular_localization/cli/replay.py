@@ -1,0 +1,66 @@
+"""`replay`: runs the localizer over a recording."""
+
+import argparse
+from contextlib import nullcontext
+from pathlib import Path
+
+from circular_localization.cli import options, outputs
+
+HELP = "Run the localizer over a recording, with no ROS 2 needed."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "recording",
+        type=Path,
+        metavar="RECORDING",
+        help="a ROS 2 bag, a folder of CSV files, an MRCLAM folder or the Woods .mat file",
+    )
+    parser.add_argument(
+        "--output", type=Path, metavar="FILE", help="the estimates: .csv, or .tum for evo"
+    )
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="the track and its errors: .png, .svg or .pdf"
+    )
+    parser.add_argument("--report", type=Path, metavar="FILE", help="a report in one .html file")
+    options.add_recording_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from circular_localization.evaluation import summary
+    from circular_localization.evaluation.replay import replay
+    from circular_localization.formats.estimates import estimates_writer
+
+    _check_outputs(arguments, [arguments.recording])
+    inputs = options.load_inputs(arguments.recording, arguments)
+    _check_outputs(arguments, options.input_paths(inputs, arguments))
+    recording = inputs.recording
+    told = list(recording.notes)
+    print(*summary.opening(*inputs), *map(summary.printable, told), sep="\n", flush=True)
+
+    with (
+        estimates_writer(arguments.output) if arguments.output else nullcontext() as write,
+        outputs.progress("replay", recording.duration, "s") as advance,
+    ):
+        result = replay(*inputs, on_estimate=write, on_progress=advance)
+    warnings = [summary.printable(note) for note in result.notes if note not in told]
+    if arguments.plot:
+        from circular_localization.evaluation.plots import save_plot
+
+        drawn = result.track, result.landmarks, result.truth, result.residuals
+        save_plot(arguments.plot, result.name, *drawn)
+    if arguments.report:
+        from circular_localization.evaluation.report.content import Drive
+        from circular_localization.evaluation.report.page import write_report
+
+        write_report(arguments.report, "Replay report", [Drive(result)])
+    written = (arguments.output, arguments.plot, arguments.report)
+    wrote = [f"Wrote {path}" for path in written if path]
+    print(*warnings, "", *summary.results(result), *wrote, "", *summary.findings(result), sep="\n")
+    return 0
+
+
+def _check_outputs(arguments: argparse.Namespace, inputs: list[Path]) -> None:
+    outputs.check_output(arguments.output, (".csv", ".tum"), inputs)
+    outputs.check_output(arguments.plot, outputs.PLOT_SUFFIXES, inputs)
+    outputs.check_output(arguments.report, outputs.REPORT_SUFFIXES, inputs)

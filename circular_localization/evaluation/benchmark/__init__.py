@@ -1,0 +1,1 @@
+"""Compares the filters on the same simulated draws."""

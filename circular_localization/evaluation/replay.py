@@ -1,0 +1,188 @@
+"""Runs the localizer over a recording, in constant memory."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from circular_localization.evaluation.metrics import ESTIMATE_COLUMNS, Score, Scorer, Truth
+from circular_localization.evaluation.residuals import ResidualCollector, Residuals
+from circular_localization.evaluation.sample import BoundedSample
+from circular_localization.evaluation.timeline import ClockWentBack, Timeline
+from circular_localization.maths.angles import wrap
+from circular_localization.maths.se2 import Pose
+from circular_localization.model.errors import InputError
+from circular_localization.model.estimate import Estimate, FloatArray
+from circular_localization.model.events import Event, Odometry
+from circular_localization.model.landmarks import LandmarkMap
+from circular_localization.model.outcomes import Finding, Status
+from circular_localization.model.recording import Recording
+from circular_localization.model.settings import Settings
+from circular_localization.tracking.localizer import Localizer
+
+LONGEST_FILLED_PAUSE = 3600.0  # s; a longer pause in the data is a hole in the estimates
+MOST_TRACK_ROWS = 50_000
+_SAME_TIME = 1e-6  # s; a few times the rounding of a Unix stamp
+_FARTHEST_TRUE_START = 1.0  # s between the first odometry and the nearest truth
+_BATCH = 2048
+
+Stamped = tuple[float, Estimate]
+
+
+@dataclass(frozen=True)
+class Run:
+    """What is kept of a replay."""
+
+    name: str
+    landmarks: LandmarkMap
+    settings: Settings
+    rows: int  # how many estimates there were
+    track: FloatArray  # up to MOST_TRACK_ROWS of them, as in the estimates file
+    final: Stamped | None
+    status: Status  # at the end
+    residuals: Residuals
+    truth: Truth | None
+    score: Score | None  # of every estimate
+    findings: tuple[Finding, ...]
+    notes: tuple[str, ...]  # the reader's
+
+
+def replay(
+    recording: Recording,
+    landmarks: LandmarkMap,
+    settings: Settings,
+    start: Pose | None,
+    *,
+    on_estimate: Callable[[float, Estimate], object] | None = None,
+    on_progress: Callable[[float], object] | None = None,
+    since: float = -math.inf,
+) -> Run:
+    """Localizes from `start`, or searches if it is None. The truth serves only for the score.
+
+    `on_progress` is given the seconds of recording done since its last call. The score and
+    the residuals leave out what is stamped before `since`.
+    """
+    settings = starting_at(settings, start)
+    truth = _truth_of(recording)
+    collector, scorer, timeline = ResidualCollector(), Scorer(), Timeline(settings)
+    track = BoundedSample(ESTIMATE_COLUMNS, MOST_TRACK_ROWS)
+    localizer = Localizer(landmarks, settings)
+    localizer.on_scan = lambda scan: collector.add(scan) if scan.time >= since else None
+
+    ticks = estimates(localizer, timeline.follow(recording.events()), settings.rate)
+    rows, final, started = 0, None, False
+    while batch := list(islice(ticks, _BATCH)):
+        started = True
+        if on_progress:
+            on_progress(len(batch) / settings.rate)
+        found = [(time, estimate) for time, estimate in batch if estimate is not None]
+        if on_estimate:
+            for time, estimate in found:
+                on_estimate(time, estimate)
+        table = as_table(found)
+        track.extend(table)
+        if truth:
+            scorer.add(truth.errors(table[table[:, 0] >= since]))
+        rows += len(found)
+        final = found[-1] if found else final
+    if not started:
+        raise _no_odometry(recording)
+    return Run(
+        recording.name,
+        landmarks,
+        settings,
+        rows,
+        track.rows,
+        final,
+        localizer.status,
+        collector.residuals(),
+        truth,
+        scorer.score(),
+        (*timeline.findings(), *localizer.summary()),
+        tuple(recording.notes),
+    )
+
+
+def estimates(
+    localizer: Localizer, events: Iterable[Event | ClockWentBack], rate: float
+) -> Iterator[tuple[float, Estimate | None]]:
+    """Feeds the localizer, and asks it every 1 / `rate` from the first odometry stamp.
+
+    An answer uses all the data stamped up to its time, and none later.
+    """
+    add, estimate_at = localizer.add, localizer.estimate_at
+    origin, tick = 0.0, 0
+    due, latest = math.inf, -math.inf
+
+    def answers_before(limit: float) -> Iterator[tuple[float, Estimate | None]]:
+        nonlocal due, tick
+        while due < limit:
+            time = max(due, latest)  # they differ by rounding at most
+            yield time, estimate_at(time)
+            tick += 1
+            due = origin + tick / rate
+
+    for event in events:
+        if isinstance(event, ClockWentBack):
+            yield from answers_before(latest + _SAME_TIME)
+            localizer.restart()
+            due, latest = math.inf, -math.inf
+            continue
+        stamp = event.time
+        if due == math.inf:
+            if isinstance(event, Odometry):
+                origin = due = latest = event.time
+                tick = 0
+        elif stamp is not None and stamp > latest:
+            if stamp - latest > LONGEST_FILLED_PAUSE:
+                yield from answers_before(latest + _SAME_TIME)
+                tick = math.ceil((stamp - _SAME_TIME - origin) * rate)
+                due = origin + tick / rate
+            elif due < stamp - _SAME_TIME:
+                yield from answers_before(stamp - _SAME_TIME)
+            latest = stamp
+        add(event)
+    yield from answers_before(latest + _SAME_TIME)
+
+
+def as_table(stamped: Iterable[Stamped]) -> FloatArray:
+    """Rows as in the estimates file."""
+    rows = [(time, *pose, *covariance) for time, (pose, covariance) in stamped]
+    return np.array(rows, dtype=np.float64).reshape(-1, ESTIMATE_COLUMNS)
+
+
+def starting_at(settings: Settings, start: Pose | None) -> Settings:
+    """The settings with `start` as their initial pose; with None, they have none."""
+    if start is None:
+        return settings.updated({"set_initial_pose": False})
+    pose = {"initial_pose.x": start.x, "initial_pose.y": start.y}
+    return settings.updated({"set_initial_pose": True, **pose, "initial_pose.yaw": wrap(start.yaw)})
+
+
+def true_start(recording: Recording, settings: Settings) -> Pose:
+    """The true pose at the first odometry stamp."""
+    truth = _truth_of(recording)
+    if truth is None:
+        raise InputError(f"{recording.name}: --start truth needs a recording that has the truth")
+    events = Timeline(settings).follow(recording.events())
+    time = next((event.time for event in events if isinstance(event, Odometry)), None)
+    if time is None:
+        raise _no_odometry(recording)
+    apart = float(np.abs(truth.times - time).min())
+    if apart > _FARTHEST_TRUE_START:
+        raise InputError(
+            f"{recording.name}: --start truth needs the truth at the first odometry stamp, "
+            f"{time:.3f} s, but the nearest is {apart:.1f} s away"
+        )
+    return Pose(*truth.poses_at(np.array([time]))[0].tolist())
+
+
+def _truth_of(recording: Recording) -> Truth | None:
+    rows = recording.truth()
+    return Truth(rows) if rows is not None and len(rows) else None
+
+
+def _no_odometry(recording: Recording) -> InputError:
+    return InputError(f"{recording.name}: the recording has no usable odometry")

@@ -1,0 +1,86 @@
+"""A replay in a few lines of text."""
+
+import math
+
+from circular_localization.evaluation.replay import Run
+from circular_localization.maths.se2 import Pose
+from circular_localization.model.landmarks import LandmarkMap
+from circular_localization.model.outcomes import Level
+from circular_localization.model.recording import Recording
+from circular_localization.model.settings import Settings
+
+_LEVELS = {Level.OK: "note", Level.WARN: "warning", Level.ERROR: "error"}
+
+
+def opening(
+    recording: Recording, landmarks: LandmarkMap, settings: Settings, start: Pose | None
+) -> list[str]:
+    return [
+        _line("Recording", f"{printable(recording.name)}, {recording.duration:,.0f} s"),
+        _line("Map", f"{len(landmarks):,} landmark(s)"),
+        _line("Filter", settings.filter),
+        _line("Start", "unknown" if start is None else _pose(start)),
+    ]
+
+
+def results(run: Run) -> list[str]:
+    return [*_errors(run), *_sightings(run), *_ending(run)]
+
+
+def findings(run: Run) -> list[str]:
+    lines = [f"  {_LEVELS[found.level]}: {printable(found.message)}" for found in run.findings]
+    return ["Findings", *lines] if lines else [_line("Findings", "none")]
+
+
+def printable(text: str) -> str:
+    """Users' text on one line, with nothing in it that a terminal would obey."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def _errors(run: Run) -> list[str]:
+    if run.score is None:
+        uncovered = run.truth is not None and run.rows > 0
+        return [_line("Errors", "none scored: the truth covers no estimate")] if uncovered else []
+    seconds, mean, rmse, largest, yaw_rmse, anees = run.score
+    position = f"RMSE {rmse:.4f} m, mean {mean:.4f} m, largest {largest:.4f} m"
+    return [
+        _line("Position error", f"{position}, over {seconds:,.1f} s"),
+        _line("Heading error", f"RMSE {yaw_rmse:.4f} rad"),
+        _line("ANEES", f"{anees:.3f} (1 is honest, more is overconfident)"),
+    ]
+
+
+def _sightings(run: Run) -> list[str]:
+    found = run.residuals
+    counts = {
+        "accepted": found.seen.total() - found.rejected.total(),
+        "rejected": found.rejected.total(),
+        "matched no landmark": found.unmatched,
+        "while searching": found.while_searching,
+    }
+    parts = [f"{count:,} {name}" for name, count in counts.items() if count]
+    lines = [_line("Sightings", ", ".join(parts) or "none")]
+    if len(found):
+        medians = f"range {found.range_median:.4f} m, bearing {found.bearing_median:.4f} rad"
+        lines.append(_line("Median residuals", f"{medians}, before each update"))
+    return lines
+
+
+def _ending(run: Run) -> list[str]:
+    if run.final is None:
+        return [_line("Final pose", "none: the robot was never found, so there are no estimates")]
+    time, (pose, covariance) = run.final
+    position_sigma = math.sqrt(covariance.var_x + covariance.var_y)
+    spread = f"σ {position_sigma:.3f} m and {math.sqrt(covariance.var_yaw):.3f} rad"
+    return [
+        _line("Estimates", f"{run.rows:,}, from {run.track[0, 0]:.3f} s to {time:.3f} s"),
+        _line("Final pose", f"{_pose(pose)} ({spread}; {run.status.value})"),
+    ]
+
+
+def _pose(pose: Pose) -> str:
+    return f"x {pose.x:.3f} m, y {pose.y:.3f} m, yaw {pose.yaw:.3f} rad"
+
+
+def _line(label: str, text: str) -> str:
+    return f"{label + ':':<18}{text}"
