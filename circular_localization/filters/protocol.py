@@ -29,8 +29,9 @@ class Measurement(NamedTuple):
     range_variance: float
     bearing_variance: float
     mount: Pose = Pose()  # the sensor in the base frame
-    # How many such sightings are worth one with an independent error. Only `update` uses it.
-    repetition: float = 1.0
+    # How many such ranges, and bearings, are worth one with an independent error.
+    # Only `update` uses it.
+    repetition: tuple[float, float] = (1.0, 1.0)
 
 
 class Assessment(NamedTuple):
@@ -40,8 +41,8 @@ class Assessment(NamedTuple):
     log_likelihood: float  # of the density over (range, bearing)
     range_residual: float  # measured − predicted
     bearing_residual: float
-    # The belief's variance over the sensor's, in range or bearing, whichever is larger.
-    doubt: float
+    range_doubt: float  # the belief's variance over the sensor's
+    bearing_doubt: float
 
 
 class Filter(Protocol[Belief]):

@@ -34,7 +34,7 @@ class LandmarkMap:
             )
         table.setflags(write=False)
         self.xy: FloatArray = table[:, :2]
-        self.z: FloatArray = table[:, 2] if table.shape[1] == 3 else np.zeros(len(table))
+        self.z: FloatArray = table[:, 2] if table.size > self.xy.size else np.zeros(len(table))
         self.points: list[complex] = (table[:, 0] + 1j * table[:, 1]).tolist()
         self._places: dict[str, int] = {}
         for place, name in enumerate(self.ids):

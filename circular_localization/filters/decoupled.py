@@ -1,0 +1,71 @@
+"""What the paper's two filters share: a von Mises heading, independent of the position."""
+
+import cmath
+import math
+from typing import NamedTuple
+
+from circular_localization.filters.gaussian import NEAREST_RANGE
+from circular_localization.filters.protocol import Measurement, Step
+from circular_localization.maths import von_mises
+from circular_localization.maths.von_mises import VonMises
+from circular_localization.model.estimate import Estimate
+
+PAPER_STEP = 0.02  # s; the paper's bound v²Δt² is kept at this Δt, however time is cut
+
+
+class Motion(NamedTuple):
+    heading: VonMises
+    shift: complex  # the mean, in the map frame
+    variance: float  # added to each axis
+
+
+class Sighted(NamedTuple):
+    heading: VonMises  # replaces the old one
+    position: complex  # the equivalent direct measurement
+    variance: float  # of each of its axes
+
+
+def initial_heading(start: Estimate) -> VonMises:
+    return VonMises(start.pose.yaw, von_mises.dispersion_of_noise(start.covariance.var_yaw))
+
+
+def move(heading: VonMises, step: Step) -> Motion:
+    variance = max(step.forward_variance, step.lateral_variance)
+    if step.duration > 0.0:
+        variance += abs(step.shift) ** 2 * PAPER_STEP / step.duration
+    return Motion(
+        heading.moved(step.turn, von_mises.dispersion_of_noise(step.turn_variance)),
+        step.shift * cmath.rect(1.0 - heading.dispersion, heading.mean),
+        variance,
+    )
+
+
+def sight(
+    heading: VonMises, position: complex, position_variance: float, measurement: Measurement
+) -> Sighted:
+    """`position_variance` is σ²_x + σ²_y."""
+    # The paper's sensor is at the robot's centre, so restate the sighting from there.
+    ray = cmath.rect(1.0, measurement.bearing + measurement.mount.yaw)
+    seen = measurement.mount.position + measurement.range * ray
+    distance, bearing = max(abs(seen), NEAREST_RANGE), cmath.phase(seen)
+    skew = math.sin(bearing - cmath.phase(ray)) ** 2
+    across = measurement.range**2 * measurement.bearing_variance
+    bearing_variance = (across * (1.0 - skew) + measurement.range_variance * skew) / distance**2
+    bearing_spread = von_mises.dispersion_of_noise(bearing_variance)
+
+    offset = measurement.landmark - position
+    direction = VonMises.from_concentration(
+        cmath.phase(offset), abs(offset) * distance / max(position_variance, 1e-30)
+    )
+    length = distance * (1.0 - heading.dispersion) * (1.0 - bearing_spread)
+    return Sighted(
+        direction.moved(-bearing, bearing_spread),
+        measurement.landmark - cmath.rect(length, heading.mean + bearing),
+        (measurement.range_variance + distance**2) * measurement.repetition[0],
+    )
+
+
+def fuse(mean: float, variance: float, value: float, noise: float) -> tuple[float, float]:
+    """The scalar Kalman update."""
+    gain = variance / (variance + noise)
+    return mean + gain * (value - mean), gain * noise

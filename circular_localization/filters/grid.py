@@ -1,0 +1,109 @@
+"""Algorithm 3 of the paper: the position too is circular, as phases of grid modules."""
+
+from typing import NamedTuple
+
+from circular_localization.filters import decoupled, gaussian
+from circular_localization.filters.lattice import Lattice
+from circular_localization.filters.protocol import Assessment, Measurement, Step
+from circular_localization.maths import von_mises
+from circular_localization.maths.se2 import Pose
+from circular_localization.maths.von_mises import VonMises
+from circular_localization.model.estimate import Covariance, Estimate
+from circular_localization.model.events import Fix
+
+_LEAST_CONCENTRATION = 1e-9  # keeps the variance finite once a phase is uniform
+
+
+class GridBelief(NamedTuple):
+    heading: VonMises
+    phases: tuple[VonMises, ...]  # one for each of the lattice's axes
+    centre: complex  # of the readout's window, which follows the estimate
+
+
+def held_phases(phases: tuple[VonMises, ...]) -> list[tuple[float, float]]:
+    """(phase, κ) of each axis."""
+    return [(phase.mean, max(phase.concentration, _LEAST_CONCENTRATION)) for phase in phases]
+
+
+class GridFilter:
+    def __init__(self, lattice: Lattice):
+        self._lattice = lattice
+
+    def initial(self, start: Estimate) -> GridBelief:
+        pose, (var_x, cov_xy, _, var_y, _, _) = start
+        phases = tuple(
+            VonMises.from_concentration(
+                axis.phase_of(pose.position), 1.0 / axis.phase_variance(var_x, cov_xy, var_y)
+            )
+            for axis in self._lattice.axes
+        )
+        return GridBelief(decoupled.initial_heading(start), phases, pose.position)
+
+    def predict(self, belief: GridBelief, step: Step) -> GridBelief:
+        heading, shift, noise = decoupled.move(belief.heading, step)
+        phases = [
+            phase.moved(
+                axis.phase_of(shift), von_mises.dispersion_of_noise(noise * axis.wavenumber**2)
+            )
+            for axis, phase in zip(self._lattice.axes, belief.phases, strict=True)
+        ]
+        return GridBelief(heading, tuple(phases), belief.centre + shift)
+
+    def assess(self, belief: GridBelief, measurement: Measurement) -> Assessment:
+        return gaussian.judge(gaussian.innovate(self.estimate(belief), measurement), measurement)
+
+    def update(
+        self, belief: GridBelief, measurement: Measurement, trust: float = 1.0
+    ) -> GridBelief:
+        if trust < 1.0:  # a sighting replaces the heading, so it cannot count in part
+            return belief
+        before = self.estimate(belief)
+        variance = before.covariance.var_x + before.covariance.var_y
+        heading, seen, noise = decoupled.sight(
+            belief.heading, before.pose.position, variance, measurement
+        )
+        measured = {0: (seen.real, noise), 1: (seen.imag, noise)}
+        return self._observe(belief._replace(heading=heading), before, measured)
+
+    def fix(self, belief: GridBelief, fix: Fix) -> GridBelief:
+        measured = {
+            axis: (value, noise) for axis, value, noise in gaussian.measured_components(fix)
+        }
+        if yaw := measured.pop(2, None):
+            belief = belief._replace(heading=belief.heading.observed(yaw[0], 1.0 / yaw[1]))
+        return self._observe(belief, self.estimate(belief), measured) if measured else belief
+
+    def estimate(self, belief: GridBelief) -> Estimate:
+        held = held_phases(belief.phases)
+        # Motion shifts every phase alike, so only an observation can change which peak is best.
+        position = self._lattice.read_near(belief.centre, held)
+        count = self._lattice.axes_per_module
+        scale = self._lattice.axes[-1].wavenumber ** -2
+        var_x, *others = (scale / kappa for _, kappa in held[-count:])
+        return Estimate(
+            Pose(position.real, position.imag, belief.heading.mean),
+            Covariance(var_x, 0.0, 0.0, max(others), 0.0, belief.heading.variance),
+        )
+
+    def _observe(
+        self, belief: GridBelief, before: Estimate, measured: dict[int, tuple[float, float]]
+    ) -> GridBelief:
+        """`measured` has (value, variance) for x (0), y (1) or both."""
+        pose, covariance = before
+        x, noise_x = measured.get(0, (pose.x, 0.0))
+        y, noise_y = measured.get(1, (pose.y, 0.0))
+        # The window moves as a Gaussian would, so that a far fix of a vague belief is in it.
+        centre = complex(
+            decoupled.fuse(pose.x, covariance.var_x, x, noise_x)[0],
+            decoupled.fuse(pose.y, covariance.var_y, y, noise_y)[0],
+        )
+        phases = []
+        for axis, phase in zip(self._lattice.axes, belief.phases, strict=True):
+            if (axis.direction.real and not noise_x) or (axis.direction.imag and not noise_y):
+                # Not measured along this axis: it follows the others, and gains no certainty.
+                phases.append(phase.moved(axis.phase_of(centre - pose.position), 0.0))
+            else:
+                kappa = 1.0 / axis.phase_variance(noise_x, 0.0, noise_y)
+                phases.append(phase.observed(axis.phase_of(complex(x, y)), kappa))
+        position = self._lattice.read(centre, held_phases(tuple(phases)))
+        return GridBelief(belief.heading, tuple(phases), position)

@@ -1,0 +1,149 @@
+"""The grid modules' geometry, and the readout from their phases to a position."""
+
+import cmath
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from circular_localization.maths.angles import TAU
+from circular_localization.model.estimate import Estimate, GridPhase, Velocity
+from circular_localization.model.settings import GridSettings
+
+# Hexagonal axes are 120° apart, so a module's three phases add up to a whole turn.
+_DIRECTIONS = {
+    "square": {"x": 1 + 0j, "y": 1j},
+    "hexagonal": {"a": 1 + 0j, "b": cmath.rect(1.0, TAU / 3), "c": cmath.rect(1.0, -TAU / 3)},
+}
+_WINDOW = 2  # smallest periods on each side: the paper's ±5 m
+_SAMPLES_PER_PERIOD = 8
+_MOST_PEAKS = 6
+
+
+class Axis(NamedTuple):
+    name: str
+    module: int
+    direction: complex
+    wavenumber: float  # 2π / period
+
+    def phase_of(self, point: complex) -> float:
+        direction = self.direction
+        return self.wavenumber * (point.real * direction.real + point.imag * direction.imag)
+
+    def phase_variance(self, var_x: float, cov_xy: float, var_y: float) -> float:
+        cos, sin = self.direction.real, self.direction.imag
+        return self.wavenumber**2 * (cos * cos * var_x + 2 * cos * sin * cov_xy + sin * sin * var_y)
+
+
+class Lattice:
+    def __init__(self, settings: GridSettings):
+        directions = _DIRECTIONS[settings.lattice]
+        self.axes_per_module = len(directions)
+        self.axes = tuple(
+            Axis(
+                f"m{module}_{name}",
+                module,
+                direction,
+                TAU / (settings.smallest_period * settings.ratio**module),
+            )
+            for module in range(settings.modules)
+            for name, direction in directions.items()
+        )
+        self._waves = [axis.wavenumber * axis.direction for axis in self.axes]
+        self._spacing = settings.smallest_period / _SAMPLES_PER_PERIOD
+        count = _WINDOW * _SAMPLES_PER_PERIOD
+        line = np.arange(-count, count + 1) * self._spacing
+        self._offsets = (line[:, None] + 1j * line).ravel()
+        self._patterns = np.exp(1j * (self._offsets[:, None] * np.conj(self._waves)).real)
+
+    def describe(
+        self, estimate: Estimate, velocity: Velocity, held: Sequence[tuple[float, float]] = ()
+    ) -> tuple[GridPhase, ...]:
+        """The phases: those `held` as (phase, κ) by a grid filter, else the estimate's own."""
+        pose, (var_x, cov_xy, _, var_y, _, _) = estimate
+        position = pose.position
+        speed = complex(velocity.forward, velocity.lateral) * cmath.rect(1.0, pose.yaw)
+        held = held or [
+            (axis.phase_of(position), 1.0 / axis.phase_variance(var_x, cov_xy, var_y))
+            for axis in self.axes
+        ]
+        return tuple(
+            GridPhase(
+                axis.name,
+                axis.module,
+                cmath.phase(axis.direction),
+                TAU / axis.wavenumber,
+                phase % TAU % TAU,  # twice, since a tiny negative phase rounds up to 2π
+                axis.phase_of(speed),
+                kappa,
+            )
+            for axis, (phase, kappa) in zip(self.axes, held, strict=True)
+        )
+
+    def read_near(self, centre: complex, held: Sequence[tuple[float, float]]) -> complex:
+        """The peak of Σ κ·cos(phase of the point − phase) that `centre` lies on."""
+        return centre + self._climb(0j, self._relative(centre, held))[0]
+
+    def read(self, centre: complex, held: Sequence[tuple[float, float]]) -> complex:
+        """The highest peak in the window about `centre`; of equal peaks, the nearest."""
+        relative = self._relative(centre, held)
+        heights = (self._patterns @ [cmath.rect(k, -phase) for phase, k in relative]).real
+        # No peak is higher than its nearest sample by more than this.
+        slack = (
+            0.25
+            * self._spacing**2
+            * sum(
+                kappa * axis.wavenumber**2
+                for axis, (_, kappa) in zip(self.axes, relative, strict=True)
+            )
+        )
+        best, height = self._climb(0j, relative)
+        tolerance = 1e-9 * sum(kappa for _, kappa in relative)
+        order = np.flatnonzero(heights > max(height, heights.max()) - slack)
+        starts = self._offsets[order[np.argsort(-heights[order])]]
+        peak = best
+        for _ in range(_MOST_PEAKS):
+            starts = starts[np.abs(starts - peak) > 3 * self._spacing]
+            if not len(starts):
+                break
+            peak, found = self._climb(complex(starts[0]), relative)
+            starts = starts[1:]
+            if found > height + tolerance or (found > height - tolerance and abs(peak) < abs(best)):
+                best, height = peak, found
+        return centre + best
+
+    def _relative(
+        self, centre: complex, held: Sequence[tuple[float, float]]
+    ) -> list[tuple[float, float]]:
+        return [
+            (phase - axis.phase_of(centre), kappa)
+            for axis, (phase, kappa) in zip(self.axes, held, strict=True)
+        ]
+
+    def _climb(self, point: complex, held: Sequence[tuple[float, float]]) -> tuple[complex, float]:
+        """Newton's method, with steps no longer than the samples' spacing."""
+        height = 0.0
+        for _ in range(40):
+            height = trace = bound = 0.0
+            slope = shape = 0j
+            for wave, (phase, kappa) in zip(self._waves, held, strict=True):
+                miss = phase - wave.real * point.real - wave.imag * point.imag
+                lift = kappa * math.cos(miss)
+                height += lift
+                slope += kappa * math.sin(miss) * wave
+                power = wave.real * wave.real + wave.imag * wave.imag
+                trace += lift * power
+                bound += kappa * power
+                shape += lift * wave * wave
+            if trace > 1.000001 * abs(shape):
+                step = (
+                    2 * (trace * slope - shape * slope.conjugate()) / (trace**2 - abs(shape) ** 2)
+                )
+            else:  # not yet on a cap: a gradient step that cannot overshoot
+                step = slope / bound
+            length = abs(step)
+            point += step if length <= self._spacing else step * (self._spacing / length)
+            if length < 1e-7 * self._spacing:
+                break
+        return point, height

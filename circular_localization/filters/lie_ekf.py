@@ -1,0 +1,28 @@
+"""The extended Kalman filter on SE(2).
+
+The error is kept along the map's axes at the current pose. In that basis the prediction and
+the gain equal the plain EKF's, and only the way a correction is applied differs.
+"""
+
+from circular_localization.filters import gaussian
+from circular_localization.filters.ekf import Ekf
+from circular_localization.filters.gaussian import Correction
+from circular_localization.filters.protocol import Step
+from circular_localization.maths.se2 import Pose, chord
+from circular_localization.model.estimate import Estimate
+
+
+def retract(pose: Pose, correction: Correction) -> Estimate:
+    """Moves by the exponential map, and resets the covariance by that move's adjoint.
+
+    That is just what a step without noise does.
+    """
+    shift, turn, covariance = correction
+    along_map = Estimate(Pose(pose.x, pose.y, 0.0), covariance)
+    step = Step(shift * chord(turn), pose.yaw + turn, 0.0, 0.0, 0.0, 0.0)
+    return gaussian.propagate(along_map, step)
+
+
+class LieEkf(Ekf):
+    def _retract(self, pose: Pose, correction: Correction) -> Estimate:
+        return retract(pose, correction)

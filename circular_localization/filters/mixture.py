@@ -1,0 +1,63 @@
+"""Algorithm 2 of the paper: a von Mises heading and a Gaussian on each axis."""
+
+from typing import NamedTuple
+
+from circular_localization.filters import decoupled, gaussian
+from circular_localization.filters.protocol import Assessment, Measurement, Step
+from circular_localization.maths.se2 import Pose
+from circular_localization.maths.von_mises import VonMises
+from circular_localization.model.estimate import Covariance, Estimate
+from circular_localization.model.events import Fix
+
+
+class MixtureBelief(NamedTuple):
+    heading: VonMises
+    x: float
+    var_x: float
+    y: float
+    var_y: float
+
+
+class MixtureFilter:
+    def initial(self, start: Estimate) -> MixtureBelief:
+        pose, covariance = start
+        heading = decoupled.initial_heading(start)
+        return MixtureBelief(heading, pose.x, covariance.var_x, pose.y, covariance.var_y)
+
+    def predict(self, belief: MixtureBelief, step: Step) -> MixtureBelief:
+        heading, x, var_x, y, var_y = belief
+        heading, shift, noise = decoupled.move(heading, step)
+        return MixtureBelief(heading, x + shift.real, var_x + noise, y + shift.imag, var_y + noise)
+
+    def assess(self, belief: MixtureBelief, measurement: Measurement) -> Assessment:
+        return gaussian.judge(gaussian.innovate(self.estimate(belief), measurement), measurement)
+
+    def update(
+        self, belief: MixtureBelief, measurement: Measurement, trust: float = 1.0
+    ) -> MixtureBelief:
+        if trust < 1.0:  # a sighting replaces the heading, so it cannot count in part
+            return belief
+        heading, x, var_x, y, var_y = belief
+        heading, seen, noise = decoupled.sight(heading, complex(x, y), var_x + var_y, measurement)
+        return MixtureBelief(
+            heading,
+            *decoupled.fuse(x, var_x, seen.real, noise),
+            *decoupled.fuse(y, var_y, seen.imag, noise),
+        )
+
+    def fix(self, belief: MixtureBelief, fix: Fix) -> MixtureBelief:
+        heading, x, var_x, y, var_y = belief
+        for axis, value, noise in gaussian.measured_components(fix):
+            if axis == 0:
+                x, var_x = decoupled.fuse(x, var_x, value, noise)
+            elif axis == 1:
+                y, var_y = decoupled.fuse(y, var_y, value, noise)
+            else:
+                heading = heading.observed(value, 1.0 / noise)
+        return MixtureBelief(heading, x, var_x, y, var_y)
+
+    def estimate(self, belief: MixtureBelief) -> Estimate:
+        heading, x, var_x, y, var_y = belief
+        return Estimate(
+            Pose(x, y, heading.mean), Covariance(var_x, 0.0, 0.0, var_y, 0.0, heading.variance)
+        )

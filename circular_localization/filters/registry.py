@@ -1,0 +1,23 @@
+"""The filters by name."""
+
+from typing import Any
+
+from circular_localization.filters.coupled import CoupledFilter
+from circular_localization.filters.ekf import Ekf
+from circular_localization.filters.grid import GridFilter
+from circular_localization.filters.lattice import Lattice
+from circular_localization.filters.lie_ekf import LieEkf
+from circular_localization.filters.mixture import MixtureFilter
+from circular_localization.filters.protocol import Filter
+from circular_localization.model.settings import Settings
+
+
+def make_filter(settings: Settings) -> Filter[Any]:
+    filters: dict[str, Filter[Any]] = {
+        "coupled": CoupledFilter(),
+        "mixture": MixtureFilter(),
+        "grid": GridFilter(Lattice(settings.grid)),
+        "ekf": Ekf(),
+        "lie_ekf": LieEkf(),
+    }
+    return filters[settings.filter]
