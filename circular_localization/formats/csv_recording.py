@@ -119,11 +119,13 @@ def _sensor_names(sightings: Table | None, settings: Settings) -> dict[str, obje
     """Gives each sensor its own parameters, unless the user has named the sensors."""
     column = sightings.texts.get("sensor", []) if sightings else []
     names = tuple(dict.fromkeys(name or DEFAULT_SENSOR for name in column))
+    if len(names) < 2:
+        return {}
     if settings.sensor_names != (DEFAULT_SENSOR,) or settings.sensors != Settings().sensors:
         return {}
-    if not 1 < len(names) < MOST_SENSORS or any("." in n or n.split() != [n] for n in names):
+    if len(names) >= MOST_SENSORS or any("." in n or n.split() != [n] for n in names):
         return {}
-    return {"sensor_names": names}
+    return {"sensor_names": tuple(dict.fromkeys((DEFAULT_SENSOR, *names)))}
 
 
 def _fixes(path: Path, table: Table) -> list[Event]:

@@ -32,12 +32,12 @@ class Scalar(str):
     quoted: bool
 
 
-def parse_yaml(source: object, text: str) -> Document:
-    """None for an empty file. `source` names it in errors."""
+def parse_yaml(path: Path, text: str) -> Document:
+    """None for an empty file."""
     events = yaml.parse(_OPENCV_DIRECTIVE.sub("", text), _LOADER)
-    builder = _Builder(source, events)
+    builder = _Builder(path, events)
     try:
-        documents = []
+        documents: list[Document] = []
         for event in events:
             if isinstance(event, yaml.NodeEvent) and (document := builder.build(event, 0)) != "":
                 if documents:
@@ -48,17 +48,17 @@ def parse_yaml(source: object, text: str) -> Document:
         cause = f"{error.problem} {error.context or ''}".strip()
         if "\t" in "".join(text.split("\n", line)[line - 1 : line]):
             cause += "; YAML is indented with spaces, not tabs"
-        raise InputError(f"{source}, line {line}: is not YAML: {cause}") from None
+        raise InputError(f"{path}, line {line}: is not YAML: {cause}") from None
     except (yaml.YAMLError, UnicodeError) as error:
-        raise InputError(f"{source}: is not YAML: {' '.join(str(error).split())}") from None
+        raise InputError(f"{path}: is not YAML: {' '.join(str(error).split())}") from None
     return documents[0] if documents else None
 
 
 class _Builder:
     """Builds from the parser's events, so it stops at a limit without reading the rest."""
 
-    def __init__(self, source: object, events: Iterator[Any]) -> None:
-        self._source = source
+    def __init__(self, path: Path, events: Iterator[Any]) -> None:
+        self._path = path
         self._events = events
         self._anchors: dict[str, tuple[Document, int]] = {}
         self._values = 0  # as if every alias were written out
@@ -117,7 +117,7 @@ class _Builder:
         return value
 
     def refusal(self, event: Any, cause: str) -> InputError:
-        return InputError(f"{self._source}, line {_line_of(event)}: {cause}")
+        return InputError(f"{self._path}, line {_line_of(event)}: {cause}")
 
 
 def _line_of(event: Any) -> int:

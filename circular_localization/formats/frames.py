@@ -99,6 +99,9 @@ class StaticFrames:
             if transform and child and parent and child != parent and has_room:
                 self._parents[child] = (parent, transform)
 
+    def __contains__(self, frame: str) -> bool:
+        return frame in self._parents or any(frame == name for name, _ in self._parents.values())
+
     def lookup(self, parent: str, child: str) -> Transform | None:
         """`child` in `parent`, if a chain of fixed transforms joins them."""
         above_parent = self._ancestors(parent)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from circular_localization.formats.documents import parse_json, parse_yaml
-from circular_localization.formats.map_documents import COLUMNS, Landmark, landmarks_in
+from circular_localization.formats.map_documents import COLUMNS, Landmark, Point, landmarks_in
 from circular_localization.formats.tables import read_table
 from circular_localization.formats.text import read_text
 from circular_localization.model.errors import InputError
@@ -56,7 +56,7 @@ def _table_landmarks(path: Path, text: str, metres: float) -> Iterable[Landmark]
 
 def _checked(path: Path, landmarks: Iterable[Landmark]) -> LandmarkMap:
     places: dict[str, str] = {}
-    points = []
+    points: list[Point] = []
     for place, name, point in landmarks:
         name = name or f"unnamed {len(points)}"  # no detector sends this
         if name in places:

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from circular_localization.formats import detectors
 from circular_localization.formats.frames import (
@@ -12,6 +12,7 @@ from circular_localization.formats.frames import (
     Transform,
     frame_name,
 )
+from circular_localization.maths.angles import wrap
 from circular_localization.maths.se2 import Pose
 from circular_localization.model.errors import InputError
 from circular_localization.model.estimate import Covariance
@@ -36,17 +37,27 @@ def planar_pose(pose: Any) -> Pose:
     return Pose(pose.position.x, pose.position.y, yaw)
 
 
+class _Placement(NamedTuple):
+    frame: LevelFrame
+    mount: Pose | None  # as in Scan: None for the configured one
+
+
 class MessageReader:
     """Knows the robot's fixed frames. It never raises for a message's content: see `findings`."""
 
-    def __init__(self, settings: Settings, landmarks: LandmarkMap | None = None) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        landmarks: LandmarkMap | None = None,
+        frames: StaticFrames | None = None,
+    ) -> None:
         self._settings = settings
         self._landmarks = landmarks
         self._base = frame_name(settings.base_frame_id)
         self._map = frame_name(settings.global_frame_id)
         self._world_frames = (self._map, frame_name(settings.odom_frame_id))
-        self._frames = StaticFrames()
-        self._level_frames: dict[tuple[str, str, bool], LevelFrame] = {}
+        self._frames = frames or StaticFrames()
+        self._placements: dict[tuple[str, str, bool], _Placement] = {}
         self._base_in: dict[str, Pose | None] = {}
         self._camera_owners: dict[str, str] = {}
         self._findings: dict[tuple[str, str], Finding] = {}
@@ -59,7 +70,7 @@ class MessageReader:
     def add_static_transforms(self, message: Any) -> None:
         """Takes a tf2_msgs/TFMessage from /tf_static."""
         self._frames.add(message)
-        self._level_frames.clear()
+        self._placements.clear()
         self._base_in.clear()
 
     def odometry(self, message: Any) -> Odometry:
@@ -125,11 +136,12 @@ class MessageReader:
             carried = Transform.from_message(pose.position, pose.orientation)
         if carried and carried != Transform():
             frame = LevelFrame(carried, optical=False)
+            mount: Pose | None = frame.mount
         else:
-            frame = self._level_frame(sensor, frame_name(header.frame_id), adapter.is_camera)
+            frame, mount = self._placement(sensor, frame_name(header.frame_id), adapter.is_camera)
         sightings = tuple(adapter.read(message, frame, self._landmarks))
         time = stamp_of(header) or stamp_of(message.header) or self._odometry_time
-        return Scan(time, sightings, sensor, frame.mount)
+        return Scan(time, sightings, sensor, mount)
 
     def _tag_scans(self, sensor: str, message: Any) -> list[Scan]:
         seen: dict[tuple[str, float], list[tuple[str, Any]]] = {}
@@ -144,21 +156,22 @@ class MessageReader:
                 seen.setdefault((camera, time), []).append((tag, stamped.transform.translation))
         scans = []
         for (camera, time), tags in seen.items():
-            frame = self._level_frame(sensor, camera, is_camera=True)
-            scans.append(Scan(time, tuple(frame.point(*tag) for tag in tags), sensor, frame.mount))
+            frame, mount = self._placement(sensor, camera, is_camera=True)
+            scans.append(Scan(time, tuple(frame.point(*tag) for tag in tags), sensor, mount))
         return scans
 
-    def _level_frame(self, sensor: str, frame: str, is_camera: bool) -> LevelFrame:
+    def _placement(self, sensor: str, frame: str, is_camera: bool) -> _Placement:
         key = (sensor, frame, is_camera)
-        if key not in self._level_frames:
-            _remember(self._level_frames, key, self._place(sensor, frame, is_camera))
-        return self._level_frames[key]
+        if key not in self._placements:
+            _remember(self._placements, key, self._place(sensor, frame, is_camera))
+        return self._placements[key]
 
-    def _place(self, sensor: str, frame: str, is_camera: bool) -> LevelFrame:
+    def _place(self, sensor: str, frame: str, is_camera: bool) -> _Placement:
         named_optical = "optical" in frame.lower()
-        if transform := self._frames.lookup(self._base, frame):
+        if frame and (transform := self._frames.lookup(self._base, frame)):
             self._findings.pop(("missing_frame", frame), None)
-            return LevelFrame(transform, named_optical or transform.looks_optical)
+            level = LevelFrame(transform, named_optical or transform.looks_optical)
+            return _Placement(level, level.mount)
         if frame in self._world_frames:
             raise InputError(f"its frame is {frame!r}; have the detector report in its own frame")
         group = self._settings.sensors.get(sensor)
@@ -175,8 +188,11 @@ class MessageReader:
         transform = Transform.from_mount(mount)
         is_robot_frame = frame.endswith(("base_link", "base_footprint"))
         if (named_optical or (is_camera and not is_robot_frame)) and not transform.looks_optical:
-            return LevelFrame(transform.compose(OPTICAL), optical=True)
-        return LevelFrame(transform, transform.looks_optical)
+            level = LevelFrame(transform.compose(OPTICAL), optical=True)
+        else:
+            level = LevelFrame(transform, transform.looks_optical)
+        faces_its_yaw = abs(wrap(level.mount.yaw - mount.yaw)) < 1e-9
+        return _Placement(level, None if faces_its_yaw else level.mount)
 
     def _base_in_frame(self, frame_id: str) -> Pose | None:
         """None if it is unknown, or the same on the floor, as base_footprint usually is."""

@@ -14,6 +14,7 @@ from circular_localization.formats.documents import DEEPEST, Document, Scalar, p
 from circular_localization.formats.text import read_text
 from circular_localization.model.errors import InputError
 from circular_localization.model.events import DEFAULT_SENSOR
+from circular_localization.model.node_settings import without_foreign_names
 from circular_localization.model.parameters import Parameter, Value, unknown_parameter
 from circular_localization.model.settings import Settings
 
@@ -21,14 +22,6 @@ LARGEST_FILE = 4 << 20  # bytes
 _NODE_NAMES = ("localization_node", "circular_localization")
 # A node under any other name is ours if it has one of these.
 _OUR_PARAMETERS = ("landmark_map", "sensor_names", "sensors.", "motion.", "odometry.", "grid.")
-_ROS_PARAMETERS = (
-    "use_sim_time",
-    "start_type_description_service",
-    "qos_overrides.",
-    "diagnostic_updater.",
-    "bond_disable_heartbeat_timeout",
-    "/bond_disable_heartbeat_timeout",
-)
 _SENSOR_GROUP = re.compile(r"^sensors\.[^.]+\.")
 _BOOLEANS = dict.fromkeys(("y", "yes", "true", "on"), True) | dict.fromkeys(
     ("n", "no", "false", "off"), False
@@ -51,7 +44,7 @@ class _Section(NamedTuple):
 
 
 def read_parameter_file(path: str | Path, node: str | None = None) -> dict[str, object]:
-    """The localizer's checked values by dotted name, without those of other nodes and of ROS.
+    """The localizer's values by dotted name, without those of other nodes, ROS and AMCL.
 
     `node` is the node's full name, such as /robot1/localization_node. Without it, the sections
     are found by their names and contents.
@@ -70,25 +63,15 @@ def read_parameter_file(path: str | Path, node: str | None = None) -> dict[str, 
     values: dict[str, object] = {}
     for section in ours:
         is_shared = "*" in section.name and len(ours) < len(sections)
-        for name, entry in section.entries.items():
-            if name.startswith(_ROS_PARAMETERS) or (is_shared and not _resembles_ours(name)):
+        for name in without_foreign_names(section.entries)[0]:
+            if is_shared and not _resembles_ours(name):
                 continue
+            entry = section.entries[name]
             try:
                 values[name] = _checked(name, entry.value)
             except InputError as error:
                 raise InputError(f"{path}, line {entry.line}: {error}") from None
     return values
-
-
-def parse_assignment(assignment: str) -> tuple[str, object]:
-    """NAME=VALUE, or NAME:=VALUE as ROS 2 writes it. A text parameter needs no quotes."""
-    name, equals, text = assignment.partition("=")
-    name = name.strip().removesuffix(":")
-    if not equals or not name:
-        raise InputError(f"{assignment[:200]!r} is not NAME=VALUE")
-    if isinstance(_declaration(name).default, str) and not text.startswith(("'", '"')):
-        return name, _declaration(name).check(text)
-    return name, _checked(name, parse_yaml(f"the value of {name}", text))
 
 
 def write_parameter_file(

@@ -4,6 +4,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from circular_localization.model.errors import InputError
 
@@ -29,7 +30,7 @@ def read_fields(cloud: Any) -> dict[str, list[float]]:
     needed = (cloud.height - 1) * row_step + row
     if len(cloud.data) < needed:
         raise InputError(f"a cloud has {len(cloud.data)} bytes where its layout needs {needed}")
-    points = np.ndarray(
+    points: NDArray[Any] = np.ndarray(
         (cloud.height, cloud.width), layout, cloud.data, strides=(row_step, cloud.point_step)
     )
     return {name: points[name].ravel().tolist() for name in layout.names or ()}
@@ -52,4 +53,5 @@ def _layout(
     if not ({"range", "bearing"} <= wanted.keys() or {"x", "y"} <= wanted.keys()):
         found = ", ".join(repr(name[:40]) for name, _, _ in fields[:20]) or "none"
         raise InputError(f"a cloud needs the fields range and bearing, or x and y; it has {found}")
-    return np.dtype(wanted)
+    numbers, offsets = zip(*wanted.values(), strict=True)
+    return np.dtype({"names": list(wanted), "formats": numbers, "offsets": offsets})

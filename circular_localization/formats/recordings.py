@@ -3,7 +3,9 @@
 import os
 from pathlib import Path
 
+from circular_localization.formats.bags.files import BagFiles, find_bag
 from circular_localization.formats.csv_recording import read_csv_recording
+from circular_localization.formats.maps import read_map
 from circular_localization.formats.mrclam import read_mrclam, robots_in
 from circular_localization.formats.text import files_in
 from circular_localization.formats.woods import read_woods
@@ -13,6 +15,7 @@ from circular_localization.model.recording import Recording
 from circular_localization.model.settings import Settings
 
 _KINDS = "a ROS 2 bag, a folder with odometry.csv, an MRCLAM folder or the Woods .mat file"
+_MAP_NAMES = ("landmarks.csv", "landmarks.yaml", "landmarks.yml", "landmarks.json")
 
 
 def open_recording(
@@ -27,13 +30,35 @@ def open_recording(
     if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises for some names)
         raise InputError(f"{path}: does not exist; a recording is {_KINDS}")
     files = files_in(path) if path.is_dir() else {}
-    sensor = settings.sensor_names[0]
     if robots_in(files):
-        return read_mrclam(path, robot, sensor, landmarks)
+        return read_mrclam(path, robot, settings.sensor_names[0], landmarks)
     if robot is not None:
         raise InputError(f"{path}: --robot is for MRCLAM folders, and this is not one")
     if "odometry.csv" in files:
         return read_csv_recording(path, settings, landmarks)
     if path.suffix.lower() == ".mat":
-        return read_woods(path, sensor, landmarks)
+        return read_woods(path, settings.sensor_names, landmarks)
+    if path.suffix.lower() == ".bag" and path.is_file():
+        raise InputError(f"{path}: is a ROS 1 bag; convert it with rosbags-convert")
+    if bag := find_bag(path):
+        return _read_bag(path, bag, settings, landmarks or _map_among(files, settings))
     raise InputError(f"{path}: is not a recording, which is {_KINDS}")
+
+
+def _map_among(files: dict[str, Path], settings: Settings) -> LandmarkMap | None:
+    maps = [files[name] for name in _MAP_NAMES if name in files]
+    if len(maps) > 1:
+        raise InputError(f"both {maps[0]} and {maps[1]} could be the map; choose one with --map")
+    return read_map(maps[0], settings.landmark_map_unit) if maps else None
+
+
+def _read_bag(
+    path: Path, bag: BagFiles, settings: Settings, landmarks: LandmarkMap | None
+) -> Recording:
+    try:
+        from circular_localization.formats.bags.recording import read_bag
+    except ImportError as error:  # rosdep cannot install rosbags, so it is optional
+        raise InputError(
+            f"{path}: reading a bag needs rosbags ({error}): pip install 'rosbags>=0.11'"
+        ) from None
+    return read_bag(bag, settings, landmarks)

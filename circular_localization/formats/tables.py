@@ -142,8 +142,8 @@ class _TableReader:
             if len(places) > 1:
                 rivals = " and ".join(repr(titles[place]) for place, _ in places[:2])
                 raise self._refusal(line, f"both {rivals} could be {name}; rename one")
-        places = {name: places[0] for name, places in found.items()}
-        return _Header(separator, line, [title.strip() for title in titles], places)
+        best = {name: places[0] for name, places in found.items()}
+        return _Header(separator, line, [title.strip() for title in titles], best)
 
     def _unit_sizes(self, metres: float) -> dict[str, float]:
         headings = [heading for _, heading in self._header.places.values() if heading.column.units]

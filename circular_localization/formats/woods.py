@@ -19,7 +19,7 @@ _LARGEST_FILE = 256 << 20  # bytes
 _TRUTH = ("t", "x_true", "y_true", "th_true")
 
 
-def read_woods(path: Path, sensor: str, landmarks: LandmarkMap | None) -> Recording:
+def read_woods(path: Path, sensors: tuple[str, ...], landmarks: LandmarkMap | None) -> Recording:
     """A landmark's id is its row in `l`, counted from 1 as in MATLAB."""
     data = _load(path, ("t", "v", "om", "r", "b", "l", "d"))
     steps, tubes = data["t"].size, len(data["l"])
@@ -41,7 +41,7 @@ def read_woods(path: Path, sensor: str, landmarks: LandmarkMap | None) -> Record
             yield Odometry(time, v, omega)
             readings = map(Sighting, ids, data["r"][step].tolist(), data["b"][step].tolist())
             if seen := tuple(reading for reading in readings if reading.range != 0):
-                yield Scan(time, seen, sensor)
+                yield Scan(time, seen, sensors[0])
 
     def truth() -> FloatArray | None:
         known = _load(path, (*_TRUTH, "true_valid"))
@@ -50,7 +50,7 @@ def read_woods(path: Path, sensor: str, landmarks: LandmarkMap | None) -> Record
         rows = rows[(known["true_valid"].ravel()[order] > 0) & np.isfinite(rows).all(axis=1)]
         return rows if len(rows) else None
 
-    mount = {f"sensors.{sensor}.mount.x": data["d"].item()}
+    mount = {"sensor_names": sensors, f"sensors.{sensors[0]}.mount.x": data["d"].item()}
     return Recording(path.stem, events, span_of(odometry[:, 0]), landmarks, truth, mount)
 
 

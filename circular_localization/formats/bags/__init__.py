@@ -1,0 +1,1 @@
+"""ROS 2 bags, read through rosbags with no ROS 2 installed."""
