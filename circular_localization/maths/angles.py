@@ -1,10 +1,15 @@
 """Angles on the circle."""
 
 import math
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 TAU = math.tau
+_Angle = TypeVar("_Angle", float, NDArray[np.float64])
 
 
-def wrap(angle: float) -> float:
-    """The same direction in [−π, π). Also works elementwise on an array."""
+def wrap(angle: _Angle) -> _Angle:
+    """The same direction in [−π, π)."""
     return (angle + math.pi) % TAU - math.pi

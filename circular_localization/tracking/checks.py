@@ -1,0 +1,57 @@
+"""Makes fixes and initial poses safe to use, or refuses them."""
+
+import numpy as np
+
+from circular_localization.filters import gaussian
+from circular_localization.maths.angles import wrap
+from circular_localization.maths.se2 import Pose
+from circular_localization.model.estimate import Covariance, Estimate
+from circular_localization.model.events import Fix, InitialPose
+from circular_localization.model.landmarks import FARTHEST_COORDINATE
+from circular_localization.model.settings import InitialPoseSettings
+
+UNMEASURED_SIGMA = 1e3  # a variance of 1e6 marks a component as not measured
+_LEAST_SIGMA = 1e-4  # m or rad; no fix is exact, whatever it says
+_WIDEST_START = 1e6  # m² or rad²
+
+
+def usable_fix(fix: Fix) -> Fix | None:
+    """The fix with only its measured components; None if it has none, or has a bad number."""
+    values: list[float | None] = [None] * 3
+    sigmas: list[float | None] = [None] * 3
+    pairs = ((fix.x, fix.sigma_x), (fix.y, fix.sigma_y), (fix.yaw, fix.sigma_yaw))
+    for axis, (value, sigma) in enumerate(pairs):
+        if value is None or sigma is None or sigma >= UNMEASURED_SIGMA:
+            continue
+        if not (abs(value) <= FARTHEST_COORDINATE and sigma >= 0.0):
+            return None
+        values[axis], sigmas[axis] = value, max(sigma, _LEAST_SIGMA)
+    return Fix(fix.time, *values, *sigmas) if any(sigmas) else None
+
+
+def usable_start(start: InitialPose, spread: InitialPoseSettings) -> Estimate | None:
+    """None if the pose is not finite, or the covariance is not one."""
+    if not all(abs(value) <= FARTHEST_COORDINATE for value in start.pose):
+        return None
+    default = Covariance.from_sigmas(spread.position_sigma, spread.yaw_sigma)
+    matrix = (start.covariance or default).matrix()
+    if not np.isfinite(matrix).all() or (matrix.diagonal() < 0.0).any():
+        return None
+    np.fill_diagonal(
+        matrix, np.where(matrix.diagonal(), matrix.diagonal(), default.matrix().diagonal())
+    )
+    sigmas = np.sqrt(matrix.diagonal())
+    with np.errstate(over="ignore"):
+        correlation = matrix / sigmas / sigmas[:, None]
+    if np.abs(correlation).max() > 1.001 or np.linalg.eigvalsh(correlation)[0] < -1e-3:
+        return None
+    shrink = np.minimum(_WIDEST_START**0.5 / sigmas, 1.0)
+    (xx, xy, xt), (_, yy, yt), (_, _, tt) = (matrix * shrink * shrink[:, None]).tolist()
+    x, y, yaw = map(float, start.pose)
+    return Estimate(Pose(x, y, wrap(yaw)), gaussian.positive_definite(xx, xy, xt, yy, yt, tt))
+
+
+def is_nav2_default(start: InitialPose) -> bool:
+    """What Nav2's BasicNavigator sends when its user has set no pose."""
+    zeros = start.covariance is not None and not any(start.covariance)
+    return zeros and not start.time and not any(start.pose)

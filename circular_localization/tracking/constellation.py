@@ -1,0 +1,105 @@
+"""The last few seconds' sightings, joined by dead reckoning into one small map.
+
+Each thing seen is one point however often it was seen, so an error that a detector repeats
+counts once, and a sensor that sees one landmark at a time can still find the robot.
+"""
+
+import cmath
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from circular_localization.filters.protocol import Measurement, Step
+from circular_localization.maths.se2 import Pose
+from circular_localization.tracking.sensors import Observation, Reading
+
+MOST_POINTS = 64
+_LIFETIME = 12.0  # s
+_SAME_POINT = 9.0  # squared distance over variance
+_CREEP = 1e-3  # m/s or rad/s; an odometer at rest may jitter by this much
+
+
+class Reckoning(NamedTuple):
+    """Dead reckoning from an arbitrary origin, with running sums of its errors."""
+
+    position: complex = 0j
+    yaw: float = 0.0
+    distance: float = 0.0
+    position_variance: float = 0.0
+    yaw_variance: float = 0.0
+    at_rest: float = 0.0  # s
+
+    @property
+    def pose(self) -> Pose:
+        return Pose(self.position.real, self.position.imag, self.yaw)
+
+    def after(self, steps: Sequence[Step]) -> "Reckoning":
+        position, yaw, distance, position_variance, yaw_variance, at_rest = self
+        for shift, turn, forward, lateral, turning, duration in steps:
+            position += shift * cmath.rect(1.0, yaw)
+            yaw += turn
+            length = abs(shift)
+            distance += length
+            position_variance += forward if forward > lateral else lateral
+            yaw_variance += turning
+            at_rest = at_rest + duration if length + abs(turn) <= _CREEP * duration else 0.0
+        return Reckoning(position, yaw, distance, position_variance, yaw_variance, at_rest)
+
+
+class Point(NamedTuple):
+    position: complex  # in the reckoning's frame
+    reading: Reading  # the latest, as are the next four
+    sensor: Pose  # in the reckoning's frame
+    reckoning: Reckoning
+    time: float
+    accepted: bool
+    since: float  # when `accepted` last changed
+    hits: int  # sightings since then
+    seen: int  # sightings in all
+
+    def drift(self, now: Reckoning) -> float:
+        """The variance that odometry has added since, in m² on each axis."""
+        then = self.reckoning
+        reach = self.reading.sighting.range + now.distance - then.distance
+        moved = now.position_variance - then.position_variance
+        return max(moved + (now.yaw_variance - then.yaw_variance) * reach * reach, 0.0)
+
+    def variance(self, now: Reckoning) -> float:
+        return self.reading.point_variance + self.drift(now)
+
+    def measurement(self, landmark: complex, now: Reckoning) -> Measurement:
+        """As if seen now, by a sensor mounted where the real one then was."""
+        drift = self.drift(now)
+        seen = self.reading.of(landmark, now.pose.between(self.sensor))
+        return seen._replace(
+            range_variance=seen.range_variance + drift,
+            bearing_variance=seen.bearing_variance + drift / seen.range**2,
+        )
+
+
+def gather(
+    points: Sequence[Point], observation: Observation, accepted: Sequence[bool], now: Reckoning
+) -> tuple[Point, ...]:
+    """The constellation with one more scan."""
+    time, sensor = observation.time, now.pose.compose(observation.mount)
+    old = [point for point in points if point.time > time - _LIFETIME]
+    new = []
+    for reading, verdict in zip(observation.readings, accepted, strict=True):
+        position, since, hits, seen = reading.point(sensor), time, 1, 1
+        distances = [
+            (abs(point.position - position), place)
+            for place, point in enumerate(old)
+            if point.reading.landmark == reading.landmark
+        ]
+        if distances:
+            distance, place = min(distances)
+            if distance**2 < _SAME_POINT * (old[place].variance(now) + reading.point_variance):
+                earlier = old.pop(place)
+                seen += earlier.seen
+                if earlier.accepted == verdict:
+                    since, hits = earlier.since, earlier.hits + 1
+        new.append(Point(position, reading, sensor, now, time, verdict, since, hits, seen))
+    merged = old + new
+    if len(merged) > MOST_POINTS:
+        # What was seen again is likely real, and is worth a second of freshness.
+        merged.sort(key=lambda point: point.time + min(point.seen - 1, 2))
+    return tuple(merged[-MOST_POINTS:])

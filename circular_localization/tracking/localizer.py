@@ -1,0 +1,174 @@
+"""The one engine behind the node and every offline tool."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+
+from circular_localization.filters.grid import GridBelief, held_phases
+from circular_localization.filters.lattice import Lattice
+from circular_localization.maths.se2 import Pose
+from circular_localization.model.estimate import Estimate, GridPhase, Velocity
+from circular_localization.model.events import Event, InitialPose, Odometry, Scan
+from circular_localization.model.landmarks import LandmarkMap
+from circular_localization.model.outcomes import Finding, ScanOutcome, Status, Verdict
+from circular_localization.model.settings import Settings
+from circular_localization.tracking import checks
+from circular_localization.tracking.health import Health
+from circular_localization.tracking.history import History
+from circular_localization.tracking.odometry import OdometryLog
+from circular_localization.tracking.sensors import Observation, Sensors
+from circular_localization.tracking.stamps import FARTHEST_STAMP, Stamped, StampGate
+from circular_localization.tracking.state import State
+from circular_localization.tracking.tracker import Tracker
+
+MOST_BUFFERED = 20_000  # odometry messages, and as many others, within `history`
+_TIDYING_PERIOD = 0.5  # s
+
+
+class Localizer:
+    """Takes stamped events in any order, and says where the robot is. It never reads a clock."""
+
+    def __init__(self, landmarks: LandmarkMap, settings: Settings | None = None):
+        self.landmarks, self.settings = landmarks, settings or Settings()
+        self.counts: Counter[str] = Counter()  # what was dropped, by reason
+        self.on_scan: Callable[[ScanOutcome], None] | None = None  # called once for each scan
+        self._tracker = Tracker(landmarks, self.settings)
+        self._lattice = Lattice(self.settings.grid)
+        self._health = Health(landmarks, self.settings, self.counts)
+        self._sensors = Sensors(landmarks, self.settings, self.counts, self._health.unknown_id)
+        self.restart()
+
+    def add(self, event: Event) -> None:
+        """Never raises for bad data: that is dropped, and counted in `counts`."""
+        if isinstance(event, InitialPose):
+            self._set_pose(event)
+            return
+        if isinstance(event, Odometry):
+            self._health.heard(None, event.time)
+        elif isinstance(event, Scan):
+            self._health.heard(event.sensor, event.time)
+        events, went_back = self._gate.admit(event)
+        if went_back:
+            self.counts["clock_went_back"] += 1
+            self._forget()
+        for admitted in events:
+            self._take(admitted)
+
+    def estimate_at(self, time: float) -> Estimate | None:
+        """From the data stamped up to `time`. None before the first fix, or beyond `history`."""
+        state = self._state_at(time)
+        return state and self._tracker.estimate(state)
+
+    def grid_phases_at(self, time: float) -> tuple[GridPhase, ...]:
+        state = self._state_at(time)
+        if state is None or (estimate := self._tracker.estimate(state)) is None:
+            return ()
+        held = held_phases(state.belief.phases) if isinstance(state.belief, GridBelief) else ()
+        return self._lattice.describe(estimate, self.velocity_at(time), held)
+
+    def velocity_at(self, time: float) -> Velocity:
+        """The odometry's, corrected."""
+        return self._odometry.velocity_at(time)
+
+    def odometry_pose_at(self, time: float) -> Pose | None:
+        """The odometry messages' own pose, carried to `time`. None if they have none."""
+        return self._odometry.pose_at(time) if abs(time) < FARTHEST_STAMP else None
+
+    @property
+    def status(self) -> Status:
+        return self._tracker.status(self._newest())
+
+    def findings(self, now: float) -> list[Finding]:
+        """What is wrong at the moment, worst first. `now` is the caller's clock."""
+        return self._health.findings(now, self.status, self._newest().track.recovery.ambiguous)
+
+    def summary(self) -> list[Finding]:
+        """What went wrong over the whole run, worst first."""
+        return self._health.summary(self.status, self._newest().track.recovery.ambiguous)
+
+    def search_again(self) -> None:
+        """Gives up the belief. Until the robot is found, the covariance spans the map."""
+        self._replace_belief(None, None)
+
+    def restart(self) -> None:
+        """Starts afresh, as when the clock has gone back."""
+        self._gate = StampGate(self.settings.history, self.counts)
+        self._forget()
+
+    def _forget(self) -> None:
+        settings = self.settings
+        self._odometry = OdometryLog(settings, self.counts)
+        self._tidied = -math.inf
+        self._start: Estimate | None = None  # waits for the first odometry stamp
+        if settings.set_initial_pose:
+            given = settings.initial_pose
+            pose = Pose(given.x, given.y, given.yaw)
+            self._start = checks.usable_start(InitialPose(None, pose), given)
+        start = self._tracker.start(self._start)
+        self._history = History(self._tracker, self._odometry, start, self._report)
+
+    def _take(self, event: Stamped) -> None:
+        if (
+            len(self._odometry.samples if isinstance(event, Odometry) else self._history)
+            >= MOST_BUFFERED
+        ):
+            self.counts["too_many"] += 1
+        elif isinstance(event, Odometry):
+            if (changed := self._odometry.add(event)) is not None:
+                self._history.motion_changed(changed)
+                if self._start is not None:
+                    self._history.insert(event.time, self._start)
+                    self._start = None
+        elif isinstance(event, Scan):
+            self._history.insert(event.time, self._sensors.read(event))
+        elif fix := checks.usable_fix(event):
+            self._history.insert(fix.time, fix)
+        else:
+            self.counts["invalid_fix"] += 1
+        if event.time > self._tidied + _TIDYING_PERIOD:
+            self._tidied = event.time
+            delay = min(self.settings.odometry.delay, 0.0)
+            self._history.forget_before(event.time - self.settings.history + delay)
+
+    def _set_pose(self, event: InitialPose) -> None:
+        start = checks.usable_start(event, self.settings.initial_pose)
+        if start is None:
+            self.counts["invalid_initial_pose"] += 1
+        elif checks.is_nav2_default(event) and self.status in (Status.TRACKING, Status.SEARCHING):
+            self.counts["default_initial_pose"] += 1
+        else:
+            self._replace_belief(event.time, start)
+
+    def _replace_belief(self, time: float | None, start: Estimate | None) -> None:
+        has_odometry = bool(self._odometry.samples)
+        if time is not None and has_odometry and self._gate.is_current(time):
+            self._history.insert(time, start)
+        else:
+            self._start = None if has_odometry else start
+            self._history.insert(self._gate.latest, start, last=True)
+
+    def _state_at(self, time: float) -> State | None:
+        if not abs(time) < FARTHEST_STAMP:
+            return None
+        for event in self._gate.ask(time):
+            self._take(event)
+        return self._history.state_at(time)
+
+    def _newest(self) -> State:
+        return self._history.state_at(self._gate.latest) or self._history.newest
+
+    def _report(
+        self, observation: Observation, verdicts: tuple[Verdict, ...], state: State
+    ) -> None:
+        outcome = ScanOutcome(
+            observation.time,
+            observation.sensor,
+            observation.mount,
+            verdicts,
+            self._tracker.estimate(state),
+            self._tracker.status(state),
+            state.reckoning.pose,
+        )
+        self._health.saw(outcome)
+        if self.on_scan:
+            self.on_scan(outcome)

@@ -1,0 +1,188 @@
+"""Notices that the belief is wrong or missing, and decides when a pose that was found wins."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from circular_localization.maths.se2 import Pose
+from circular_localization.model.estimate import Estimate
+from circular_localization.model.landmarks import LandmarkMap
+from circular_localization.model.outcomes import Verdict
+from circular_localization.tracking import constellation, matching
+from circular_localization.tracking.constellation import Point, Reckoning
+from circular_localization.tracking.matching import Candidate, Search
+from circular_localization.tracking.pairs import PairIndex
+from circular_localization.tracking.sensors import Observation
+from circular_localization.tracking.state import Doubt, Recovery
+
+_PATIENCE = 0.7  # s that two landmarks must contradict a trusted belief
+_PATIENCE_IF_MISLABELLED = 10.0  # s, where they lie on other landmarks of the map
+_CALM = 4.0  # s with no rejection, after which the constellation is let go
+_FRESH = 1.0  # s
+_PAUSE, _LONGEST_PAUSE = 0.1, 1.0  # s between searches
+_LOOK_UPS_PER_SCAN = 8000  # a few milliseconds
+_EVIDENCE = 3.0  # log-odds of an untagged match over chance
+_LEAD = 6.0  # log-odds of an untagged match over the next pose
+_OUTVOTE = 3  # sightings that a new pose must gain for each one that it loses
+_MISSES_TO_BE_LOST = 4
+
+
+class Situation(NamedTuple):
+    observation: Observation
+    verdicts: Sequence[Verdict]
+    reckoning: Reckoning
+    estimate: Estimate | None  # None while there is no belief worth defending
+    trusted: bool
+
+
+Placement = list[tuple[Point, int]]  # points, each with the landmark that it is
+
+
+class Recoverer:
+    def __init__(self, landmarks: LandmarkMap):
+        self._landmarks = landmarks
+        self._index = PairIndex(landmarks)
+        self.map_variance = self._index.radius**2
+
+    def step(self, recovery: Recovery, now: Situation) -> tuple[Recovery, Placement | None]:
+        """Takes in a scan. A placement says to start again from those points."""
+        time = now.observation.time
+        accepted = [verdict.accepted for verdict in now.verdicts]
+        if all(accepted) and all(p.accepted or p.time < time - _CALM for p in recovery.points):
+            return Recovery(), None
+        points = constellation.gather(recovery.points, now.observation, accepted, now.reckoning)
+        recovery = recovery._replace(points=points, doubt=self._doubt(recovery.doubt, points, now))
+        search = recovery.search
+        if search is None:
+            if time < recovery.next_search or not _is_worth_a_search(points, now):
+                return recovery, None
+            search = matching.begin(
+                self._index, points, now.reckoning, now.estimate, recovery.attempts
+            )
+        search = matching.advance(self._index, search, _LOOK_UPS_PER_SCAN)
+        if search.seeds:
+            return recovery._replace(search=search), None
+        pause = min(_PAUSE * (1 + recovery.attempts // 10), _LONGEST_PAUSE)
+        recovery = recovery._replace(
+            search=None, next_search=time + pause, attempts=recovery.attempts + 1
+        )
+        return self._conclude(recovery, search, now)
+
+    def _conclude(
+        self, recovery: Recovery, search: Search, now: Situation
+    ) -> tuple[Recovery, Placement | None]:
+        previous = recovery.proposal
+        recovery = recovery._replace(proposal=None, ambiguous=False)
+        if not search.candidates:
+            return recovery, None
+        best, *others = search.candidates
+        placement = [
+            (point, landmark)
+            for point, landmark in zip(search.points, best.landmarks, strict=True)
+            if landmark >= 0
+        ]
+        if sum(point.reading.landmark is not None for point, _ in placement) < 2:
+            if best.score < _EVIDENCE:
+                return recovery, None
+            if others and best.score - others[0].score < _LEAD:
+                return recovery._replace(ambiguous=True), None
+            # One scan's clutter can favour a wrong pose, so it has to win twice running.
+            proposal = best.pose.compose(search.reckoning.pose.inverse())
+            recovery = recovery._replace(proposal=proposal)
+            if previous is None or not _agree(previous, best, search):
+                return recovery, None
+        if now.estimate is not None and not self._outweighs(placement, search, now):
+            return recovery, None
+        return Recovery(), placement
+
+    def _outweighs(self, placement: Placement, search: Search, now: Situation) -> bool:
+        """Whether the new pose explains the sightings so much better that the belief must go."""
+        won = sorted((p for p, _ in placement if not p.accepted), key=lambda point: -point.hits)
+        if len(won) < 2:  # one landmark alone may just have moved
+            return False
+        onset = sorted(point.since for point in won)[1]
+        matched = [point for point, _ in placement]
+        rest = [p for p in search.points if p.time >= onset and p not in matched]
+        gained = sum(min(point.hits, 2 * won[1].hits) for point in won)
+        lost = sum(_hits_since(point, onset) for point in rest if point.accepted)
+        if not now.trusted:
+            return gained > lost
+        unexplained = sum(_hits_since(point, onset) for point in rest if not point.accepted)
+        patience = _PATIENCE_IF_MISLABELLED if self._are_mislabelled(won, now) else _PATIENCE
+        return (
+            won[1].hits >= 2
+            and gained > _OUTVOTE * lost
+            and gained > unexplained
+            and max(point.time for point in won) - onset >= patience
+        )
+
+    def _are_mislabelled(self, points: list[Point], now: Situation) -> bool:
+        """Whether the belief puts tagged points on landmarks, only not on those they name."""
+        if now.estimate is None or any(point.reading.landmark is None for point in points):
+            return False
+        frame = now.estimate.pose.compose(now.reckoning.pose.inverse())
+        for point in points:
+            where = frame.apply(point.position)
+            distance, nearest = self._landmarks.tree.query((where.real, where.imag))
+            if nearest == point.reading.landmark or distance**2 > 9.0 * point.variance(
+                now.reckoning
+            ):
+                return False
+        return True
+
+    def _doubt(self, doubt: Doubt | None, points: Sequence[Point], now: Situation) -> Doubt | None:
+        time = now.observation.time
+        if now.estimate is None:
+            return None
+        tagged = [v for v in now.verdicts if v.sighting.id and not v.suspect]
+        if not tagged:
+            if any(point.reading.landmark is None for point in points):
+                strays, known = _untagged_vote(points, time)
+                if strays >= _MISSES_TO_BE_LOST and strays > _OUTVOTE * known:
+                    return Doubt(time, strays, self.map_variance, 1.0, True)
+                return None if known else doubt
+            return doubt
+        if any(verdict.accepted for verdict in tagged):
+            return None
+        since, misses, position, yaw, _ = doubt or Doubt(time, 0, 0.0, 0.0, False)
+        for verdict in tagged:
+            misses += 1
+            across = 2.0 * verdict.sighting.range * math.sin(0.5 * verdict.bearing_residual)
+            share = max(1.0 / misses, 0.1)
+            position += share * (verdict.range_residual**2 + across**2 - position)
+            yaw += share * (verdict.bearing_residual**2 - yaw)
+        lost = misses >= _MISSES_TO_BE_LOST and time - since >= 0.5 * _PATIENCE
+        return Doubt(since, misses, position, yaw, lost)
+
+
+def _is_worth_a_search(points: Sequence[Point], now: Situation) -> bool:
+    if all(verdict.accepted for verdict in now.verdicts):
+        return False
+    if now.estimate is None or not now.trusted:
+        return sum(not point.accepted for point in points) >= 2
+    named = {p.reading.landmark for p in points if not p.accepted and p.hits >= 2}
+    strays, known = _untagged_vote(points, now.observation.time, _CALM)
+    return len(named - {None}) >= 2 or (strays >= 3 and strays > known)
+
+
+def _untagged_vote(points: Sequence[Point], time: float, span: float = _FRESH) -> tuple[int, int]:
+    """How many lasting points the belief rejects, of the untagged, and how many it accepts."""
+    strays = [p for p in points if p.time > time - span and p.hits >= 3 and not p.accepted]
+    strays = [point for point in strays if point.reading.landmark is None]
+    onset = sorted(point.since for point in strays)[len(strays) // 2] if strays else -math.inf
+    since = max(onset, time - span)
+    return len(strays), sum(p.accepted and p.hits >= 2 and p.time >= since for p in points)
+
+
+def _hits_since(point: Point, time: float) -> float:
+    """Its hits after `time`, taking them as evenly spread."""
+    if point.since >= time:
+        return point.hits
+    return 1.0 + (point.hits - 1) * (point.time - time) / (point.time - point.since)
+
+
+def _agree(frame: Pose, candidate: Candidate, search: Search) -> bool:
+    """Whether an earlier search put the robot where this candidate does."""
+    gap = frame.compose(search.reckoning.pose).between(candidate.pose)
+    variance = max(point.variance(search.reckoning) for point in search.points)
+    return abs(gap.position) < 0.5 + 3.0 * math.sqrt(variance) and abs(gap.yaw) < 0.5

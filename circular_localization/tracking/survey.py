@@ -1,0 +1,124 @@
+"""Compares what is seen with the map: landmarks that have moved, and ranges that are scaled."""
+
+import cmath
+import statistics
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from circular_localization.model.landmarks import LandmarkMap
+from circular_localization.model.outcomes import Finding, Level, ScanOutcome, Verdict
+
+_RATIOS_KEPT, _RATIOS_NEEDED = 400, 15
+_SCALE_TOLERANCE = 0.12
+_PAIRING_TIME = 10.0  # s
+_SUSPECT_SIGHTINGS = 5
+_MOST_LISTED = 8
+_MOST_SENSORS = 64
+
+
+def listed(names: Sequence[str]) -> str:
+    """Quoted, so that an id stays text whatever it holds."""
+    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
+    return ", ".join(repr(name[:60]) for name in names[:_MOST_LISTED]) + more
+
+
+@dataclass(slots=True)
+class _Tally:
+    sightings: int = 0
+    suspect: int = 0
+    last_suspect: float = 0.0
+    offset: complex = 0j  # where it is seen, from where the map has it
+
+
+class _Seen(NamedTuple):
+    time: float
+    landmark: int
+    sensor: complex  # in the dead-reckoning frame
+    ray: complex
+
+
+class Survey:
+    def __init__(self, landmarks: LandmarkMap):
+        self._landmarks = landmarks
+        self._tallies: dict[int, _Tally] = {}
+        self._suspects: set[int] = set()
+        self._previous: dict[str, _Seen] = {}
+        self._ratios: dict[str, deque[float]] = {}
+
+    def take(self, outcome: ScanOutcome) -> None:
+        for verdict in outcome.verdicts:
+            if verdict.landmark is not None:
+                self._tally(verdict.landmark, verdict, outcome)
+        if outcome.sensor in self._ratios or len(self._ratios) < _MOST_SENSORS:
+            # The first and last are enough to fill the sample, at a fixed cost a scan.
+            for verdict in outcome.verdicts[:: max(len(outcome.verdicts) - 1, 1)]:
+                self._compare_separation(verdict, outcome)
+
+    def findings(self, since: float) -> list[Finding]:
+        """Scaled ranges make every landmark look moved, so then only they are named."""
+        return self._scaled() or self._moved(since)
+
+    def _tally(self, landmark: int, verdict: Verdict, outcome: ScanOutcome) -> None:
+        tally = self._tallies.get(landmark) or self._tallies.setdefault(landmark, _Tally())
+        tally.sightings += 1
+        if verdict.suspect and outcome.estimate:
+            self._suspects.add(landmark)
+            tally.suspect, tally.last_suspect = tally.suspect + 1, outcome.time
+            sensor = outcome.estimate.pose.compose(outcome.mount)
+            seen = sensor.apply(cmath.rect(verdict.sighting.range, verdict.sighting.bearing))
+            offset = seen - self._landmarks.points[landmark]
+            tally.offset += (offset - tally.offset) / min(tally.suspect, 50)
+
+    def _compare_separation(self, verdict: Verdict, outcome: ScanOutcome) -> None:
+        """Two landmarks' separation shows the ranges' scale even while the robot is lost."""
+        name, distance, bearing = verdict.sighting
+        landmark = self._landmarks.find(name) if name else None
+        if landmark is None:
+            return
+        sensor = outcome.odometry.compose(outcome.mount)
+        seen = _Seen(
+            outcome.time, landmark, sensor.position, cmath.rect(distance, bearing + sensor.yaw)
+        )
+        ratios = self._ratios.get(outcome.sensor)
+        if ratios is None:
+            ratios = self._ratios[outcome.sensor] = deque(maxlen=_RATIOS_KEPT)
+        other, self._previous[outcome.sensor] = self._previous.get(outcome.sensor), seen
+        if other and abs(seen.time - other.time) < _PAIRING_TIME:
+            mapped = abs(self._landmarks.points[landmark] - self._landmarks.points[other.landmark])
+            travel = seen.sensor - other.sensor  # not scaled, so it must be small
+            if mapped > 0.3 and abs(travel) < 0.15 * mapped:
+                ratios.append(abs(travel + seen.ray - other.ray) / mapped)
+
+    def _scaled(self) -> list[Finding]:
+        findings = []
+        for sensor, ratios in self._ratios.items():
+            if len(ratios) < _RATIOS_NEEDED:
+                continue
+            low, ratio, high = statistics.quantiles(ratios, n=4)
+            error = abs(ratio - 1.0)
+            if error > _SCALE_TOLERANCE and high - low < 0.5 * error and ratio > 0.0:
+                message = (
+                    f"The ranges of sensor {sensor!r} are scaled: {ratio:.2f} times what the map "
+                    "implies. Correct the detector's tag size or landmark_map_unit, or multiply "
+                    f"sensors.{sensor}.range_scale by {1 / ratio:.3g}."
+                )
+                findings.append(Finding(Level.ERROR, "scaled_ranges", message))
+        return findings
+
+    def _moved(self, since: float) -> list[Finding]:
+        findings = []
+        for landmark in sorted(self._suspects, key=lambda place: -self._tallies[place].suspect):
+            tally = self._tallies[landmark]
+            # Over a whole run, a passing disagreement is not worth naming.
+            needed = max(_SUSPECT_SIGHTINGS, 0.2 * tally.sightings if since < -1e300 else 0)
+            if tally.last_suspect >= since and tally.suspect >= needed:
+                seen = self._landmarks.points[landmark] + tally.offset
+                message = (
+                    f"Landmark {listed([self._landmarks.ids[landmark]])} seems to have moved by "
+                    f"{abs(tally.offset):.2f} m, to ({seen.real:.2f}, {seen.imag:.2f}), and is set "
+                    "aside. Measure it again and correct the map."
+                )
+                findings.append(Finding(Level.WARN, "moved_landmark", message))
+        return findings[:_MOST_LISTED]
