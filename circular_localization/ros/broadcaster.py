@@ -5,18 +5,20 @@ from typing import Any
 
 from geometry_msgs.msg import TransformStamped
 
+from circular_localization.formats.frames import frame_name
 from circular_localization.maths.se2 import Pose
 from circular_localization.ros.messages import set_stamp, set_transform
 
 HAS_TF = find_spec("tf2_ros") is not None
+NO_TF = "tf2_ros is not installed: no transform is sent, and mounts come from the parameters"
 
 
 class Broadcaster:
     """Does nothing without tf2_ros."""
 
     def __init__(self, node: Any, parent: str, child: str) -> None:
-        self._message = TransformStamped(child_frame_id=child)
-        self._message.header.frame_id = parent
+        self._message = TransformStamped(child_frame_id=frame_name(child))
+        self._message.header.frame_id = frame_name(parent)
         self._sender = None
         if HAS_TF:
             from tf2_ros import TransformBroadcaster

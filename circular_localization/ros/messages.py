@@ -9,8 +9,6 @@ from typing import Any
 from circular_localization.maths.se2 import Pose
 from circular_localization.model.estimate import Covariance, Estimate, Velocity
 
-NOT_MEASURED = 1e6  # a variance
-
 
 def seconds_now(node: Any) -> float:
     return float(node.get_clock().now().nanoseconds / 1e9)
@@ -33,13 +31,18 @@ def set_transform(message: Any, pose: Pose) -> None:
 
 def _set_planar(point: Any, quaternion: Any, pose: Pose) -> None:
     point.x, point.y = float(pose.x), float(pose.y)
-    quaternion.z, quaternion.w = math.sin(pose.yaw / 2), math.cos(pose.yaw / 2)
+    half = pose.yaw / 2 if math.isfinite(pose.yaw) else math.nan  # a played log may hold anything
+    quaternion.z, quaternion.w = math.sin(half), math.cos(half)
 
 
 def set_covariance(entries: Any, covariance: Covariance) -> None:
     """Of the 36 entries over (x, y, z, roll, pitch, yaw)."""
     entries[0], entries[1], entries[5], entries[7], entries[11], entries[35] = covariance
     entries[6], entries[30], entries[31] = entries[1], entries[5], entries[11]
+
+
+def covariance_of(entries: Any) -> Covariance:
+    return Covariance(*(float(entries[place]) for place in (0, 1, 5, 7, 11, 35)))
 
 
 def set_estimate(message: Any, estimate: Estimate) -> None:

@@ -40,5 +40,6 @@ def declare(
 
 def allowed(declared: Parameter) -> str:
     if declared.bounds:
-        return "{:g} to {:g} {}".format(*declared.bounds, declared.unit).rstrip()
+        low, high = declared.bounds
+        return f"{low:g} to {high:g} {declared.unit}".rstrip()
     return ", ".join(declared.choices)

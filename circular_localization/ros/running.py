@@ -5,6 +5,7 @@ import signal
 import socket
 import sys
 import threading
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -70,10 +71,17 @@ def _spin(node: Any, stop: threading.Event) -> None:
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     try:
+        # A task makes spin_once return; a timeout would cost a new timer at each turn.
         with _on_any_signal(lambda: executor.create_task(lambda: None)):
-            # A timeout would cost a new timer at each turn; a task makes spin_once return.
             while not stop.is_set():
-                executor.spin_once()
+                try:
+                    executor.spin_once()
+                except InputError:
+                    raise
+                except (
+                    Exception
+                ):  # rclpy itself raises for some messages, such as a negative /clock
+                    node.get_logger().error(traceback.format_exc(), throttle_duration_sec=10.0)
     finally:
         node.destroy_node()
         executor.shutdown()
