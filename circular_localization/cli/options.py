@@ -3,16 +3,15 @@
 import argparse
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.se2 import Pose
 from circular_localization.model.errors import InputError
+from circular_localization.model.events import DEFAULT_SENSOR
 from circular_localization.model.landmarks import FARTHEST_COORDINATE, LandmarkMap
-from circular_localization.model.node_settings import without_foreign_names
 from circular_localization.model.recording import Recording
 from circular_localization.model.settings import Settings
 
@@ -70,14 +69,12 @@ def load_inputs(path: Path, arguments: argparse.Namespace) -> Inputs:
     """Opens a recording. Parameters come from the defaults, then it, --config and --set."""
     from circular_localization.formats.recordings import open_recording
 
-    chosen, note = _user_layers(arguments)
+    chosen = _user_layers(arguments)
     # The reader needs the user's topics and mounts before it can say which sensors there are.
     settings = _layered(chosen, skip_unknown_sensors=True)
     landmarks = _chosen_map(arguments, settings)
     recording = open_recording(path, settings, landmarks=landmarks, robot=arguments.robot)
     settings = _layered([_Layer(str(path), recording.parameters), *chosen])
-    if note:
-        recording.notes.append(f"{arguments.config}: {note}")
     landmarks = landmarks or recording.landmarks
     if landmarks is None:
         raise InputError(f"{path}: the recording has no landmark map; give one with --map FILE")
@@ -95,22 +92,35 @@ class _Layer(NamedTuple):
     values: Mapping[str, object]
 
 
-def _user_layers(arguments: argparse.Namespace) -> tuple[list[_Layer], str | None]:
-    """With a note on what the parameter file holds that is not for this package."""
-    from circular_localization.formats.parameter_files import parse_assignment, read_parameter_file
+def _user_layers(arguments: argparse.Namespace) -> list[_Layer]:
+    from circular_localization.formats.parameter_files import read_parameter_file
 
-    with _blaming("--set"):
-        overrides = _Layer("--set", dict(map(parse_assignment, arguments.set)))
+    overrides = _Layer("--set", dict(map(_assignment, arguments.set)))
     if not arguments.config:
-        return [overrides], None
-    values, note = without_foreign_names(read_parameter_file(arguments.config))
-    return [_Layer(str(arguments.config), values), overrides], note
+        return [overrides]
+    return [_Layer(str(arguments.config), read_parameter_file(arguments.config)), overrides]
+
+
+def _assignment(assignment: str) -> tuple[str, object]:
+    """Reads the value as its parameter's type, so that a frame called `on` stays text."""
+    name, equals, text = (part.strip() for part in assignment.partition("="))
+    if not equals:
+        raise InputError(f"--set: {assignment[:200]!r} is not NAME=VALUE")
+    name = name.removesuffix(":")  # ROS 2 writes NAME:=VALUE
+    like_the_first_sensor = re.sub(r"^sensors\.[^.]*", f"sensors.{DEFAULT_SENSOR}", name)
+    default = Settings().values().get(like_the_first_sensor)
+    if isinstance(default, bool):
+        return name, {"true": True, "false": False}.get(text.lower(), text)
+    if isinstance(default, tuple):
+        return name, [item.strip(" '\"") for item in text.strip("[]").split(",") if item.strip()]
+    is_quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
+    return name, text[1:-1] if is_quoted else text  # a number's check reads text
 
 
 def _layered(layers: Sequence[_Layer], skip_unknown_sensors: bool = False) -> Settings:
     settings = Settings()
     for source, values in layers:
-        with _blaming(source):
+        try:
             if "sensor_names" in values:
                 settings = settings.updated({"sensor_names": values["sensor_names"]})
             if skip_unknown_sensors:
@@ -121,15 +131,9 @@ def _layered(layers: Sequence[_Layer], skip_unknown_sensors: bool = False) -> Se
                     if name.startswith(known) or not name.startswith("sensors.")
                 }
             settings = settings.updated(values)
+        except InputError as error:
+            raise InputError(f"{source}: {error}") from None
     return settings
-
-
-@contextmanager
-def _blaming(source: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
 
 
 def _chosen_map(arguments: argparse.Namespace, settings: Settings) -> LandmarkMap | None:

@@ -30,6 +30,8 @@ _MOST_LABELS = 60
 _MOST_LANDMARKS_DRAWN = 5000
 _LONGEST_LABEL = 16
 
+Style = dict[str, Any]
+
 
 def save_plot(
     path: Path,
@@ -104,7 +106,7 @@ def draw_track(
     axes.plot(*landmarks.xy[near].T, "^", color=INK, markersize=6 if few else 2, label="landmark")
     marked = list(suspects)[:_MOST_LABELS]
     if marked:
-        ring = {"markersize": 14, "markerfacecolor": "none", "markeredgewidth": 2}
+        ring: Style = {"markersize": 14, "markerfacecolor": "none", "markeredgewidth": 2}
         axes.plot(*landmarks.xy[marked].T, "o", color=RED, label="suspect", **ring)
     for place in sorted({*marked, *(near if few else ())}):
         label, point = plain(landmarks.ids[place]), tuple(landmarks.xy[place])
@@ -118,7 +120,7 @@ def draw_errors(panels: Sequence[Axes], errors: Errors, origin: float) -> None:
     times = errors.times - origin
     for column, label in enumerate(("x error (m)", "y error (m)", "heading error (rad)")):
         axes, offsets, bound = panels[column], errors.offsets[:, column], errors.sigmas[:, column]
-        band = {"color": SKY, "alpha": 0.35, "linewidth": 0, "rasterized": True}
+        band: Style = {"color": SKY, "alpha": 0.35, "linewidth": 0, "rasterized": True}
         axes.fill_between(times, -3 * bound, 3 * bound, label="3σ bound", **band)
         axes.plot(times, offsets, color=BLUE, linewidth=0.8, label="error")
         # A search's first wide bounds would flatten all the rest.
@@ -139,7 +141,7 @@ def draw_residuals(
     columns = {"range residual (m)": residuals.ranges, "bearing residual (rad)": residuals.bearings}
     for axes, (name, values) in zip(panels, columns.items(), strict=True):
         reach = max(bulk_of(values), axes.get_ylim()[1] if axes.lines else 0.0)
-        dots = {"markersize": 2.5, "markeredgewidth": 0, "alpha": 0.6, "rasterized": True}
+        dots: Style = {"markersize": 2.5, "markeredgewidth": 0, "alpha": 0.6, "rasterized": True}
         axes.plot(residuals.times - origin, values, "o", color=colour, label=label, **dots)
         axes.set(ylabel=name, ylim=(-reach, reach))
 
@@ -158,7 +160,7 @@ def bulk_of(values: FloatArray) -> float:
 
 
 def legend_above(axes: Axes) -> None:
-    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
+    place: Style = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
     axes.legend(ncol=6, frameon=False, fontsize=9, columnspacing=1.0, **place)
 
 

@@ -61,9 +61,7 @@ def compare(
         for trial, results in enumerate(stream):
             for place, result in enumerate(results):
                 scores[place, :, trial] = result[:5]
-                known = np.isfinite(result.curves)
-                curves = np.where(known, result.curves, 0.0)
-                moments[place] += known, curves, curves**2
+                moments[place] += result.moments
             on_progress(1)
     standings = map(_standing, contenders, scores, moments)
     return Comparison(scenario, trials, {each.contender.name: each for each in standings})

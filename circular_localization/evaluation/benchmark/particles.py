@@ -99,7 +99,7 @@ class ParticleFilter:
         """Systematic resampling."""
         total = np.cumsum(weights)
         marks = (self._rng.random() + np.arange(self._count)) * (total[-1] / self._count)
-        return np.searchsorted(total, marks).clip(max=self._count - 1)
+        return np.searchsorted(total[:-1], marks)
 
     def _around(self, mean: float, variance: float) -> SingleArray | float:
         if variance == 0:

@@ -40,9 +40,12 @@ def _draw(axes: Axes, comparison: Comparison, column: int) -> None:
     for place, standing in enumerate(standings):
         mean, sigma = standing.curve_means[column], standing.curve_sigmas[column]
         contender, colour = standing.contender, _COLOURS[standing.contender.filter]
-        band = {"alpha": 0.1, "linewidth": 0, "rasterized": True}
+        band: plots.Style = {"alpha": 0.1, "linewidth": 0, "rasterized": True}
         axes.fill_between(times, mean - sigma, mean + sigma, color=colour, **band)
-        line = {"linestyle": "--" if contender.bare else "-", "zorder": 3 - place / 100}
+        line: plots.Style = {
+            "linestyle": "--" if contender.bare else "-",
+            "zorder": 3 - place / 100,
+        }
         axes.plot(times, mean, color=colour, linewidth=1.0, label=contender.name, **line)
     # Scaled to the scored part, and so that one diverged trial's band does not flatten the rest.
     scored = times >= comparison.scenario.scored_from

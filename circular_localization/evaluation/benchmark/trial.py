@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from circular_localization.evaluation.benchmark.particles import ParticleFilter
 from circular_localization.evaluation.metrics import Errors, Truth
@@ -22,7 +23,7 @@ from circular_localization.tracking.motion import MotionModel
 
 DIVERGED_DISTANCE = 0.5  # m
 DIVERGED_NEES = 16.27  # 99.9% of χ² with 3 degrees of freedom
-MOST_CURVE_STEPS = 3000
+_MOST_TEETH = 60  # the error drops at each sighting; more such teeth only blur a figure
 
 
 class Contender(NamedTuple):
@@ -51,7 +52,8 @@ class Result(NamedTuple):
     anees: float
     diverged: bool
     seconds: float  # of CPU time
-    curves: FloatArray  # heading and position error at `curve_times`; NaN with no estimate
+    # Count, sum and sum of squares, of heading and position error, from each of `curve_times`.
+    moments: FloatArray
 
 
 def run_trial(scenario: Scenario, contenders: Sequence[Contender], seed: int) -> list[Result]:
@@ -69,7 +71,7 @@ def run_trial(scenario: Scenario, contenders: Sequence[Contender], seed: int) ->
 
 
 def curve_times(scenario: Scenario) -> FloatArray:
-    times: FloatArray = np.arange(_steps(scenario) + 1)[:: _stride(scenario)] / STEP_RATE
+    times: FloatArray = _curve_steps(scenario) / STEP_RATE
     return times
 
 
@@ -78,14 +80,16 @@ def judge(scenario: Scenario, errors: Errors, seconds: float) -> Result:
     by_step = np.full((3, _steps(scenario) + 1), np.nan)
     steps = np.rint(errors.times * STEP_RATE).astype(int)
     by_step[:, steps] = np.abs(errors.offsets[:, 2]), errors.distances, errors.nees
-    curves = by_step[:2, :: _stride(scenario)].copy()
+    known = np.isfinite(by_step[:2])
+    sizes = np.where(known, by_step[:2], 0.0)
+    moments = np.add.reduceat(np.array([known, sizes, sizes**2]), _curve_steps(scenario), axis=2)
     scored = by_step[:, round(scenario.scored_from * STEP_RATE) :]
     if not np.isfinite(scored).all():
-        return Result(math.nan, math.nan, math.nan, True, seconds, curves)
+        return Result(math.nan, math.nan, math.nan, True, seconds, moments)
     heading, position, nees = scored.mean(axis=1).tolist()
     _, last_distances, last_nees = by_step[:, -(_steps(scenario) // 10) :]
     astray = (last_distances > DIVERGED_DISTANCE) & (last_nees > DIVERGED_NEES)
-    return Result(position, heading, nees / 3, bool(astray.mean() > 0.5), seconds, curves)
+    return Result(position, heading, nees / 3, bool(astray.mean() > 0.5), seconds, moments)
 
 
 def _estimates_of(
@@ -129,5 +133,8 @@ def _steps(scenario: Scenario) -> int:
     return round(scenario.duration * STEP_RATE)
 
 
-def _stride(scenario: Scenario) -> int:
-    return math.ceil(_steps(scenario) / MOST_CURVE_STEPS)
+def _curve_steps(scenario: Scenario) -> NDArray[np.int64]:
+    """Each step; where sightings are many, the first step of each period between two."""
+    period = round(scenario.sighting_period * STEP_RATE)
+    steps = np.arange(_steps(scenario) + 1, dtype=np.int64)
+    return steps[:-1:period] if _steps(scenario) > _MOST_TEETH * period else steps

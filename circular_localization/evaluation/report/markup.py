@@ -15,12 +15,12 @@ def join(parts: Iterable[str]) -> Html:
     return Html("".join(part if isinstance(part, Html) else _escaped(part) for part in parts))
 
 
-def tag(name: str, *children: str, **attributes: str) -> Html:
+def tag(name: str, /, *children: str, **attributes: str) -> Html:
     """An attribute may end in an underscore, as `class_` must."""
     return Html(f"<{name}{_attributes(attributes)}>{join(children)}</{name}>")
 
 
-def void(name: str, **attributes: str) -> Html:
+def void(name: str, /, **attributes: str) -> Html:
     return Html(f"<{name}{_attributes(attributes)}>")
 
 

@@ -41,8 +41,8 @@ def residuals(drive: Drive) -> bytes:
     for run, colour, _ in _layers(drive):
         columns = (run.residuals.ranges, run.residuals.bearings)
         for axes, values in zip(grid[:, 1], columns, strict=True):
-            bins = np.linspace(*axes.get_ylim(), _BINS + 1)
-            axes.hist(values, bins, color=colour, alpha=0.6, orientation="horizontal")
+            span = axes.get_ylim()
+            axes.hist(values, _BINS, range=span, color=colour, alpha=0.6, orientation="horizontal")
     grid[1, 0].set_xlabel("time (s)")
     grid[1, 1].set_xlabel("sightings")
     if drive.before:
