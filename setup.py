@@ -53,6 +53,8 @@ setup(
             f"circular-localization = {NAME}.cli.main:main",
             f"localization_node = {NAME}.ros.localization_node:main",
             f"simulator_node = {NAME}.ros.simulator_node:main",
+            f"gazebo_adapter = {NAME}.ros.simulators.executables:gazebo_adapter",
+            f"turtlesim_adapter = {NAME}.ros.simulators.executables:turtlesim_adapter",
         ],
     },
 )

@@ -1,0 +1,1 @@
+"""Makes outside simulators look like a robot with odometry and a landmark detector."""

@@ -1,0 +1,23 @@
+"""What the adapters share: the localizer's map and frames, and an autopilot."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from rclpy.node import Node
+
+from circular_localization.formats.maps import read_map
+from circular_localization.model.settings import Settings
+from circular_localization.ros.simulator import SHARED
+from circular_localization.ros.simulators.autopilot import Autopilot, Leg
+
+
+class Adapter(Node):
+    def __init__(self, name: str, command_topic: str, route: Sequence[Leg]) -> None:
+        super().__init__(name)
+        defaults = Settings().values()
+        shared = {name: self.declare_parameter(name, defaults[name]).value for name in SHARED}
+        self.settings = Settings().updated(shared)
+        self.landmarks = read_map(self.settings.landmark_map, self.settings.landmark_map_unit)
+        self.rng = np.random.default_rng(0)
+        drives = self.declare_parameter("autopilot", True).value
+        self.autopilot = Autopilot(self, command_topic, route) if drives else None

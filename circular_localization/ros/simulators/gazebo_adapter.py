@@ -1,0 +1,78 @@
+"""Turns the images of Gazebo's logical camera into noisy sightings."""
+
+import os
+import subprocess
+from typing import Any
+
+from geometry_msgs.msg import TransformStamped
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import PointCloud2
+
+from circular_localization.formats.messages import planar_pose, stamp_of
+from circular_localization.model.errors import InputError
+from circular_localization.model.events import Sighting
+from circular_localization.ros.broadcaster import HAS_TF
+from circular_localization.ros.clouds import cloud_of
+from circular_localization.ros.messages import set_transform
+from circular_localization.ros.simulators.adapter import Adapter
+from circular_localization.ros.simulators.autopilot import Leg
+from circular_localization.ros.simulators.gazebo_world import camera_mount, scan_of
+
+RANGE_SIGMA = 0.03  # m
+BEARING_SIGMA = 0.01  # rad
+CAMERA_FRAME = "camera"
+FIGURE_OF_EIGHT = tuple(
+    Leg(target, 0.5) for target in (2.7 + 2j, 4.2, 2.7 - 2j, -2.7 + 2j, -4.2, -2.7 - 2j)
+)
+# Not every release of ros_gz_bridge knows LogicalCameraImage, but each Gazebo can print it.
+_ECHO = ("gz", "topic", "--echo", "--json-output", "--topic", "/camera")
+
+
+class GazeboAdapter(Adapter):
+    def __init__(self) -> None:
+        super().__init__("gazebo_adapter", "cmd_vel", FIGURE_OF_EIGHT)
+        world = self.declare_parameter("world", "").value
+        if HAS_TF:
+            self._send_mount(world)
+        self._clouds = self.create_publisher(PointCloud2, "landmarks", 10)
+        self.create_subscription(Odometry, "ground_truth", self._step, 1)
+        self._echo = subprocess.Popen(_ECHO, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE)
+        assert self._echo.stdout
+        self._images = self._echo.stdout
+        os.set_blocking(self._images.fileno(), False)
+        self._unfinished_line = b""
+
+    def destroy_node(self) -> None:
+        with self._echo:
+            self._echo.kill()
+        super().destroy_node()
+
+    def _send_mount(self, world: str) -> None:
+        from tf2_ros import StaticTransformBroadcaster
+
+        message = TransformStamped(child_frame_id=CAMERA_FRAME)
+        message.header.frame_id = self.settings.base_frame_id
+        mount, message.transform.translation.z = camera_mount(world)
+        set_transform(message.transform, mount)
+        StaticTransformBroadcaster(self).sendTransform(message)
+
+    def _step(self, truth: Any) -> None:
+        """The true pose steers the autopilot, and has no part in the sightings."""
+        if self.autopilot:
+            self.autopilot.drive(stamp_of(truth.header), planar_pose(truth.pose.pose))
+        if self._echo.poll():
+            raise InputError(f"`{' '.join(_ECHO)}` exited with status {self._echo.returncode}")
+        *lines, self._unfinished_line = (
+            self._unfinished_line + (self._images.read() or b"")
+        ).split(b"\n")
+        for line in lines:
+            if line.startswith(b"{"):  # Gazebo prints its warnings here too
+                scan = scan_of(line.decode(), self.landmarks)
+                scan = scan._replace(sightings=tuple(map(self._with_noise, scan.sightings)))
+                self._clouds.publish(cloud_of(scan, CAMERA_FRAME, self.landmarks))
+
+    def _with_noise(self, exact: Sighting) -> Sighting:
+        normal = self.rng.normal
+        return Sighting(
+            exact.id, normal(exact.range, RANGE_SIGMA), normal(exact.bearing, BEARING_SIGMA)
+        )

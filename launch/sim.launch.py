@@ -1,0 +1,43 @@
+"""The paper's unicycle and sensor, simulated, and the localizer."""
+
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+
+from circular_localization.ros.launching.arguments import text
+from circular_localization.ros.launching.localizer import clock, read_request
+from circular_localization.ros.launching.simulators import (
+    localizer_for,
+    robot_parameters,
+    scratch_file,
+    simulator_arguments,
+    simulator_node,
+)
+from circular_localization.simulation.scenarios import SCENARIOS, find_scenario
+
+
+def generate_launch_description():
+    scenario = DeclareLaunchArgument(
+        "scenario", default_value="ordinary", description=f"One of {', '.join(SCENARIOS)}."
+    )
+    return LaunchDescription([scenario, *simulator_arguments(), OpaqueFunction(function=start)])
+
+
+def start(context):
+    scenario = find_scenario(text(context, "scenario"))
+    request = read_request(context, settings_for(scenario))
+    robot = robot_parameters(request) | clock(context) | {"simulator.scenario": scenario.name}
+    return [
+        localizer_for(request),
+        simulator_node(request, "simulator_node", parameters=[*request.files, robot]),
+    ]
+
+
+def settings_for(scenario):
+    landmarks = scenario.landmarks
+    rows = [f"{name},{x},{y}" for name, (x, y) in zip(landmarks.ids, scenario.points, strict=True)]
+    path = scratch_file("landmarks.csv")
+    path.write_text("\n".join(["id,x,y", *rows]))
+    # A lone landmark leaves the robot anywhere on a ring, so only then is it given its start.
+    return scenario.settings().updated(
+        {"landmark_map": str(path), "set_initial_pose": len(landmarks) == 1}
+    )
