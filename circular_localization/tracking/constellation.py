@@ -13,7 +13,6 @@ from circular_localization.maths.se2 import Pose
 from circular_localization.tracking.sensors import Observation, Reading
 
 MOST_POINTS = 64
-_LIFETIME = 12.0  # s
 _SAME_POINT = 9.0  # squared distance over variance
 _CREEP = 1e-3  # m/s or rad/s; an odometer at rest may jitter by this much
 
@@ -55,6 +54,7 @@ class Point(NamedTuple):
     since: float  # when `accepted` last changed
     hits: int  # sightings since then
     seen: int  # sightings in all
+    first: complex  # where it was first seen, which tells it from the others
 
     def drift(self, now: Reckoning) -> float:
         """The variance that odometry has added since, in m² on each axis."""
@@ -77,14 +77,19 @@ class Point(NamedTuple):
 
 
 def gather(
-    points: Sequence[Point], observation: Observation, accepted: Sequence[bool], now: Reckoning
+    points: Sequence[Point],
+    observation: Observation,
+    accepted: Sequence[bool],
+    now: Reckoning,
+    lifetime: float,
 ) -> tuple[Point, ...]:
     """The constellation with one more scan."""
     time, sensor = observation.time, now.pose.compose(observation.mount)
-    old = [point for point in points if point.time > time - _LIFETIME]
+    old = [point for point in points if point.time > time - lifetime]
     new = []
     for reading, verdict in zip(observation.readings, accepted, strict=True):
         position, since, hits, seen = reading.point(sensor), time, 1, 1
+        first = position
         distances = [
             (abs(point.position - position), place)
             for place, point in enumerate(old)
@@ -94,10 +99,10 @@ def gather(
             distance, place = min(distances)
             if distance**2 < _SAME_POINT * (old[place].variance(now) + reading.point_variance):
                 earlier = old.pop(place)
-                seen += earlier.seen
+                seen, first = earlier.seen + 1, earlier.first
                 if earlier.accepted == verdict:
                     since, hits = earlier.since, earlier.hits + 1
-        new.append(Point(position, reading, sensor, now, time, verdict, since, hits, seen))
+        new.append(Point(position, reading, sensor, now, time, verdict, since, hits, seen, first))
     merged = old + new
     if len(merged) > MOST_POINTS:
         # What was seen again is likely real, and is worth a second of freshness.

@@ -85,7 +85,7 @@ class Health:
             ]
         if self._lost_time >= 1.0 and status is not Status.LOST:
             message = (
-                f"Was lost for {self._lost_time:.0f} s in all: the sightings contradicted the pose. "
+                f"Was lost for {self._lost_time:.0f} s in all: sightings contradicted the pose. "
                 "Check the map and the sensor's mount, or run `calibrate`."
             )
             findings.append(Finding(Level.WARN, "was_lost", message))

@@ -12,8 +12,8 @@ from circular_localization.tracking.sensors import Observation, Reading
 GATE = 13.8  # χ² with 2 degrees of freedom, at 99.9%
 _VOUCHING_TIME = 2.0  # s that two other landmarks speak for the belief
 _LONELY_TIME = 30.0  # s with nothing else, after which even a suspect is used
-_MISFIT_RATE, _MISFIT_CAP = 0.07, 20.0
-_SUSPECT_MISFIT, _SUSPECT_RATIO = 5.0, 3.0  # a sound landmark's misfit is about 2
+_MISFIT_STEP, _LEAST_MISFIT, _MOST_MISFIT = 1.2, 1.0, 30.0
+_SUSPECT_MISFIT, _SUSPECT_RATIO = 5.0, 3.0  # a sound landmark's misfit is 1.4
 _PARKED_DOUBT = 0.5  # of one sighting's variance: as sure as a parked robot gets
 _NO_NEWS = 1e6
 _MOST_RECORDS = 256
@@ -24,7 +24,7 @@ Key = tuple[str, int]  # a sensor and a landmark
 class Record(NamedTuple):
     used: float = -math.inf  # when it last changed the belief
     accepted: float = -math.inf
-    misfit: float = 0.0  # running mean of its squared distance, while others vouched
+    misfit: float = _LEAST_MISFIT  # running median of its squared distance, while others vouched
 
 
 def repetition(elapsed: float, correlation_time: float) -> float:
@@ -56,7 +56,7 @@ class ScanUpdate:
         time, key = self._observation.time, (self._observation.sensor, landmark)
         fit = self._filter.assess(self.belief, measurement)
         record = self.records.get(key) or Record()
-        suspect = record.misfit > _SUSPECT_MISFIT and self._stands_out(key, record)
+        suspect = record.misfit > _SUSPECT_MISFIT and self._stands_out(key, record, fit)
         accepted = fit.distance_squared <= GATE and not suspect
         if accepted:
             measurement = self._discounted(measurement, fit, record)
@@ -86,8 +86,8 @@ class ScanUpdate:
             vouched = len(witnesses) - (key[1] in witnesses) >= 2
             if vouched or (fit.distance_squared < _SUSPECT_MISFIT and fit.range_doubt < 1.0):
                 used, accepted, misfit = records.get(key) or Record()
-                misfit += _MISFIT_RATE * (min(fit.distance_squared, _MISFIT_CAP) - misfit)
-                records[key] = Record(used, accepted, misfit)
+                misfit *= _MISFIT_STEP if fit.distance_squared > misfit else 1.0 / _MISFIT_STEP
+                records[key] = Record(used, accepted, min(max(misfit, _LEAST_MISFIT), _MOST_MISFIT))
         # With nothing to vouch for the belief, it may be the belief that is wrong. A hard gate
         # would then lock the filter out for good, so an outlier counts as if it lay on the gate.
         for key, measurement, fit in self._outliers if lean_on_outliers else ():
@@ -114,10 +114,12 @@ class ScanUpdate:
             in_bearing = _NO_NEWS if fit.bearing_doubt < _PARKED_DOUBT else in_bearing
         return Measurement(*measurement[:6], (in_range, in_bearing))
 
-    def _stands_out(self, key: Key, record: Record) -> bool:
+    def _stands_out(self, key: Key, record: Record, fit: Assessment) -> bool:
+        if fit.distance_squared < 0.5 * _SUSPECT_MISFIT and fit.range_doubt < 1.0:
+            return False  # it fits, and not because the belief is loose
         others = [other for (_, landmark), other in self.records.items() if landmark != key[1]]
         peers = _accepted_since(others, self._observation.time - _LONELY_TIME)
-        return bool(peers) and record.misfit > _SUSPECT_RATIO * statistics.median(peers)
+        return len(peers) >= 2 and record.misfit > _SUSPECT_RATIO * statistics.median(peers)
 
 
 def _accepted_since(records: Iterable[Record], time: float) -> list[float]:

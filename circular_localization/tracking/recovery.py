@@ -11,9 +11,10 @@ from circular_localization.model.outcomes import Verdict
 from circular_localization.tracking import constellation, matching
 from circular_localization.tracking.constellation import Point, Reckoning
 from circular_localization.tracking.matching import Candidate, Search
+from circular_localization.tracking.outliers import GATE
 from circular_localization.tracking.pairs import PairIndex
 from circular_localization.tracking.sensors import Observation
-from circular_localization.tracking.state import Doubt, Recovery
+from circular_localization.tracking.state import TRUSTED_SUPPORT, Doubt, Recovery
 
 _PATIENCE = 0.7  # s that two landmarks must contradict a trusted belief
 _PATIENCE_IF_MISLABELLED = 10.0  # s, where they lie on other landmarks of the map
@@ -25,6 +26,7 @@ _EVIDENCE = 3.0  # log-odds of an untagged match over chance
 _LEAD = 6.0  # log-odds of an untagged match over the next pose
 _OUTVOTE = 3  # sightings that a new pose must gain for each one that it loses
 _MISSES_TO_BE_LOST = 4
+_LIFETIME, _LIFETIME_IF_LOST = 12.0, 60.0  # s of a point in the constellation
 
 
 class Situation(NamedTuple):
@@ -32,7 +34,7 @@ class Situation(NamedTuple):
     verdicts: Sequence[Verdict]
     reckoning: Reckoning
     estimate: Estimate | None  # None while there is no belief worth defending
-    trusted: bool
+    support: int  # how many sightings the belief rests on
 
 
 Placement = list[tuple[Point, int]]  # points, each with the landmark that it is
@@ -47,10 +49,13 @@ class Recoverer:
     def step(self, recovery: Recovery, now: Situation) -> tuple[Recovery, Placement | None]:
         """Takes in a scan. A placement says to start again from those points."""
         time = now.observation.time
-        accepted = [verdict.accepted for verdict in now.verdicts]
+        accepted = [_fits(verdict) for verdict in now.verdicts]
         if all(accepted) and all(p.accepted or p.time < time - _CALM for p in recovery.points):
             return Recovery(), None
-        points = constellation.gather(recovery.points, now.observation, accepted, now.reckoning)
+        lifetime = _LIFETIME_IF_LOST if recovery.doubt or not now.estimate else _LIFETIME
+        points = constellation.gather(
+            recovery.points, now.observation, accepted, now.reckoning, lifetime
+        )
         recovery = recovery._replace(points=points, doubt=self._doubt(recovery.doubt, points, now))
         search = recovery.search
         if search is None:
@@ -91,29 +96,37 @@ class Recoverer:
             recovery = recovery._replace(proposal=proposal)
             if previous is None or not _agree(previous, best, search):
                 return recovery, None
-        if now.estimate is not None and not self._outweighs(placement, search, now):
+        if now.estimate is not None and not self._outweighs(placement, recovery.points, now):
             return recovery, None
-        return Recovery(), placement
+        # What was last seen before the trouble began may have been seen from somewhere else.
+        onset = min(
+            (point.since for point, _ in placement if not point.accepted), default=-math.inf
+        )
+        return Recovery(), [pair for pair in placement if pair[0].time >= onset]
 
-    def _outweighs(self, placement: Placement, search: Search, now: Situation) -> bool:
+    def _outweighs(self, placement: Placement, points: Sequence[Point], now: Situation) -> bool:
         """Whether the new pose explains the sightings so much better that the belief must go."""
         won = sorted((p for p, _ in placement if not p.accepted), key=lambda point: -point.hits)
         if len(won) < 2:  # one landmark alone may just have moved
             return False
-        onset = sorted(point.since for point in won)[1]
-        matched = [point for point, _ in placement]
-        rest = [p for p in search.points if p.time >= onset and p not in matched]
+        onset, seconded = sorted(point.since for point in won)[:2]
+        matched = {point.first for point, _ in placement}
+        rest = [point for point in points if point.time >= onset and point.first not in matched]
         gained = sum(min(point.hits, 2 * won[1].hits) for point in won)
         lost = sum(_hits_since(point, onset) for point in rest if point.accepted)
-        if not now.trusted:
-            return gained > lost
-        unexplained = sum(_hits_since(point, onset) for point in rest if not point.accepted)
+        if now.support < TRUSTED_SUPPORT:
+            return gained > max(lost, now.support)
+        unexplained = sum(
+            _hits_since(point, onset)
+            for point in rest
+            if not point.accepted and (point.seen > 1 or point.reading.landmark is not None)
+        )
         patience = _PATIENCE_IF_MISLABELLED if self._are_mislabelled(won, now) else _PATIENCE
         return (
-            won[1].hits >= 2
-            and gained > _OUTVOTE * lost
+            gained > _OUTVOTE * (lost + 1)
             and gained > unexplained
-            and max(point.time for point in won) - onset >= patience
+            and won[1].hits >= 2
+            and max(point.time for point in won) - seconded >= patience
         )
 
     def _are_mislabelled(self, points: list[Point], now: Situation) -> bool:
@@ -155,10 +168,15 @@ class Recoverer:
         return Doubt(since, misses, position, yaw, lost)
 
 
+def _fits(verdict: Verdict) -> bool:
+    """A suspect that lies within the gate is no evidence against the belief."""
+    return verdict.accepted or (verdict.suspect and verdict.distance_squared <= GATE)
+
+
 def _is_worth_a_search(points: Sequence[Point], now: Situation) -> bool:
-    if all(verdict.accepted for verdict in now.verdicts):
+    if all(map(_fits, now.verdicts)):
         return False
-    if now.estimate is None or not now.trusted:
+    if now.support < TRUSTED_SUPPORT:
         return sum(not point.accepted for point in points) >= 2
     named = {p.reading.landmark for p in points if not p.accepted and p.hits >= 2}
     strays, known = _untagged_vote(points, now.observation.time, _CALM)

@@ -10,6 +10,9 @@ from circular_localization.tracking.matching import Search
 from circular_localization.tracking.outliers import Key, Record
 
 
+TRUSTED_SUPPORT = 6  # sightings; a belief that rests on fewer gives way at once to a better one
+
+
 class Phase(Enum):
     NOWHERE = "no belief"
     ADRIFT = "a belief that is only carried along until the robot is found"
@@ -41,8 +44,7 @@ class Track(NamedTuple):
     phase: Phase = Phase.NOWHERE
     records: Mapping[Key, Record] = {}
     recovery: Recovery = Recovery()
-    # Sightings still to be accepted before a pose that was found is trusted like a given one.
-    probation: int = 0
+    support: int = 0  # how many sightings the belief rests on
     stray_fixes: int = 0  # in a row
 
 

@@ -17,16 +17,16 @@ from circular_localization.model.outcomes import Status, Verdict
 from circular_localization.model.settings import Settings
 from circular_localization.tracking import association
 from circular_localization.tracking.constellation import Reckoning
-from circular_localization.tracking.outliers import Record, ScanUpdate
+from circular_localization.tracking.outliers import GATE, Record, ScanUpdate
 from circular_localization.tracking.recovery import Placement, Recoverer, Situation
 from circular_localization.tracking.sensors import Observation
-from circular_localization.tracking.state import Phase, Recovery, State, Track
+from circular_localization.tracking.state import TRUSTED_SUPPORT, Phase, Recovery, State, Track
 
 # An Estimate replaces the belief, and None gives it up.
 Input = Observation | Fix | Estimate | None
 
 _HANDOVER_YAW_VARIANCE = 0.03  # rad²; narrow enough for any filter
-_PROBATION = 6  # sightings
+_NEARLY_RIGHT = (0.5**2, 0.2**2)  # m², rad²: a belief this far off is widened, not given up
 _FIX_GATE = 16.3  # χ² with 3 degrees of freedom, at 99.9%
 _STRAY_FIXES_TO_BELIEVE = 4
 
@@ -55,7 +55,8 @@ class Tracker:
             return self._fix(state, item), ()
         if item is not None:
             return state._replace(
-                belief=self._selected.initial(item), track=Track(Phase.SETTLED)
+                belief=self._selected.initial(item),
+                track=Track(Phase.SETTLED, support=TRUSTED_SUPPORT),
             ), ()
         estimate = self._own_estimate(state)
         if estimate is None:
@@ -67,15 +68,12 @@ class Tracker:
         estimate = self._own_estimate(state)
         if estimate is None:
             return None
-        xx, xy, xt, yy, yt, tt = estimate.covariance
         doubt = state.track.recovery.doubt
         if state.track.phase is Phase.ADRIFT:
-            spread = self._recoverer.map_variance
-            xx, yy, tt = xx + spread, yy + spread, max(tt, UNIFORM_VARIANCE)
-        elif doubt and doubt.lost:
-            spread = doubt.position_variance
-            xx, yy, tt = xx + spread, yy + spread, tt + doubt.yaw_variance
-        return Estimate(estimate.pose, gaussian.positive_definite(xx, xy, xt, yy, yt, tt))
+            return _widened(estimate, self._recoverer.map_variance, UNIFORM_VARIANCE)
+        if doubt and doubt.lost:
+            return _widened(estimate, doubt.position_variance, doubt.yaw_variance)
+        return _widened(estimate, 0.0, 0.0)
 
     def status(self, state: State) -> Status:
         phase, doubt = state.track.phase, state.track.recovery.doubt
@@ -99,14 +97,14 @@ class Tracker:
             verdicts = tuple(Verdict(r.sighting, None, False) for r in observation.readings)
         track = state.track
         estimate = self._own_estimate(state) if has_belief else None
-        trusted = track.phase is Phase.SETTLED and track.probation == 0
         recovery, placement = self._recoverer.step(
-            track.recovery, Situation(observation, verdicts, state.reckoning, estimate, trusted)
+            track.recovery,
+            Situation(observation, verdicts, state.reckoning, estimate, track.support),
         )
         if placement is None and not has_belief:
             placement = _ring(recovery)
         if placement:
-            state = self._placed(state, placement, observation.sensor)
+            state = self._placed(state, placement, observation.sensor, estimate)
         else:
             state = state._replace(track=track._replace(recovery=recovery))
         return self._handed_over(state), verdicts
@@ -137,7 +135,7 @@ class Tracker:
             track.phase,
             update.records,
             track.recovery,
-            max(track.probation - accepted, 0),
+            track.support + accepted,
             0 if accepted else track.stray_fixes,
         )
         return State(state.time, update.belief, state.reckoning, track), verdicts
@@ -181,16 +179,24 @@ class Tracker:
                     place, reading, landmark, reading.of(landmarks.points[landmark], mount)
                 )
 
-    def _placed(self, state: State, placement: Placement, sensor: str) -> State:
+    def _placed(
+        self, state: State, placement: Placement, sensor: str, old: Estimate | None
+    ) -> State:
         """A new belief: the ring about the first landmark, narrowed by each of the others."""
         points = self._landmarks.points
         seen = [point.measurement(points[place], state.reckoning) for point, place in placement]
         belief = self._finder.anywhere(seen[0].landmark, 10.0 * (seen[0].range + 1.0))
+        if old is not None and state.track.support >= TRUSTED_SUPPORT:
+            # Landmarks that stand close together say less than a belief that is nearly right.
+            near = self._finder.initial(_widened(old, *_NEARLY_RIGHT))
+            if all(self._finder.assess(near, m).distance_squared < 0.5 * GATE for m in seen):
+                belief = near
         for measurement in seen:
             belief = self._finder.update(belief, measurement)
         records = {(sensor, place): Record(point.time, point.time) for point, place in placement}
         return state._replace(
-            belief=belief, track=Track(Phase.FINDING, records, probation=_PROBATION)
+            belief=belief,
+            track=Track(Phase.FINDING, records, support=sum(point.seen for point, _ in placement)),
         )
 
     def _handed_over(self, state: State) -> State:
@@ -220,9 +226,7 @@ class Tracker:
         excess = sum(m / s for m, s in zip(misses, spreads, strict=True) if s) / _FIX_GATE
         strays = state.track.stray_fixes + 1 if excess > 1.0 else 0
         if strays >= _STRAY_FIXES_TO_BELIEVE:  # and no landmark spoke for the belief meanwhile
-            xx, xy, xt, yy, yt, tt = estimate.covariance
-            wide = (xx + misses[0], xy, xt, yy + misses[1], yt, tt + misses[2])
-            belief = filter_.initial(Estimate(estimate.pose, gaussian.positive_definite(*wide)))
+            belief = filter_.initial(_widened(estimate, misses[0] + misses[1], misses[2]))
             strays = 0
         elif strays:  # counts as if it lay on the gate
             sigmas = [
@@ -231,6 +235,12 @@ class Tracker:
             fix = fix._replace(sigma_x=sigmas[0], sigma_y=sigmas[1], sigma_yaw=sigmas[2])
         track = state.track._replace(stray_fixes=strays)
         return self._handed_over(state._replace(belief=filter_.fix(belief, fix), track=track))
+
+
+def _widened(estimate: Estimate, position: float, yaw: float) -> Estimate:
+    xx, xy, xt, yy, yt, tt = estimate.covariance
+    wider = gaussian.positive_definite(xx + position, xy, xt, yy + position, yt, tt + yaw)
+    return Estimate(estimate.pose, wider)
 
 
 def _ring(recovery: Recovery) -> Placement:
