@@ -2,7 +2,7 @@
 SHELL := bash
 PYTHON ?= python3
 GAZEBO := .gazebo
-CONDA ?= $(shell command -v micromamba || command -v mamba || command -v conda)
+CONDA := $(shell command -v micromamba || command -v mamba || command -v conda)
 
 # The rclpy wheels set this once they have prepared one environment's libraries.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE

@@ -1,0 +1,190 @@
+"""The real `ros2 launch` command: Ctrl-C, crashes, arguments and bad input."""
+
+import os
+import re
+import signal
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+pytest.importorskip("launch_testing")
+pytest.importorskip("ros2launch")
+
+from ament_index_python.packages import get_package_prefix
+from nav_msgs.msg import OccupancyGrid
+from rcl_interfaces.srv import GetParameters
+from rclpy.parameter import parameter_value_to_python
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from support.drives import private_gazebo
+from support.launches import listen_to_tf, look_up, skip_without
+from support.live import live_client
+from support.processes import wait_until
+
+from circular_localization.ros.launching.arguments import PACKAGE
+
+pytestmark = skip_without()
+SIMULATORS = [
+    "sim",
+    pytest.param("turtlesim", marks=skip_without("turtlesim")),
+    pytest.param("gazebo", marks=skip_without("ros_gz_sim", "ros_gz_bridge")),
+]
+NEEDS_NAV2 = skip_without("nav2_map_server", "nav2_lifecycle_manager")
+
+
+@pytest.fixture
+def client():
+    with live_client() as client:
+        yield client
+
+
+@pytest.fixture
+def launch(client, tmp_path):
+    """Runs with no screen, in a folder whose path has spaces."""
+    folder = tmp_path / "my robot"
+    folder.mkdir()
+    (folder / "my map.csv").write_text("id,x,y\n1,2,3\n2,-4,1\n3,3,-3\n4,-1,-4\n")
+    (folder / "twice.csv").write_text("id,x,y\n1,2,3\n1,-4,1\n")
+    (folder / "typo.yaml").write_text("/**:\n  ros__parameters:\n    fliter: ekf\n")
+    (folder / "my robot.yaml").write_text(
+        "localization_node:\n  ros__parameters:\n"
+        "    {filter: ekf, landmark_map: my map.csv, use_sim_time: true, sensor_names: [front]}\n"
+    )
+    (folder / "my grid.pgm").write_bytes(b"P5 2 2 255\n\xff\xff\xff\x00")
+    (folder / "my grid.yaml").write_text(
+        "{image: my grid.pgm, resolution: 1.0, origin: [0, 0, 0], negate: 0,"
+        " occupied_thresh: 0.65, free_thresh: 0.2}"
+    )
+
+    def run(file, *arguments, **variables):
+        variables |= private_gazebo() | {
+            "DISPLAY": "",
+            "WAYLAND_DISPLAY": "",
+            "TMPDIR": str(folder),
+        }
+        command = ("ros2", "launch", PACKAGE, f"{file}.launch.py", *arguments)
+        return client.run(*command, environment=variables, cwd=folder)
+
+    return run
+
+
+def check_nothing_is_left(process):
+    """Gazebo may change its process group, but it stays in the launch's session."""
+
+    def survivors():
+        found = []
+        for stat in Path("/proc").glob("[0-9]*/stat"):
+            with suppress(OSError):
+                name, _, rest = stat.read_text().rpartition(")")
+                state, _, _, session, *_ = rest.split()
+                if int(session) == process.child.pid and state != "Z":
+                    found.append(name)
+        return found
+
+    wait_until(lambda: not survivors(), lambda: f"the end of {survivors()}", 5.0)
+    assert "Traceback" not in process.output
+
+
+def parameters_of(client, node, *names):
+    values = client.call(GetParameters, f"{node}/get_parameters", names=names).values
+    return [parameter_value_to_python(value) for value in values]
+
+
+@pytest.mark.parametrize("file", SIMULATORS)
+def test_it_localizes_and_ctrl_c_leaves_nothing(client, launch, file):
+    process = launch(file, "landmark_map:=my map.csv")
+    look_up(client, listen_to_tf(client), "map", "base_link")
+    assert process.stop() == 0
+    check_nothing_is_left(process)
+
+
+@pytest.mark.parametrize("file", SIMULATORS)
+def test_the_launch_ends_with_the_localizer(client, launch, file):
+    process = launch(file)
+    look_up(client, listen_to_tf(client), "odom", "base_link")
+    pid = re.search(r"localization_node-\d+\]: process started with pid \[(\d+)", process.output)[1]
+    os.kill(int(pid), signal.SIGHUP)
+    assert process.wait() == 1
+    check_nothing_is_left(process)
+
+
+def test_a_robot_with_topics_of_its_own(client, launch):
+    remaps = ("-r", "odom:=wheels/odom", "-r", "landmarks:=camera/tags")
+    client.start("simulator_node", {"simulator.scenario": "ordinary"}, *remaps)
+    process = launch(
+        "localization",
+        "landmark_map:=my map.csv",
+        "odom_topic:=wheels/odom",
+        "landmarks_topic:=/camera/tags",
+    )
+    look_up(client, listen_to_tf(client), "map", "base_link")
+    assert process.stop() == 0
+    check_nothing_is_left(process)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        ([], ["ekf", True, "landmarks"]),
+        (["filter:=grid", "use_sim_time:=false", "landmarks_topic:=tags"], ["grid", False, "tags"]),
+    ],
+)
+def test_only_given_arguments_override_the_file(client, launch, arguments, expected):
+    launch("localization", "params_file:=my robot.yaml", *arguments)
+    names = ("filter", "use_sim_time", "sensors.front.topic")
+    assert parameters_of(client, "/localization_node", *names) == expected
+
+
+@NEEDS_NAV2
+def test_nav2s_manager_starts_the_localizer_and_the_map_server(client, launch):
+    client.start("simulator_node", {"simulator.scenario": "ordinary"})
+    process = launch("nav2", "landmark_map:=my map.csv", "map:=my grid.yaml")
+    process.wait_for_output("Managed nodes are active", 60)
+    assert "Server amcl connected with bond" in process.output
+    assert parameters_of(client, "/amcl", "autostart") == [False]
+    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    [grid] = client.more(client.record(OccupancyGrid, "map", latched))
+    assert list(grid.data) == [0, 100, 0, 0]
+    look_up(client, listen_to_tf(client), "map", "base_link")
+    assert process.stop() == 0
+    check_nothing_is_left(process)
+
+
+def check_refusal(process, cause):
+    assert process.wait() == 1
+    [message] = [line for line in process.output.splitlines() if not line.startswith("[INFO]")]
+    assert re.search(cause, message)
+    assert "process started" not in process.output
+
+
+@pytest.mark.parametrize(
+    ("file", "arguments", "cause"),
+    [
+        ("localization", [], "give landmark_map:=FILE"),
+        ("localization", ["landmark_map:=no map.csv"], "no file .*my robot/no map.csv"),
+        ("localization", ["params_file:=none.yaml"], "params_file: there is no file"),
+        ("localization", ["params_file:=typo.yaml"], "typo.yaml, line 3.*did you mean filter"),
+        ("sim", ["landmark_map:=twice.csv"], "twice.csv.*line"),
+        ("sim", ["filter:=kalman"], "one of coupled, .* not 'kalman'"),
+        ("sim", ["scenario:=moon"], "moon.*paper"),
+        ("sim", ["rviz:=maybe"], "rviz must be true or false"),
+        ("sim", ["namespace:=robot-1"], "'robot-1' is not a ROS 2 name"),
+        pytest.param("nav2", ["landmark_map:=my map.csv"], "give map:=", marks=NEEDS_NAV2),
+    ],
+)
+def test_bad_input_starts_nothing_and_gives_one_message(launch, file, arguments, cause):
+    check_refusal(launch(file, *arguments), cause)
+
+
+@pytest.mark.parametrize(
+    ("file", "arguments", "debian"),
+    [
+        ("turtlesim", [], "turtlesim"),
+        ("gazebo", [], "ros-gz-sim"),
+        ("nav2", [], "nav2-map-server"),
+        ("sim", ["rviz:=true"], "rviz2"),
+    ],
+)
+def test_a_missing_package_is_named(launch, file, arguments, debian):
+    process = launch(file, *arguments, AMENT_PREFIX_PATH=get_package_prefix(PACKAGE))
+    check_refusal(process, rf"apt install ros-\w+-{debian}")
