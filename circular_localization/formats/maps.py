@@ -14,6 +14,7 @@ from circular_localization.model.landmarks import FARTHEST_COORDINATE, LandmarkM
 from circular_localization.model.settings import METRES_PER_UNIT
 
 LARGEST_MAP = 128 << 20  # bytes
+_FENCE = re.compile(r"^```\w*(?=\r?$)", re.MULTILINE)
 _LOOKS_LIKE_YAML = re.compile(r"^(?:---|- |[\w\"']{1,100}:(?:\s*$| [\[{]))", re.MULTILINE)
 
 
@@ -23,7 +24,8 @@ def read_map(path: str | Path, unit: str = "m") -> LandmarkMap:
     if unit not in METRES_PER_UNIT:
         raise InputError(f"a map's unit is one of {', '.join(METRES_PER_UNIT)}, not {unit!r}")
     metres = METRES_PER_UNIT[unit]
-    text = read_text(path, LARGEST_MAP)
+    # A map pasted from a web page brings no-break spaces, and one from a chat its fences.
+    text = _FENCE.sub("", read_text(path, LARGEST_MAP).replace("\xa0", " "))
     kind = _kind_of(path, text)
     if kind == "csv":
         return _checked(path, _table_landmarks(path, text, metres))

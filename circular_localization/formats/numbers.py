@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 
 from circular_localization.model.settings import METRES_PER_UNIT
@@ -26,7 +27,7 @@ TIME = _spelt((1.0, "s sec secs seconds"), (1e-3, "ms"), (1e-6, "us µs μs"), (
 SPEED = {f"{name}/s": size for name, size in LENGTH.items()} | {"mps": 1.0, "km/h": 1 / 3.6}
 TURN_RATE = {f"{name}/s": size for name, size in ANGLE.items()} | {"radps": 1.0}
 
-_TIDY = str.maketrans({"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_TIDY = str.maketrans({"−": "-", "–": "-", "’": "'"})
 _PLAIN = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
 _WITH_UNIT = re.compile(r"(.*[\d.,]) ?([^\d\s.,]+)")
@@ -35,7 +36,9 @@ _LONGEST_NUMBER = 400  # characters; a double written in full needs fewer
 
 def split_unit(text: str, units: Units) -> tuple[str, float | None]:
     """A number's digits, tidied, and the size of the unit written after it, if any."""
-    text = text[: _LONGEST_NUMBER + 1].translate(_TIDY).strip().removeprefix("'")
+    if len(text) > _LONGEST_NUMBER:
+        return "", None
+    text = unicodedata.normalize("NFKC", text).translate(_TIDY).strip().removeprefix("'")
     size = None
     if (match := _WITH_UNIT.fullmatch(text)) and match[2].lower() in units:
         text, size = match[1], units[match[2].lower()]
@@ -53,8 +56,10 @@ class NumberStyle:
         """`cells` are all the file's numbers; `separator` is what parts its columns."""
         self._decimal: set[str] = set()
         self._grouping: set[str] = set()
+        has_commas = False
         for cell, units in cells:
             text, _ = split_unit(cell, units)
+            has_commas = has_commas or "," in text
             grouped, plain = _GROUPED.fullmatch(text), _PLAIN.fullmatch(text)
             if grouped and not plain:
                 self._grouping.add(grouped[1])
@@ -63,8 +68,8 @@ class NumberStyle:
                 self._decimal.update(mark for mark in ".," if mark in text)
         if separator == "," and self._decimal == {"."}:
             self._grouping.add(",")  # such a cell is quoted, which only a spreadsheet does
-        if separator == ";" and not self._decimal and "," not in self._grouping:
-            self._decimal.add("either")  # semicolons are chosen because commas are decimal
+        if separator == ";" and has_commas and not self._decimal and "," not in self._grouping:
+            self._decimal.add(",")  # semicolons are chosen because commas are decimal
         self.points_are_decimal = "," not in self._decimal and "." not in self._grouping
 
     def parse(self, cell: str, units: Units, size: float) -> float:
@@ -76,17 +81,15 @@ class NumberStyle:
         elif plain:
             text = text.replace(",", ".")
         try:
-            if len(text) <= _LONGEST_NUMBER:
-                return float(text) * (own_size or size)
+            return float(text) * (own_size or size)
         except ValueError:
-            pass
-        raise ValueError(f"{cell[:60]!r} is not a number")
+            raise ValueError(f"{cell[:60]!r} is not a number") from None
 
     def _is_grouping(self, mark: str, text: str) -> bool:
         other = "." if mark == "," else ","
         if mark in self._grouping and mark not in self._decimal:
             return True
-        is_decimal = mark == "." or mark in self._decimal or "either" in self._decimal
+        is_decimal = mark == "." or mark in self._decimal
         if is_decimal and other not in self._decimal and mark not in self._grouping:
             return False
         raise ValueError(

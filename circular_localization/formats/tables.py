@@ -16,9 +16,11 @@ from circular_localization.model.errors import InputError
 
 DEEPEST_HEADER = 100  # rows
 _SEPARATORS = (",", ";", "\t", "|", " ")
-_MISSING = frozenset(("", "na", "n/a", "#n/a", "null", "none", "-", "--", "—"))
+_SPREADSHEET_ERRORS = ("#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!")
+_MISSING = frozenset(("", "na", "n/a", "null", "none", "-", "--", "—", *_SPREADSHEET_ERRORS))
+_SUMMARIES = ("total", "totals", "grand total", "sum", "average")
 # A spreadsheet would run the first four as a formula; our own reader would alter the rest.
-_NEEDS_GUARD = re.compile(r"[=+\-@#'\s]|\d+[.,]0+$")
+_NEEDS_GUARD = re.compile(rf"[=+\-@#'\s]|(\d+[.,]0+|{'|'.join(_SUMMARIES)})$", re.IGNORECASE)
 _WHOLE_AS_REAL = re.compile(r"(-?\d+)[.,]0+")
 _TEXT_FORMULA = re.compile(r'="(.*)"')
 
@@ -122,7 +124,7 @@ class _TableReader:
                     return self._checked_header(separator, line, titles, found)
                 if found and (not nearest or len(missing) < len(nearest[1])):
                     nearest = (line, missing)
-        wanted = ", ".join(c.name for c in headings.columns if c.required or not c.units)
+        wanted = ", ".join(c.name for c in headings.columns if c.required or c.name == "id")
         if nearest:
             raise self._refusal(nearest[0], f"the header has no column {' or '.join(nearest[1])}")
         if not self._content.strip():
@@ -167,20 +169,20 @@ class _TableReader:
         return NumberStyle(cells, header.separator)
 
     def _data_rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Without blank rows, comments, rules, repeated headers and notes under the table."""
+        """Without blank rows, comments, rules, repeated headers, totals and notes under it."""
         header = self._header
         width = len(header.titles)
-        needed = max(p for p, heading in header.places.values() if not heading.column.may_be_empty)
+        needed = max(p for p, h in header.places.values() if h.column.required and h.column.units)
         first_title = header.titles[needed]
         note: int | None = None
         after_gap = False
         for line, row in self._rows(header.separator):
-            if line <= header.line:
+            if line <= header.line or (row and row[0].lower() in _SUMMARIES):
                 continue
             is_ordinary = len(row) == width and row[needed][-1:].isdigit()
             if not is_ordinary or row[0].startswith("#"):
                 filled = [cell for cell in map(str.strip, row) if cell]
-                if not "".join(filled).strip("-=: "):
+                if not "".join(filled).strip("-=:` "):
                     after_gap = True
                     continue
                 if self._is_comment(line, row, needed):
@@ -199,7 +201,7 @@ class _TableReader:
             yield line, row
 
     def _is_comment(self, line: int, row: list[str], needed: int) -> bool:
-        if not row[0].startswith("#"):
+        if not row[0].startswith("#") or row[0].lower() in _SPREADSHEET_ERRORS:
             return False
         could_be_data = len(row) > needed and row[needed].strip()[-1:].isdigit()
         is_id = any(p == 0 and not h.column.units for p, h in self._header.places.values())
@@ -235,7 +237,7 @@ def _spaced_titles(words: list[str]) -> list[str]:
 
 def _plain_texts(cells: list[str]) -> list[str]:
     """Undoes what spreadsheets, data frames and `guard_text` do to text."""
-    plain = {cell: cell.strip() for cell in cells}
+    plain = {cell: cell.replace("\xa0", " ").strip() for cell in cells}
     # A data frame writes whole numbers as 7.0 once its column has a gap.
     were_whole = all(_WHOLE_AS_REAL.fullmatch(text) for text in plain.values() if text)
     for cell, text in plain.items():

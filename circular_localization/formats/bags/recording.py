@@ -33,7 +33,7 @@ def read_bag(files: BagFiles, settings: Settings, landmarks: LandmarkMap | None)
     for topic in choice.tf_static:  # first, since a recorder may get them after the sightings
         for message in decoded(bag, topic):
             frames.add(message)
-    offered = _sensor_parameters(choice, settings) | _base_frame(bag, choice, frames, settings)
+    offered = _topic_parameters(choice, settings) | _base_frame(bag, choice, frames, settings)
     settings = settings.updated(offered)
     _note_choice(bag, choice)
 
@@ -64,10 +64,10 @@ def read_bag(files: BagFiles, settings: Settings, landmarks: LandmarkMap | None)
     return Recording(name, events, bag.duration, landmarks, truth, offered, bag.notes)
 
 
-def _sensor_parameters(choice: Choice, settings: Settings) -> dict[str, object]:
+def _topic_parameters(choice: Choice, settings: Settings) -> dict[str, object]:
     names = tuple(dict.fromkeys((*settings.sensor_names, *choice.sensors)))
     topics = {f"sensors.{name}.topic": topic.name for name, topic in choice.sensors.items()}
-    return {"sensor_names": names, **topics}
+    return {"odom_topic": choice.odometry.name, "sensor_names": names, **topics}
 
 
 def _base_frame(

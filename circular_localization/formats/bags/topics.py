@@ -76,14 +76,14 @@ class _Chooser:
         return Choice(self._odometry, sensors, tf, static, fix, initial_pose, truth)
 
     def _choose_odometry(self) -> Topic:
-        wanted = str(self._settings.values().get("odom_topic", "odom"))
+        wanted = self._settings.odom_topic
         candidates = self._of_type(ODOMETRY, others=())
         best = _called(wanted, candidates, "")
-        if not best and wanted == "odom":
+        if not best and wanted == Settings().odom_topic:
             best = [topic for topic in candidates if not _NOT_ODOMETRY.search(topic.name)]
             best = _called("odometry/filtered", best, "") or best
         if len(best) > 1:
-            raise self._refusal("has several odometry topics; choose with --set odom_topic=", best)
+            raise self._refusal("has several odometry topics; set odom_topic", best)
         if not best:
             listed = candidates or self._bag.topics.values()
             raise self._refusal(f"has no messages of {ODOMETRY} on {wanted}", listed)
