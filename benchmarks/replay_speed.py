@@ -9,7 +9,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import tracemalloc
 from dataclasses import replace
 from pathlib import Path
 
@@ -41,14 +40,18 @@ def time_command(label: str, words: list[str], output: Path) -> None:
     )
 
 
-def peak_of_streaming(seconds: float) -> float:
-    """MB allocated by `replay` itself, beyond what the recording holds."""
-    recording = replace(replace(SCENARIO, duration=seconds).recording(0), truth=lambda: None)
-    tracemalloc.start()
-    replay(recording, SCENARIO.landmarks, SCENARIO.settings(), Pose())
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    return peak / 2**20
+def watch_memory(hours: int) -> None:
+    """Resident memory, on Linux, as one replay goes on."""
+    recording = replace(SCENARIO, duration=3600.0 * hours).recording(0)
+    sizes = []
+
+    def measure(_: float) -> None:
+        pages = int(Path("/proc/self/statm").read_text().split()[1])
+        sizes.append(pages * os.sysconf("SC_PAGE_SIZE") / 2**20)
+
+    replay(recording, SCENARIO.landmarks, SCENARIO.settings(), Pose(), on_progress=measure)
+    hourly = (f"{sizes[len(sizes) * hour // hours - 1]:.0f}" for hour in range(1, hours + 1))
+    print(f"MB after each hour of one replay: {', '.join(hourly)}")
 
 
 def main(words: list[str]) -> None:
@@ -62,8 +65,7 @@ def main(words: list[str]) -> None:
         for filter_name in FILTER_NAMES:
             options = [f"--config={folder / 'config.yaml'}", f"--set=filter={filter_name}"]
             time_command(filter_name, [name, *options], output)
-    for seconds in (1200.0, 4800.0):
-        print(f"streaming {seconds:.0f} s takes {peak_of_streaming(seconds):.1f} MB at its peak")
+    watch_memory(hours=4)
 
 
 if __name__ == "__main__":

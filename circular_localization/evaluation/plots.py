@@ -140,7 +140,7 @@ def draw_residuals(
     """Over time, on two panels. Each call widens them to all but its outliers."""
     columns = {"range residual (m)": residuals.ranges, "bearing residual (rad)": residuals.bearings}
     for axes, (name, values) in zip(panels, columns.items(), strict=True):
-        reach = max(bulk_of(values), axes.get_ylim()[1] if axes.lines else 0.0)
+        reach = max(_bulk_of(values), axes.get_ylim()[1] if axes.lines else 0.0)
         dots: Style = {"markersize": 2.5, "markeredgewidth": 0, "alpha": 0.6, "rasterized": True}
         axes.plot(residuals.times - origin, values, "o", color=colour, label=label, **dots)
         axes.set(ylabel=name, ylim=(-reach, reach))
@@ -148,20 +148,19 @@ def draw_residuals(
 
 def draw_uncertainty(axes: Axes, estimates: FloatArray, origin: float) -> None:
     spreads = sigmas(estimates)
-    axes.plot(estimates[:, 0] - origin, np.hypot(spreads[:, 0], spreads[:, 1]), color=BLUE)
-    axes.set(xlabel="time (s)", ylabel="position σ (m)")
-    if len(estimates):
-        axes.set_yscale("log")
+    position = np.hypot(spreads[:, 0], spreads[:, 1])
+    axes.plot(estimates[:, 0] - origin, position, color=BLUE, linewidth=1.0)
+    axes.set(xlabel="time (s)", ylabel="position σ (m)", ylim=(0, _bulk_of(position)))
 
 
-def bulk_of(values: FloatArray) -> float:
+def _bulk_of(values: FloatArray) -> float:
     """A magnitude that holds all but the outliers."""
     return max(2 * float(np.percentile(np.abs(values), 95)), 1e-6) if len(values) else 1e-6
 
 
 def legend_above(axes: Axes) -> None:
     place: Style = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
-    axes.legend(ncol=6, frameon=False, fontsize=9, columnspacing=1.0, **place)
+    axes.legend(ncol=7, frameon=False, fontsize=9, columnspacing=1.0, **place)
 
 
 def _landmarks_near(estimates: FloatArray, landmarks: LandmarkMap) -> list[int]:

@@ -66,7 +66,8 @@ def replay(
     """
     settings = starting_at(settings, start)
     truth = _truth_of(recording)
-    collector, scorer, timeline = ResidualCollector(), Scorer(), Timeline(settings)
+    scorer, timeline = Scorer(), Timeline(settings)
+    collector = ResidualCollector(searching=start is None)
     track = BoundedSample(ESTIMATE_COLUMNS, MOST_TRACK_ROWS)
     localizer = Localizer(landmarks, settings)
     localizer.on_scan = lambda scan: collector.add(scan) if scan.time >= since else None

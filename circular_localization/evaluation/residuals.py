@@ -98,14 +98,14 @@ class Residuals:
 class ResidualCollector:
     """`add` serves as `Localizer.on_scan`."""
 
-    def __init__(self) -> None:
+    def __init__(self, searching: bool = False):
         self._sample = BoundedSample(_COLUMNS, MOST_RESIDUALS)
         self._batch: list[tuple[float, ...]] = []
         self._seen: Counter[int] = Counter()
         self._rejected: Counter[int] = Counter()
         self._unmatched = 0
         self._while_searching = 0
-        self._searching = False
+        self._searching = searching
 
     def add(self, outcome: ScanOutcome) -> None:
         was_searching, self._searching = self._searching, outcome.status in _UNLOCATED

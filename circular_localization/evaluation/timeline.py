@@ -113,25 +113,31 @@ class _Lookahead:
     def __init__(self, events: Iterable[Event]):
         self._source = iter(events)
         self._held: deque[Event] = deque()
+        self._odometry_times: deque[float] = deque()  # of the held events
 
     def __iter__(self) -> Iterator[Event]:
         while True:
-            event = self._held.popleft() if self._held else next(self._source, None)
-            if event is None:
+            while self._held:
+                if isinstance(self._held[0], Odometry):
+                    self._odometry_times.popleft()
+                yield self._held.popleft()
+            if (event := next(self._source, None)) is None:
                 return
             yield event
 
     def coming_odometry_time(self) -> float | None:
-        """The median stamp of the next few odometry messages; None if too few are near."""
-        times: list[float] = []
-        place = 0
-        while len(times) < _WITNESSES and place < _MOST_HELD:
-            if place == len(self._held):
-                if (event := next(self._source, None)) is None:
-                    break
-                self._held.append(event)
-            event = self._held[place]
-            if isinstance(event, Odometry) and math.isfinite(event.time):
-                times.append(event.time)
-            place += 1
-        return statistics.median_low(times) if len(times) > _WITNESSES // 2 else None
+        """The median of the next few odometry stamps; None if too few are near.
+
+        A repeated stamp counts once: a driver may stamp a burst zero until it has a clock.
+        """
+        times = dict.fromkeys(filter(math.isfinite, self._odometry_times))
+        while len(times) < _WITNESSES and len(self._held) < _MOST_HELD:
+            if (event := next(self._source, None)) is None:
+                break
+            self._held.append(event)
+            if isinstance(event, Odometry):
+                self._odometry_times.append(event.time)
+                if math.isfinite(event.time):
+                    times[event.time] = None
+        nearest = list(times)[:_WITNESSES]
+        return statistics.median_low(nearest) if len(nearest) > _WITNESSES // 2 else None

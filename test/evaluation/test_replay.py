@@ -91,6 +91,14 @@ def test_one_wild_stamp_changes_nothing_and_is_named(clean, place, wild):
     assert "stray_stamps" in kinds(run)
 
 
+@pytest.mark.parametrize("place", [0, 200])
+def test_a_burst_stamped_zero_changes_nothing(place):
+    events = shifted(EVENTS, 1.7e9)
+    burst = [*events[:place], *[Odometry(0.0, 0.5, 0.2)] * 50, *events[place:]]
+    expected, found = (replayed(with_events(RECORDING, each))[1] for each in (events, burst))
+    np.testing.assert_array_equal(found, expected)
+
+
 @pytest.mark.parametrize("offset", [-1.7e9, 1.7e9])
 def test_sightings_on_another_clock_are_blamed_on_use_sim_time(offset):
     events = [e._replace(time=e.time + offset) if isinstance(e, Scan) else e for e in EVENTS]

@@ -99,7 +99,8 @@ class ParticleFilter:
         """Systematic resampling."""
         total = np.cumsum(weights)
         marks = (self._rng.random() + np.arange(self._count)) * (total[-1] / self._count)
-        return np.searchsorted(total[:-1], marks)
+        picks: NDArray[np.intp] = np.searchsorted(total[:-1], marks)
+        return picks
 
     def _around(self, mean: float, variance: float) -> SingleArray | float:
         if variance == 0:

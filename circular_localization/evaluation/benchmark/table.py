@@ -40,7 +40,7 @@ def _cells(standing: Standing, reference: Standing | None) -> dict[str, str]:
         "ms a trial": _figure(1000 * standing.seconds),
     }
     if reference:
-        ratio = _with_error(*ratio_with_error(reference.positions, standing.positions))
+        ratio = _with_error(*ratio_with_error(reference.positions, standing.positions), decimals=3)
         cells[f"{_REFERENCE} / this"] = "" if standing is reference else ratio
     return cells
 
@@ -50,10 +50,11 @@ def _median(values: FloatArray) -> float:
     return float(np.median(finite)) if len(finite) else math.nan
 
 
-def _with_error(value: float, error: float) -> str:
+def _with_error(value: float, error: float, decimals: int | None = None) -> str:
     if not math.isfinite(error):
-        return _figure(value)
-    return f"{_figure(value)} ± {_figure(error, _decimals(value))}"
+        return _figure(value, decimals)
+    decimals = decimals or _decimals(value)
+    return f"{_figure(value, decimals)} ± {_figure(error, decimals)}"
 
 
 def _figure(value: float, decimals: int | None = None) -> str:

@@ -72,8 +72,8 @@ def _headline_figures(run: Run) -> dict[str, str]:
         figures["Heading RMSE"] = f"{run.score.yaw_rmse:.3f} rad"
         figures["ANEES (1 is honest)"] = f"{run.score.anees:,.2f}"
     if len(residuals):
-        figures["Range residual"] = f"{residuals.range_median:.3f} m"
-        figures["Bearing residual"] = f"{residuals.bearing_median:.4f} rad"
+        figures["Median range residual"] = f"{residuals.range_median:.3f} m"
+        figures["Median bearing residual"] = f"{residuals.bearing_median:.4f} rad"
         figures["Sightings rejected"] = f"{residuals.rejected.total() / residuals.seen.total():.1%}"
     return figures
 
@@ -104,9 +104,8 @@ def _residuals(drive: Drive) -> Iterator[Html]:
         yield tag("p", "No sighting matched a landmark while the robot's pose was known.")
         return
     caption = (
-        "Measured − predicted, before each update; the figures above are medians of their size. "
-        "They should scatter about zero. Waves that follow the driving point to a wrong gain, "
-        "delay or mount. Far outliers are off the scale."
+        "Measured − predicted, before each update. They should scatter about zero: waves that "
+        "follow the driving point to a wrong gain, delay or mount. Far outliers are off the scale."
     )
     yield picture(plots.residuals(drive), "Range and bearing residuals over time", caption)
     yield tag("h3", "Consistency")

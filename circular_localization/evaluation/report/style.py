@@ -19,7 +19,7 @@ summary { margin-top: 1.5rem; cursor: pointer; font-weight: 600; }
 .verdict { margin-top: 1.5rem; padding: .1rem 1.2rem; border-left: 4px solid var(--blue);
   background: var(--wash); }
 .cards { display: grid; gap: .75rem; margin: 1rem 0;
-  grid-template-columns: repeat(auto-fit, minmax(9.5rem, 1fr)); }
+  grid-template-columns: repeat(auto-fit, minmax(16rem, 1fr)); }
 .cards > div { padding: .7rem .9rem; border-radius: 6px; background: var(--wash); }
 .cards dt { color: var(--soft); font-size: .85rem; }
 .cards dd { margin: 0; }
