@@ -15,6 +15,7 @@ from circular_localization.model.errors import InputError
 
 DEEPEST = 32
 MOST_ALIASED_VALUES = 1_000_000
+_TOO_DEEP = f"is nested deeper than the limit of {DEEPEST}"
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _OPENCV_DIRECTIVE = re.compile(r"\A%YAML:.*")
 _JSON_STRING_OR_EXTRA = re.compile(
@@ -46,6 +47,8 @@ def parse_yaml(path: Path, text: str) -> Document:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         cause = f"{error.problem} {error.context or ''}".strip()
+        if "nesting depth" in cause:  # libyaml's own limit, which it can meet while looking ahead
+            raise InputError(f"{path}, line {line}: {_TOO_DEEP}") from None
         if "\t" in "".join(text.split("\n", line)[line - 1 : line]):
             cause += "; YAML is indented with spaces, not tabs"
         raise InputError(f"{path}, line {line}: is not YAML: {cause}") from None
@@ -68,7 +71,7 @@ class _Builder:
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event)
         if depth > DEEPEST:
-            raise self.refusal(event, f"is nested deeper than the limit of {DEEPEST}")
+            raise self.refusal(event, _TOO_DEEP)
         before = self._values
         self._values += 1
         value: Document
@@ -138,7 +141,7 @@ def parse_json(path: Path, text: str) -> Document:
     decoder = json.JSONDecoder(
         parse_int=str, parse_float=str, parse_constant=str, object_pairs_hook=without_duplicates
     )
-    too_deep = InputError(f"{path}: is nested deeper than the limit of {DEEPEST}")
+    too_deep = InputError(f"{path}: {_TOO_DEEP}")
     try:
         try:
             document = decoder.decode(text)

@@ -50,6 +50,8 @@ class _Finder:
         self._metres = metres
 
     def landmarks(self, document: Document) -> Iterator[Landmark]:
+        if isinstance(document, dict) and {"image", "resolution"} <= document.keys():
+            raise self._refusal("", "is an occupancy grid for map_server, not a list of landmarks")
         place, node = self._unwrapped(document)
         if isinstance(node, list):
             for index, item in enumerate(node):
@@ -60,7 +62,9 @@ class _Finder:
             for name, item in node.items():
                 if isinstance(item, dict | list) or name.lower() not in _ABOUT_THE_MAP:
                     at = f"{place}.{name[:100]}".lstrip(".")
-                    yield Landmark(at, self._id_within(item) or name.strip(), self._point(at, item))
+                    yield Landmark(
+                        at, self._id_within(at, item) or name.strip(), self._point(at, item)
+                    )
         elif node not in _NULLS:
             raise self._refusal(place, "expected a list of landmarks with id, x and y")
 
@@ -94,8 +98,10 @@ class _Finder:
         if isinstance(item, dict):
             if len(item) == 1 and not _KEYS.locate(item):  # - 7: [1, 2]
                 ((name, point),) = item.items()
-                return Landmark(place, self._id_within(point) or name, self._point(place, point))
-            return Landmark(place, self._id_within(item), self._point(place, item))
+                return Landmark(
+                    place, self._id_within(place, point) or name, self._point(place, point)
+                )
+            return Landmark(place, self._id_within(place, item), self._point(place, item))
         if isinstance(item, list) and len(item) > 2:
             if not isinstance(item[0], str) or _is_number(item[0]):
                 raise self._refusal(
@@ -117,12 +123,12 @@ class _Finder:
         for index, values in enumerate(zip(*lists.values(), strict=True)):
             yield self._listed(f"{place}[{index}]", dict(zip(lists, values, strict=True)))
 
-    def _id_within(self, item: Document) -> str:
+    def _id_within(self, place: str, item: Document) -> str:
         if not isinstance(item, dict) or not (places := _KEYS.locate(item).get("id")):
             return ""
         name = list(item.values())[places[0][0]]
         if isinstance(name, dict | list | bool):
-            raise self._refusal("", f"an id must be text or a number, not a {type(name).__name__}")
+            raise self._refusal(place, "an id must be text or a number")
         is_null = name is None or (name in _NULLS and not getattr(name, "quoted", True))
         return "" if is_null else str(name).strip()
 

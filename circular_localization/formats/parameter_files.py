@@ -84,13 +84,17 @@ def write_parameter_file(
         *parents, key = ("/**", "ros__parameters", *name.split("."))
         for depth, parent in enumerate(parents):
             if parents[: depth + 1] != group[: depth + 1]:
-                plain = re.fullmatch(r"/\*\*|[a-z][a-z0-9_]{4,}|main|grid", parent)
-                lines.append(f"{'  ' * depth}{parent if plain else _written(parent)}:")
+                lines.append(f"{'  ' * depth}{_written_key(parent)}:")
         group = parents
         comment = f"  # {_one_line(comments[name])}" if comments.get(name) else ""
         lines.append(f"{'  ' * len(parents)}{key}: {_written(value)}{comment}")
     with atomic_output(path) as file:
         file.write("\n".join(lines) + "\n")
+
+
+def _written_key(key: str) -> str:
+    is_plain = re.fullmatch(r"/\*\*|[a-z][a-z0-9_]*", key) and key not in (*_BOOLEANS, "null")
+    return key if is_plain else _written(key)
 
 
 def _written(value: Value) -> str:

@@ -1,6 +1,7 @@
 """Reads a text file in whatever encoding it was saved."""
 
 import codecs
+import io
 from pathlib import Path
 
 from circular_localization.model.errors import InputError
@@ -16,17 +17,18 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 def read_bytes(path: Path, largest: int) -> bytes:
     """`largest` is in bytes, and a whole number of MiB."""
+    content = io.BytesIO()
     try:
-        too_large = path.stat().st_size > largest
-        if not too_large:
-            with path.open("rb") as file:
-                content = file.read(largest + 1)  # a pipe has no size
-            too_large = len(content) > largest
+        size = path.stat().st_size
+        with path.open("rb") as file:
+            while size <= largest and (block := file.read(1 << 16)):
+                content.write(block)
+                size = content.tell()  # a pipe has no size until it is read
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
-    if too_large:
+    if size > largest:
         raise InputError(f"{path}: is larger than the limit of {largest >> 20} MiB")
-    return content
+    return content.getvalue()
 
 
 def read_text(path: Path, largest: int) -> str:

@@ -1,6 +1,7 @@
 """Reads what is left of a bag whose recorder lost power, which rosbags refuses."""
 
 import io
+import math
 import sqlite3
 import struct
 from collections.abc import Collection, Iterator
@@ -107,25 +108,24 @@ class DamagedSqlite:
         return journal.is_file() and journal.stat().st_size > 0
 
     def survey(self) -> tuple[list[tuple[str, str, str]], float]:
-        used, first, last = set(), None, 0
+        used, first, last = set(), math.inf, -math.inf
         with closing(self._connect()) as database:
             topics = database.execute("SELECT id, name, type FROM topics").fetchall()
             rows = "SELECT topic_id, timestamp FROM messages NOT INDEXED"
             with suppress(sqlite3.DatabaseError):
-                for topic, last in database.execute(rows):
-                    first = last if first is None else first
+                for topic, recorded in filter(_is_whole, database.execute(rows)):
+                    first, last = min(first, recorded), max(last, recorded)
                     used.add(topic)
         found = [(name, type_name, "") for key, name, type_name in topics if key in used]
-        return found, (last - (first or 0)) * 1e-9
+        return found, (last - first) * 1e-9
 
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, int, bytes]]:
         with closing(self._connect()) as database, suppress(sqlite3.DatabaseError):
             rows = database.execute("SELECT id, name FROM topics")
             names = {key: name for key, name in rows if name in topics}
             query = "SELECT topic_id, timestamp, data FROM messages NOT INDEXED WHERE topic_id IN"
-            for key, recorded, data in database.execute(
-                f"{query} ({','.join('?' * len(names))})", list(names)
-            ):
+            rows = database.execute(f"{query} ({','.join('?' * len(names))})", list(names))
+            for key, recorded, data in filter(_is_whole, rows):
                 yield names[key], recorded, data
 
     def _connect(self) -> sqlite3.Connection:
@@ -134,3 +134,8 @@ class DamagedSqlite:
         # Only so will SQLite open a file that is shorter than its header says. Nothing is written.
         database.execute("PRAGMA writable_schema = ON")
         return database
+
+
+def _is_whole(row: tuple[object, ...]) -> bool:
+    """The missing end of a page reads as rows of NULL."""
+    return None not in row

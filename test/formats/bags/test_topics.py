@@ -1,0 +1,135 @@
+import numpy as np
+import pytest
+from support.bags import START, detections, drive, odometry_messages, together, write_bag
+from support.detector_messages import OPTICAL, cloud, stamped_pose, transforms
+
+from circular_localization.formats import detectors
+from circular_localization.formats.recordings import open_recording
+from circular_localization.model.errors import InputError
+from circular_localization.model.events import Fix, InitialPose, Odometry, Scan
+from circular_localization.model.settings import Settings
+
+ARUCO = "ros2_aruco_interfaces/msg/ArucoMarkers"
+XYZ = [("x", "f4"), ("y", "f4"), ("z", "f4")]
+
+
+@pytest.fixture
+def opened(tmp_path):
+    def open_bag(*streams, **settings):
+        bag = write_bag(tmp_path / "bag", together(*streams), "mcap")
+        return open_recording(bag, Settings().updated(settings))
+
+    return open_bag
+
+
+def of_kind(recording, kind):
+    return [event for event in recording.events() if isinstance(event, kind)]
+
+
+def topics_of(recording):
+    settings = Settings().updated(recording.parameters)
+    return {name: sensor.topic for name, sensor in settings.sensors.items()}
+
+
+@pytest.mark.parametrize("type_name", [*detectors.ADAPTERS, detectors.TF])
+def test_each_detector_is_found(opened, type_name):
+    topic = "/tf" if type_name == detectors.TF else "/anything"
+    recording = opened(odometry_messages(1), detections(1, topic, type_name))
+    assert [len(scan.sightings) for scan in of_kind(recording, Scan)] == [2] * 5
+    assert f"sensor main: {topic} ({type_name})" in recording.notes
+
+
+def test_apriltag_ros_tags_are_taken_from_tf(opened):
+    recording = opened(
+        odometry_messages(1),
+        detections(1, "/detections", detectors.APRILTAG_ROS, "camera"),
+        detections(1, "/tf", detectors.TF, "camera"),
+    )
+    assert [len(scan.sightings) for scan in of_kind(recording, Scan)] == [2] * 5
+    assert any("'camera'" in note and note.startswith("warning") for note in recording.notes)
+
+
+def test_two_cameras_are_used_once_each_and_other_poses_and_clouds_not_at_all(opened):
+    recording = opened(
+        odometry_messages(1),
+        detections(1, "/front/markers", ARUCO, "front"),
+        detections(1, "/front/objects", "vision_msgs/msg/Detection3DArray", "front"),
+        detections(1, "/front/poses", detectors.POSE_ARRAY, "front"),
+        detections(1, "/tf", detectors.TF, "front"),
+        detections(1, "/rear/markers", ARUCO, "rear"),
+        detections(1, "/landmark_map", detectors.POSE_ARRAY, "map"),
+        [(START, "/lidar", cloud(np.ones(2000, XYZ), START))],
+    )
+    assert topics_of(recording) == {"main": "/front/markers", "rear_markers": "/rear/markers"}
+    assert [scan.sensor for scan in of_kind(recording, Scan)] == ["main", "rear_markers"] * 5
+    assert any("not used" in note and "/lidar" in note for note in recording.notes)
+
+
+def test_the_users_topic_wins(opened):
+    settings = {"sensor_names": ["laser"], "sensors.laser.topic": "b"}
+    recording = opened(drive(1), detections(0.4, "/robot/b"), **settings)
+    assert topics_of(recording) == {"laser": "/robot/b"}
+    assert [scan.sensor for scan in of_kind(recording, Scan)] == ["laser"] * 2
+
+
+def test_a_mount_recorded_late_applies_from_the_start(opened):
+    mount = transforms(("r1/base", "camera", (0.2, 0.1, 1), OPTICAL))
+    recording = opened(
+        odometry_messages(1, child="r1/base"),
+        detections(1, "/markers", ARUCO, "camera"),
+        [(START + 0.9, "/tf_static", mount)],
+    )
+    assert recording.parameters["base_frame_id"] == "r1/base"
+    assert of_kind(recording, Scan)[0].mount == pytest.approx((0.2, 0.1, 0))
+
+
+def test_truth_fixes_and_initial_poses(opened):
+    recording = opened(
+        odometry_messages(1, "/wheel/odometry"),
+        odometry_messages(2, "/ground_truth"),
+        odometry_messages(2, "/odometry/global"),
+        [(START + 0.5, "/pose_fix", stamped_pose(START + 0.5, 1, 2, 0, (1, 1e9, 1e9)))],
+        [(START - 60, "/initialpose", stamped_pose(0, 3, 4, 0, (1, 1, 1)))],
+    )
+    assert len(of_kind(recording, Odometry)) == 20
+    assert of_kind(recording, Fix) == [Fix(START + 0.5, x=1, sigma_x=1)]
+    assert [start[:2] for start in of_kind(recording, InitialPose)] == [(None, (3, 4, 0))]
+    assert recording.truth()[-1] == pytest.approx([START + 1.95, 0.195, 0, 0], abs=1e-6)
+
+
+def two_robots():
+    for robot in ("/a", "/b"):
+        yield odometry_messages(1, f"{robot}/odom")
+        yield detections(1, f"{robot}/camera/tags")
+
+
+def test_one_of_two_robots_brings_only_its_own_sensors(opened):
+    assert topics_of(opened(*two_robots(), odom_topic="/b/odom")) == {"main": "/b/camera/tags"}
+
+
+@pytest.mark.parametrize(
+    ("streams", "settings", "cause"),
+    [
+        (two_robots(), {}, "several odometry topics; set odom_topic. It has /a/odom"),
+        ([detections(1)], {}, "no messages of nav_msgs/msg/Odometry .* It has /landmarks"),
+        ([odometry_messages(1)], {}, "no topic of landmarks. It has /odom"),
+        ([drive(1)], {"sensors.main.topic": "tags"}, "no detector's messages on tags"),
+        ([drive(1)], {"odom_topic": "wheels"}, "on wheels. It has /odom"),
+        (
+            [odometry_messages(1), *(detections(1, t, detectors.POSE_ARRAY) for t in ("/a", "/b"))],
+            {},
+            "several topics that could be landmarks",
+        ),
+    ],
+)
+def test_what_cannot_be_chosen_is_refused_with_the_topics(opened, streams, settings, cause):
+    with pytest.raises(InputError, match=cause):
+        opened(*streams, **settings)
+
+
+def test_the_turtlebot3_needs_no_configuration(data):
+    recording = open_recording(data / "turtlebot3", Settings())
+    assert (len(of_kind(recording, Odometry)), len(of_kind(recording, Scan))) == (2299, 689)
+    assert topics_of(recording) == {"main": "/camera/landmarks"}
+    assert len(recording.landmarks) == 8
+    assert not [note for note in recording.notes if note.startswith("warning")]

@@ -1,0 +1,137 @@
+import csv
+import math
+
+import numpy as np
+import pytest
+
+from circular_localization.formats.csv_recording import write_recording
+from circular_localization.formats.recordings import open_recording
+from circular_localization.model.errors import InputError
+from circular_localization.model.events import Fix, Odometry, Scan, Sighting
+from circular_localization.model.landmarks import LandmarkMap
+from circular_localization.model.recording import Recording
+from circular_localization.model.settings import Settings
+
+FILES = {
+    "odometry": "time,v,omega\n0,0.5,0\n1,0.25,-0.5\n",
+    "sightings": "time,id,range,bearing\n1,7,2.5,0\n1,,3,0.5\n",
+    "landmarks": "id,x,y\n7,1,2\n",
+}
+EVENTS = [
+    Odometry(0, 0.5, 0),
+    Odometry(1, 0.25, -0.5),
+    Scan(1, (Sighting("7", 2.5, 0), Sighting(None, 3, 0.5))),
+]
+
+
+@pytest.fixture
+def opened(tmp_path):
+    def open_with(**changes):
+        for name, text in (FILES | changes).items():
+            if text is not None:
+                (tmp_path / f"{name}.csv").write_text(text)
+        return open_recording(tmp_path, Settings())
+
+    return open_with
+
+
+def test_each_pass_gives_the_events_in_order(opened):
+    recording = opened()
+    assert list(recording.events()) == list(recording.events()) == EVENTS
+    assert (recording.landmarks.ids, recording.truth(), recording.duration) == (("7",), None, 1)
+
+
+def test_a_spreadsheets_recording_is_the_same(opened):
+    recording = opened(
+        odometry=None,
+        Odometry="Run 3\n\nOmega [rad/s];Time (ms);V [cm/s];Note\n-0,5;1000;25;a\n0;0;50;\n",
+        sightings="t\tTag ID\trange_m\tbearing\n1\t7.0\t2.5\t0\n1\t\t3\t0.5\n",
+    )
+    assert list(recording.events()) == EVENTS
+
+
+def test_degrees_become_radians(opened):
+    *_, scan = opened(sightings="time,id,range,Bearing (°)\n1,7,2,90\n").events()
+    assert scan.sightings[0].bearing == pytest.approx(math.pi / 2)
+
+
+def test_rows_of_one_time_are_one_scan_for_each_sensor(opened):
+    rows = "time,id,range,bearing,sensor\n2,7,1,0,front\n1,7,2,0,rear\n1,7,3,0,front\n1,8,4,0,rear"
+    recording = opened(sightings=rows)
+    scans = [(s.time, s.sensor, len(s.sightings)) for s in recording.events() if type(s) is Scan]
+    assert scans == [(1, "rear", 2), (1, "front", 1), (2, "front", 1)]
+    assert {"front", "rear"} <= Settings().updated(recording.parameters).sensors.keys()
+
+
+def test_values_that_are_not_finite_are_passed_on(opened):
+    recording = opened(
+        odometry="time,v,omega,vy\nnan,1,0,0\n1,inf,0,\n0,,0,0\n",
+        sightings="time,id,range,bearing\n0.5,7,NaN,0\n",
+    )
+    first, scan, second, last = recording.events()
+    assert np.isnan([first.v, scan.sightings[0].range, last.time]).all()
+    assert second == Odometry(1, math.inf, 0, 0)
+
+
+def test_a_fix_may_lack_components(opened):
+    fixes = "time,x,y,yaw,sigma_x,sigma_y,sigma_yaw\n2,,,0.5,9,,0.1\n"
+    assert list(opened(fixes=fixes).events())[-1] == Fix(2, yaw=0.5, sigma_yaw=0.1)
+
+
+def test_the_truth_is_read_only_when_asked_for(opened):
+    recording = opened(truth="rubbish")
+    assert list(recording.events()) == EVENTS
+    with pytest.raises(InputError, match=r"truth\.csv"):
+        recording.truth()
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"odometry": "time,v,omega\n"}, r"odometry\.csv: has no rows"),
+        ({"odometry": "time,v\n0,1\n"}, r"odometry\.csv, line 1: the header has no column omega"),
+        ({"odometry": "time,v,omega\n0,1,0\n1,0."}, r"odometry\.csv, line 3: has 2 cells"),
+        ({"odometry": "time,v,omega\n0,fast,0\n"}, r"odometry\.csv, line 2: v: 'fast' is not"),
+        ({"sightings": None}, r"no sightings\.csv"),
+        ({"fixes": "time,x,y\n1,2,3\n"}, r"fixes\.csv, line 2: x needs a sigma_x"),
+        ({"odometry": None}, "is not a recording"),
+    ],
+)
+def test_refusals(opened, changes, cause):
+    with pytest.raises(InputError, match=cause):
+        opened(**changes)
+
+
+def test_what_is_written_comes_back_and_holds_no_formula(tmp_path):
+    ids = ("=1+1", "+A1", "-2", "@SUM(A1)", "\t=x", "'q", "#4", 'a,"b"\nc', "007", "7.0", "Total")
+    seen = tuple(Sighting(name, 1 / 3, -0.1) for name in (*ids, None))
+    events = [Odometry(1.7e9 + 0.1, 0.1, 0.2, 0.3), Scan(2e9, seen, "=cmd"), Fix(3e9, 1, sigma_x=2)]
+    landmarks = LandmarkMap(ids, np.random.default_rng(0).normal(size=(len(ids), 3)))
+    truth = np.array([[0.0, 1.0, 2.0, 3.0]])
+    write_recording(tmp_path, Recording("", lambda: iter(events), 1, landmarks, lambda: truth))
+
+    back = open_recording(tmp_path, Settings())
+    assert list(back.events()) == events
+    assert (back.landmarks.ids, back.landmarks.points) == (ids, landmarks.points)
+    assert back.truth().tolist() == truth.tolist()
+    for name in ("landmarks", "sightings"):
+        with (tmp_path / f"{name}.csv").open(newline="") as file:
+            texts = [row.get(key, "") for row in csv.DictReader(file) for key in ("id", "sensor")]
+        assert not [text for text in texts if text.startswith(tuple("=+-@\t\r"))]
+
+
+def test_a_failed_write_leaves_the_earlier_recording(opened, tmp_path):
+    def failing():
+        yield Odometry(5, 5, 5)
+        raise InputError("no more")
+
+    opened()
+    with pytest.raises(InputError, match="no more"):
+        write_recording(tmp_path, Recording("", failing, 1))
+    assert {path.stem: path.read_text() for path in tmp_path.iterdir()} == FILES
+
+
+def test_an_earlier_recordings_truth_does_not_pass_as_the_new_ones(opened, tmp_path):
+    opened(truth="time,x,y,yaw\n0,0,0,0\n")
+    write_recording(tmp_path, Recording("", lambda: iter(EVENTS), 1))
+    assert open_recording(tmp_path, Settings()).truth() is None
