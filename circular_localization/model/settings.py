@@ -90,6 +90,10 @@ class SensorSettings:
     correlation_time: float = parameter(
         1.0, "How long the error on one landmark lasts; 0 for white noise.", "s", (0.0, 600.0)
     )
+    range_correlation: float = parameter(
+        1.0, "The share of a range's variance that lasts; the rest is white.", "", (0.0, 1.0)
+    )
+    bearing_correlation: float = parameter(1.0, "The same for a bearing.", "", (0.0, 1.0))
     range_scale: float = parameter(1.0, "Multiplies the reported range.", "", _GAIN)
     range_offset: float = parameter(0.0, "Is then added to it.", "m", (-10.0, 10.0))
     range_as_depth: float = parameter(

@@ -104,10 +104,11 @@ class ScanUpdate:
             self.records = dict(newest[-_MOST_RECORDS // 2 :])
 
     def _discounted(self, measurement: Measurement, fit: Assessment, record: Record) -> Measurement:
-        lasts = self._observation.correlation_time
+        lasts, range_share, bearing_share = self._observation.correlation
         if lasts == 0.0:
             return measurement
-        in_range = in_bearing = repetition(self._observation.time - record.used, lasts)
+        extra = repetition(self._observation.time - record.used, lasts) - 1.0
+        in_range, in_bearing = 1.0 + range_share * extra, 1.0 + bearing_share * extra
         if self._parked and record.used > -math.inf:
             # From one spot the error never changes, so looking again only undoes the drift.
             in_range = _NO_NEWS if fit.range_doubt < _PARKED_DOUBT else in_range

@@ -68,19 +68,31 @@ class Reading(NamedTuple):
         return max(self.range_variance, self.bearing_variance * self.sighting.range**2)
 
 
+class Correlation(NamedTuple):
+    """A share of each error's variance fades as exp(−t / time); the rest is white."""
+
+    time: float
+    range_share: float
+    bearing_share: float
+
+    @classmethod
+    def of(cls, sensor: SensorSettings) -> "Correlation":
+        return cls(sensor.correlation_time, sensor.range_correlation, sensor.bearing_correlation)
+
+
 class Observation(NamedTuple):
     time: float
     sensor: str
     mount: Pose
     readings: tuple[Reading, ...]
-    correlation_time: float
+    correlation: Correlation
 
 
 class _Sensor(NamedTuple):
     optics: Optics
     mount: Pose
     correction: Pose
-    correlation_time: float
+    correlation: Correlation
 
 
 class Sensors:
@@ -97,7 +109,7 @@ class Sensors:
                 Optics.of(sensor),
                 Pose(sensor.mount.x, sensor.mount.y, sensor.mount.yaw),
                 Pose(**vars(sensor.mount_correction)),
-                sensor.correlation_time,
+                Correlation.of(sensor),
             )
             for name, sensor in settings.sensors.items()
         }
@@ -119,7 +131,7 @@ class Sensors:
         if len(readings) > MOST_SIGHTINGS:
             self._counts["excess_sighting"] += len(readings) - MOST_SIGHTINGS
             readings = sorted(readings, key=lambda r: r.sighting.range)[:MOST_SIGHTINGS]
-        return Observation(scan.time, scan.sensor, mount, tuple(readings), sensor.correlation_time)
+        return Observation(scan.time, scan.sensor, mount, tuple(readings), sensor.correlation)
 
     def _read_one(self, optics: Optics, sighting: Sighting, time: float) -> Reading | None:
         name, distance, bearing = sighting

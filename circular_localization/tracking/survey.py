@@ -91,20 +91,27 @@ class Survey:
             if mapped > 0.3 and abs(travel) < 0.15 * mapped:
                 ratios.append(abs(travel + seen.ray - other.ray) / mapped)
 
-    def _scaled(self) -> list[Finding]:
-        findings = []
+    def range_scales(self) -> dict[str, float]:
+        """Measured over mapped distance, for each sensor that is clearly off."""
+        scales = {}
         for sensor, ratios in self._ratios.items():
             if len(ratios) < _RATIOS_NEEDED:
                 continue
             low, ratio, high = statistics.quantiles(ratios, n=4)
             error = abs(ratio - 1.0)
             if error > _SCALE_TOLERANCE and high - low < 0.5 * error and ratio > 0.0:
-                message = (
-                    f"The ranges of sensor {sensor!r} are scaled: {ratio:.2f} times what the map "
-                    "implies. Correct the detector's tag size or landmark_map_unit, or multiply "
-                    f"sensors.{sensor}.range_scale by {1 / ratio:.3g}."
-                )
-                findings.append(Finding(Level.ERROR, "scaled_ranges", message))
+                scales[sensor] = ratio
+        return scales
+
+    def _scaled(self) -> list[Finding]:
+        findings = []
+        for sensor, ratio in self.range_scales().items():
+            message = (
+                f"The ranges of sensor {sensor!r} are scaled: {ratio:.2f} times what the map "
+                "implies. Correct the detector's tag size or landmark_map_unit, or multiply "
+                f"sensors.{sensor}.range_scale by {1 / ratio:.3g}."
+            )
+            findings.append(Finding(Level.ERROR, "scaled_ranges", message))
         return findings
 
     def _moved(self, since: float) -> list[Finding]:

@@ -112,7 +112,7 @@ class Tracker:
     def _follow(self, state: State, observation: Observation) -> tuple[State, tuple[Verdict, ...]]:
         track, readings, mount = state.track, observation.readings, observation.mount
         filter_, points = self._filter(track), self._landmarks.points
-        parked = state.reckoning.at_rest > observation.correlation_time
+        parked = state.reckoning.at_rest > observation.correlation.time
         update = ScanUpdate(filter_, state.belief, track.records, observation, parked)
         tagged = [(place, r.landmark) for place, r in enumerate(readings) if r.landmark is not None]
         if len(tagged) > 1:
