@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from circular_localization.cli import options, outputs
+from circular_localization.formats.map_output import write_map
 from circular_localization.maths.se2 import Pose
 from circular_localization.model.errors import InputError
 from circular_localization.model.events import InitialPose
-from circular_localization.ros.running import ros_context
+from circular_localization.ros.running import plain_node
 
 HELP = "Publishes a recording on the node's topics, with /clock."
 _TRUTH_PERIOD = 0.05  # s
@@ -32,6 +33,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how long to wait for a subscriber to odom before playing anyway (default: 30)",
     )
     parser.add_argument("--namespace", default="/", help="the node's namespace")
+    parser.add_argument(
+        "--save-map",
+        type=Path,
+        metavar="FILE.csv",
+        help="only write the recording's landmarks, for the node's landmark_map",
+    )
     options.add_recording_options(parser)
 
 
@@ -41,14 +48,14 @@ def run(arguments: argparse.Namespace) -> int:
     if not (arguments.wait >= 0 and (arguments.duration is None or arguments.duration > 0)):
         raise InputError("--wait must be 0 or more, and --duration above 0")
     inputs = options.load_inputs(arguments.recording, arguments)
-    with ros_context(["--ros-args", "-r", f"__ns:=/{arguments.namespace.strip('/')}"]):
-        import rclpy
-
-        node = rclpy.create_node("player", start_parameter_services=False)
-        try:
-            _play(node, inputs, arguments)
-        finally:
-            node.destroy_node()
+    if arguments.save_map:
+        sources = [arguments.recording, *options.input_paths(inputs, arguments)]
+        outputs.check_output(arguments.save_map, (".csv",), sources)
+        write_map(arguments.save_map, inputs.landmarks)
+        print(f"Wrote {len(inputs.landmarks):,} landmark(s) to {arguments.save_map}")
+        return 0
+    with plain_node("player", arguments.namespace) as node:
+        _play(node, inputs, arguments)
     for note in inputs.recording.notes:
         print(note)
     return 0
@@ -63,7 +70,7 @@ def _play(node: Any, inputs: options.Inputs, arguments: argparse.Namespace) -> N
 
     recording, landmarks, settings, start = inputs
     player = Player(node, settings, landmarks)
-    print(f"Waiting for a subscriber to {node.resolve_topic_name('odom')}", flush=True)
+    print(f"Waiting for a subscriber to {node.resolve_topic_name(settings.odom_topic)}", flush=True)
     if not player.wait_for_node(arguments.wait):
         print("None came. Playing anyway.", file=sys.stderr)
     elif not player.has_clock_subscriber():

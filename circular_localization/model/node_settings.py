@@ -13,6 +13,7 @@ class NodeSettings:
     global_frame_id: str = parameter("map", "The frame of the landmarks and the pose.")
     odom_frame_id: str = parameter("odom", "The odometry's frame.")
     base_frame_id: str = parameter("base_link", "The robot's frame.")
+    odom_topic: str = parameter("odom", "The odometry's topic, live or in a bag.")
     tf_broadcast: bool = parameter(True, "Send the map → odom transform.")
     transform_tolerance: float = parameter(
         0.1, "How far ahead the transform is stamped.", "s", (0.0, 60.0)

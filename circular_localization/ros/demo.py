@@ -11,17 +11,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import rclpy
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 
+from circular_localization.formats.map_output import write_map
 from circular_localization.formats.messages import planar_pose, stamp_of
 from circular_localization.model.errors import InputError
 from circular_localization.model.estimate import FloatArray
 from circular_localization.ros.inbox import Inbox
 from circular_localization.ros.isolation import private_domain, ros_arguments
 from circular_localization.ros.messages import covariance_of
-from circular_localization.ros.running import ros_context
+from circular_localization.ros.running import plain_node
 from circular_localization.simulation.scenarios import Scenario
 
 _PATIENCE = 30.0  # s without a pose
@@ -38,8 +38,7 @@ def drive(
     with ExitStack() as stack:
         os.environ.update(stack.enter_context(private_domain()))
         landmark_map = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "landmarks.csv"
-        rows = zip(scenario.landmarks.ids, scenario.points, strict=True)
-        landmark_map.write_text("id,x,y\n" + "".join(f"{n},{x},{y}\n" for n, (x, y) in rows))
+        write_map(landmark_map, scenario.landmarks)
         executables: dict[str, dict[str, object]] = {
             "localization_node": {
                 **scenario.parameters(),
@@ -49,9 +48,7 @@ def drive(
             "simulator_node": {"simulator.scenario": scenario.name, "simulator.seed": seed},
         }
         children = {name: stack.enter_context(_child(name, p)) for name, p in executables.items()}
-        stack.enter_context(ros_context([]))
-        node = rclpy.create_node("demo", start_parameter_services=False)
-        stack.callback(node.destroy_node)
+        node = stack.enter_context(plain_node("demo"))
         return _listen(node, children, duration, advance)
 
 

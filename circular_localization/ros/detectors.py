@@ -5,9 +5,6 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
-from rclpy.exceptions import InvalidTopicNameException
-from rclpy.validate_topic_name import validate_topic_name
-
 from circular_localization.formats.detectors import (
     APRILTAG_ROS,
     DETECTOR_TYPES,
@@ -19,7 +16,7 @@ from circular_localization.model.errors import InputError
 from circular_localization.model.outcomes import Finding, Level
 from circular_localization.model.settings import SensorSettings, Settings
 from circular_localization.ros.clocks import steady_timer
-from circular_localization.ros.graph import explain_silence, published_types
+from circular_localization.ros.graph import explain_silence, published_types, resolved
 from circular_localization.ros.inbox import Inbox
 
 Take = Callable[[str, str, Any], None]  # the sensor, the type's name, the message
@@ -62,13 +59,7 @@ class _Detector:
         self._topic = (
             "/tf" if (type_name, settings.topic) == (TF, _DEFAULT_TOPIC) else settings.topic
         )
-        try:
-            validate_topic_name(self._topic)
-            self.resolved_topic: str = node.resolve_topic_name(self._topic)
-        except (InvalidTopicNameException, RuntimeError, ValueError):
-            raise InputError(
-                f"parameter sensors.{name}.topic: {self._topic[:200]!r} is not a topic's name"
-            ) from None
+        self.resolved_topic = resolved(node, self._topic, f"sensors.{name}.topic")
         if type_name is None and self._topic == _DEFAULT_TOPIC:
             type_name = POINT_CLOUD  # the likeliest, so that not even its first scan is missed
         if type_name:

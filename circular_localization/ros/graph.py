@@ -3,7 +3,21 @@
 from collections.abc import Collection
 from typing import Any
 
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.validate_topic_name import validate_topic_name
+
+from circular_localization.model.errors import InputError
+
 _MOST_SUGGESTIONS = 5
+
+
+def resolved(node: Any, topic: str, parameter: str) -> str:
+    """The topic's full name, after remapping."""
+    try:
+        validate_topic_name(topic)
+        return str(node.resolve_topic_name(topic))
+    except (InvalidTopicNameException, RuntimeError, ValueError):
+        raise InputError(f"parameter {parameter}: {topic[:200]!r} is not a topic's name") from None
 
 
 def published_types(node: Any, topic: str) -> list[str]:

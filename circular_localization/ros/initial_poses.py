@@ -2,10 +2,12 @@
 
 import math
 import time
+from collections import deque
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
+from circular_localization.formats.frames import frame_name
 from circular_localization.formats.messages import MessageReader
 from circular_localization.model.events import InitialPose
 from circular_localization.model.landmarks import FARTHEST_COORDINATE
@@ -32,7 +34,7 @@ class InitialPoses:
         self._node, self._settings, self._reader = node, settings, reader
         self._localizer = localizer
         self._has_start = settings.set_initial_pose
-        self._last: tuple[object, float] = (None, -math.inf)
+        self._taken: deque[tuple[object, float]] = deque(maxlen=16)
         self._refusal = ("", -math.inf)
         # It is sent once: only a reliable subscription is sure to get it, but only a best-effort
         # one hears a best-effort publisher.
@@ -40,11 +42,10 @@ class InitialPoses:
             inbox.subscribe(PoseWithCovarianceStamped, "initialpose", self._take_once, qos)
 
     def take(self, message: Any) -> None:
-        start = self._reader.initial_pose(message)
-        if start is None:  # in another frame, which the reader reports
-            return
-        if flaw := _flaw(message):
-            self._refusal = (f"refused an initial pose: {flaw}", time.monotonic())
+        flaw = _flaw(message, frame_name(self._settings.global_frame_id))
+        if flaw or not (start := self._reader.initial_pose(message)):
+            self._refusal = (f"Refused an initial pose: {flaw}.", time.monotonic())
+            self._node.get_logger().warning(self._refusal[0], throttle_duration_sec=0.5)
         elif self._would_displace_a_fix(start):
             self._node.get_logger().info(
                 "ignoring Nav2's default initial pose, as more is known already",
@@ -72,9 +73,9 @@ class InitialPoses:
         return [Finding(Level.WARN, "bad_initial_pose", refusal)] if is_recent else []
 
     def _take_once(self, message: Any) -> None:
-        last, when = self._last
-        if message != last or time.monotonic() - when > _ECHO:
-            self._last = (message, time.monotonic())
+        now = time.monotonic()
+        if not any(now - when < _ECHO and message == taken for taken, when in self._taken):
+            self._taken.append((message, now))
             self.take(message)
 
     def _would_displace_a_fix(self, start: InitialPose) -> bool:
@@ -83,7 +84,9 @@ class InitialPoses:
         return knows_better and is_nav2_default(start)
 
 
-def _flaw(message: Any) -> str | None:
+def _flaw(message: Any, map_frame: str) -> str | None:
+    if frame_name(message.header.frame_id) not in ("", map_frame):
+        return f"it is in the frame {message.header.frame_id[:100]!r}, and must be in {map_frame!r}"
     position, q = message.pose.pose.position, message.pose.pose.orientation
     covariance = message.pose.covariance.tolist()
     if not all(abs(each) <= FARTHEST_COORDINATE for each in (position.x, position.y, position.z)):

@@ -11,7 +11,7 @@ from circular_localization.model.outcomes import Finding, Level
 from circular_localization.model.settings import Settings
 from circular_localization.ros.broadcaster import HAS_TF
 from circular_localization.ros.detectors import Detectors
-from circular_localization.ros.graph import explain_silence
+from circular_localization.ros.graph import explain_silence, resolved
 from circular_localization.ros.inbox import STATIC_TF, Inbox
 from circular_localization.ros.initial_poses import InitialPoses
 from circular_localization.ros.odom_frame import OdomFrame
@@ -24,6 +24,8 @@ class Inputs:
     ) -> None:
         self._node = node
         self._localizer = localizer
+        self._odom_topic = settings.odom_topic
+        resolved(node, self._odom_topic, "odom_topic")
         self._reader = MessageReader(settings, landmarks)
         self.inbox = Inbox(node)
         self.odom_frame = OdomFrame(self.inbox, settings, localizer)
@@ -33,7 +35,7 @@ class Inputs:
 
             self.inbox.subscribe(TFMessage, "/tf_static", self._take_static_transforms, STATIC_TF)
         self.initial_poses = InitialPoses(node, self.inbox, settings, self._reader, localizer)
-        self.inbox.subscribe(Odometry, "odom", self._take_odometry)
+        self.inbox.subscribe(Odometry, self._odom_topic, self._take_odometry)
         self.inbox.subscribe(PoseWithCovarianceStamped, "pose_fix", self._take_fix)
         self.detectors = Detectors(node, self.inbox, settings, self._take_detections)
 
@@ -49,8 +51,10 @@ class Inputs:
                 "play the bag with --clock, or set use_sim_time to false"
             )
             findings.append(Finding(Level.ERROR, "no_clock", problem))
-        if not self.inbox.received["odom"]:
-            cause = explain_silence(self._node, "odom", ["nav_msgs/msg/Odometry"], "remap odom")
+        if not self.inbox.received[self._odom_topic]:
+            cause = explain_silence(
+                self._node, self._odom_topic, ["nav_msgs/msg/Odometry"], "set odom_topic"
+            )
             findings.append(Finding(Level.ERROR, "no_odometry", f"Waiting for odometry {cause}"))
         return findings + self.detectors.findings() + self.odom_frame.findings()
 

@@ -23,14 +23,14 @@ class LocalizationNode(LifecycleNode):
         self._declare_parameters()
         self._own_entities = self._entities()
         self._survive_invalid_transitions()
-        if not HAS_TF:
-            self.get_logger().warning(NO_TF)
         if self._settings.autostart:
             self._session = Session(self, self._settings)  # here an error can reach the caller
             self.trigger_configure()
             self.trigger_activate()
         else:
             self.get_logger().info("waiting for a lifecycle manager, as autostart is false")
+        if not HAS_TF:
+            self.get_logger().warning(NO_TF)
 
     def on_configure(self, state: object) -> Any:
         try:

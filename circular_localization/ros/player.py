@@ -1,13 +1,12 @@
 """Publishes a recording on the localization node's topics, with /clock."""
 
-import cmath
 import math
 import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import rclpy
-from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Empty
 
@@ -17,11 +16,11 @@ from circular_localization.maths import se2
 from circular_localization.maths.se2 import Pose
 from circular_localization.model.errors import InputError
 from circular_localization.model.estimate import Covariance, Estimate
-from circular_localization.model.events import Event, Fix, InitialPose, Odometry, Scan, Sighting
+from circular_localization.model.events import Event, Fix, InitialPose, Odometry, Scan
 from circular_localization.model.landmarks import LandmarkMap
 from circular_localization.model.settings import Settings
-from circular_localization.ros.broadcaster import HAS_TF
-from circular_localization.ros.messages import set_estimate, set_stamp, set_transform
+from circular_localization.ros.messages import set_estimate, set_stamp
+from circular_localization.ros.mount_frames import MountFrames
 from circular_localization.ros.robot_topics import DEPTH, RobotTopics
 
 _CLOCK_STEP = 0.01  # s of the recording
@@ -29,7 +28,6 @@ _DISCOVERY = 2.0  # s that a node's other subscriptions may come after its first
 _SETTLING = 0.5  # s for the first or last /clock to arrive
 _LONGEST_PAUSE = 60.0  # s; the clock leaps over a longer one
 _LAST_STAMP = 2**31 - 2
-_MOST_MOUNTS = 100
 
 
 class Player:
@@ -43,7 +41,7 @@ class Player:
         self._clock = node.create_publisher(Clock, "/clock", 10)
         self._starts = node.create_publisher(PoseWithCovarianceStamped, "initialpose", 10)
         self._fixes = node.create_publisher(PoseWithCovarianceStamped, "pose_fix", DEPTH)
-        self._mounts = _MountFrames(node, settings)
+        self._mounts = MountFrames(node, settings)
         self._last: Odometry | None = None
         self._dead_reckoning = Pose()
 
@@ -156,45 +154,6 @@ class Player:
         for _ in range(10):
             self._publish_clock(now)
             time.sleep(_SETTLING / 10)
-
-
-class _MountFrames:
-    """Gives each mount a frame on /tf_static, so that the node sees the scan as replay does."""
-
-    def __init__(self, node: Any, settings: Settings) -> None:
-        self._settings = settings
-        self._transforms: dict[Pose, Any] = {}
-        self._sender = None
-        if HAS_TF:
-            from tf2_ros import StaticTransformBroadcaster
-
-            self._sender = StaticTransformBroadcaster(node)
-
-    def place(self, scan: Scan) -> tuple[Scan, str]:
-        """The scan to publish, and its frame. An empty one means the node's configured mount."""
-        base = self._settings.base_frame_id
-        sensor = self._settings.sensors.get(scan.sensor)
-        configured = Pose(sensor.mount.x, sensor.mount.y, sensor.mount.yaw) if sensor else Pose()
-        mount = scan.mount or configured
-        if mount == Pose():
-            return scan, base if scan.mount else ""
-        if self._sender and mount not in self._transforms and len(self._transforms) < _MOST_MOUNTS:
-            stamped = TransformStamped(child_frame_id=f"played_sensor_{len(self._transforms)}")
-            stamped.header.frame_id = base
-            set_transform(stamped.transform, mount)
-            self._transforms[mount] = stamped
-            self._sender.sendTransform(list(self._transforms.values()))
-        if mount in self._transforms:
-            return scan, self._transforms[mount].child_frame_id
-        if scan.mount is None:
-            return scan, ""
-        return scan._replace(sightings=tuple(_from_base(mount, s) for s in scan.sightings)), base
-
-
-def _from_base(mount: Pose, sighting: Sighting) -> Sighting:
-    if not (0 < sighting.range < math.inf and math.isfinite(sighting.bearing)):
-        return sighting  # for the node to drop and count
-    return Sighting(sighting.id, *cmath.polar(mount.apply(cmath.rect(*sighting[1:]))))
 
 
 def _as_estimate(fix: Fix) -> Estimate:

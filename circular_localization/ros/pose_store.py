@@ -1,6 +1,7 @@
 """Saves the pose while the node runs, and resumes from it."""
 
 import math
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -32,7 +33,7 @@ class PoseStore:
         self._read_failure: str | None = None
         self._write_failure: str | None = None
 
-    def resume(self) -> InitialPose | None:
+    def resume(self, warn: Callable[[str], object]) -> InitialPose | None:
         try:
             saved = read_saved_pose(self._path, self._settings.global_frame_id)
         except InputError as error:
@@ -41,6 +42,7 @@ class PoseStore:
             with suppress(OSError):  # then a save fails too, and says so
                 self._path.replace(aside)
                 self._read_failure += f"; the file is now {aside}"
+            warn(self._read_failure)
             return None
         if saved is None or self._settings.always_reset_initial_pose:
             return None

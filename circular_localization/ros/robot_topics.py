@@ -22,7 +22,7 @@ class RobotTopics:
 
     def __init__(self, node: Any, frames: NodeSettings, landmarks: LandmarkMap) -> None:
         self._node, self._landmarks = node, landmarks
-        self.odometry_publisher = node.create_publisher(OdometryMessage, "odom", DEPTH)
+        self.odometry_publisher = node.create_publisher(OdometryMessage, frames.odom_topic, DEPTH)
         self._truth_publisher = node.create_publisher(OdometryMessage, "ground_truth", DEPTH)
         self._cloud_publishers: dict[str, Any] = {}
         self._broadcaster = Broadcaster(node, frames.odom_frame_id, frames.base_frame_id)

@@ -35,7 +35,7 @@ def run(make_node: Callable[[], Any]) -> int:
     for number in _STOP_SIGNALS:
         signal.signal(number, lambda *_: stop.set())
     try:
-        with ros_context():
+        with _ros_context(None):
             _spin(make_node(), stop)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
@@ -48,7 +48,7 @@ def run(make_node: Callable[[], Any]) -> int:
 
 
 @contextmanager
-def ros_context(arguments: list[str] | None = None) -> Iterator[None]:
+def _ros_context(arguments: list[str] | None) -> Iterator[None]:
     """Initializes rclpy with `arguments`, or the command line, and leaves signals to Python."""
     require_ros()
     import rclpy
@@ -63,6 +63,23 @@ def ros_context(arguments: list[str] | None = None) -> Iterator[None]:
         yield
     finally:
         rclpy.try_shutdown()
+
+
+@contextmanager
+def plain_node(name: str, namespace: str = "/") -> Iterator[Any]:
+    """A node for a command, whose own command line is not ROS 2's."""
+    with _ros_context([]):
+        import rclpy
+        from rclpy.exceptions import NameValidationException
+
+        try:
+            node = rclpy.create_node(name, namespace=namespace, start_parameter_services=False)
+        except NameValidationException:
+            raise InputError(f"{namespace[:200]!r} is not a ROS 2 namespace") from None
+        try:
+            yield node
+        finally:
+            node.destroy_node()
 
 
 def _spin(node: Any, stop: threading.Event) -> None:

@@ -112,7 +112,7 @@ class Session:
             self._diagnostics.publish(now, self._localizer, findings)
 
     def _resume(self, store: PoseStore, rate: float) -> None:
-        if start := store.resume():
+        if start := store.resume(self._node.get_logger().warning):
             self._inputs.initial_poses.start_from(start, "the saved pose")
 
         def save() -> None:

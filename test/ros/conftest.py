@@ -1,5 +1,7 @@
 import pytest
 
+from circular_localization.formats.map_output import write_map
+
 
 @pytest.fixture
 def client():
@@ -11,9 +13,9 @@ def client():
 
 @pytest.fixture
 def landmark_map(tmp_path):
-    from support.fake_robot import write_map
+    from support.fake_robot import LANDMARKS
 
-    return write_map(tmp_path / "the landmarks.csv")
+    return write_map(tmp_path / "the landmarks.csv", LANDMARKS)
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ pytest.importorskip("rclpy")
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from support.fake_robot import START, FakeRobot, is_finite, pose_message, pose_of, starting_at
 
@@ -47,16 +48,18 @@ def test_each_filter_finds_the_robot_and_publishes_at_50_hz(client, start_node, 
 
 
 def test_a_late_subscriber_gets_the_last_pose_of_a_paused_clock(client, start_node):
-    from rosgraph_msgs.msg import Clock
-
     start_node({"use_sim_time": True, **starting_at(START)})
     robot = FakeRobot(client, speed=0.0)
     clock, time = client.publisher(Clock, "/clock"), Clock()
     robot.now = lambda: time.clock.sec + 0.0
-    while not robot.poses:
+
+    def has_pose_after_a_step():
         time.clock.sec += 1
         clock.publish(time)
-        client.more(robot.reports)
+        client.pause(0.1)
+        return robot.poses
+
+    client.until(has_pose_after_a_step, "a pose")
     for topic in ("pose", "amcl_pose"):
         late = client.record(PoseWithCovarianceStamped, topic, LATCHED)
         client.until(late.__len__, f"the latched {topic}")

@@ -21,12 +21,6 @@ LANDMARKS = LandmarkMap("1234", [(2, 3), (-4, 1), (3, -3), (-1, -4)])
 START = Pose(0.8, -0.6, 0.7)
 
 
-def write_map(path, landmarks=LANDMARKS):
-    rows = zip(landmarks.ids, landmarks.xy.tolist(), strict=True)
-    path.write_text("id,x,y\n" + "".join(f"{name},{x},{y}\n" for name, (x, y) in rows))
-    return path
-
-
 def starting_at(pose):
     names = ("initial_pose.x", "initial_pose.y", "initial_pose.yaw")
     return {"set_initial_pose": True, **dict(zip(names, map(float, pose), strict=True))}

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from contextlib import ExitStack, contextmanager
 from unittest.mock import patch
 
@@ -15,18 +16,23 @@ from circular_localization.ros.isolation import private_domain, ros_arguments
 
 
 @contextmanager
-def live_client():
-    """Child processes, whoever starts them, inherit the domain through the environment."""
+def live_client(testing=True):
+    """Child processes, whoever starts them, inherit the domain through the environment.
+
+    While `testing`, they check the types of message fields as Humble does, and their output is
+    printed at the end.
+    """
     with private_domain() as variables, ExitStack() as cleanup:
-        cleanup.enter_context(patch.dict(os.environ, variables, ROS_PYTHON_CHECK_FIELDS="1"))
+        variables["ROS_PYTHON_CHECK_FIELDS"] = "1" if testing else "0"
+        cleanup.enter_context(patch.dict(os.environ, variables))
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         cleanup.callback(rclpy.try_shutdown)
-        yield Client(cleanup)
+        yield Client(cleanup, testing)
 
 
 class Client:
-    def __init__(self, cleanup):
-        self.cleanup = cleanup
+    def __init__(self, cleanup, echo):
+        self.cleanup, self._echo = cleanup, echo
         self.node = rclpy.create_node("test_client", start_parameter_services=False)
         self.executor = SingleThreadedExecutor()
         self.executor.add_node(self.node)
@@ -34,7 +40,7 @@ class Client:
         cleanup.callback(self.executor.shutdown)
 
     def run(self, *command, **options):
-        return self.cleanup.enter_context(Process(command, **options))
+        return self.cleanup.enter_context(Process(command, echo=self._echo, **options))
 
     def start(self, executable, parameters=None, *arguments, **options):
         """Starts `localization_node` or `simulator_node`; `arguments` are more ROS arguments."""
@@ -49,6 +55,13 @@ class Client:
     def until(self, condition, what, timeout=PATIENCE):
         """Spins until `condition()` is true, and returns it."""
         return wait_until(condition, what, timeout, lambda: self.executor.spin_once(0.02))
+
+    def pause(self, seconds):
+        """Spins. Only for showing that something does not happen, or for pacing an input."""
+        end = time.monotonic() + seconds
+        self.executor.spin_once(0.0)
+        while (left := end - time.monotonic()) > 0:
+            self.executor.spin_once(left)
 
     def record(self, message_type, topic, qos=1000):
         """A list that grows with the topic's messages while the client spins."""

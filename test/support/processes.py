@@ -25,9 +25,10 @@ def wait_until(condition, what, timeout=PATIENCE, pause=lambda: time.sleep(0.01)
 class Process:
     """A context manager that leaves nothing of the process's group running."""
 
-    def __init__(self, command, environment=None, cwd=None):
+    def __init__(self, command, environment=None, cwd=None, echo=True):
+        self._echo = echo
         variables = {**os.environ, "PYTHONUNBUFFERED": "1", **(environment or {})}
-        variables["PYTHONPATH"] = os.pathsep.join([_SOURCE, variables.get("PYTHONPATH", "")])
+        variables["PYTHONPATH"] = os.pathsep.join(filter(None, [_SOURCE, os.getenv("PYTHONPATH")]))
         self._folder = tempfile.TemporaryDirectory()
         variables.setdefault("ROS_LOG_DIR", self._folder.name)
         self._log = Path(self._folder.name) / "output"
@@ -52,7 +53,8 @@ class Process:
         with suppress(ProcessLookupError):
             os.killpg(self.child.pid, signal.SIGKILL)
         self.child.wait()
-        print(self.output)  # pytest shows it if the test failed
+        if self._echo:
+            print(self.output)  # pytest shows it if the test failed
         self._folder.cleanup()
 
     @property
