@@ -1,6 +1,7 @@
 """`replay`: runs the localizer over a recording."""
 
 import argparse
+import math
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -23,6 +24,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--plot", type=Path, metavar="FILE", help="the track and its errors: .png, .svg or .pdf"
     )
     parser.add_argument("--report", type=Path, metavar="FILE", help="a report in one .html file")
+    parser.add_argument(
+        "--since",
+        type=float,
+        default=-math.inf,
+        metavar="STAMP",
+        help="count errors and residuals only from this stamp on, as after a search",
+    )
     options.add_recording_options(parser)
 
 
@@ -42,7 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
         estimates_writer(arguments.output) if arguments.output else nullcontext() as write,
         outputs.progress("replay", recording.duration, "s") as advance,
     ):
-        result = replay(*inputs, on_estimate=write, on_progress=advance)
+        result = replay(*inputs, on_estimate=write, on_progress=advance, since=arguments.since)
     warnings = [summary.printable(note) for note in result.notes if note not in told]
     if arguments.plot:
         from circular_localization.evaluation.plots import save_plot

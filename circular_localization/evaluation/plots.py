@@ -28,6 +28,7 @@ INK, GREY = "#1f2933", "#9aa5b1"
 DOTS_PER_INCH = 130
 _MOST_LABELS = 60
 _MOST_LANDMARKS_DRAWN = 5000
+_MOST_LARGE_DOTS = 5000
 _LONGEST_LABEL = 16
 
 Style = dict[str, Any]
@@ -112,6 +113,7 @@ def draw_track(
         label, point = plain(landmarks.ids[place]), tuple(landmarks.xy[place])
         axes.annotate(label, point, xytext=(6, 5), textcoords="offset points", fontsize=8)
     axes.set_aspect("equal", adjustable="datalim")
+    axes.ticklabel_format(style="plain", useOffset=False)  # for UTM
     axes.set(xlabel="x (m)", ylabel="y (m)")
     legend_above(axes)
 
@@ -139,9 +141,10 @@ def draw_residuals(
 ) -> None:
     """Over time, on two panels. Each call widens them to all but its outliers."""
     columns = {"range residual (m)": residuals.ranges, "bearing residual (rad)": residuals.bearings}
+    size = 2.5 if len(residuals) <= _MOST_LARGE_DOTS else 1.0
     for axes, (name, values) in zip(panels, columns.items(), strict=True):
         reach = max(_bulk_of(values), axes.get_ylim()[1] if axes.lines else 0.0)
-        dots: Style = {"markersize": 2.5, "markeredgewidth": 0, "alpha": 0.6, "rasterized": True}
+        dots: Style = {"markersize": size, "markeredgewidth": 0, "alpha": 0.6, "rasterized": True}
         axes.plot(residuals.times - origin, values, "o", color=colour, label=label, **dots)
         axes.set(ylabel=name, ylim=(-reach, reach))
 

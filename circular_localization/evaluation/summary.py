@@ -40,7 +40,11 @@ def printable(text: str) -> str:
 def _errors(run: Run) -> list[str]:
     if run.score is None:
         uncovered = run.truth is not None and run.rows > 0
-        return [_line("Errors", "none scored: the truth covers no estimate")] if uncovered else []
+        return (
+            [_line("Errors", "none: no estimate to score lies within the truth")]
+            if uncovered
+            else []
+        )
     seconds, mean, rmse, largest, yaw_rmse, anees = run.score
     position = f"RMSE {rmse:.4f} m, mean {mean:.4f} m, largest {largest:.4f} m"
     return [

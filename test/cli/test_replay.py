@@ -75,6 +75,12 @@ def test_an_unknown_start_overrides_the_configured_pose(replay, tmp_path):
     assert table(tmp_path / "out.csv")[0, 0] >= 0.2
 
 
+def test_since_leaves_the_search_out_of_the_score(replay):
+    rmse, _, _, seconds = replay("--start=unknown", "--since=2").numbers("Position error")
+    assert seconds == 8.0
+    assert rmse < 0.05 < replay("--start=unknown").numbers("Position error")[0]
+
+
 def test_it_ends_with_findings_in_which_an_id_cannot_steer_the_terminal(replay, drive):
     with (drive / "sightings.csv").open("a") as file:
         file.writelines(f"{step / 10},odd\x1b[2Jtag,1,0,main\n" for step in range(100))
