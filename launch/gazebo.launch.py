@@ -45,7 +45,9 @@ def start(context):
     bridge = {"config_file": shipped("config/gazebo_bridge.yaml")}
     return [
         localizer_for(request),
-        gazebo(world, flag(context, "headless")),
+        # Started as one command, the two end in a Ruby backtrace if the window is slow to close.
+        gazebo("-s", "-r", world),
+        *([] if flag(context, "headless") else [gazebo("-g")]),
         simulator_node(request, "parameter_bridge", "ros_gz_bridge", parameters=[bridge]),
         simulator_node(request, "gazebo_adapter", parameters=[adapter]),
     ]
@@ -57,10 +59,10 @@ def write_world(landmarks):
     return str(world)
 
 
-def gazebo(world, headless):
+def gazebo(*options):
     source = PythonLaunchDescriptionSource(shipped("launch/gz_sim.launch.py", "ros_gz_sim"))
     arguments = {
-        "gz_args": shlex.join(["-r", *(["-s"] if headless else []), world]),
+        "gz_args": shlex.join(options),
         "on_exit_shutdown": "true",
         # ros_gz_sim starts Gazebo from a shell, which would take launch's signals and leave
         # Gazebo running.
