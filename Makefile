@@ -72,6 +72,8 @@ $(GAZEBO)/conda.done:
 	rm -rf $(GAZEBO)
 	"$(CONDA)" create --yes --quiet -p "$(CURDIR)/$(GAZEBO)" --override-channels -c conda-forge \
 		python=3.11 pip gz-sim8 gz-transport14-python gz-msgs11-python
+	@# Harmonic has no Python bindings here. The next release's work, but its message list clashes.
+	rm $(GAZEBO)/share/gz/protos/gz-msgs11.gz_desc
 	touch $@
 
 $(GAZEBO)/test.done: $(GAZEBO)/conda.done setup.py

@@ -19,7 +19,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={"": ["py.typed", "*.css", "*.html", "*.js"]},
+    package_data={NAME: ["py.typed"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -30,7 +30,7 @@ setup(
         "numba",  # speeds up `calibrate`; optional under rosdep
         "numpy>=1.21",
         "pyyaml",
-        "rosbags>=0.10",  # reads bags; optional under rosdep
+        "rosbags>=0.11",  # reads bags; optional under rosdep
         "scipy>=1.8",
         "tqdm",
     ],
