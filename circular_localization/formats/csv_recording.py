@@ -10,8 +10,9 @@ import numpy as np
 
 from circular_localization.formats.atomic import atomic_output
 from circular_localization.formats.columns import Column, coordinate
+from circular_localization.formats.map_output import map_rows
 from circular_localization.formats.maps import read_map
-from circular_localization.formats.numbers import ANGLE, LENGTH, SPEED, TIME, TURN_RATE
+from circular_localization.formats.numbers import ANGLE, LENGTH, SPEED, TIME, TURN_RATE, Units
 from circular_localization.formats.ordering import merged, rows_of, scans_from, span_of, stamp_order
 from circular_localization.formats.tables import Table, guard_text, read_table
 from circular_localization.formats.text import files_in, read_text
@@ -25,7 +26,7 @@ from circular_localization.model.settings import MOST_SENSORS, Settings
 LARGEST_TABLE = 512 << 20  # bytes
 
 
-def _reading(name: str, aliases: str, units: Any, required: bool = True) -> Column:
+def _reading(name: str, aliases: str, units: Units, required: bool = True) -> Column:
     """An empty reading becomes NaN, which the localizer drops and counts."""
     return Column(name, aliases, units, required, may_be_empty=True)
 
@@ -151,8 +152,8 @@ def write_recording(folder: str | Path, recording: Recording) -> None:
             if name not in writers:
                 file = files.enter_context(atomic_output(folder / f"{name}.csv"))
                 writers[name] = csv.writer(file, lineterminator="\n")
-                titles = [column.name for column in _COLUMNS.get(name, ())]
-                writers[name].writerow(titles or ("id", "x", "y", "z"))
+                if name in _COLUMNS:
+                    writers[name].writerow(column.name for column in _COLUMNS[name])
             writers[name].writerows(rows)
 
         write("odometry")
@@ -166,11 +167,10 @@ def write_recording(folder: str | Path, recording: Recording) -> None:
                     write("sightings", (event.time, guard_text(name or ""), *reading, sensor))
             elif isinstance(event, Fix):
                 write("fixes", event)
-        if landmarks := recording.landmarks:
-            points = np.column_stack([landmarks.xy, landmarks.z]).tolist()
-            for name, point in zip(landmarks.ids, points, strict=True):
-                write("landmarks", (guard_text(name), *point))
+        if recording.landmarks:
+            write("landmarks", *map_rows(recording.landmarks))
         if (truth := recording.truth()) is not None:
             write("truth", *truth.tolist())
     for name in {"fixes", "truth"} - writers.keys():  # an earlier recording's would pass as ours
-        (folder / f"{name}.csv").unlink(missing_ok=True)
+        if (stale := folder / f"{name}.csv").is_file():
+            stale.unlink()

@@ -77,6 +77,7 @@ class _Builder:
         value: Document
         if isinstance(event, yaml.ScalarEvent):
             value = Scalar(event.value)
+            self._values += len(value) // 100  # so that aliases of long text count for more
             value.line = _line_of(event)
             value.quoted = bool(event.style) or event.tag == "tag:yaml.org,2002:str"
         elif isinstance(event, yaml.SequenceStartEvent):

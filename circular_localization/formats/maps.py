@@ -10,10 +10,10 @@ from circular_localization.formats.map_documents import COLUMNS, Landmark, Point
 from circular_localization.formats.tables import read_table
 from circular_localization.formats.text import read_text
 from circular_localization.model.errors import InputError
-from circular_localization.model.landmarks import FARTHEST_COORDINATE, LandmarkMap
+from circular_localization.model.landmarks import FARTHEST_COORDINATE, MOST_LANDMARKS, LandmarkMap
 from circular_localization.model.settings import METRES_PER_UNIT
 
-LARGEST_MAP = 128 << 20  # bytes
+LARGEST_MAP = 64 << 20  # bytes
 _FENCE = re.compile(r"^```\w*(?=\r?$)", re.MULTILINE)
 _LOOKS_LIKE_YAML = re.compile(r"^(?:---|- |[\w\"']{1,100}:(?:\s*$| [\[{]))", re.MULTILINE)
 
@@ -43,6 +43,8 @@ def _kind_of(path: Path, text: str) -> str:
 
 
 def _table_landmarks(path: Path, text: str, metres: float) -> Iterable[Landmark]:
+    if text.count("\n") > 2 * MOST_LANDMARKS:  # leaves room for blank rows
+        raise InputError(f"{path}: has more rows than the limit of {MOST_LANDMARKS:,} landmarks")
     table = read_table(path, text, COLUMNS, metres)
     if "id" not in table.texts and table.other_titles:
         others = ", ".join(repr(title[:40]) for title in table.other_titles[:10])

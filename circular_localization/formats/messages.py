@@ -167,6 +167,14 @@ class MessageReader:
         return self._placements[key]
 
     def _place(self, sensor: str, frame: str, is_camera: bool) -> _Placement:
+        group = self._settings.sensors.get(sensor)
+        mount = group.mount if group else MountSettings()
+        if frame == self._base and mount != MountSettings():
+            problem = (
+                f"sensors.{sensor}.mount is not used, since the sensor reports in the base frame, "
+                f"{frame!r}: remove it, or set sensors.{sensor}.mount_correction instead"
+            )
+            self._report(Level.WARN, "unused_mount", sensor, problem)
         named_optical = "optical" in frame.lower()
         if frame and (transform := self._frames.lookup(self._base, frame)):
             self._findings.pop(("missing_frame", frame), None)
@@ -174,8 +182,6 @@ class MessageReader:
             return _Placement(level, level.mount)
         if frame in self._world_frames:
             raise InputError(f"its frame is {frame!r}; have the detector report in its own frame")
-        group = self._settings.sensors.get(sensor)
-        mount = group.mount if group else MountSettings()
         if frame and mount == MountSettings():
             self._report(
                 Level.WARN,

@@ -6,7 +6,7 @@ import math
 import re
 from array import array
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ _SUMMARIES = ("total", "totals", "grand total", "sum", "average")
 # A spreadsheet would run the first four as a formula; our own reader would alter the rest.
 _NEEDS_GUARD = re.compile(rf"[=+\-@#'\s]|(\d+[.,]0+|{'|'.join(_SUMMARIES)})$", re.IGNORECASE)
 _WHOLE_AS_REAL = re.compile(r"(-?\d+)[.,]0+")
+_LONE_NUMBER = re.compile(r"(?<![^\s;|])-?\d[\d.,]*(?![^\s;|])")
 _TEXT_FORMULA = re.compile(r'="(.*)"')
 
 
@@ -97,8 +98,8 @@ class _TableReader:
         return Table(lines, dict(numbers), texts, empty, others)
 
     def _rows(self, separator: str) -> Iterator[tuple[int, list[str]]]:
-        """Each row, with the line that it starts on."""
-        lines = io.TextIOWrapper(io.BytesIO(self._content), "utf-8", newline="")
+        """Each row, with its first line. The last is empty, unless a quote is left open."""
+        lines = chain(io.TextIOWrapper(io.BytesIO(self._content), "utf-8", newline=""), "\n")
         aligned = (" ".join(line.split()) for line in lines)
         reader = csv.reader(
             aligned if separator == " " else lines, delimiter=separator, skipinitialspace=True
@@ -189,7 +190,7 @@ class _TableReader:
                     continue
                 if len(row) > needed and row[needed].strip() == first_title:
                     continue
-                if len(filled) == 1 and " " in filled[0] and (after_gap or note or len(row) == 1):
+                if _is_prose(filled) and (after_gap or note or len(row) == 1):
                     note = note or line
                     continue
                 if len(row) <= needed or any(cell.strip() for cell in row[width:]):
@@ -199,6 +200,8 @@ class _TableReader:
                 raise self._refusal(note, "has text but no numbers; start a comment with #")
             after_gap = False
             yield line, row
+        if row:
+            raise self._refusal(line, "a quote is left open")
 
     def _is_comment(self, line: int, row: list[str], needed: int) -> bool:
         if not row[0].startswith("#") or row[0].lower() in _SPREADSHEET_ERRORS:
@@ -222,6 +225,13 @@ class _TableReader:
 
     def _refusal(self, line: int, cause: str) -> InputError:
         return InputError(f"{self._path}, line {line}: {cause}")
+
+
+def _is_prose(cells: list[str]) -> bool:
+    """Words in one cell, and not a row whose separators are wrong."""
+    if len(cells) != 1 or " " not in cells[0]:
+        return False
+    return len(_LONE_NUMBER.findall(cells[0])) < 2
 
 
 def _spaced_titles(words: list[str]) -> list[str]:

@@ -1,8 +1,10 @@
 """The "Lost in the Woods" data set, a MATLAB file."""
 
 import io
-import warnings
+import multiprocessing
+import sys
 from collections.abc import Iterator
+from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -57,12 +59,16 @@ def read_woods(path: Path, sensors: tuple[str, ...], landmarks: LandmarkMap | No
 def _load(path: Path, names: tuple[str, ...]) -> dict[str, FloatArray]:
     from scipy.io import loadmat  # slow to import
 
-    content = read_bytes(path, _LARGEST_FILE)
+    content = io.BytesIO(read_bytes(path, _LARGEST_FILE))
+    # In a child process, since a wrong type code in the file makes SciPy's reader crash.
+    start = "fork" if sys.platform == "linux" else "spawn"
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")
-            variables = loadmat(io.BytesIO(content), variable_names=names)
-            data = {n: np.array(variables[n], np.float64, ndmin=2) for n in names if n in variables}
+        with ProcessPoolExecutor(1, multiprocessing.get_context(start)) as child:
+            variables = child.submit(loadmat, content, variable_names=names).result()
+        found = (name for name in names if name in variables)
+        data = {n: np.atleast_2d(variables[n]).astype(float, casting="same_kind") for n in found}
+    except BrokenProcessPool:
+        raise InputError(f"{path}: is a damaged MATLAB file") from None
     except Exception as error:  # SciPy raises a dozen kinds for a damaged file
         raise InputError(f"{path}: is not a readable MATLAB file of numbers: {error}") from None
     if missing := [name for name in names if name not in data]:

@@ -1,4 +1,7 @@
 import cmath
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -96,3 +99,19 @@ def test_another_matlab_file_is_refused(tmp_path, changes, cause):
     savemat(tmp_path / "w.mat", {k: v for k, v in variables.items() if v is not None})
     with pytest.raises(InputError, match=cause):
         open_recording(tmp_path / "w.mat", Settings())
+
+
+def test_a_matlab_file_that_crashes_scipy_is_refused(tmp_path):
+    savemat(tmp_path / "w.mat", {"t": np.zeros(3)})
+    three_doubles = b"\x09\0\0\0\x18"
+    content = (tmp_path / "w.mat").read_bytes()
+    assert three_doubles in content
+    (tmp_path / "w.mat").write_bytes(content.replace(three_doubles, b"\x0e\0\0\0\x18"))
+    outcome = subprocess.run(
+        [sys.executable, "-m", "circular_localization", "replay", tmp_path / "w.mat"],
+        capture_output=True,
+        text=True,
+        cwd=Path(__file__).parents[2],
+    )
+    assert outcome.returncode == 2
+    assert "MATLAB file" in outcome.stderr

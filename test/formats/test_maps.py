@@ -56,6 +56,10 @@ REFUSED = [
     ("m.csv", "id,x,y\n1,2,3\n#2,4,5\n", "line 3: '#2' could be an id or a row commented out"),
     ("m.csv", "id,x,y\n1,2,3\n\npole 2\n3,4,5\n", "line 4: has text but no numbers"),
     ("m.csv", "id,x,y\n1,2,3\npole 2,,\n", "line 3: x has no value"),
+    ("m.csv", "id,x,y\n1,2,3\npole 2;4;5\n", "line 3: has 1 cells"),
+    ("m.csv", 'id,x,y\n1,2,3\n"pole 2,4,5\n3,4,5\n', "line 3: a quote is left open"),
+    ("m.csv", 'id,x,y,note\n1,2,3,"by the door\n3,4,5,\n', "line 2: a quote is left open"),
+    ("m.csv", "id,x,y\n" + "1,2,3\n" * 2_000_001, "more rows than the limit"),
     ("m.csv", "x,y,id\n#REF!,2,3\n", "line 2: x has no value"),
     ("m.csv", "id,x,y\n1,2,north\n", "line 2: y: 'north' is not a number"),
     ("m.csv", "id,x,y\n1,2,3\n2,3,4\n1,4,5\n", "line 4: the id '1' appears twice; also at line 2"),
@@ -142,7 +146,7 @@ def test_a_missing_file_and_a_huge_one_are_refused(tmp_path):
         read_map(tmp_path / "m.csv")
     with (tmp_path / "m.csv").open("wb") as file:
         file.truncate(LARGEST_MAP + 1)
-    with pytest.raises(InputError, match="larger than the limit of 128 MiB"):
+    with pytest.raises(InputError, match="larger than the limit of 64 MiB"):
         read_map(tmp_path / "m.csv")
 
 

@@ -121,6 +121,12 @@ def test_fault_19_an_unknown_frame_is_named_until_tf_has_it():
     assert reader.findings() == []
 
 
+def test_sightings_in_the_base_frame_take_no_mount_and_say_so():
+    reader = reader_with(x=0.3)
+    assert sight(reader, (2, 0, 0), "base_link") == ((2, 0), (0, 0, 0))
+    assert "sensors.main.mount is not used" in reader.findings()[0].message
+
+
 def test_endless_frame_names_give_a_bounded_number_of_findings():
     reader = reader_with()
     for number in range(300):

@@ -67,7 +67,9 @@ def read_bag(files: BagFiles, settings: Settings, landmarks: LandmarkMap | None)
 def _topic_parameters(choice: Choice, settings: Settings) -> dict[str, object]:
     names = tuple(dict.fromkeys((*settings.sensor_names, *choice.sensors)))
     topics = {f"sensors.{name}.topic": topic.name for name, topic in choice.sensors.items()}
-    return {"odom_topic": choice.odometry.name, "sensor_names": names, **topics}
+    if choice.odometry.name != f"/{settings.odom_topic}":  # a relative name suits any namespace
+        topics["odom_topic"] = choice.odometry.name
+    return {"sensor_names": names, **topics}
 
 
 def _base_frame(

@@ -6,6 +6,7 @@ import sqlite3
 import struct
 from collections.abc import Collection, Iterator
 from contextlib import closing, suppress
+from itertools import takewhile
 from pathlib import Path
 from typing import IO, Any
 
@@ -100,6 +101,7 @@ class DamagedSqlite:
 
     def __init__(self, path: Path) -> None:
         self._path = path.resolve()
+        self._last_row = 0
 
     @staticmethod
     def has_journal(path: Path) -> bool:
@@ -111,9 +113,10 @@ class DamagedSqlite:
         used, first, last = set(), math.inf, -math.inf
         with closing(self._connect()) as database:
             topics = database.execute("SELECT id, name, type FROM topics").fetchall()
-            rows = "SELECT topic_id, timestamp FROM messages NOT INDEXED"
+            rows = "SELECT id, topic_id, timestamp FROM messages NOT INDEXED"
             with suppress(sqlite3.DatabaseError):
-                for topic, recorded in filter(_is_whole, database.execute(rows)):
+                for row, topic, recorded in takewhile(_is_whole, database.execute(rows)):
+                    self._last_row = row
                     first, last = min(first, recorded), max(last, recorded)
                     used.add(topic)
         found = [(name, type_name, "") for key, name, type_name in topics if key in used]
@@ -123,9 +126,11 @@ class DamagedSqlite:
         with closing(self._connect()) as database, suppress(sqlite3.DatabaseError):
             rows = database.execute("SELECT id, name FROM topics")
             names = {key: name for key, name in rows if name in topics}
-            query = "SELECT topic_id, timestamp, data FROM messages NOT INDEXED WHERE topic_id IN"
-            rows = database.execute(f"{query} ({','.join('?' * len(names))})", list(names))
-            for key, recorded, data in filter(_is_whole, rows):
+            query = (
+                "SELECT topic_id, timestamp, data FROM messages NOT INDEXED "
+                f"WHERE id <= ? AND topic_id IN ({','.join('?' * len(names))})"
+            )
+            for key, recorded, data in database.execute(query, [self._last_row, *names]):
                 yield names[key], recorded, data
 
     def _connect(self) -> sqlite3.Connection:

@@ -75,7 +75,8 @@ def test_a_truncated_bag_gives_its_start_with_a_warning(tmp_path, storage, compr
     bag = write_bag(tmp_path / "bag", drive(40), storage, compression)
     whole = [event for event in events_of(bag) if isinstance(event, Odometry)]
     path = storage_file(bag)
-    path.write_bytes(path.read_bytes()[: path.stat().st_size * 3 // 5])
+    share = 0.3 if compression == "storage" else 0.6  # there, half of the file is its index
+    path.write_bytes(path.read_bytes()[: int(path.stat().st_size * share)])
     recording = open_recording(bag, Settings())
     left = [event for event in recording.events() if isinstance(event, Odometry)]
     assert len(whole) / 4 < len(left) < len(whole)
