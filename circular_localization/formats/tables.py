@@ -194,7 +194,7 @@ class _TableReader:
                     note = note or line
                     continue
                 if len(row) <= needed or any(cell.strip() for cell in row[width:]):
-                    raise self._wrong_width(line, len(row))
+                    raise self._wrong_width(line, row)
                 row += [""] * (width - len(row))
             if note:
                 raise self._refusal(note, "has text but no numbers; start a comment with #")
@@ -216,8 +216,10 @@ class _TableReader:
             )
         return True
 
-    def _wrong_width(self, line: int, cells: int) -> InputError:
-        width = len(self._header.titles)
+    def _wrong_width(self, line: int, row: list[str]) -> InputError:
+        if row[-1].endswith("\n"):
+            return self._refusal(line, "a quote is left open")
+        cells, width = len(row), len(self._header.titles)
         hint = ""
         if cells > width and self._header.separator == ",":
             hint = "; with decimal commas, part the columns with semicolons"
