@@ -8,6 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import savemat
+
+pytest.importorskip("rosbags")
+
 from support.bags import drive, write_bag
 
 from circular_localization.formats.maps import read_map

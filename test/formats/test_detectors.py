@@ -4,6 +4,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
+
+pytest.importorskip("rosbags")
+
 from support.detector_messages import OPTICAL, cloud, detection, odometry, pose, transforms
 
 from circular_localization.formats import detectors

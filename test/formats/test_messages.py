@@ -5,6 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
+
+pytest.importorskip("rosbags")
+
 from support.detector_messages import OPTICAL, detection, odometry, stamped_pose, transforms
 
 from circular_localization.formats import detectors

@@ -5,6 +5,9 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+
+pytest.importorskip("rosbags")
+
 from support.bags import START, drive, write_bag
 from support.detector_messages import message
 

@@ -1,5 +1,8 @@
 import numpy as np
 import pytest
+
+pytest.importorskip("rosbags")
+
 from support.bags import START, detections, drive, odometry_messages, together, write_bag
 from support.detector_messages import OPTICAL, cloud, stamped_pose, transforms
 
