@@ -150,7 +150,7 @@ class Recoverer:
         tagged = [v for v in now.verdicts if v.sighting.id and not v.suspect]
         if not tagged:
             if any(point.reading.landmark is None for point in points):
-                strays, known = _untagged_vote(points, time)
+                strays, known = map(len, _untagged_vote(points, time, _FRESH))
                 if strays >= _MISSES_TO_BE_LOST and strays > _OUTVOTE * known:
                     return Doubt(time, strays, self.map_variance, 1.0, True)
                 return None if known else doubt
@@ -180,16 +180,20 @@ def _is_worth_a_search(points: Sequence[Point], now: Situation) -> bool:
         return sum(not point.accepted for point in points) >= 2
     named = {p.reading.landmark for p in points if not p.accepted and p.hits >= 2}
     strays, known = _untagged_vote(points, now.observation.time, _CALM)
-    return len(named - {None}) >= 2 or (strays >= 3 and strays > known)
+    # By hits and not by points: over seconds, chance joins clutter into many faint ones.
+    return len(named - {None}) >= 2 or (len(strays) >= 3 and sum(strays) > sum(known))
 
 
-def _untagged_vote(points: Sequence[Point], time: float, span: float = _FRESH) -> tuple[int, int]:
-    """How many lasting points the belief rejects, of the untagged, and how many it accepts."""
+def _untagged_vote(
+    points: Sequence[Point], time: float, span: float
+) -> tuple[list[float], list[float]]:
+    """Recent hits of each lasting untagged point that the belief rejects, and each it accepts."""
     strays = [p for p in points if p.time > time - span and p.hits >= 3 and not p.accepted]
     strays = [point for point in strays if point.reading.landmark is None]
     onset = sorted(point.since for point in strays)[len(strays) // 2] if strays else -math.inf
     since = max(onset, time - span)
-    return len(strays), sum(p.accepted and p.hits >= 2 and p.time >= since for p in points)
+    known = [p for p in points if p.accepted and p.hits >= 2 and p.time >= since]
+    return [_hits_since(p, since) for p in strays], [_hits_since(p, since) for p in known]
 
 
 def _hits_since(point: Point, time: float) -> float:

@@ -9,7 +9,6 @@ from circular_localization.tracking.constellation import Point, Reckoning
 from circular_localization.tracking.matching import Search
 from circular_localization.tracking.outliers import Key, Record
 
-
 TRUSTED_SUPPORT = 6  # sightings; a belief that rests on fewer gives way at once to a better one
 
 
