@@ -1,0 +1,157 @@
+"""A robot that wanders among landmarks, with the flaws of a real one.
+
+Its errors are planted by parameter name, and are applied here by equations of its own, so
+that a mistake in the Localizer's corrections cannot cancel out.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from circular_localization.maths.angles import wrap
+from circular_localization.model.estimate import FloatArray
+from circular_localization.model.events import Event, Odometry, Scan, Sighting
+from circular_localization.model.landmarks import LandmarkMap
+from circular_localization.model.recording import Recording
+from circular_localization.model.settings import Settings
+
+_FINE_STEP = 0.01  # s
+_ODOMETRY_STRIDE = 5  # 20 Hz
+
+
+def scattered_landmarks(count: int, spacing: float, seed: int, jitter: float = 0.35) -> LandmarkMap:
+    """A square grid about the origin, each landmark off its node by up to `jitter` spacings."""
+    side = math.ceil(math.sqrt(count))
+    nodes = np.column_stack(np.divmod(np.arange(count), side)) - (side - 1) / 2
+    offsets = np.random.default_rng(seed).uniform(-jitter, jitter, nodes.shape)
+    return LandmarkMap(map(str, range(count)), (nodes + offsets) * spacing)
+
+
+@dataclass(frozen=True)
+class Tour:
+    landmarks: LandmarkMap
+    # The parameters that describe the robot truly; the rest have their defaults.
+    parameters: Mapping[str, object] = field(default_factory=dict)
+    duration: float = 60.0  # s
+    roam: float = 3.0  # m from its start, beyond which it heads back
+    start_within: float = 0.0  # m of the origin, on each axis
+    scan_period: float = 0.1  # s
+    max_range: float = 8.0  # m
+    field_of_view: float = math.tau
+    tagged: bool = True
+    clutter: float = 0.0  # false sightings a scan, on average
+    missed: float = 0.0  # the chance of overlooking a landmark in view
+
+    def settings(self) -> Settings:
+        return Settings().updated(self.parameters)
+
+    def recording(self, seed: int) -> Recording:
+        rng = np.random.default_rng(seed)
+        reported, truth = self._drive(rng)
+        events: list[Event] = [Odometry(*row) for row in reported[::_ODOMETRY_STRIDE].tolist()]
+        stride = round(self.scan_period / _FINE_STEP)
+        events += self._scans(truth[stride::stride], rng)
+        events.sort(key=lambda event: event.time or 0.0)
+        return Recording(
+            f"tour {seed}", lambda: iter(events), self.duration, self.landmarks, lambda: truth
+        )
+
+    def _drive(self, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
+        """Rows of time, v, ω as reported, and of time, x, y, yaw as it truly went."""
+        settings = self.settings()
+        flaws, noise = settings.odometry, settings.motion
+        steps, lag = round(self.duration / _FINE_STEP), round(flaws.delay / _FINE_STEP)
+        home = position = complex(*rng.uniform(-self.start_within, self.start_within, 2))
+        yaw = float(rng.uniform(-math.pi, math.pi))
+        commands: list[tuple[float, float]] = []
+        truth = []
+        for step, draws in enumerate(rng.standard_normal((steps + 1, 3)).tolist()):
+            if step + max(-lag, 0) >= len(commands):
+                commands += self._next_leg(position - home, yaw, rng)
+            truth.append((step * _FINE_STEP, position.real, position.imag, wrap(yaw)))
+            v, omega = commands[step - lag] if step >= lag else (0.0, 0.0)
+            distance = (
+                v * flaws.speed_gain * math.exp(-flaws.turn_slowdown * abs(omega)) * _FINE_STEP
+            )
+            turn = (omega * flaws.turn_gain + v * flaws.turn_per_metre) * _FINE_STEP
+            root_time, root_distance = math.sqrt(_FINE_STEP), math.sqrt(abs(distance))
+            ahead = math.hypot(
+                noise.forward_noise * root_time, noise.forward_noise_per_metre * root_distance
+            )
+            aside = math.hypot(
+                noise.lateral_noise * root_time, noise.lateral_noise_per_metre * root_distance
+            )
+            about = math.hypot(
+                noise.turn_noise * root_time,
+                noise.turn_noise_per_metre * root_distance,
+                noise.turn_noise_per_radian * math.sqrt(abs(turn)),
+            )
+            course = yaw + turn / 2 + flaws.travel_angle
+            slip = complex(ahead * draws[0], aside * draws[1]) * complex(
+                math.cos(yaw), math.sin(yaw)
+            )
+            position += distance * complex(math.cos(course), math.sin(course)) + slip
+            yaw += turn + about * draws[2]
+        table = np.array(truth)
+        return np.column_stack((table[:, 0], commands[: steps + 1])), table
+
+    def _next_leg(
+        self, away: complex, yaw: float, rng: np.random.Generator
+    ) -> list[tuple[float, float]]:
+        """Two seconds of driving straight, curving, turning on the spot or standing."""
+        speed, rate = rng.uniform(0.2, 0.6), rng.uniform(-0.8, 0.8)
+        legs = ((speed, 0.0), (speed, rate), (speed, rate), (0.0, rate), (0.0, 0.0))
+        leg = legs[rng.integers(len(legs))]
+        if abs(away) > self.roam:
+            error = wrap(math.atan2(-away.imag, -away.real) - yaw)
+            leg = (speed if abs(error) < 1.0 else 0.0, max(min(error / 2, 0.8), -0.8))
+        return [leg] * round(2.0 / _FINE_STEP)
+
+    def _scans(self, truth: FloatArray, rng: np.random.Generator) -> Iterator[Scan]:
+        sensor = self.settings().sensors["main"]
+        mount, shift = sensor.mount, sensor.mount_correction
+        arm = complex(mount.x, mount.y) + complex(shift.x, shift.y) * np.exp(1j * mount.yaw)
+        shares = np.array([sensor.range_correlation, sensor.bearing_correlation])
+        lasting: dict[int, tuple[float, FloatArray]] = {}
+        for time, x, y, yaw in truth.tolist():
+            eye, facing = complex(x, y) + arm * np.exp(1j * yaw), yaw + mount.yaw + shift.yaw
+            sightings = []
+            for place in self.landmarks.tree.query_ball_point((eye.real, eye.imag), self.max_range):
+                offset = (self.landmarks.points[place] - eye) * np.exp(-1j * facing)
+                distance, bearing = abs(offset), math.atan2(offset.imag, offset.real)
+                if (
+                    distance < 0.5
+                    or abs(bearing) > self.field_of_view / 2
+                    or rng.random() < self.missed
+                ):
+                    continue
+                then, bias = lasting.get(place, (-math.inf, np.zeros(2)))
+                kept = (
+                    math.exp((then - time) / sensor.correlation_time)
+                    if sensor.correlation_time
+                    else 0.0
+                )
+                bias = kept * bias + math.sqrt(1 - kept**2) * rng.standard_normal(2)
+                lasting[place] = time, bias
+                error = np.sqrt(shares) * bias + np.sqrt(1 - shares) * rng.standard_normal(2)
+                distance += error[0] * math.hypot(
+                    sensor.range_sigma, sensor.range_sigma_per_metre * distance
+                )
+                bearing += error[1] * sensor.bearing_sigma
+                depth = distance * abs(math.cos(bearing)) ** sensor.range_as_depth
+                sightings.append(
+                    Sighting(
+                        self.landmarks.ids[place] if self.tagged else None,
+                        float((depth - sensor.range_offset) / sensor.range_scale),
+                        float(wrap(bearing) / sensor.bearing_scale),
+                    )
+                )
+            for area, side in rng.random((rng.poisson(self.clutter), 2)).tolist():
+                sightings.append(
+                    Sighting(
+                        None, self.max_range * math.sqrt(area), (side - 0.5) * self.field_of_view
+                    )
+                )
+            yield Scan(time, tuple(sightings[i] for i in rng.permutation(len(sightings))))
