@@ -7,7 +7,7 @@ range, bearing and orbit angle. There a sighting is linear, and a ring is not bl
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,7 @@ from circular_localization.model.estimate import Covariance, Estimate, FloatArra
 
 _BANDWIDTH = 0.5  # of Silverman's rule, which assumes one peak and would merge several
 
-SingleArray = NDArray[np.float32]
+SingleArray = NDArray[np.floating[Any]]  # NumPy 2 types float32 sums as float64
 
 
 class Cloud(NamedTuple):
