@@ -1,6 +1,7 @@
 """A recording as a folder of CSV files."""
 
 import csv
+import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -75,6 +76,8 @@ def read_csv_recording(
     odometry = _odometry_rows(files["odometry.csv"], load("odometry"))
     sightings, fix_table = load("sightings"), load("fixes")
     fixes = _fixes(files["fixes.csv"], fix_table) if fix_table else []
+    if sightings and "sensor" in sightings.texts:
+        sightings.texts["sensor"] = _matched_sensors(files["sightings.csv"], sightings, settings)
 
     def events() -> Iterator[Event]:
         scans = _scans(sightings, settings.sensor_names[0]) if sightings else ()
@@ -114,6 +117,26 @@ def _scans(table: Table, first_sensor: str) -> Iterator[Scan]:
         )
         for row in map(int, stamp_order(np.asarray(times)))
     )
+
+
+def _matched_sensors(path: Path, sightings: Table, settings: Settings) -> list[str]:
+    """The sensor column, in one spelling. A stray name would get the first sensor's mount."""
+    configured, column = settings.sensor_names, sightings.texts["sensor"]
+    spellings = {_folded(name): name for name in configured}
+    names = {name: name for name in ("", *configured)}
+    for name in dict.fromkeys(column):
+        if name not in names:
+            names[name] = spellings.setdefault(_folded(name), name)
+            if len(configured) > 1 and names[name] not in configured:
+                raise InputError(
+                    f"{path}, line {sightings.lines[column.index(name)]}: the sensor "
+                    f"{name[:100]!r} is not in sensor_names ({', '.join(configured)})"
+                )
+    return [names[name] for name in column]
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
 
 
 def _sensor_names(sightings: Table | None, settings: Settings) -> dict[str, object]:

@@ -63,6 +63,20 @@ def test_rows_of_one_time_are_one_scan_for_each_sensor(opened):
     assert {"front", "rear"} <= Settings().updated(recording.parameters).sensors.keys()
 
 
+def test_a_sensors_name_has_one_spelling_and_a_stray_one_is_refused(opened, tmp_path):
+    def sensors(recording):
+        return [event.sensor for event in recording.events() if isinstance(event, Scan)]
+
+    def configured(*names):
+        return open_recording(tmp_path, Settings().updated({"sensor_names": names}))
+
+    rows = "time,id,range,bearing,sensor\n1,7,1,0,Tür\n2,7,1,0,rear\n3,7,1,0,TU\u0308R\n"
+    assert sensors(opened(sightings=rows)) == ["Tür", "rear", "Tür"]
+    assert sensors(configured("Rear", "tür")) == ["tür", "Rear", "tür"]
+    with pytest.raises(InputError, match=r"line 3: the sensor 'rear' is not in sensor_names"):
+        configured("back", "tür")
+
+
 def test_values_that_are_not_finite_are_passed_on(opened):
     recording = opened(
         odometry="time,v,omega,vy\nnan,1,0,0\n1,inf,0,\n0,,0,0\n",
