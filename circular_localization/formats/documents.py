@@ -16,6 +16,11 @@ from circular_localization.model.errors import InputError
 DEEPEST = 32
 MOST_ALIASED_VALUES = 1_000_000
 _TOO_DEEP = f"is nested deeper than the limit of {DEEPEST}"
+_SLIPS = {
+    "\t": "YAML is indented with spaces, not tabs",
+    "\xa0": "replace the no-break spaces, which pasting brings, with plain ones",
+    "```": "remove the lines of backticks",
+}
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _OPENCV_DIRECTIVE = re.compile(r"\A%YAML:.*")
 _JSON_STRING_OR_EXTRA = re.compile(
@@ -49,8 +54,8 @@ def parse_yaml(path: Path, text: str) -> Document:
         cause = f"{error.problem} {error.context or ''}".strip()
         if "nesting depth" in cause:  # libyaml's own limit, which it can meet while looking ahead
             raise InputError(f"{path}, line {line}: {_TOO_DEEP}") from None
-        if "\t" in "".join(text.split("\n", line)[line - 1 : line]):
-            cause += "; YAML is indented with spaces, not tabs"
+        nearby = "".join(text.split("\n", line)[max(line - 2, 0) : line])
+        cause += "".join(f"; {hint}" for mark, hint in _SLIPS.items() if mark in nearby)
         raise InputError(f"{path}, line {line}: is not YAML: {cause}") from None
     except (yaml.YAMLError, UnicodeError) as error:
         raise InputError(f"{path}: is not YAML: {' '.join(str(error).split())}") from None

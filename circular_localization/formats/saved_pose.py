@@ -9,6 +9,7 @@ from circular_localization.formats.text import read_text
 from circular_localization.maths.se2 import Pose
 from circular_localization.model.errors import InputError
 from circular_localization.model.estimate import Covariance, Estimate
+from circular_localization.model.landmarks import FARTHEST_COORDINATE
 
 VERSION = 1
 _LARGEST_FILE = 1 << 20
@@ -49,6 +50,8 @@ def read_saved_pose(path: str | Path, frame: str = "map") -> Estimate | None:
     for name in (*Pose._fields, *Covariance._fields):
         if not (isinstance(saved.get(name), float) and math.isfinite(saved[name])):
             raise corrupt(f"{name} is missing or not a finite number")
+        if name in Pose._fields and abs(saved[name]) > FARTHEST_COORDINATE:
+            raise corrupt(f"{name} is beyond {FARTHEST_COORDINATE:g}")
         if name.startswith("var_") and saved[name] < 0:
             raise corrupt(f"{name} is negative")
     return Estimate(

@@ -90,6 +90,8 @@ def test_two_robots_need_a_choice(read):
         ("    base_frame_id: 007", "line 3: .*base_frame_id must be text"),
         ("    rate: 5\n    rate: 6", "line 4: the key 'rate' appears twice"),
         ("  rate: 5", "line 3: 'rate' is not under 'ros__parameters:'"),
+        ("    rate:\xa05\n    filter: ekf", "line 4: .*no-break spaces"),
+        ("    rate: 5\n```", "line 4: .*backticks"),
         ("    rate: [5", "line 4: is not YAML"),
     ],
 )

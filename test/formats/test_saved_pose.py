@@ -33,6 +33,7 @@ def test_no_file_is_no_pose(tmp_path):
         ("}", "", "corrupt"),
         ("1.5", "NaN", "x is missing or not a finite"),
         ("1.5", "1e999", "x is missing or not a finite"),
+        ("1.5", "1e30", "x is beyond"),
         ("0.09", "-0.09", "var_y is negative"),
         ('"yaw"', '"yew"', "yaw is missing"),
         ('"version": 1', '"version": 2', "version 2; this release reads 1"),
