@@ -50,12 +50,16 @@ class Lattice:
             for module in range(settings.modules)
             for name, direction in directions.items()
         )
-        self._waves = [axis.wavenumber * axis.direction for axis in self.axes]
+        waves = [axis.wavenumber * axis.direction for axis in self.axes]
+        self._waves = [(wave.real, wave.imag) for wave in waves]
         self._spacing = settings.smallest_period / _SAMPLES_PER_PERIOD
         count = _WINDOW * _SAMPLES_PER_PERIOD
         line = np.arange(-count, count + 1) * self._spacing
         self._offsets = (line[:, None] + 1j * line).ravel()
-        self._patterns = np.exp(1j * (self._offsets[:, None] * np.conj(self._waves)).real)
+        # A wave is a product of one along x and one along y. One large matrix of both would
+        # wake BLAS's threads, which costs milliseconds on a busy machine.
+        self._along_x = np.exp(1j * np.outer(line, np.real(waves)))
+        self._along_y = np.exp(1j * np.outer(np.imag(waves), line))
 
     def describe(
         self, estimate: Estimate, velocity: Velocity, held: Sequence[tuple[float, float]] = ()
@@ -88,16 +92,10 @@ class Lattice:
     def read(self, centre: complex, held: Sequence[tuple[float, float]]) -> complex:
         """The highest peak in the window about `centre`; of equal peaks, the nearest."""
         relative = self._relative(centre, held)
-        heights = (self._patterns @ [cmath.rect(k, -phase) for phase, k in relative]).real
+        weights = [cmath.rect(kappa, -phase) for phase, kappa in relative]
+        heights = ((self._along_x * weights) @ self._along_y).real.ravel()
         # No peak is higher than its nearest sample by more than this.
-        slack = (
-            0.25
-            * self._spacing**2
-            * sum(
-                kappa * axis.wavenumber**2
-                for axis, (_, kappa) in zip(self.axes, relative, strict=True)
-            )
-        )
+        slack = 0.25 * self._spacing**2 * self._curvature(held)
         best, height = self._climb(0j, relative)
         tolerance = 1e-9 * sum(kappa for _, kappa in relative)
         order = np.flatnonzero(heights > max(height, heights.max()) - slack)
@@ -116,32 +114,37 @@ class Lattice:
     def _relative(
         self, centre: complex, held: Sequence[tuple[float, float]]
     ) -> list[tuple[float, float]]:
+        x, y = centre.real, centre.imag
         return [
-            (phase - axis.phase_of(centre), kappa)
-            for axis, (phase, kappa) in zip(self.axes, held, strict=True)
+            (phase - kx * x - ky * y, kappa)
+            for (kx, ky), (phase, kappa) in zip(self._waves, held, strict=True)
         ]
+
+    def _curvature(self, held: Sequence[tuple[float, float]]) -> float:
+        """A bound on that of the sum, anywhere and in any direction."""
+        return sum(
+            kappa * axis.wavenumber**2 for axis, (_, kappa) in zip(self.axes, held, strict=True)
+        )
 
     def _climb(self, point: complex, held: Sequence[tuple[float, float]]) -> tuple[complex, float]:
         """Newton's method, with steps no longer than the samples' spacing."""
         height = 0.0
         for _ in range(40):
-            height = trace = bound = 0.0
-            slope = shape = 0j
-            for wave, (phase, kappa) in zip(self._waves, held, strict=True):
-                miss = phase - wave.real * point.real - wave.imag * point.imag
-                lift = kappa * math.cos(miss)
+            x, y = point.real, point.imag
+            height = east = north = xx = xy = yy = 0.0  # with its gradient, and minus its Hessian
+            for (kx, ky), (phase, kappa) in zip(self._waves, held, strict=True):
+                miss = phase - kx * x - ky * y
+                lift, pull = kappa * math.cos(miss), kappa * math.sin(miss)
                 height += lift
-                slope += kappa * math.sin(miss) * wave
-                power = wave.real * wave.real + wave.imag * wave.imag
-                trace += lift * power
-                bound += kappa * power
-                shape += lift * wave * wave
-            if trace > 1.000001 * abs(shape):
-                step = (
-                    2 * (trace * slope - shape * slope.conjugate()) / (trace**2 - abs(shape) ** 2)
-                )
+                east += pull * kx
+                north += pull * ky
+                xx += lift * kx * kx
+                xy += lift * kx * ky
+                yy += lift * ky * ky
+            if xx + yy > 1.000001 * math.hypot(xx - yy, 2.0 * xy):
+                step = complex(yy * east - xy * north, xx * north - xy * east) / (xx * yy - xy * xy)
             else:  # not yet on a cap: a gradient step that cannot overshoot
-                step = slope / bound
+                step = complex(east, north) / self._curvature(held)
             length = abs(step)
             point += step if length <= self._spacing else step * (self._spacing / length)
             if length < 1e-7 * self._spacing:

@@ -8,7 +8,7 @@ import cmath
 import math
 from typing import NamedTuple
 
-from scipy.special import i0e, i1e
+from scipy.special.cython_special import i0e, i1e  # for scalars, three times a ufunc's speed
 
 from circular_localization.maths.angles import wrap
 
@@ -25,7 +25,7 @@ def mean_length(kappa: float) -> float:
 def dispersion(kappa: float) -> float:
     """1 − A(κ)."""
     if kappa < _SERIES_FROM:
-        return 1.0 - mean_length(kappa)
+        return 1.0 - float(i1e(kappa) / i0e(kappa))
     x = 1.0 / kappa
     return x * (
         1 / 2 + x * (1 / 8 + x * (1 / 8 + x * (25 / 128 + x * (13 / 32 + x * 1073 / 1024))))
@@ -45,16 +45,20 @@ def concentration_from_dispersion(spread: float) -> float:
 def _invert(length: float, spread: float) -> float:
     if length < 1e-5:
         return max(length * (2.0 + length * length), 0.0)
-    if spread < 1e-4:
-        if spread * _LARGEST_CONCENTRATION < 0.5:
-            return _LARGEST_CONCENTRATION
-        return 0.5 / spread + 0.25 + 0.375 * spread
-    kappa = length * (2.0 - length * length) / (spread * (1.0 + length))
-    for _ in range(20):  # Newton, with A′ = 1 − A² − A/κ; three rounds are usual
+    if spread * _LARGEST_CONCENTRATION < 0.5:
+        return _LARGEST_CONCENTRATION
+    if spread < 0.15:  # the series of `dispersion`, reverted
+        s = spread
+        kappa = 0.5 / s + 1 / 4 + s * (3 / 8 + s * (15 / 16 + s * (111 / 32 + s * 1095 / 64)))
+        if spread < 0.005:  # exact to 4e-12
+            return kappa
+    else:
+        kappa = length * (2.0 - length * length) / (spread * (1.0 + length))
+    for _ in range(20):  # Newton, with A′ = 1 − A² − A/κ, doubles the digits with each round
         found = dispersion(kappa)
         change = (found - spread) / (found * (2.0 - found) - (1.0 - found) / kappa)
         kappa += change
-        if abs(change) < 1e-8 * kappa:
+        if abs(change) < 1e-6 * kappa:
             break
     return kappa
 
