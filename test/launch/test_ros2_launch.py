@@ -135,6 +135,19 @@ def test_only_given_arguments_override_the_file(client, launch, arguments, expec
     assert parameters_of(client, "/localization_node", *names) == expected
 
 
+def test_a_file_adds_to_a_simulators_settings_and_may_name_a_map_beside_it(
+    client, launch, tmp_path
+):
+    (tmp_path / "posts.csv").write_text("id,x,y\n1,2,3\n2,-4,1\n")
+    (tmp_path / "more.yaml").write_text(
+        "/**: {ros__parameters: {landmark_map: posts.csv, rate: 20}}"
+    )
+    launch("sim", f"params_file:={tmp_path}/more.yaml")
+    names = ("rate", "landmark_map", "sensors.main.range_sigma")
+    expected = [20.0, str(tmp_path / "posts.csv"), 0.05]
+    assert parameters_of(client, "/localization_node", *names) == expected
+
+
 @NEEDS_NAV2
 def test_nav2s_manager_starts_the_localizer_and_the_map_server(client, launch):
     client.start("simulator_node", {"simulator.scenario": "ordinary"})

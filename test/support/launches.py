@@ -46,7 +46,7 @@ def isolated(*actions):
     """A test description whose ROS 2 and Gazebo traffic stays on loopback and to itself."""
     stack = ExitStack()
     variables = stack.enter_context(private_domain()) | private_gazebo()
-    stack.enter_context(patch.dict(os.environ, variables))
+    stack.enter_context(patch.dict(os.environ, variables, ROS_PYTHON_CHECK_FIELDS="1"))
     release = RegisterEventHandler(OnShutdown(on_shutdown=lambda *_: stack.close()))
     return LaunchDescription([release, *actions, ReadyToTest()])
 
@@ -59,7 +59,7 @@ class Live(unittest.TestCase):
         self.addCleanup(cleanup.close)
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         cleanup.callback(rclpy.try_shutdown)
-        self.client = Client(cleanup)
+        self.client = Client(cleanup, echo=True)
 
 
 def listen_to_tf(client, namespace=""):

@@ -2,6 +2,7 @@
 
 import posixpath
 import re
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from launch.actions import (
@@ -78,7 +79,7 @@ def read_request(context: Any, base: Settings) -> Request:
         values = read_parameter_file(files[0], posixpath.join("/", pushed, namespace, name))
     settings = base.updated(values)
 
-    path = text(context, "landmark_map") or settings.landmark_map or base.landmark_map
+    path = text(context, "landmark_map") or _configured_map(settings, files) or base.landmark_map
     if not path:
         raise InputError("no map: give landmark_map:=FILE, or set landmark_map in params_file")
     given: dict[str, object] = {"landmark_map": existing_file(path, "landmark_map")}
@@ -126,6 +127,13 @@ def end_launch(event: Any, context: Any) -> list[Any]:
         return [Shutdown(reason=f"{event.process_name} exited")]
     # The wait lets the process's last words print, and a Ctrl-C cancels it.
     return [TimerAction(period=0.1, actions=[OpaqueFunction(function=fail)])]
+
+
+def _configured_map(settings: Settings, files: list[str]) -> str:
+    """A relative path may start at the working folder or beside the parameter file."""
+    path = settings.landmark_map
+    places = [Path(path), *(Path(file).parent / path for file in files)]
+    return next((str(place) for place in places if place.is_file()), path)
 
 
 def _ros_name(context: Any, argument: str, pattern: str) -> str:
