@@ -50,7 +50,7 @@ def read_parameter_file(path: str | Path, node: str | None = None) -> dict[str, 
     are found by their names and contents.
     """
     path = Path(path)
-    sections = list(_sections(path, parse_yaml(path, read_text(path, LARGEST_FILE)), ()))
+    sections = _read_sections(path)
     if node is None:
         node = _our_node(path, sections)
     ours = [section for section in sections if _applies(section.node, node)]
@@ -62,9 +62,9 @@ def read_parameter_file(path: str | Path, node: str | None = None) -> dict[str, 
         )
     values: dict[str, object] = {}
     for section in ours:
-        is_shared = "*" in section.name and len(ours) < len(sections)
+        others = _meant_for_others(section, sections, node)
         for name in without_foreign_names(section.entries)[0]:
-            if is_shared and not _resembles_ours(name):
+            if name in others:
                 continue
             entry = section.entries[name]
             try:
@@ -72,6 +72,13 @@ def read_parameter_file(path: str | Path, node: str | None = None) -> dict[str, 
             except InputError as error:
                 raise InputError(f"{path}, line {entry.line}: {error}") from None
     return values
+
+
+def other_nodes_names(path: str | Path, node: str) -> set[str]:
+    """The parameters that a wildcard hands to `node`, though the file has them for others."""
+    sections = _read_sections(Path(path))
+    ours = (section for section in sections if _applies(section.node, node))
+    return {name for section in ours for name in _meant_for_others(section, sections, node)}
 
 
 def write_parameter_file(
@@ -109,6 +116,10 @@ def _written(value: Value) -> str:
 
 def _one_line(comment: str) -> str:
     return "".join(character if character.isprintable() else " " for character in comment)
+
+
+def _read_sections(path: Path) -> list[_Section]:
+    return list(_sections(path, parse_yaml(path, read_text(path, LARGEST_FILE)), ()))
 
 
 def _sections(path: Path, node: Document, names: tuple[str, ...]) -> Iterator[_Section]:
@@ -179,6 +190,12 @@ def _applies(pattern: str, node: str) -> bool:
         else:
             reachable = {n + 1 for n in reachable if n < len(names) and part in ("*", names[n])}
     return len(names) in reachable
+
+
+def _meant_for_others(section: _Section, sections: list[_Section], node: str) -> set[str]:
+    if "*" not in section.name or all(_applies(each.node, node) for each in sections):
+        return set()
+    return {name for name in section.entries if not _resembles_ours(name)}
 
 
 def _resembles_ours(name: str) -> bool:

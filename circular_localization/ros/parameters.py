@@ -1,10 +1,15 @@
 """Between ROS 2's parameters and the package's declarations of them."""
 
+import sys
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from itertools import pairwise
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
 
+from circular_localization.formats.parameter_files import other_nodes_names
+from circular_localization.model.errors import InputError
 from circular_localization.model.parameters import Parameter, Value
 
 # Node options that let `given` see every name, misspelt ones too.
@@ -12,8 +17,15 @@ SEE_ALL_PARAMETERS = {"automatically_declare_parameters_from_overrides": True}
 
 
 def given(node: Any) -> dict[str, object]:
-    """What the parameter files and the command line set."""
-    return {name: given.value for name, given in node.get_parameters_by_prefix("").items()}
+    """What the parameter files and the command line set for this node."""
+    values = {name: given.value for name, given in node.get_parameters_by_prefix("").items()}
+    # rcl does not say which section a value came from, and `/**` may hold other nodes' too.
+    for option, path in pairwise(sys.argv):
+        if option == "--params-file":
+            with suppress(InputError):  # rcl took the file, so every name in it then counts
+                for name in other_nodes_names(path, node.get_fully_qualified_name()):
+                    values.pop(name, None)
+    return values
 
 
 def declare(

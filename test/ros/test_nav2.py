@@ -15,7 +15,6 @@ from rclpy.qos import qos_profile_sensor_data
 from std_srvs.srv import Empty
 from support.fake_robot import START, FakeRobot, pose_message, pose_of, starting_at
 
-from circular_localization.formats.messages import stamp_of
 from circular_localization.maths.se2 import Pose
 
 AS_AMCL = ("-r", "__node:=amcl")
@@ -37,7 +36,7 @@ def test_fault_27_an_initial_pose_ahead_at_zero_or_long_ago_is_accepted(client, 
     start_node()
     robot = blind_robot(client)
     starts = client.publisher(PoseWithCovarianceStamped, "initialpose")
-    client.until(robot.odometry.get_subscription_count, "the node")
+    robot.until_heard()
     cases = [(Pose(1, 2, 3), 0.05), (Pose(-2, 1, 0), None), (Pose(), 0.05), (Pose(3, 0, 1), -500)]
     for robot.start, offset in cases:
         starts.publish(pose_message(robot.start, robot.now() + offset if offset else 0.0))
@@ -48,15 +47,20 @@ def test_an_initial_pose_gets_the_motion_since_its_stamp(client, start_node):
     start_node(starting_at(Pose(9, 9, 0)))
     robot = blind_robot(client, speed=0.5)
     starts = client.publisher(PoseWithCovarianceStamped, "initialpose", qos_profile_sensor_data)
-    then = stamp_of(client.more(robot.poses, 30)[2].header)
-    starts.publish(pose_message(robot.truth(then), then, 0.01))
+    robot.until_heard()
+
+    def send():  # again and again, since a best-effort message may be lost
+        then = robot.now() - 0.5
+        starts.publish(pose_message(robot.truth(then), then, 0.01))
+
+    client.node.create_timer(1.0, send)
     robot.until_localized(0.01)
 
 
 def test_fault_28_a_bad_covariance_is_refused_and_zeros_mean_the_default(client, start_node):
     node = start_node({**starting_at(START), "initial_pose.position_sigma": 2.0})
     robot = blind_robot(client)
-    robot.until_localized()
+    robot.until_heard()
     starts = client.publisher(PoseWithCovarianceStamped, "initialpose")
     elsewhere = Pose(5.0, 5.0, 1.0)
     no_rotation = pose_message(elsewhere)
@@ -114,6 +118,7 @@ def test_amcls_section_loads_and_a_pose_sent_while_inactive_is_kept(client, star
         "amcl:\n  ros__parameters:\n    alpha1: 0.2\n    max_particles: 2000\n"
         "    autostart: false\n    initial_pose: {x: 0.0, z: 0.0}\n    save_pose_rate: 0.5\n"
         "bt_navigator:\n  ros__parameters:\n    global_frame: map\n"
+        "/**:\n  ros__parameters:\n    enable_stamped_cmd_vel: true\n"
     )
     node = start_node({}, *AS_AMCL, "--params-file", config)
     robot = blind_robot(client)

@@ -72,9 +72,14 @@ def test_a_fix_moves_only_what_it_measures(client, start_node):
     robot = FakeRobot(client, speed=0.0)
     robot.is_blind = True
     robot.until_localized()
-    fix = pose_message(Pose(1.0, 77.0, 2.0), robot.now(), variance=1e6)
-    fix.pose.covariance[0] = 1e-4
-    client.publisher(PoseWithCovarianceStamped, "pose_fix").publish(fix)
+    fixes = client.publisher(PoseWithCovarianceStamped, "pose_fix")
+
+    def send():
+        fix = pose_message(Pose(1.0, 77.0, 2.0), robot.now(), variance=1e6)
+        fix.pose.covariance[0] = 1e-4
+        fixes.publish(fix)
+
+    client.node.create_timer(0.5, send)
     robot.start = START._replace(x=1.0)
     robot.until_localized()
 

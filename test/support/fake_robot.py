@@ -88,6 +88,15 @@ class FakeRobot:
             lambda: f"the true pose; errors: {[self.error(each) for each in self.poses[-3:]]}",
         )
 
+    def until_heard(self):
+        """Until the node has odometry, a configured start gives poses that follow nothing."""
+
+        def is_heard():
+            keys = {entry.key for report in self.reports[-1:] for entry in report.status[0].values}
+            return keys and "no_odometry" not in keys
+
+        self.client.until(is_heard, "the node to hear the odometry")
+
     def until_reported(self, kind):
         """The diagnostic status that has this key, and the key's value."""
 
