@@ -1,5 +1,6 @@
 """The localization node's parameters and states. `Session` does the work."""
 
+import gc
 import traceback
 from typing import Any
 
@@ -40,6 +41,9 @@ class LocalizationNode(LifecycleNode):
             is_input = isinstance(error, InputError)
             self.get_logger().error(str(error) if is_input else traceback.format_exc())
             return TransitionCallbackReturn.FAILURE
+        # A full collection over the imports and a large map takes as long as several outputs.
+        gc.collect()
+        gc.freeze()
         return TransitionCallbackReturn.SUCCESS
 
     def on_activate(self, state: object) -> Any:
@@ -120,6 +124,7 @@ class LocalizationNode(LifecycleNode):
         if self._session is not None:
             self._session.deactivate()
             self._session = None
+            gc.unfreeze()
         for entity, destroy in self._entities().items():
             if entity not in self._own_entities:
                 destroy(entity)
