@@ -21,7 +21,7 @@ def require_ros() -> None:
     if find_spec("rclpy") is None:
         raise InputError(
             "this needs rclpy: source a ROS 2 installation, "
-            "or run `pip install 'circular_localization[ros]'`"
+            "or run `pip install '.[ros]'` in the project's folder"
         )
 
 
@@ -95,9 +95,7 @@ def _spin(node: Any, stop: threading.Event) -> None:
                     executor.spin_once()
                 except InputError:
                     raise
-                except (
-                    Exception
-                ):  # rclpy itself raises for some messages, such as a negative /clock
+                except Exception:  # rclpy raises for some messages, such as a negative /clock
                     node.get_logger().error(traceback.format_exc(), throttle_duration_sec=10.0)
     finally:
         node.destroy_node()

@@ -57,7 +57,7 @@ def test_without_rclpy_the_node_says_what_to_install(client):
     )
     node = client.run(sys.executable, "-c", script)
     assert node.wait() == 2
-    assert "circular_localization[ros]" in node.output
+    assert "pip install '.[ros]'" in node.output
 
 
 def test_fault_24_a_whole_number_serves_for_a_double(client, start_node):
