@@ -10,6 +10,7 @@ from geometry_msgs.msg import Point, PoseArray, TransformStamped
 from geometry_msgs.msg import Pose as PoseMessage
 from sensor_msgs.msg import PointCloud2
 from support.fake_robot import LANDMARKS, START, FakeRobot, starting_at
+from visualization_msgs.msg import MarkerArray
 
 from circular_localization.formats.detectors import POINT_CLOUD
 from circular_localization.formats.messages import MessageReader
@@ -76,8 +77,8 @@ def test_it_finds_a_type_by_itself_and_reads_an_optical_frame(client, start_node
     assert "/landmarks is geometry_msgs/msg/PoseArray" in node.output
 
 
-def test_two_sensors_that_each_see_one_landmark_fix_the_pose(client, start_node):
-    mounts = {"front": CAMERA, "rear": Pose(-0.4, 0.0, 3.0)}
+def test_fault_06_three_sensors_with_one_stamp_are_all_used(client, start_node):
+    mounts = {"front": CAMERA, "rear": Pose(-0.4, 0.0, 3.0), "side": Pose(0.0, 0.2, 1.5)}
     parameters = {"sensor_names": list(mounts)}
     for name, pose in mounts.items():
         parameters |= {f"sensors.{name}.topic": f"{name}/seen", **mount(name, pose)}
@@ -85,13 +86,21 @@ def test_two_sensors_that_each_see_one_landmark_fix_the_pose(client, start_node)
     robot = FakeRobot(client)
     publishers = [client.node.create_publisher(PointCloud2, f"{name}/seen", 10) for name in mounts]
 
-    def send(time):
+    def send(time):  # each sees one landmark, so none can fix the pose alone
         for place, pose in enumerate(mounts.values()):
             scan = Scan(time, (robot.sightings(time, pose)[place],))
             publishers[place].publish(cloud_of(scan, "", LANDMARKS))
 
     robot.send_scan = send
     robot.until_localized()
+    arrays = client.record(MarkerArray, "localization_node/markers")
+
+    def accepted():
+        rays = [marker for array in arrays[-1:] for marker in array.markers]
+        ends = [end for each in rays if each.ns == "accepted" for end in each.points[1::2]]
+        return {complex(round(end.x), round(end.y)) for end in ends}
+
+    client.until(lambda: accepted() == set(LANDMARKS.points[:3]), lambda: f"not {accepted()}")
 
 
 def test_fault_19_an_empty_slashed_or_unknown_frame(client, start_node):
