@@ -30,8 +30,7 @@ class PoseStore:
         self._writer = ThreadPoolExecutor(max_workers=1)
         self._writing: Future[None] | None = None
         self._saved = Pose(math.inf, math.inf)
-        self._read_failure: str | None = None
-        self._write_failure: str | None = None
+        self._read_failure = self._write_failure = ""
 
     def resume(self, warn: Callable[[str], object]) -> InitialPose | None:
         try:
@@ -63,11 +62,11 @@ class PoseStore:
         self._writer.submit(self._write, estimate).result()
 
     def findings(self) -> list[Finding]:
-        failures = {
-            "saved_pose_unreadable": self._read_failure,
-            "pose_not_saved": self._write_failure,
-        }
-        return [Finding(Level.WARN, kind, text) for kind, text in failures.items() if text]
+        findings = (
+            Finding(Level.WARN, "saved_pose_unreadable", self._read_failure),
+            Finding(Level.WARN, "pose_not_saved", self._write_failure),
+        )
+        return [finding for finding in findings if finding.message]
 
     def _write(self, estimate: Estimate) -> None:
         try:
@@ -75,4 +74,4 @@ class PoseStore:
         except InputError as error:
             self._write_failure = f"cannot save the pose: {error}. Correct saved_pose_file"
         else:
-            self._saved, self._read_failure, self._write_failure = estimate.pose, None, None
+            self._saved, self._read_failure, self._write_failure = estimate.pose, "", ""
