@@ -160,26 +160,48 @@ def near_origin(landmarks):
     return [landmarks.ids[place] for place in places], landmarks.xy[places]
 
 
+def place(client, robot):
+    starts = client.publisher(PoseWithCovarianceStamped, "initialpose")
+    robot.until_heard()
+    now = robot.now()
+    starts.publish(pose_message(robot.truth(now), now))
+    robot.until_localized(0.2)
+
+
+def time_to_find(client, robot):
+    client.call(Empty, "reinitialize_global_localization")
+    began = robot.now()
+
+    def is_found():
+        pose = robot.poses[-1]
+        is_sure = pose.pose.covariance[0] < 1.0
+        return stamp_of(pose.header) > began and is_sure and robot.error(pose) < 0.2
+
+    try:
+        client.until(is_found, "the pose", timeout=15)
+    except AssertionError:
+        return "not within 15 s"
+    return f"{robot.now() - began:.1f} s"
+
+
 def search(folder, _):
     for count in (500, 10_000, 100_000):
         with live_client(testing=False) as client:
             robot, landmarks = reflector_hall(client, count)
-            start_node(client, folder, landmarks)
+            process = start_node(client, folder, landmarks)
             heard = hear_poses(client)
+            place(client, robot)
             client.more(heard, 100)
             heard.clear()
-            took = []
+            took, before = [], cpu_seconds(process)
             for _ in range(3):
-                client.call(Empty, "reinitialize_global_localization")
-                began = time.monotonic()
-                client.more(heard, 3)
-                try:
-                    robot.until_localized(0.2)
-                    took.append(f"{time.monotonic() - began:.1f} s")
-                except AssertionError:
-                    took.append("not within 30 s")
-                client.pause(1.0)
-            print(f"searches of {count:,} reflectors ({', '.join(took)}): {timing(heard)}")
+                took.append(time_to_find(client, robot))
+                client.pause(0.2)
+            share = (cpu_seconds(process) - before) / (heard[-1][1] - heard[0][1])
+            print(
+                f"searches of {count:,} reflectors ({', '.join(took)}): {timing(heard)}; "
+                f"{share:.0%} of a core"
+            )
 
 
 def viewer(folder, seconds):
@@ -188,11 +210,7 @@ def viewer(folder, seconds):
         robot.velocity = robot.velocity._replace(forward=2.0, turn=1.0)
         process = start_node(client, folder, landmarks)
         heard = hear_poses(client)
-        client.more(heard)
-        now = robot.now()
-        client.publisher(PoseWithCovarianceStamped, "initialpose").publish(
-            pose_message(robot.truth(now), now)
-        )
+        place(client, robot)
         for message_type, topic in ((MarkerArray, "markers"), (PathMessage, "path")):
             client.node.create_subscription(
                 message_type, f"localization_node/{topic}", lambda _: None, 1, raw=True
