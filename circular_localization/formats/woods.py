@@ -53,7 +53,15 @@ def read_woods(path: Path, sensors: tuple[str, ...], landmarks: LandmarkMap | No
         return rows if len(rows) else None
 
     mount = {"sensor_names": sensors, f"sensors.{sensors[0]}.mount.x": data["d"].item()}
-    return Recording(path.stem, events, span_of(odometry[:, 0]), landmarks, truth, mount)
+    return Recording(
+        path.stem,
+        events,
+        span_of(odometry[:, 0]),
+        landmarks,
+        truth,
+        mount,
+        odometry_is_measured=True,
+    )
 
 
 def _load(path: Path, names: tuple[str, ...]) -> dict[str, FloatArray]:

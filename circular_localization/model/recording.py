@@ -21,3 +21,5 @@ class Recording:
     parameters: Mapping[str, object] = field(default_factory=dict)
     # For the user: what the reader chose, and its warnings. A pass may add to them.
     notes: list[str] = field(default_factory=list)
+    # Whether the format says that the wheels measured it. Otherwise it may be commands.
+    odometry_is_measured: bool = False

@@ -94,6 +94,9 @@ class SensorSettings:
         1.0, "The share of a range's variance that lasts; the rest is white.", "", (0.0, 1.0)
     )
     bearing_correlation: float = parameter(1.0, "The same for a bearing.", "", (0.0, 1.0))
+    delay: float = parameter(
+        0.0, "A sighting is stamped this long after it is made.", "s", (0.0, 1.0)
+    )
     range_scale: float = parameter(1.0, "Multiplies the reported range.", "", _GAIN)
     range_offset: float = parameter(0.0, "Is then added to it.", "m", (-10.0, 10.0))
     range_as_depth: float = parameter(
@@ -123,6 +126,13 @@ class Settings(NodeSettings):
     )
     rate: float = parameter(50.0, "How often the pose is given.", "Hz", (0.1, 1000.0))
     history: float = parameter(3.0, "Data later than this is dropped.", "s", (0.1, 60.0))
+    position_floor: float = parameter(
+        0.0,
+        "Error that sightings cannot show, added to the published σ in quadrature.",
+        "m",
+        _NOISE,
+    )
+    yaw_floor: float = parameter(0.0, "The same for the heading.", "rad", (0.0, math.pi))
     set_initial_pose: bool = parameter(False, "Start from initial_pose instead of searching.")
     initial_pose: InitialPoseSettings = field(default_factory=InitialPoseSettings)
     odometry: OdometrySettings = field(default_factory=OdometrySettings)

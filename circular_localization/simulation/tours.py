@@ -154,4 +154,6 @@ class Tour:
                         None, self.max_range * math.sqrt(area), (side - 0.5) * self.field_of_view
                     )
                 )
-            yield Scan(time, tuple(sightings[i] for i in rng.permutation(len(sightings))))
+            yield Scan(
+                time + sensor.delay, tuple(sightings[i] for i in rng.permutation(len(sightings)))
+            )

@@ -120,14 +120,16 @@ class Localizer:
                     self._history.insert(event.time, self._start)
                     self._start = None
         elif isinstance(event, Scan):
-            self._history.insert(event.time, self._sensors.read(event))
+            observation = self._sensors.read(event)
+            self._history.insert(observation.time, observation)
         elif fix := checks.usable_fix(event):
             self._history.insert(fix.time, fix)
         else:
             self.counts["invalid_fix"] += 1
         if event.time > self._tidied + _TIDYING_PERIOD:
             self._tidied = event.time
-            delay = min(self.settings.odometry.delay, 0.0)
+            sensors = self.settings.sensors.values()
+            delay = min(self.settings.odometry.delay, *(-sensor.delay for sensor in sensors))
             self._history.forget_before(event.time - self.settings.history + delay)
 
     def _set_pose(self, event: InitialPose) -> None:

@@ -93,6 +93,7 @@ class _Sensor(NamedTuple):
     mount: Pose
     correction: Pose
     correlation: Correlation
+    delay: float
 
 
 class Sensors:
@@ -110,6 +111,7 @@ class Sensors:
                 Pose(sensor.mount.x, sensor.mount.y, sensor.mount.yaw),
                 Pose(**vars(sensor.mount_correction)),
                 Correlation.of(sensor),
+                sensor.delay,
             )
             for name, sensor in settings.sensors.items()
         }
@@ -131,7 +133,8 @@ class Sensors:
         if len(readings) > MOST_SIGHTINGS:
             self._counts["excess_sighting"] += len(readings) - MOST_SIGHTINGS
             readings = sorted(readings, key=lambda r: r.sighting.range)[:MOST_SIGHTINGS]
-        return Observation(scan.time, scan.sensor, mount, tuple(readings), sensor.correlation)
+        time = scan.time - sensor.delay
+        return Observation(time, scan.sensor, mount, tuple(readings), sensor.correlation)
 
     def _read_one(self, optics: Optics, sighting: Sighting, time: float) -> Reading | None:
         name, distance, bearing = sighting

@@ -36,6 +36,7 @@ class Tracker:
         self._landmarks = landmarks
         self._selected, self._finder = make_filter(settings), CoupledFilter()
         self._recoverer = Recoverer(landmarks)
+        self._floors = settings.position_floor**2, settings.yaw_floor**2
 
     def start(self, estimate: Estimate | None) -> State:
         return self.apply(State(-math.inf, None, Reckoning(), Track()), estimate)[0]
@@ -72,8 +73,8 @@ class Tracker:
         if state.track.phase is Phase.ADRIFT:
             return _widened(estimate, self._recoverer.map_variance, UNIFORM_VARIANCE)
         if doubt and doubt.lost:
-            return _widened(estimate, doubt.position_variance, doubt.yaw_variance)
-        return _widened(estimate, 0.0, 0.0)
+            estimate = _widened(estimate, doubt.position_variance, doubt.yaw_variance)
+        return _widened(estimate, *self._floors)
 
     def status(self, state: State) -> Status:
         phase, doubt = state.track.phase, state.track.recovery.doubt

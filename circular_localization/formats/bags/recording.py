@@ -61,7 +61,9 @@ def read_bag(files: BagFiles, settings: Settings, landmarks: LandmarkMap | None)
         return rows[stamp_order(rows[:, 0])] if len(rows) else None
 
     name = files.path.resolve().name
-    return Recording(name, events, bag.duration, landmarks, truth, offered, bag.notes)
+    return Recording(
+        name, events, bag.duration, landmarks, truth, offered, bag.notes, odometry_is_measured=True
+    )
 
 
 def _topic_parameters(choice: Choice, settings: Settings) -> dict[str, object]:
