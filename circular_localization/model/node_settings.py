@@ -38,7 +38,8 @@ _AMCL_NAMES = re.compile(
     r"|freespace_downsampling|initial_pose\.z|lambda_short|(map|scan)_topic|max_beams"
     r"|laser_(likelihood_max_dist|max_range|min_range|model_type)|(max|min)_particles|pf_(err|z)"
     r"|recovery_alpha_(fast|slow)|resample_interval|robot_model_type|sigma_hit|update_min_[ad]"
-    r"|z_(hit|max|rand|short)"
+    r"|z_(hit|max|rand|short)|random_seed|introspection_mode|allow_parameter_qos_overrides"
+    r"|saved_pose_filepath|initialize_at_saved_pose"
 )
 
 
