@@ -87,6 +87,12 @@ def input_paths(inputs: Inputs, arguments: argparse.Namespace) -> list[Path]:
     return [path for path in (arguments.config, arguments.map, configured) if path]
 
 
+def map_path(settings: Settings, arguments: argparse.Namespace) -> Path | None:
+    """The map that the user chose, if any."""
+    path: Path | None = arguments.map or _configured_map(settings, arguments.config)
+    return path
+
+
 class _Layer(NamedTuple):
     source: str  # for messages
     values: Mapping[str, object]
@@ -139,7 +145,7 @@ def _layered(layers: Sequence[_Layer], skip_unknown_sensors: bool = False) -> Se
 def _chosen_map(arguments: argparse.Namespace, settings: Settings) -> LandmarkMap | None:
     from circular_localization.formats.maps import read_map
 
-    path = arguments.map or _configured_map(settings, arguments.config)
+    path = map_path(settings, arguments)
     return read_map(path, settings.landmark_map_unit) if path else None
 
 

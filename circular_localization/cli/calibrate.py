@@ -1,0 +1,147 @@
+"""`calibrate`: fits a robot's parameters to its own recordings."""
+
+import argparse
+import sys
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from circular_localization.cli import options, outputs
+from circular_localization.model.errors import InputError
+from circular_localization.model.settings import Settings
+
+if TYPE_CHECKING:
+    from circular_localization.evaluation.calibration.procedure import Calibration
+
+HELP = "Fit the robot's parameters to its own drives, with no ground truth."
+_WIDTH = 100
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "recordings",
+        type=Path,
+        nargs="+",
+        metavar="RECORDING",
+        help="drives of one robot, of any kind that replay reads",
+    )
+    parser.add_argument(
+        "--output", type=Path, required=True, metavar="FILE", help="the parameter file: .yaml"
+    )
+    parser.add_argument("--report", type=Path, metavar="FILE", help="a report in one .html file")
+    parser.add_argument(
+        "--hold",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="leaves a parameter that you have measured as it is; repeatable",
+    )
+    parser.add_argument(
+        "--odometry",
+        choices=("measured", "commands"),
+        help="if it is measured and leads the sightings, they are taken as stamped late "
+        "(default: measured, unless the recording is a table that does not say)",
+    )
+    options.add_recording_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from circular_localization.evaluation.calibration.logs import Source
+    from circular_localization.evaluation.calibration.procedure import calibrate
+    from circular_localization.evaluation.summary import printable
+
+    _check_outputs(arguments, arguments.recordings)
+    drives = [options.load_inputs(path, arguments) for path in arguments.recordings]
+    _check_outputs(arguments, options.input_paths(drives[0], arguments))
+    sources = [Source.of(drive.recording, drive.landmarks, drive.start) for drive in drives]
+    if arguments.odometry:
+        measured = arguments.odometry == "measured"
+        sources = [source._replace(odometry_is_measured=measured) for source in sources]
+    result = calibrate(sources, _shared_settings(drives, arguments), arguments.hold, _stage)
+
+    _write_parameters(arguments.output, result, [source.name for source in sources])
+    notes = [printable(note) for drive in drives for note in drive.recording.notes]
+    print(*notes, *_summary(result), f"Wrote {arguments.output}", sep="\n", flush=True)
+    if arguments.report:
+        _write_report(arguments.report, result, drives)
+        print(f"Wrote {arguments.report}")
+    return 0
+
+
+def _check_outputs(arguments: argparse.Namespace, inputs: Sequence[Path]) -> None:
+    outputs.check_output(arguments.output, (".yaml", ".yml"), inputs)
+    outputs.check_output(arguments.report, outputs.REPORT_SUFFIXES, inputs)
+
+
+def _shared_settings(drives: Sequence[options.Inputs], arguments: argparse.Namespace) -> Settings:
+    """With a map that the user chose, by a path that holds wherever the node starts."""
+    settings = drives[0].settings
+    for drive in drives:
+        if set(drive.settings.sensor_names) != set(settings.sensor_names):
+            raise InputError(
+                f"{drive.recording.name}: its sensors ({', '.join(drive.settings.sensor_names)}) "
+                f"are not those of {drives[0].recording.name}; calibrate one robot at a time"
+            )
+    path = options.map_path(settings, arguments)
+    return settings.updated({"landmark_map": str(path.absolute())}) if path else settings
+
+
+@contextmanager
+def _stage(name: str, total: float, unit: str) -> Iterator[Callable[[float], object]]:
+    print(f"calibrate: {name}", file=sys.stderr, flush=True)
+    with outputs.progress("calibrate", total, unit) as advance:
+        yield advance
+
+
+def _write_parameters(path: Path, result: "Calibration", names: Sequence[str]) -> None:
+    from circular_localization.evaluation.calibration import wording
+    from circular_localization.formats.parameter_files import write_parameter_file
+
+    comments = {fitted.name: wording.comment(fitted) for fitted in wording.fitted_values(result)}
+    paragraphs = [f"Calibrated on {', '.join(names)}.", *wording.verdict(result)]
+    header = "\n".join(textwrap.fill(paragraph, _WIDTH - 2) for paragraph in paragraphs)
+    write_parameter_file(path, result.new, comments, header)
+
+
+def _summary(result: "Calibration") -> Iterator[str]:
+    from circular_localization.evaluation.calibration import wording
+    from circular_localization.evaluation.summary import printable
+
+    rows, old = wording.fitted_values(result), result.old.values()
+    width = max(len(row.name) for row in rows)
+    groups = {
+        "Changed": [row for row in rows if row.value != old[row.name]],
+        "Confirmed": [row for row in rows if row.value == old[row.name] and row.determined],
+        "Kept": [row for row in rows if not row.determined],
+    }
+    for title, group in groups.items():
+        yield from [title] if group else []
+        for row in group:
+            yield printable(f"  {row.name:<{width}} {row.value:>10.4g}  {wording.comment(row)}")
+    yield ""
+    yield from (textwrap.fill(paragraph, _WIDTH) for paragraph in wording.verdict(result))
+
+
+def _write_report(path: Path, result: "Calibration", drives: Sequence[options.Inputs]) -> None:
+    from circular_localization.evaluation.calibration import wording
+    from circular_localization.evaluation.replay import replay
+    from circular_localization.evaluation.report.content import Drive
+    from circular_localization.evaluation.report.page import write_report
+
+    total = 2.0 * sum(drive.recording.duration for drive in drives)
+    with _stage("replaying for the report", total, "s") as advance:
+        runs = [
+            Drive(
+                *(
+                    replay(
+                        drive.recording, drive.landmarks, chosen, drive.start, on_progress=advance
+                    )
+                    for chosen in (result.new, result.old)
+                )
+            )
+            for drive in drives
+        ]
+    fitted, verdict = wording.fitted_values(result), wording.verdict(result)
+    write_report(path, "Calibration report", runs, fitted, verdict)

@@ -1,0 +1,1 @@
+"""Fits a robot's parameters to its own log, with no ground truth."""

@@ -1,0 +1,79 @@
+"""A calibration in plain words, for the terminal, the parameter file and the report."""
+
+import math
+
+from circular_localization.evaluation.calibration.holdout import HELD_OUT
+from circular_localization.evaluation.calibration.procedure import Calibration
+from circular_localization.evaluation.calibration.unknowns import Unknown
+from circular_localization.evaluation.report.content import FittedValue
+
+_SAME = 0.03  # a median that changes by a smaller share has not changed
+_TWIN = (
+    "No drive tells a turned sensor from travelling askew, so the other of the two took it all. "
+    "To fit this one instead, give the other to --hold."
+)
+
+
+def fitted_values(result: Calibration) -> list[FittedValue]:
+    old, new = result.old.values(), result.new.values()
+    rows = []
+    for unknown in result.unknowns:
+        value, (low, high, determined) = new[unknown.name], result.intervals[unknown.name]
+        assert isinstance(value, float)
+        changed = value != old[unknown.name]
+        determined = changed or (determined and unknown.name not in result.twins)
+        words = unknown.kind.words.format(value)
+        if not changed:
+            words = (
+                "The drive agrees with the old value." if determined else _advice(unknown, result)
+            )
+        low, high = min(low, value), max(high, value)
+        rows.append(FittedValue(unknown.name, value, low, high, unknown.unit, determined, words))
+    return rows
+
+
+def verdict(result: Calibration) -> list[str]:
+    """Paragraphs."""
+    check, new = result.check, result.new
+    if new == result.old:
+        opening = "Nothing was changed: the drive gives no reason to leave the old values."
+    elif check.helps:
+        opening = "Calibration helps: it predicts sightings that it was not fitted on better."
+    else:
+        opening = (
+            "Calibration does not help here: it predicts sightings that it was not fitted on no "
+            "better than the old values do. Keep those, or calibrate on a longer drive."
+        )
+    paragraphs = [
+        opening,
+        f"As a check, the fit was first made without the last {HELD_OUT:.0%} of the sightings. "
+        f"On those, the median range residual {_change(check.before.range, check.after.range, 'm')}"
+        f", and the bearing's {_change(check.before.bearing, check.after.bearing, 'rad')}. "
+        f"The log-likelihood changes by {check.gain:+,.0f} ± {check.gain_error:,.0f}.",
+    ]
+    if new != result.old:
+        paragraphs.append(
+            f"What remains unknown of the corrections moves the pose by about "
+            f"{new.position_floor:.2g} m and {new.yaw_floor:.2g} rad. The published covariance "
+            "includes that (position_floor and yaw_floor)."
+        )
+    return paragraphs
+
+
+def comment(fitted: FittedValue) -> str:
+    if not fitted.determined:
+        return f"not determined. {fitted.words}"
+    return f"95%: {fitted.low:.4g} to {fitted.high:.4g} {fitted.unit}".strip()
+
+
+def _advice(unknown: Unknown, result: Calibration) -> str:
+    return _TWIN if unknown.name in result.twins else f"To find it, {unknown.kind.advice}."
+
+
+def _change(before: float, after: float, unit: str) -> str:
+    if math.isnan(after):
+        return "cannot be had, as the robot was lost"
+    if math.isnan(before):
+        return f"is {after:.2g} {unit}, where the old values lost the robot"
+    verb = "shrinks" if after < (1.0 - _SAME) * before else "does not shrink,"
+    return f"{verb} from {before:.3g} to {after:.3g} {unit}"
