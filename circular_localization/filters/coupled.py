@@ -10,6 +10,7 @@ from circular_localization.model.events import Fix
 
 _WIDE_HEADING = 0.25  # rad²
 _WIDE_FOR_A_FIX = 0.01  # rad²
+_SHORT_MOVE = 0.01  # the variance that a move's swing may add, as a share
 
 
 class CoupledFilter:
@@ -47,7 +48,12 @@ class CoupledFilter:
     def fix(self, belief: PivotBelief, fix: Fix) -> PivotBelief:
         mode = pivot.about_mode(belief)
         if mode.covariance.var_yaw < _WIDE_FOR_A_FIX:
-            return pivot.from_correction(mode.pose, gaussian.correct_directly(mode, fix))
+            correction = gaussian.correct_directly(mode, fix)
+            # The closed form adds the move to the arm, where a long one would tie the heading
+            # to the position, and the next fix would seem to measure it.
+            shift, _, after = correction
+            if abs(shift) ** 2 * after.var_yaw < _SHORT_MOVE * min(after.var_x, after.var_y):
+                return pivot.from_correction(mode.pose, correction)
         return quadrature.fix(belief, fix)
 
     def estimate(self, belief: PivotBelief) -> Estimate:

@@ -25,12 +25,18 @@ class Ekf:
         return self._retract(belief.pose, correction)
 
     def fix(self, belief: Estimate, fix: Fix) -> Estimate:
-        return self._retract(belief.pose, gaussian.correct_directly(belief, fix))
+        # Linear in x, y and yaw, so adding is exact however far it moves. The Lie EKF adds too:
+        # its exponential would turn a long move, and miss the fix.
+        return _add(belief.pose, gaussian.correct_directly(belief, fix))
 
     def estimate(self, belief: Estimate) -> Estimate:
         return belief
 
     def _retract(self, pose: Pose, correction: Correction) -> Estimate:
-        shift, turn, covariance = correction
-        moved = Pose(pose.x + shift.real, pose.y + shift.imag, wrap(pose.yaw + turn))
-        return Estimate(moved, covariance)
+        return _add(pose, correction)
+
+
+def _add(pose: Pose, correction: Correction) -> Estimate:
+    shift, turn, covariance = correction
+    moved = Pose(pose.x + shift.real, pose.y + shift.imag, wrap(pose.yaw + turn))
+    return Estimate(moved, covariance)

@@ -80,9 +80,12 @@ class GridFilter:
         count = self._lattice.axes_per_module
         scale = self._lattice.axes[-1].wavenumber ** -2
         var_x, *others = (scale / kappa for _, kappa in held[-count:])
+        var_y = sum(others)
+        if len(others) == 2:  # each holds ¼ var_x + ¾ var_y, and y is their difference over √3
+            var_y = max(2.0 * var_y - var_x, var_y) / 3.0
         return Estimate(
             Pose(position.real, position.imag, belief.heading.mean),
-            Covariance(var_x, 0.0, 0.0, max(others), 0.0, belief.heading.variance),
+            Covariance(var_x, 0.0, 0.0, var_y, 0.0, belief.heading.variance),
         )
 
     def _observe(
@@ -93,15 +96,18 @@ class GridFilter:
         x, noise_x = measured.get(0, (pose.x, 0.0))
         y, noise_y = measured.get(1, (pose.y, 0.0))
         # The window moves as a Gaussian would, so that a far fix of a vague belief is in it.
-        centre = complex(
-            decoupled.fuse(pose.x, covariance.var_x, x, noise_x)[0],
-            decoupled.fuse(pose.y, covariance.var_y, y, noise_y)[0],
-        )
+        mean_x, var_x = decoupled.fuse(pose.x, covariance.var_x, x, noise_x)
+        mean_y, var_y = decoupled.fuse(pose.y, covariance.var_y, y, noise_y)
+        centre = complex(mean_x, mean_y)
+        left = (var_x or covariance.var_x, 0.0, var_y or covariance.var_y)
         phases = []
         for axis, phase in zip(self._lattice.axes, belief.phases, strict=True):
             if (axis.direction.real and not noise_x) or (axis.direction.imag and not noise_y):
-                # Not measured along this axis: it follows the others, and gains no certainty.
-                phases.append(phase.moved(axis.phase_of(centre - pose.position), 0.0))
+                # Not measured along this axis, so it follows the Gaussian.
+                mean, spread = phase.moved(axis.phase_of(centre - pose.position), 0.0)
+                if axis.direction.real and axis.direction.imag:  # a part of it was measured
+                    spread = min(spread, von_mises.dispersion_of_noise(axis.phase_variance(*left)))
+                phases.append(VonMises(mean, spread))
             else:
                 kappa = 1.0 / axis.phase_variance(noise_x, 0.0, noise_y)
                 phases.append(phase.observed(axis.phase_of(complex(x, y)), kappa))

@@ -1,7 +1,7 @@
 """The extended Kalman filter on SE(2).
 
 The error is kept along the map's axes at the current pose. In that basis the prediction and
-the gain equal the plain EKF's, and only the way a correction is applied differs.
+the gain equal the plain EKF's, and only the way a sighting's correction is applied differs.
 """
 
 from circular_localization.filters import gaussian
