@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from circular_localization.model.estimate import Estimate
 from circular_localization.model.outcomes import Verdict
 from circular_localization.tracking.odometry import OdometryLog
 from circular_localization.tracking.sensors import Observation
@@ -60,6 +61,14 @@ class History:
         self._keys.insert(index, key)
         self._entries.insert(index, _Entry(item))
         self._rewind(key)
+
+    def replace_belief(self, time: float, start: Estimate | None, last: bool = False) -> None:
+        """The start that arrives last wins, so any that is stamped after it is withdrawn."""
+        index = bisect_right(self._keys, (time, _LAST if last else _POSE, "", self._serial))
+        for later in reversed(range(index, len(self._keys))):
+            if isinstance(self._entries[later].item, Estimate | None):
+                del self._keys[later], self._entries[later]
+        self.insert(time, start, last)
 
     def motion_changed(self, time: float) -> None:
         if self._checkpoint_keys[-1][0] > time:

@@ -117,7 +117,7 @@ class Localizer:
             if (changed := self._odometry.add(event)) is not None:
                 self._history.motion_changed(changed)
                 if self._start is not None:
-                    self._history.insert(event.time, self._start)
+                    self._history.replace_belief(event.time, self._start)
                     self._start = None
         elif isinstance(event, Scan):
             observation = self._sensors.read(event)
@@ -126,11 +126,12 @@ class Localizer:
             self._history.insert(fix.time, fix)
         else:
             self.counts["invalid_fix"] += 1
-        if event.time > self._tidied + _TIDYING_PERIOD:
-            self._tidied = event.time
+        present = min(event.time, self._gate.present)
+        if present > self._tidied + _TIDYING_PERIOD:
+            self._tidied = present
             sensors = self.settings.sensors.values()
             delay = min(self.settings.odometry.delay, *(-sensor.delay for sensor in sensors))
-            self._history.forget_before(event.time - self.settings.history + delay)
+            self._history.forget_before(present - self.settings.history + delay)
 
     def _set_pose(self, event: InitialPose) -> None:
         start = checks.usable_start(event, self.settings.initial_pose)
@@ -144,10 +145,10 @@ class Localizer:
     def _replace_belief(self, time: float | None, start: Estimate | None) -> None:
         has_odometry = bool(self._odometry.samples)
         if time is not None and has_odometry and self._gate.is_current(time):
-            self._history.insert(time, start)
+            self._history.replace_belief(time, start)
         else:
             self._start = None if has_odometry else start
-            self._history.insert(self._gate.latest, start, last=True)
+            self._history.replace_belief(self._gate.latest, start, last=True)
 
     def _state_at(self, time: float) -> State | None:
         if not abs(time) < FARTHEST_STAMP:

@@ -60,7 +60,10 @@ def begin(
 
     if sum(map(is_solid, points)) >= 4:
         points = [point for point in points if is_solid(point)]
-    chosen = sorted(points, key=lambda p: (p.seen == 1, p.variance(now)))[:_MOST_POINTS]
+    # Tagged ones come first, however far off: one id can settle a symmetric map.
+    chosen = sorted(
+        points, key=lambda p: (p.reading.landmark is None, p.seen == 1, p.variance(now))
+    )[:_MOST_POINTS]
     tagged, untagged = [], []
     for (i, a), (j, b) in itertools.combinations(enumerate(chosen), 2):
         if a.accepted or b.accepted:

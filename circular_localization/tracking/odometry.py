@@ -33,6 +33,7 @@ class Sample:
     corrected: Velocity = _STILL
     spanned: bool = False  # measured up to the next sample, so it does not time out
     unfilled: bool = False  # the pose stays at zero while the twist moves
+    leap: Velocity | None = None  # of a jump that led here; one that goes on alike was motion
 
 
 class OdometryLog:
@@ -139,7 +140,7 @@ class OdometryLog:
     def _settle(self, index: int) -> None:
         """Decides the motion up to this sample, and what to expect after it."""
         sample, use = self.samples[index], self._settings.use
-        expected = sample.twist or _STILL
+        expected, sample.leap = sample.twist or _STILL, None
         if index and sample.pose is not None:
             previous = self.samples[index - 1]
             at_zero = sample.pose == _ORIGIN == previous.pose
@@ -163,7 +164,10 @@ class OdometryLog:
         if previous.pose is None or sample.pose is None or elapsed < 1e-9:
             return None
         forward, lateral, turn = se2.log(previous.pose.between(sample.pose))
-        guesses = (previous.reported, sample.twist or previous.reported)
+        guesses = [previous.reported, sample.twist or previous.reported]
+        if previous.leap and self._is_plausible(*previous.leap):
+            guesses.append(previous.leap)
+        measured = Velocity(forward / elapsed, lateral / elapsed, turn / elapsed)
         miss = min(math.hypot(forward - g[0] * elapsed, lateral - g[1] * elapsed) for g in guesses)
         angle = min(abs(turn - g[2] * elapsed) for g in guesses)
         reach = max(math.hypot(g[0], g[1]) + abs(g[2]) for g in guesses) * elapsed
@@ -174,5 +178,6 @@ class OdometryLog:
             or angle > _JUMP_ANGLE + _JUMP_TURN_RATE * elapsed
         ):
             self._counts["odometry_jump"] += 1
+            sample.leap = measured
             return None
-        return Velocity(forward / elapsed, lateral / elapsed, turn / elapsed)
+        return measured

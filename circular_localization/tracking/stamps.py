@@ -26,30 +26,28 @@ class StampGate:
     def __init__(self, history: float, counts: Counter[str]):
         self._history, self._counts = history, counts
         self.latest = -math.inf  # the newest stamp let through
+        # The newest stamp that is borne out by the caller, or by two odometry messages. Lateness
+        # counts from here, so that a stamp a little ahead cannot make all the rest look old.
+        self.present = -math.inf
         self._asked = -math.inf
-        self._has_odometry = False
+        self._last_odometry: float | None = None
         self._ahead: list[Stamped] = []
         self._behind: list[Stamped] = []
 
     def is_current(self, time: float) -> bool:
         if self.latest == -math.inf:
             return abs(time) < FARTHEST_STAMP
-        return (
-            -self._history <= time - self.latest <= _MOST_AHEAD
-            or self.latest < time <= self._asked + _MOST_AHEAD
-        )
+        return self.present - self._history <= time <= max(self.latest, self._asked) + _MOST_AHEAD
 
     def admit(self, event: Stamped) -> Admission:
         time, is_odometry = event.time, isinstance(event, Odometry)
         if not abs(time) < FARTHEST_STAMP:
             self._counts["invalid_stamp"] += 1
         elif self.is_current(time):
-            if is_odometry:
-                self._has_odometry = True
-                if self._behind:
-                    self._counts["too_old"] += len(self._behind)
-                    self._behind = []
-            self.latest = max(self.latest, time)
+            if is_odometry and self._behind:
+                self._counts["too_old"] += len(self._behind)
+                self._behind = []
+            self._let_through(event)
             if is_odometry and self._ahead:
                 return Admission([event, *self._release(drop_the_rest=True)])
             return Admission([event])
@@ -66,17 +64,28 @@ class StampGate:
         self._asked = time
         return self._release(drop_the_rest=False) if self._ahead else []
 
+    def _let_through(self, event: Stamped) -> None:
+        time, witness = event.time, self._asked
+        if self._last_odometry is None:
+            witness = time
+        if isinstance(event, Odometry):
+            if self._last_odometry is not None:
+                witness = max(witness, self._last_odometry)
+            self._last_odometry = time
+        self.latest = max(self.latest, time)
+        self.present = max(self.present, min(time, witness))
+
     def _hold_ahead(self, event: Stamped) -> Admission:
         # Only odometry can vouch for a leap, since one sensor may have a clock of its own.
-        kind = Odometry if self._has_odometry else type(event)
+        kind = type(event) if self._last_odometry is None else Odometry
         earlier = [held.time for held in self._ahead if isinstance(held, kind)]
         self._ahead.append(event)
         if len(self._ahead) > _MOST_HELD:
             del self._ahead[0]
             self._counts["too_new"] += 1
         if isinstance(event, kind) and earlier and event.time > earlier[-1]:
-            self._has_odometry = kind is Odometry
-            self.latest = event.time
+            self._let_through(event)
+            self.present = event.time
             passed = [held for held in self._ahead if held.time <= event.time]
             self._ahead = [held for held in self._ahead if held.time > event.time]
             return Admission(sorted(passed, key=lambda held: held.time))
@@ -90,14 +99,15 @@ class StampGate:
         if len(self._behind) < _VOTES_TO_GO_BACK:
             return Admission([])
         events, self._behind, self._ahead = self._behind, [], []
-        self.latest, self._asked, self._has_odometry = event.time, -math.inf, True
+        self.latest = self.present = self._last_odometry = event.time
+        self._asked = -math.inf
         return Admission(events, went_back=True)
 
     def _release(self, drop_the_rest: bool) -> list[Stamped]:
         released, rest = [], []
         for event in sorted(self._ahead, key=lambda held: held.time):
             if event.time <= self.latest or self.is_current(event.time):
-                self.latest = max(self.latest, event.time)
+                self._let_through(event)
                 released.append(event)
             else:
                 rest.append(event)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from circular_localization.model.landmarks import LandmarkMap
-from circular_localization.model.outcomes import Finding, Level, ScanOutcome, Verdict
+from circular_localization.model.outcomes import Finding, Level, ScanOutcome, Status, Verdict
 
 _RATIOS_KEPT, _RATIOS_NEEDED = 400, 15
 _SCALE_TOLERANCE = 0.12
@@ -63,7 +63,7 @@ class Survey:
     def _tally(self, landmark: int, verdict: Verdict, outcome: ScanOutcome) -> None:
         tally = self._tallies.get(landmark) or self._tallies.setdefault(landmark, _Tally())
         tally.sightings += 1
-        if verdict.suspect and outcome.estimate:
+        if verdict.suspect and outcome.estimate and outcome.status is Status.TRACKING:
             self._suspects.add(landmark)
             tally.suspect, tally.last_suspect = tally.suspect + 1, outcome.time
             sensor = outcome.estimate.pose.compose(outcome.mount)

@@ -27,6 +27,7 @@ Input = Observation | Fix | Estimate | None
 
 _HANDOVER_YAW_VARIANCE = 0.03  # rad²; narrow enough for any filter
 _NEARLY_RIGHT = (0.5**2, 0.2**2)  # m², rad²: a belief this far off is widened, not given up
+_TOO_WIDE_FOR_THE_PAPER = 4.0  # m², of x and y together
 _FIX_GATE = 16.3  # χ² with 3 degrees of freedom, at 99.9%
 _STRAY_FIXES_TO_BELIEVE = 4
 
@@ -35,6 +36,7 @@ class Tracker:
     def __init__(self, landmarks: LandmarkMap, settings: Settings):
         self._landmarks = landmarks
         self._selected, self._finder = make_filter(settings), CoupledFilter()
+        self._is_the_papers = settings.filter in ("mixture", "grid")
         self._recoverer = Recoverer(landmarks)
         self._floors = settings.position_floor**2, settings.yaw_floor**2
 
@@ -91,7 +93,7 @@ class Tracker:
     def _see(self, state: State, observation: Observation) -> tuple[State, tuple[Verdict, ...]]:
         has_belief = state.track.phase in (Phase.SETTLED, Phase.FINDING)
         if has_belief:
-            state, verdicts = self._follow(state, observation)
+            state, verdicts = self._follow(self._taken_back(state), observation)
             if not state.track.recovery.points and all(v.accepted for v in verdicts):
                 return self._handed_over(state), verdicts
         else:
@@ -209,6 +211,17 @@ class Tracker:
         keeps = isinstance(self._selected, CoupledFilter)
         belief = state.belief if keeps else self._selected.initial(estimate)
         return state._replace(belief=belief, track=state.track._replace(phase=Phase.SETTLED))
+
+    def _taken_back(self, state: State) -> State:
+        """The paper's filters learn next to nothing once their position is wide, and any
+        sighting fits it, so after a long blind stretch they would stay lost and never know."""
+        if not self._is_the_papers or state.track.phase is not Phase.SETTLED:
+            return state
+        estimate = self._selected.estimate(state.belief)
+        if estimate.covariance.var_x + estimate.covariance.var_y < _TOO_WIDE_FOR_THE_PAPER:
+            return state
+        track = state.track._replace(phase=Phase.FINDING, support=0)
+        return state._replace(belief=self._finder.initial(estimate), track=track)
 
     def _fix(self, state: State, fix: Fix) -> State:
         estimate = self._own_estimate(state)
