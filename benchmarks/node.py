@@ -25,11 +25,13 @@ from circular_localization.formats.messages import stamp_of
 from circular_localization.model.events import Scan, Sighting
 from circular_localization.model.landmarks import LandmarkMap
 from circular_localization.model.settings import FILTER_NAMES
+from circular_localization.ros.broadcaster import HAS_TF
 from circular_localization.ros.clouds import cloud_of
 from circular_localization.simulation.scenarios import SCENARIOS
 
 TESTS = Path(__file__).resolve().parents[1] / "test"
 SCENARIO = SCENARIOS["ordinary"]
+OTHER_OUTPUTS = {"odometry/global": Odometry, "grid_phases": JointState}
 
 
 def cpu_seconds(process):
@@ -74,11 +76,15 @@ def start_node(client, folder, landmarks=LANDMARKS, **parameters):
     return client.start("localization_node", {"landmark_map": landmark_map, **parameters})
 
 
+def subscribe(client, message_type, topic):
+    client.node.create_subscription(message_type, topic, lambda _: None, 10, raw=True)
+
+
 def simulate(client):
     """50 Hz odometry and 5 Hz sightings in, and a subscriber to each output."""
     client.start("simulator_node", {"simulator.scenario": SCENARIO.name})
-    for message_type, topic in ((Odometry, "odometry/global"), (JointState, "grid_phases")):
-        client.node.create_subscription(message_type, topic, lambda _: None, 10, raw=True)
+    for topic, message_type in OTHER_OUTPUTS.items():
+        subscribe(client, message_type, topic)
     heard = hear_poses(client)
     client.more(heard, 150)
     heard.clear()
@@ -86,16 +92,27 @@ def simulate(client):
 
 
 def cpu(folder, seconds):
-    shares = {"bare": [], "node": []}
-    for name in ("bare", "node") * 3:
-        with live_client(testing=False) as client:
-            if name == "bare":
-                process = client.run(sys.executable, Path(__file__).with_name("node_bare.py"))
-            else:
-                process = start_node(client, folder, **SCENARIO.parameters())
-            simulate(client)
-            shares[name].append(cpu_share(client, process, seconds / 2))
-    bare, node = (np.median(each) for each in shares.values())
+    """Both run at once, on one simulator, so that the machine's load is the same for both."""
+    outputs = {"pose": PoseWithCovarianceStamped, **OTHER_OUTPUTS}
+    if HAS_TF:
+        from tf2_msgs.msg import TFMessage
+
+        outputs["tf"] = TFMessage
+    with live_client(testing=False) as client:
+        remaps = [word for topic in outputs for word in ("-r", f"/{topic}:=/bare/{topic}")]
+        script = Path(__file__).with_name("node_bare.py")
+        processes = (
+            start_node(client, folder, **SCENARIO.parameters()),
+            client.run(sys.executable, script, "--ros-args", *remaps),
+        )
+        for topic, message_type in outputs.items():
+            subscribe(client, message_type, f"bare/{topic}")
+        if HAS_TF:
+            subscribe(client, TFMessage, "tf")
+        simulate(client)
+        before = np.array([cpu_seconds(process) for process in processes])
+        client.pause(3 * seconds)
+        node, bare = ([cpu_seconds(process) for process in processes] - before) / (3 * seconds)
     print(f"cpu: {node:.1%} of a core; a bare node {bare:.1%}; ratio {node / bare:.2f}")
 
 
@@ -212,9 +229,7 @@ def viewer(folder, seconds):
         heard = hear_poses(client)
         place(client, robot)
         for message_type, topic in ((MarkerArray, "markers"), (PathMessage, "path")):
-            client.node.create_subscription(
-                message_type, f"localization_node/{topic}", lambda _: None, 1, raw=True
-            )
+            subscribe(client, message_type, f"localization_node/{topic}")
         client.pause(2.0)
         heard.clear()
         share = cpu_share(client, process, seconds)

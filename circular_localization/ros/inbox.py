@@ -21,8 +21,8 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 STATIC_TF = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
-class _NeverExecuted(CallbackGroup):
-    """Keeps its subscriptions out of the executor's wait set."""
+class NeverExecuted(CallbackGroup):
+    """Keeps its members out of the executor's wait set."""
 
     def can_execute(self, entity: object) -> bool:
         return False
@@ -37,7 +37,7 @@ class _NeverExecuted(CallbackGroup):
 class Inbox:
     def __init__(self, node: Any) -> None:
         self._node = node
-        self._group = _NeverExecuted()
+        self._group = NeverExecuted()
         self._subscriptions: list[Any] = []
         self.received: Counter[str] = Counter()  # by topic
         self._unreadable: Counter[str] = Counter()

@@ -13,6 +13,7 @@ from circular_localization.model.node_settings import without_foreign_names
 from circular_localization.model.settings import Settings
 from circular_localization.ros import parameters
 from circular_localization.ros.broadcaster import HAS_TF, NO_TF
+from circular_localization.ros.inbox import NeverExecuted
 from circular_localization.ros.session import Session
 
 
@@ -65,6 +66,11 @@ class LocalizationNode(LifecycleNode):
     def on_error(self, state: Any) -> Any:
         self.get_logger().error(f"a transition from {state.label} failed; now unconfigured")
         return self.on_cleanup(state)
+
+    def create_publisher(self, *arguments: Any, **options: Any) -> Any:
+        """Waiting on their QoS events costs more than the filter, and subscribers warn too."""
+        options.setdefault("callback_group", NeverExecuted())
+        return super().create_publisher(*arguments, **options)
 
     def destroy_node(self) -> None:
         self._destroy_session()

@@ -22,6 +22,8 @@ from circular_localization.ros.inbox import Inbox
 from circular_localization.tracking.localizer import Localizer
 
 _MOST_CANDIDATES = 16  # messages of /tf that are decoded for one output
+# In a TFMessage's little-endian CDR: the number of transforms, and the first one's frame_id.
+_COUNT, _ONE, _PARENT = slice(4, 8), b"\1\0\0\0", 20
 
 
 class OdomFrame:
@@ -34,6 +36,7 @@ class OdomFrame:
         self._timeout = settings.odometry.timeout
         self._frames = StaticFrames()
         self._mark = self._odom.encode() + b"\0"  # as CDR holds the name
+        self._own_parent = frame_name(settings.global_frame_id).encode() + b"\0"
         self._candidates: deque[bytes] = deque(maxlen=_MOST_CANDIDATES)
         self._latest: tuple[float, Pose] | None = None
         self._problem: str | None = None
@@ -76,7 +79,8 @@ class OdomFrame:
 
     def _sift(self, serialized: bytes) -> None:
         """A busy /tf is cheap to search, and costly to decode."""
-        if self._mark in serialized:
+        is_own = serialized[_COUNT] == _ONE and serialized.startswith(self._own_parent, _PARENT)
+        if self._mark in serialized and not is_own:
             self._candidates.append(serialized)
 
     def _decode(self, now: float) -> None:

@@ -140,7 +140,7 @@ def test_the_set_initial_pose_service(client, start_node):
 
 
 def test_basic_navigator_gets_past_the_localizer(client, start_node):
-    pytest.importorskip("nav2_simple_commander", reason="needs nav2_simple_commander")
+    pytest.importorskip("nav2_simple_commander.robot_navigator", reason="needs BasicNavigator")
     start_node({}, *AS_AMCL)
     robot = blind_robot(client)
     # The node stands in for bt_navigator too, which only has to be active.
