@@ -98,17 +98,16 @@ def _spread_out(pairs: list[tuple[int, int]], attempt: int) -> list[tuple[int, i
 def advance(index: PairIndex, search: Search, budget: int) -> Search:
     """Works for about `budget` look-ups in the map. The search is over when it has no seeds."""
     matcher = _Matcher(index, search)
-    seeds, tried, candidates = search.seeds, search.tried, list(search.candidates)
+    seeds, tried, found = search.seeds, search.tried, list(search.candidates)
     while seeds and matcher.work < budget:
         firsts, seconds = matcher.landmark_pairs(*seeds[0])
         chunk = slice(tried, tried + _CHUNK)
         if len(firsts[chunk]):
-            found = matcher.try_poses(seeds[0], firsts[chunk], seconds[chunk])
-            candidates = _distinct(candidates + found)
+            found += matcher.try_poses(seeds[0], firsts[chunk], seconds[chunk])
         tried += _CHUNK
         if tried >= len(firsts):
             seeds, tried = seeds[1:], 0
-    return search._replace(seeds=seeds, tried=tried, candidates=tuple(candidates))
+    return search._replace(seeds=seeds, tried=tried, candidates=tuple(_distinct(found)))
 
 
 def _distinct(candidates: list[Candidate]) -> list[Candidate]:
@@ -122,6 +121,16 @@ def _distinct(candidates: list[Candidate]) -> list[Candidate]:
             if len(kept) == MOST_CANDIDATES:
                 break
     return [candidate for candidate, _ in kept]
+
+
+class _Fit(NamedTuple):
+    """Least-squares poses, and how firmly the points hold each about their centre."""
+
+    position: ComplexArray
+    rotation: ComplexArray
+    centre: ComplexArray
+    total: FloatArray  # 1 / m²
+    inertia: FloatArray  # 1 / rad²
 
 
 class _Matcher:
@@ -161,53 +170,50 @@ class _Matcher:
         self, seed: tuple[int, int], firsts: IndexArray, seconds: IndexArray
     ) -> list[Candidate]:
         self.work += _CHUNK_OVERHEAD
-        count = len(self._local)
-        places = np.full((len(firsts), count), -1)
+        everyone = list(range(len(self._local)))
+        places = np.full((len(firsts), len(everyone)), -1)
         places[:, seed[0]], places[:, seed[1]] = firsts, seconds
-        others = [column for column in range(count) if column not in seed]
-        judges = others[:_FIRST_JUDGES]
+        judges = [column for column in everyone if column not in seed][:_FIRST_JUDGES]
         if judges:
-            places[:, judges] = self._nearest(places, judges)
-        if len(judges) == _FIRST_JUDGES and len(places) > 1:
-            places = places[(places >= 0).sum(axis=1) >= 4]
-        if not len(places):
-            return []
-        if others:
-            places = self._nearest(places, list(range(count)))
+            places[:, judges] = votes = self._nearest(places, list(seed), judges)
+            if len(judges) == _FIRST_JUDGES and len(places) > 1:
+                places = places[(votes >= 0).sum(axis=1) >= 2]
+        if judges and len(places):
+            places = self._nearest(places, [*seed, *judges], everyone)
             places = places[(places >= 0).sum(axis=1) >= 2]
         return self._score(places) if len(places) else []
 
-    def _fit(self, places: IndexArray) -> tuple[ComplexArray, ComplexArray, FloatArray, FloatArray]:
-        """The least-squares position and rotation, each point's variance from that fit's own
-        error, and the log of the volume of poses that fit as well."""
-        weights = (places >= 0) / self._variance
+    def _fit(self, places: IndexArray, columns: list[int] | slice) -> _Fit:
+        places, local = places[:, columns], self._local[columns]
+        weights = (places >= 0) / self._variance[columns]
         total = weights.sum(axis=1, keepdims=True)
         targets = self._index.points[places]
-        centre = (weights * self._local).sum(axis=1, keepdims=True) / total
+        centre = (weights * local).sum(axis=1, keepdims=True) / total
         target = (weights * targets).sum(axis=1, keepdims=True) / total
-        arms = self._local - centre
+        arms = local - centre
         turn = (weights * (targets - target) * arms.conj()).sum(axis=1, keepdims=True)
         rotation = np.exp(1j * np.angle(turn))
-        reach = np.abs(arms) ** 2
-        inertia = (weights * reach).sum(axis=1, keepdims=True) + 1.0 / TAU
-        volume = np.log(TAU / total * np.sqrt(TAU / inertia))
-        return target - rotation * centre, rotation, 1.0 / total + reach / inertia, volume[:, 0]
+        inertia = (weights * np.abs(arms) ** 2).sum(axis=1, keepdims=True) + 1.0 / TAU
+        return _Fit(target - rotation * centre, rotation, centre, total, inertia)
 
-    def _nearest(self, places: IndexArray, columns: list[int]) -> IndexArray:
-        position, rotation, looseness, _ = self._fit(places)
+    def _nearest(self, places: IndexArray, fitted: list[int], columns: list[int]) -> IndexArray:
+        """The landmarks on which the points `columns` fall, in the poses that `fitted` give."""
+        position, rotation, centre, total, inertia = self._fit(places, fitted)
+        looseness = 1.0 / total + np.abs(self._local[columns] - centre) ** 2 / inertia
         where = position + rotation * self._local[columns]
         found = np.broadcast_to(self._ids[columns], where.shape).copy()
+        allowed = _GATE * (self._variance[columns] + looseness)
         untagged = found < 0
         if untagged.any():
-            asked = where[untagged]
-            found[untagged] = self._index.tree.query(np.column_stack((asked.real, asked.imag)))[1]
+            reach = math.sqrt(allowed[untagged].max())
+            found[untagged] = self._index.nearest(where[untagged], reach)
         self.work += where.size
         miss = np.abs(self._index.points[found] - where) ** 2
-        allowed = _GATE * (self._variance[columns] + looseness[:, columns])
         return np.where(miss < allowed, found, -1)
 
     def _score(self, places: IndexArray) -> list[Candidate]:
-        position, rotation, _, volume = self._fit(places)
+        position, rotation, _, total, inertia = self._fit(places, slice(None))
+        volume = np.log(TAU / total * np.sqrt(TAU / inertia))[:, 0]  # of the poses that fit as well
         miss = np.abs(self._index.points[places] - position - rotation * self._local) ** 2
         fit = np.exp(-0.5 * miss / self._variance) / (TAU * self._variance)
         # By chance a point lies near some landmark, but seldom near the one that it names.

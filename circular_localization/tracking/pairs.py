@@ -41,6 +41,12 @@ class PairIndex:
         span = slice(*np.searchsorted(self._separations, (low, high)))
         return self._firsts[span], self._seconds[span]
 
+    def nearest(self, points: NDArray[np.complex128], reach: float) -> IndexArray:
+        """Each point's nearest landmark, or −1 if none is within `reach`."""
+        xy = np.column_stack((points.real, points.imag))
+        places = self.tree.query(xy, distance_upper_bound=reach)[1]
+        return np.where(places < len(self.points), places, -1)
+
     def around(self, place: int, low: float, high: float) -> IndexArray:
         centre = self.points[place]
         near = np.array(self.tree.query_ball_point((centre.real, centre.imag), high), dtype=np.intp)
