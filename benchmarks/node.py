@@ -92,6 +92,16 @@ def simulate(client):
 
 
 def cpu(folder, seconds):
+    # A node's cost depends on how its timer falls among its inputs, which differs by start.
+    nodes, bares = np.array([paired_shares(folder, seconds / 2) for _ in range(8)]).T
+    ratios = nodes / bares
+    print(
+        f"cpu: {nodes.mean():.1%} of a core; a bare node {bares.mean():.1%}; ratio "
+        f"{nodes.sum() / bares.sum():.2f} ({ratios.min():.2f} to {ratios.max():.2f} by start)"
+    )
+
+
+def paired_shares(folder, seconds):
     """Both run at once, on one simulator, so that the machine's load is the same for both."""
     outputs = {"pose": PoseWithCovarianceStamped, **OTHER_OUTPUTS}
     if HAS_TF:
@@ -111,9 +121,8 @@ def cpu(folder, seconds):
             subscribe(client, TFMessage, "tf")
         simulate(client)
         before = np.array([cpu_seconds(process) for process in processes])
-        client.pause(3 * seconds)
-        node, bare = ([cpu_seconds(process) for process in processes] - before) / (3 * seconds)
-    print(f"cpu: {node:.1%} of a core; a bare node {bare:.1%}; ratio {node / bare:.2f}")
+        client.pause(seconds)
+        return ([cpu_seconds(process) for process in processes] - before) / seconds
 
 
 def memory(folder, seconds):

@@ -67,6 +67,15 @@ class Transform(NamedTuple):
         return transposed._replace(origin=(-x, -y, -z))
 
     @property
+    def on_floor(self) -> Pose:
+        """Its origin, and the way that its x axis points, as seen from above."""
+        origin, forward, left, _ = self
+        if math.hypot(forward[0], forward[1]) > 1e-3:
+            return Pose(origin[0], origin[1], math.atan2(forward[1], forward[0]))
+        # It faces the ceiling or the floor, but still has a left side.
+        return Pose(origin[0], origin[1], math.atan2(-left[0], left[1]))
+
+    @property
     def looks_optical(self) -> bool:
         """An optical frame's y axis runs down the image, so it is nearer vertical than level."""
         return abs(self.y[2]) > math.sqrt(0.5)
@@ -128,12 +137,8 @@ class LevelFrame:
     def __init__(self, sensor: Transform, optical: bool) -> None:
         """`sensor` is the frame of its messages, in the base frame."""
         body = sensor.compose(_BODY_IN_OPTICAL) if optical else sensor
-        if math.hypot(body.x[0], body.x[1]) > 1e-3:
-            yaw = math.atan2(body.x[1], body.x[0])
-        else:  # it faces the ceiling or the floor, but still has a left side
-            yaw = math.atan2(-body.y[0], body.y[1])
-        self.mount = Pose(sensor.origin[0], sensor.origin[1], yaw)
-        unturn = Transform.from_mount(MountSettings(yaw=-yaw))
+        self.mount = body.on_floor
+        unturn = Transform.from_mount(MountSettings(yaw=-self.mount.yaw))
         self._sensor = unturn.compose(sensor)
         self._body = unturn.compose(body)
         self._is_level = body.z[2] > 1 - 1e-12

@@ -204,7 +204,7 @@ class MessageReader:
         """None if it is unknown, or the same on the floor, as base_footprint usually is."""
         if frame_id not in self._base_in:
             transform = self._frames.lookup(frame_name(frame_id), self._base)
-            pose = LevelFrame(transform, optical=False).mount if transform else Pose()
+            pose = transform.on_floor if transform else Pose()
             _remember(self._base_in, frame_id, pose if max(map(abs, pose)) > 1e-9 else None)
         return self._base_in[frame_id]
 

@@ -12,6 +12,7 @@ from rclpy.callback_groups import CallbackGroup
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from circular_localization.model.outcomes import Finding, Level
+from circular_localization.ros.qos_events import NO_SUBSCRIPTION_EVENTS
 
 QUEUE_DEPTH = 2000  # messages of one topic between two reads
 # A best-effort subscription hears publishers of both kinds.
@@ -21,8 +22,8 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 STATIC_TF = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
-class NeverExecuted(CallbackGroup):
-    """Keeps its members out of the executor's wait set."""
+class _NeverExecuted(CallbackGroup):
+    """Keeps its subscriptions out of the executor's wait set."""
 
     def can_execute(self, entity: object) -> bool:
         return False
@@ -37,7 +38,7 @@ class NeverExecuted(CallbackGroup):
 class Inbox:
     def __init__(self, node: Any) -> None:
         self._node = node
-        self._group = NeverExecuted()
+        self._group = _NeverExecuted()
         self._subscriptions: list[Any] = []
         self.received: Counter[str] = Counter()  # by topic
         self._unreadable: Counter[str] = Counter()
@@ -53,7 +54,7 @@ class Inbox:
     ) -> Any:
         subscription = self._node.create_subscription(
             message_type, topic, lambda message: callback(message), qos,
-            callback_group=self._group, raw=raw,
+            callback_group=self._group, raw=raw, event_callbacks=NO_SUBSCRIPTION_EVENTS,
         )  # fmt: skip
         self._subscriptions.append(subscription)
         return subscription

@@ -13,7 +13,7 @@ from circular_localization.model.node_settings import without_foreign_names
 from circular_localization.model.settings import Settings
 from circular_localization.ros import parameters
 from circular_localization.ros.broadcaster import HAS_TF, NO_TF
-from circular_localization.ros.inbox import NeverExecuted
+from circular_localization.ros.qos_events import NO_PUBLISHER_EVENTS
 from circular_localization.ros.session import Session
 
 
@@ -68,8 +68,8 @@ class LocalizationNode(LifecycleNode):
         return self.on_cleanup(state)
 
     def create_publisher(self, *arguments: Any, **options: Any) -> Any:
-        """Waiting on their QoS events costs more than the filter, and subscribers warn too."""
-        options.setdefault("callback_group", NeverExecuted())
+        """Here, so that it holds for tf2_ros's and rclpy's own publishers too."""
+        options.setdefault("event_callbacks", NO_PUBLISHER_EVENTS)
         return super().create_publisher(*arguments, **options)
 
     def destroy_node(self) -> None:

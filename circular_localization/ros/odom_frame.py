@@ -10,7 +10,7 @@ from typing import Any
 
 from rclpy.serialization import deserialize_message
 
-from circular_localization.formats.frames import LevelFrame, StaticFrames, Transform, frame_name
+from circular_localization.formats.frames import StaticFrames, Transform, frame_name
 from circular_localization.formats.messages import stamp_of
 from circular_localization.maths import se2
 from circular_localization.maths.se2 import Pose
@@ -96,7 +96,9 @@ class OdomFrame:
         if frame_name(stamped.header.frame_id) != self._odom:
             return None
         child = Transform.from_message(stamped.transform.translation, stamped.transform.rotation)
-        base = self._frames.lookup(frame_name(stamped.child_frame_id), self._base)
-        if child is None or base is None or math.hypot(*child.origin) > FARTHEST_COORDINATE:
+        if child is None or math.hypot(*child.origin) > FARTHEST_COORDINATE:
             return None
-        return LevelFrame(child.compose(base), optical=False).mount
+        if (name := frame_name(stamped.child_frame_id)) == self._base:
+            return child.on_floor
+        base = self._frames.lookup(name, self._base)
+        return base and child.compose(base).on_floor
