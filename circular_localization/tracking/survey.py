@@ -91,15 +91,15 @@ class Survey:
             if mapped > 0.3 and abs(travel) < 0.15 * mapped:
                 ratios.append(abs(travel + seen.ray - other.ray) / mapped)
 
-    def range_scales(self) -> dict[str, float]:
-        """Measured over mapped distance, for each sensor that is clearly off."""
+    def range_scales(self, scatter: float = 0.5) -> dict[str, float]:
+        """Measured over mapped distance, for each sensor whose error its scatter cannot explain."""
         scales = {}
         for sensor, ratios in self._ratios.items():
             if len(ratios) < _RATIOS_NEEDED:
                 continue
             low, ratio, high = statistics.quantiles(ratios, n=4)
             error = abs(ratio - 1.0)
-            if error > _SCALE_TOLERANCE and high - low < 0.5 * error and ratio > 0.0:
+            if error > _SCALE_TOLERANCE and high - low < scatter * error and ratio > 0.0:
                 scales[sensor] = ratio
         return scales
 

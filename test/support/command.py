@@ -2,6 +2,7 @@
 
 import os
 import re
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -42,4 +43,6 @@ def start_command(*words):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
+        # A test run that was put in the background ignores Ctrl-C, and would pass that on.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )

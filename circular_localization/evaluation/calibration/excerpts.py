@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from circular_localization.evaluation.calibration.likelihood import SLOTS, Log
 from circular_localization.model.estimate import FloatArray
 
-MOST_FITTED_SIGHTINGS = 15_000
+MOST_FITTED_SIGHTINGS = 10_000
 MOST_FITTED_SECONDS = 2_400.0
 _LONGEST_THINNED_PERIOD = 0.5  # s; scans further apart would hide how errors correlate
 _AROUND, _AT_REST = (-1.0, 0.5), 0.005  # s about a scan; m or rad moved in that time

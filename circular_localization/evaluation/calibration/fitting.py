@@ -88,7 +88,8 @@ class _Problem:
         return np.zeros_like(gradient) if earlier - self._lowest < _SETTLED else gradient
 
     def curvature(self, point: FloatArray) -> FloatArray:
-        return self._objective.information(self.scores(point)) + np.eye(len(point))
+        curvatures = self._objective.curvatures(self.scores(point))
+        return np.asarray(curvatures.sum(axis=0) + np.eye(len(point)))
 
     def scores(self, point: FloatArray) -> FloatArray:
         if point.tobytes() != self._scored_at:

@@ -5,17 +5,19 @@ to zero, where it is flat in their logarithms.
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from circular_localization.evaluation.calibration.fitting import NUDGE, Fit
 from circular_localization.evaluation.calibration.objective import Objective
 from circular_localization.evaluation.calibration.unknowns import Scale, Unknown
 from circular_localization.model.estimate import FloatArray
 
-SIGNIFICANT = 3.0  # standard errors; with two dozen values, 2 would change one by chance
+# Standard errors. Of a dozen values that are right, one would be _LIKELY wrong by chance.
+_CLEAR, _LIKELY = 3.0, 2.0
 _NINETY_FIVE = 1.96
 _INSTANT = 0.05  # s; an error that fades faster is white
 _INFORMED = 0.5  # a standard error below this share of the prior's is the drive's doing
@@ -37,7 +39,7 @@ class Uncertainty:
         nudged = self._in_spreads([u.value(fit.coordinates[u.name] + NUDGE) for u in unknowns])
         slopes = (nudged - self._fitted) / NUDGE
         scores = fit.scores / np.where(slopes > 0.0, slopes, np.inf)
-        self._covariance = _sandwich(objective.information(scores), objective.by_block(scores))
+        self._covariance = _jackknife(objective.curvatures(scores), objective.by_block(scores))
 
     def intervals(self) -> dict[str, Interval]:
         """At 95%, with every unknown free."""
@@ -57,6 +59,15 @@ class Uncertainty:
         return intervals
 
     def needless(self, first: Collection[str] = ()) -> set[str]:
+        """What keeps its prior. Where one correction is clearly off, the others likely are too,
+        so less is asked of them. The same goes for the noise."""
+        needless = self._eliminated(first, {True: _CLEAR, False: _CLEAR})
+        clear = {_is_correction(u) for u in self._unknowns if u.name not in needless}
+        return self._eliminated(
+            first, {kind: _LIKELY if kind in clear else _CLEAR for kind in (True, False)}
+        )
+
+    def _eliminated(self, first: Collection[str], needed: Mapping[bool, float]) -> set[str]:
         """`first`, and then one by one whatever is least clearly off its prior."""
         mean, covariance = self._fitted.copy(), self._covariance.copy()
         free = dict(enumerate(self._unknowns))
@@ -65,13 +76,14 @@ class Uncertainty:
             if free[place].name in first:
                 return -1.0
             gap, error = self._priors[place] - mean[place], math.sqrt(covariance[place, place])
+            error *= needed[_is_correction(free[place])]
             if free[place].kind.scale is Scale.LOG and gap < 0.0:  # its error shrinks with it
                 shortest = max(self._priors[place], _INSTANT / self._spreads[place])
                 return float(max(math.log(mean[place] / shortest), 0.0) * mean[place] / error)
-            skew = _skew(free[place], mean[place], SIGNIFICANT * error) if gap > 0.0 else 1.0
+            skew = _skew(free[place], mean[place], error) if gap > 0.0 else 1.0
             return float(abs(gap) / (error * skew))
 
-        while free and significance(place := min(free, key=significance)) < SIGNIFICANT:
+        while free and significance(place := min(free, key=significance)) < 1.0:
             del free[place]
             gain = covariance[place] / covariance[place, place]
             mean += gain * (self._priors[place] - mean[place])
@@ -89,18 +101,23 @@ class Uncertainty:
         return np.asarray(np.array(list(map(_natural, self._unknowns, values))) / self._spreads)
 
 
-def _sandwich(information: FloatArray, blocks: FloatArray) -> FloatArray:
-    """No model is exact and forecasts overlap, so measure how the score really varies."""
-    identity = np.eye(len(information))  # the prior
-    curvatures, axes = np.linalg.eigh(information + identity)
-    whiten = axes / np.sqrt(np.maximum(curvatures, 1.0))
-    blocks = blocks - blocks.mean(axis=0)
-    variation = blocks.T @ blocks * len(blocks) / max(len(blocks) - 1, 1) + identity
-    ratios, directions = np.linalg.eigh(whiten.T @ variation @ whiten)
+def _jackknife(curvatures: FloatArray, scores: FloatArray) -> FloatArray:
+    """No model is exact and forecasts overlap, so see how far leaving out a block moves it."""
+    whole = curvatures.sum(axis=0) + np.eye(scores.shape[1])  # with the prior
+    moves = np.linalg.solve(whole - curvatures, (scores - scores.mean(axis=0))[..., None])[..., 0]
+    moves *= stats.t.ppf(0.975, max(len(moves) - 1, 3)) / _NINETY_FIVE
+    sizes, axes = np.linalg.eigh(whole)
+    sizes = np.maximum(sizes, 1.0)
+    whitened = moves @ axes * np.sqrt(sizes)
+    ratios, directions = np.linalg.eigh(whitened.T @ whitened + np.diag(1.0 / sizes))
     # A few blocks cannot show every direction, so never claim more than the curvature does.
-    root = whiten @ directions * np.sqrt(np.maximum(ratios, 1.0))
+    root = axes / np.sqrt(sizes) @ directions * np.sqrt(np.maximum(ratios, 1.0))
     covariance: FloatArray = root @ root.T
     return covariance
+
+
+def _is_correction(unknown: Unknown) -> bool:
+    return unknown.kind.scale is Scale.LINEAR
 
 
 def _natural(unknown: Unknown, value: float) -> float:

@@ -92,7 +92,7 @@ def read_logs(source: Source, settings: Settings, on_progress: Callable[[float],
         sum(run.tagged for run in runs),
         sum(run.accepted for run in runs),
         sum(run.counts["unknown_id"] for run in runs),
-        runs[0].survey.range_scales(),
+        runs[0].survey.range_scales(scatter=1.2),  # other errors are not yet corrected
         any(run.mounted for run in runs),
     )
 

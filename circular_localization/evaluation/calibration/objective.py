@@ -57,11 +57,11 @@ class Objective:
         sums: FloatArray = np.add.reduceat(weighted, self._block_starts, axis=0)
         return sums
 
-    def information(self, scores: FloatArray) -> FloatArray:
-        """The expected curvature, from the terms' gradients."""
-        rows = (scores * np.sqrt(self.weights)[..., None]).reshape(-1, scores.shape[-1])
-        information: FloatArray = rows.T @ rows
-        return information
+    def curvatures(self, scores: FloatArray) -> FloatArray:
+        """Each block's expected curvature, from the terms' gradients."""
+        blocks = np.split(scores * np.sqrt(self.weights)[..., None], self._block_starts[1:])
+        tables = (block.reshape(-1, scores.shape[-1]) for block in blocks)
+        return np.array([table.T @ table for table in tables])
 
 
 @cache
