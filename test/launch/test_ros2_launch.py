@@ -43,7 +43,8 @@ def launch(client, tmp_path):
     """Runs with no screen, in a folder whose path has spaces."""
     folder = tmp_path / "my robot"
     folder.mkdir()
-    (folder / "my map.csv").write_text("id,x,y\n1,2,3\n2,-4,1\n3,3,-3\n4,-1,-4\n")
+    # simulator_node's own four landmarks, and a fifth so that turtlesim's turtle sees two.
+    (folder / "my map.csv").write_text("id,x,y\n1,2,3\n2,-4,1\n3,3,-3\n4,-1,-4\n5,7,3\n")
     (folder / "twice.csv").write_text("id,x,y\n1,2,3\n1,-4,1\n")
     (folder / "typo.yaml").write_text("/**:\n  ros__parameters:\n    fliter: ekf\n")
     (folder / "my robot.yaml").write_text(

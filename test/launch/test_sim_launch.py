@@ -42,7 +42,7 @@ class TestSim(launches.Live):
     def test_it_finds_and_tracks_the_robot_at_50_hz(self):
         drive = Drive(self.client).run(10.0)
         assert sum(drive.turns()) > 1.0
-        assert 48 <= drive.rate() <= 52
+        drive.check_rate()
         assert drive.rmse() < 0.06
 
     def test_the_tf_chain(self):

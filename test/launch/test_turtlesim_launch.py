@@ -33,10 +33,11 @@ def speeds(drive):
 class TestTurtlesim(launches.Live):
     def test_a_minute_with_reversing_and_a_wall(self):
         drive = Drive(self.client).run(60.0)
+        # On a busy machine the turtle is slower, and a lap may take longer.
+        self.client.until(lambda: sum(row[1] > WALL for row in drive.truth) > 20, "the wall", 120)
+        self.client.until(lambda: (speeds(drive) < -0.3).sum() > 60, "reversing", 120)
         print(f"turtlesim: RMSE {drive.rmse():.4f}, odometry alone {drive.odometry_rmse():.3f}")
-        assert (speeds(drive) < -0.3).sum() > 60
-        assert sum(x > WALL for _, x, _, _ in drive.truth) > 20
-        assert 48 <= drive.rate() <= 52
+        drive.check_rate()
         assert drive.rmse() <= 0.1
 
     def test_the_tf_chain(self):

@@ -66,11 +66,12 @@ class TurtlesimAdapter(Adapter):
         odometry = Odometry(time, forward / STEP, turn / STEP, lateral / STEP, self._dead_reckoning)
         self._topics.publish_odometry(odometry, self._dead_reckoning)
         self._topics.publish_truth(time, pose, Velocity(*(part / STEP for part in true_step)))
-        if next(self._steps) % STEPS_PER_SCAN == 0:
+        step = next(self._steps)
+        if step % STEPS_PER_SCAN == 0:
             scan = Scan(time, self._sensor.sight_visible(pose, MAX_RANGE))
             self._topics.publish_scan(scan, self.settings.base_frame_id)
         if self.autopilot:
-            self.autopilot.drive(time, pose)
+            self.autopilot.drive(step * STEP, pose)  # a busy machine slows the turtle's time
         self._display.update(time)
 
     def _step_to(self, pose: Pose) -> tuple[float, float, float]:
