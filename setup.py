@@ -27,7 +27,7 @@ setup(
     ],
     install_requires=[
         "matplotlib",
-        "numba",  # speeds up `calibrate`; optional under rosdep
+        "numba",  # only `calibrate` needs it; rosdep leaves it out
         "numpy>=1.21",
         "pyyaml",
         "rosbags>=0.11",  # reads bags; optional under rosdep
