@@ -7,6 +7,7 @@ from typing import NamedTuple
 from circular_localization.filters.gaussian import NEAREST_RANGE
 from circular_localization.filters.protocol import Measurement, Step
 from circular_localization.maths import von_mises
+from circular_localization.maths.angles import angle_of
 from circular_localization.maths.von_mises import VonMises
 from circular_localization.model.estimate import Estimate
 
@@ -47,15 +48,15 @@ def sight(
     # The paper's sensor is at the robot's centre, so restate the sighting from there.
     ray = cmath.rect(1.0, measurement.bearing + measurement.mount.yaw)
     seen = measurement.mount.position + measurement.range * ray
-    distance, bearing = max(abs(seen), NEAREST_RANGE), cmath.phase(seen)
-    skew = math.sin(bearing - cmath.phase(ray)) ** 2
+    distance, bearing = max(abs(seen), NEAREST_RANGE), angle_of(seen)
+    skew = math.sin(bearing - angle_of(ray)) ** 2
     across = measurement.range**2 * measurement.bearing_variance
     bearing_variance = (across * (1.0 - skew) + measurement.range_variance * skew) / distance**2
     bearing_spread = von_mises.dispersion_of_noise(bearing_variance)
 
     offset = measurement.landmark - position
     direction = VonMises.from_concentration(
-        cmath.phase(offset), abs(offset) * distance / max(position_variance, 1e-30)
+        angle_of(offset), abs(offset) * distance / max(position_variance, 1e-30)
     )
     length = distance * (1.0 - heading.dispersion) * (1.0 - bearing_spread)
     return Sighted(

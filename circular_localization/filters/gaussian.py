@@ -62,7 +62,7 @@ def observe(pose: Pose, landmark: complex, mount: Pose) -> tuple[float, float, V
     x, y, yaw = pose
     arm = complex(mount.x, mount.y) * cmath.rect(1.0, yaw)
     offset = landmark - complex(x, y) - arm
-    distance, direction = abs(offset), cmath.phase(offset)
+    distance, direction = abs(offset), math.atan2(offset.imag, offset.real)
     cos, sin = math.cos(direction), math.sin(direction)
     per_metre = 1.0 / max(distance, NEAREST_RANGE)
     return (

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from circular_localization.filters.gaussian import Correction
 from circular_localization.filters.protocol import Step
 from circular_localization.maths import von_mises
+from circular_localization.maths.angles import angle_of
 from circular_localization.maths.se2 import Pose, chord
 from circular_localization.maths.von_mises import UNIFORM_VARIANCE
 from circular_localization.model.estimate import Covariance, Estimate
@@ -69,7 +70,7 @@ def predict(belief: PivotBelief, step: Step) -> PivotBelief:
 def moments(belief: PivotBelief) -> Estimate:
     """The mean and covariance."""
     pivot, arm, first, second, size, shape, twist = belief
-    length, yaw = abs(first), cmath.phase(first)
+    length, yaw = abs(first), angle_of(first)
     variance = heading_variance(belief)
     spread, skew = max(1.0 - length * length, 0.0), second - first * first
     position = pivot + arm * first
@@ -88,7 +89,7 @@ def moments(belief: PivotBelief) -> Estimate:
 def about_mode(belief: PivotBelief) -> Estimate:
     """The Gaussian that touches the arc at the most likely heading."""
     pivot, arm, first, _, size, shape, _ = belief
-    yaw, variance = cmath.phase(first), heading_variance(belief)
+    yaw, variance = angle_of(first), heading_variance(belief)
     reach = arm * cmath.rect(1.0, yaw)
     return _estimate(
         pivot + reach,

@@ -17,7 +17,7 @@ from circular_localization.filters import gaussian
 from circular_localization.filters.pivot import LEAST_HEADING_VARIANCE, PivotBelief
 from circular_localization.filters.protocol import Measurement
 from circular_localization.maths import von_mises
-from circular_localization.maths.angles import TAU
+from circular_localization.maths.angles import TAU, angle_of
 from circular_localization.model.estimate import FloatArray
 from circular_localization.model.events import Fix
 
@@ -142,7 +142,7 @@ def _given_heading(belief: PivotBelief) -> tuple[complex, complex, complex, floa
 def _integrate(belief: PivotBelief, origin: complex, update: _Update, trust: float) -> Posterior:
     centre, arm, mirror, size, shape = _given_heading(belief)
     kappa = min(von_mises.concentration_from_length(abs(belief.first)), 1 / LEAST_HEADING_VARIANCE)
-    mode = cmath.rect(1.0, cmath.phase(belief.first))
+    mode = cmath.rect(1.0, angle_of(belief.first))
     span = min(TAU, _SPAN / math.sqrt(kappa)) if kappa > 0.0 else TAU
     angles, widths = _NODES * span, np.full(len(_NODES), span / len(_NODES))
     for zoom in range(_MOST_ZOOMS + 1):

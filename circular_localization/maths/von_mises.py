@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from scipy.special.cython_special import i0e, i1e  # for scalars, three times a ufunc's speed
 
-from circular_localization.maths.angles import wrap
+from circular_localization.maths.angles import angle_of, wrap
 
 UNIFORM_VARIANCE = math.pi**2 / 3
 _SERIES_FROM = 200.0  # κ; from here the asymptotic series is exact to 1e-13
@@ -100,4 +100,4 @@ class VonMises(NamedTuple):
     def observed(self, angle: float, kappa: float) -> "VonMises":
         """The observation update: κ′·exp(iμ′) = κ·exp(iμ) + κ_ν·exp(i·angle)."""
         total = cmath.rect(self.concentration, self.mean) + cmath.rect(kappa, angle)
-        return VonMises.from_concentration(cmath.phase(total), abs(total))
+        return VonMises.from_concentration(angle_of(total), abs(total))

@@ -99,7 +99,8 @@ def advance(index: PairIndex, search: Search, budget: int) -> Search:
     """Works for about `budget` look-ups in the map. The search is over when it has no seeds."""
     matcher = _Matcher(index, search)
     seeds, tried, found = search.seeds, search.tried, list(search.candidates)
-    while seeds and matcher.work < budget:
+    # Tagged seeds are few, and give one pose each: waiting for the next scan would only lose time.
+    while seeds and (matcher.work < budget or matcher.is_tagged(*seeds[0])):
         firsts, seconds = matcher.landmark_pairs(*seeds[0])
         chunk = slice(tried, tried + _CHUNK)
         if len(firsts[chunk]):
@@ -150,6 +151,9 @@ class _Matcher:
         self._real = np.array(
             [_REAL_IF_SEEN_AGAIN if p.seen > 1 else _REAL_IF_SEEN_ONCE for p in points]
         )
+
+    def is_tagged(self, i: int, j: int) -> bool:
+        return bool(self._ids[i] >= 0 and self._ids[j] >= 0)
 
     def landmark_pairs(self, i: int, j: int) -> tuple[IndexArray, IndexArray]:
         separation = abs(self._local[i] - self._local[j])

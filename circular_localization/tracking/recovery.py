@@ -200,6 +200,8 @@ def _hits_since(point: Point, time: float) -> float:
     """Its hits after `time`, taking them as evenly spread."""
     if point.since >= time:
         return point.hits
+    if point.time < time:
+        return 0.0
     return 1.0 + (point.hits - 1) * (point.time - time) / (point.time - point.since)
 
 

@@ -205,7 +205,7 @@ class Tracker:
     def _handed_over(self, state: State) -> State:
         if state.track.phase is not Phase.FINDING:
             return state
-        estimate = self._finder.estimate(state.belief)
+        estimate = _widened(self._finder.estimate(state.belief), 0.0, 0.0)
         if estimate.covariance.var_yaw > _HANDOVER_YAW_VARIANCE:
             return state
         keeps = isinstance(self._selected, CoupledFilter)

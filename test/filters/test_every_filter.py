@@ -148,6 +148,17 @@ def test_a_degenerate_scene_leaves_it_sound(filter_, seen, position_sigma, yaw_s
         assert_sound(filter_.estimate(belief))
 
 
+@pytest.mark.parametrize("yaw_sigma", [0.05, 2.0])
+def test_an_angle_too_small_to_hold_counts_as_zero(filter_, yaw_sigma):
+    def run(tiny):
+        belief = filter_.initial(spread_about((0.0, 0.0, tiny), 0.1, yaw_sigma))
+        belief = filter_.update(belief, Measurement(complex(9, tiny), 9.0, tiny, 0.01, 0.01))
+        pose, covariance = filter_.estimate(filter_.fix(belief, Fix(0.0, yaw=tiny, sigma_yaw=1.0)))
+        return (*pose, *covariance)
+
+    assert run(5e-324) == pytest.approx(run(0.0))
+
+
 def powers(low, high):
     return st.floats(low, high).map(lambda exponent: 10.0**exponent)
 

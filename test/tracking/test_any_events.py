@@ -57,9 +57,18 @@ EVENTS = st.one_of(
     st.builds(Fix, OFFSETS, *[st.none() | NUMBERS] * 3, *[SIZES | NUMBERS] * 3),
     st.builds(InitialPose, st.none() | OFFSETS, POSES, st.none() | COVARIANCES),
 )
+STRAYS = st.builds(Sighting, st.none(), st.floats(0.5, 8), st.floats(-3, 3))
+UNTAGGED = st.builds(
+    Scan,
+    st.just(0.0),
+    st.lists(STRAYS, min_size=1, max_size=6).map(tuple),
+    st.just("main"),
+    st.none(),
+)
+PAUSES = st.sampled_from([[0.1], [0.1] * 5, [0.1, 0.0, 0.0, 0.0]])  # before each copy of an event
 ACTIONS = st.one_of(
-    st.tuples(st.just("add"), EVENTS, st.sampled_from([1, 1, 5])),
-    st.tuples(st.just("add"), EVENTS, st.just(1)),
+    st.tuples(st.just("add"), EVENTS, PAUSES),
+    st.tuples(st.just("add"), UNTAGGED, PAUSES),
     st.tuples(st.just("drive"), st.booleans(), st.sampled_from([0.0, 2.0])),
     st.tuples(st.just("leap"), st.sampled_from([-40.0, 2.5, 3600.0, 1.7e9, 9e10]), st.none()),
     st.tuples(st.just("ask"), OFFSETS, st.none()),
@@ -104,8 +113,8 @@ def test_no_events_break_the_localizer(name, landmarks, known, parameters, actio
     localizer.on_scan = check_outcome
     for action, what, how in actions:
         if action == "add":
-            for _ in range(how):
-                clock += 0.1
+            for pause in how:
+                clock += pause
                 localizer.add(what if what.time is None else what._replace(time=clock + what.time))
         elif action == "drive":
             for event in Scene(landmarks, Pose(1.0, how - 2.0, how), tagged=what).events(0, 0.4):

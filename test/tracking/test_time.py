@@ -7,7 +7,7 @@ import pytest
 from support.geometry import assert_sound, miss
 from support.scenes import Scene, fed, follow, in_order, numbers, only
 
-from circular_localization.model.events import Fix, Odometry, Scan
+from circular_localization.model.events import Fix, Odometry, Scan, Sighting
 from circular_localization.model.outcomes import Status
 from circular_localization.model.settings import FILTER_NAMES
 from circular_localization.tracking import localizer as engine
@@ -155,6 +155,15 @@ def test_fault_06_three_sensors_with_one_stamp_are_all_used():
 
     assert after(scans) == after(scans[::-1])
     assert after(scans) == pytest.approx(final([*SCENE.odometry(0, 0.1), SCENE.scan(0.0)], (), 0.0))
+
+
+def test_fault_06_sensors_with_one_stamp_may_all_see_the_same_stray_things():
+    def seen_by_three(time, *bearings):
+        strays = tuple(Sighting(None, 1.0, bearing) for bearing in bearings)
+        return [Scan(time, strays, sensor) for sensor in "abc"]
+
+    events = in_order(SCENE.events(0, 2), seen_by_three(1.0, 0.0), seen_by_three(1.2, 2.0, -2.0))
+    assert SCENE.worst_miss(follow(SCENE.localizer(), events), since=1) < 0.05
 
 
 def test_a_flood_is_cut_at_the_stated_limit_and_then_forgotten(monkeypatch):
