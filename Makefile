@@ -42,7 +42,7 @@ ALONE := env -u PYTHONPATH -u LD_LIBRARY_PATH -u AMENT_PREFIX_PATH -u ROS_DISTRO
 	-u RMW_IMPLEMENTATION PYTHONNOUSERSITE=1 "$(CONDA)" run -p "$(CURDIR)/$(GAZEBO)"
 
 test-gazebo: $(GAZEBO)/test.done
-	$(ALONE) env CIRCULAR_LOCALIZATION_NEED_GAZEBO=1 python -m pytest -rP test/gazebo
+	$(ALONE) env CIRCULAR_LOCALIZATION_NEED_GAZEBO=1 python -m pytest -raP test/gazebo
 
 # Launch files find the package through the ament index.
 overlay:
@@ -69,6 +69,7 @@ endif
 
 $(GAZEBO)/conda.done:
 	@test -n "$(CONDA)" || { echo "Gazebo comes from conda-forge: install micromamba, mamba or conda."; exit 2; }
+	@test $(words $(CURDIR)) = 1 || { echo "Gazebo cannot be installed under a path with spaces: move this clone."; exit 2; }
 	rm -rf $(GAZEBO)
 	"$(CONDA)" create --yes --quiet -p "$(CURDIR)/$(GAZEBO)" --override-channels -c conda-forge \
 		python=3.11 pip gz-sim8 gz-transport14-python gz-msgs11-python
