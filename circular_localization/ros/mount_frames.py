@@ -6,6 +6,7 @@ from typing import Any
 
 from geometry_msgs.msg import TransformStamped
 
+from circular_localization.maths.angles import angle_of
 from circular_localization.maths.se2 import Pose
 from circular_localization.model.events import Scan, Sighting
 from circular_localization.model.settings import Settings
@@ -51,4 +52,5 @@ class MountFrames:
 def _from_base(mount: Pose, sighting: Sighting) -> Sighting:
     if not (0 < sighting.range < math.inf and math.isfinite(sighting.bearing)):
         return sighting  # for the node to drop and count
-    return Sighting(sighting.id, *cmath.polar(mount.apply(cmath.rect(*sighting[1:]))))
+    seen = mount.apply(cmath.rect(sighting.range, sighting.bearing))
+    return Sighting(sighting.id, math.hypot(seen.real, seen.imag), angle_of(seen))
