@@ -9,9 +9,12 @@ import numpy as np
 from circular_localization.evaluation.calibration.fitting import NUDGE, Fit, fit
 from circular_localization.evaluation.calibration.intervals import Interval, Uncertainty
 from circular_localization.evaluation.calibration.objective import Objective
-from circular_localization.evaluation.calibration.unknowns import Scale, Unknown
+from circular_localization.evaluation.calibration.unknowns import Unknown
 from circular_localization.model.estimate import FloatArray
 from circular_localization.model.settings import Settings
+
+_CLEAR_GAIN = 1.5  # times the optimism, which is twice what chance gains on average
+_NO_LOSS = 2.0  # log-likelihood
 
 
 class Selection(NamedTuple):
@@ -32,15 +35,26 @@ def select(
     """No drive can tell one of the `twins` from another unknown, so it keeps its prior."""
     free = fit(objective, settings, unknowns, start, on_round)
     uncertainty = Uncertainty(objective, free)
-    intervals, needless = uncertainty.intervals(), uncertainty.needless(twins)
+    intervals, needless = uncertainty.intervals(), uncertainty.needless_corrections(twins)
     assumed = {name for name in needless if name in twins or not intervals[name].determined}
     floors = _floors(objective, settings, free, uncertainty.covariance(assumed))
-    latest = free
-    while needless:
-        kept = [unknown for unknown in latest.unknowns if unknown.name not in needless]
-        latest = fit(objective, settings, kept, latest.coordinates, on_round)
-        needless = Uncertainty(objective, latest).needless() if kept else set()
-    return Selection(latest.values(), intervals, floors, free.coordinates)
+
+    def total(values: Mapping[str, float]) -> float:
+        return float(objective.by_block(objective.terms(settings.updated(values))).sum())
+
+    kept = [unknown for unknown in unknowns if unknown.name not in needless]
+    values = fit(objective, settings, kept, free.coordinates, on_round).values()
+    # The noise's parts stand in for each other, so it is judged as a whole.
+    noises = [unknown.name for unknown in kept if not unknown.is_correction]
+    corrections = {name: value for name, value in values.items() if name not in noises}
+    best = total(values)
+    if best - total(corrections) < _CLEAR_GAIN * uncertainty.optimism(noises) + _NO_LOSS:
+        return Selection(corrections, intervals, floors, free.coordinates)
+    for name in noises:
+        without = {other: value for other, value in values.items() if other != name}
+        if total(without) > best - _NO_LOSS:
+            values = without
+    return Selection(values, intervals, floors, free.coordinates)
 
 
 def _floors(
@@ -53,7 +67,7 @@ def _floors(
     slopes = np.zeros((*poses.shape, len(free.unknowns)))
     for place, unknown in enumerate(free.unknowns):
         nudged = unknown.value(free.coordinates[unknown.name] + NUDGE)
-        if unknown.kind.scale is Scale.LINEAR and (step := nudged - values[unknown.name]):
+        if unknown.is_correction and (step := nudged - values[unknown.name]):
             moved = objective.poses(settings.updated({unknown.name: nudged}))
             slopes[..., place] = (moved - poses) / step
     variances = np.nan_to_num(((slopes @ covariance) * slopes).sum(axis=-1)).clip(0.0)

@@ -111,6 +111,11 @@ class Unknown(NamedTuple):
     unit: str
 
     @property
+    def is_correction(self) -> bool:
+        """Otherwise it describes the noise."""
+        return self.kind.scale is Scale.LINEAR
+
+    @property
     def centre(self) -> float:
         """Of the prior, on the fitted axis."""
         scale, prior = self.kind.scale, self.prior
