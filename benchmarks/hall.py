@@ -17,7 +17,7 @@ from circular_localization.simulation.tours import Tour, scattered_landmarks
 from circular_localization.tracking.localizer import Localizer
 
 LASER = {"sensors.main.range_sigma": 0.03, "sensors.main.bearing_sigma": 0.01}
-CAMERA = {}  # the defaults: 0.1 m and 0.03 rad
+CAMERA = {}  # the defaults: 0.15 m and 0.02 rad
 HALLS = {  # reflectors, how far each is off a 5 m grid in spacings, the sensor, clutter a scan
     "400, irregular, laser": (400, 0.35, LASER, 3.0),
     "400, irregular, laser, heavy clutter": (400, 0.35, LASER, 12.0),

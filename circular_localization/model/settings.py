@@ -84,9 +84,9 @@ class MountCorrectionSettings:
 class SensorSettings:
     topic: str = parameter("landmarks", "The detector's topic.")
     type: str = parameter("auto", "Its message type, such as vision_msgs/msg/Detection3DArray.")
-    range_sigma: float = parameter(0.1, "Error of one range.", "m", (1e-6, 1e3))
+    range_sigma: float = parameter(0.15, "Error of one range.", "m", (1e-6, 1e3))
     range_sigma_per_metre: float = parameter(0.0, "Added in quadrature.", "m/m", (0.0, 10.0))
-    bearing_sigma: float = parameter(0.03, "Error of one bearing.", "rad", (1e-6, 10.0))
+    bearing_sigma: float = parameter(0.02, "Error of one bearing.", "rad", (1e-6, 10.0))
     correlation_time: float = parameter(
         1.0, "How long the error on one landmark lasts; 0 for white noise.", "s", (0.0, 600.0)
     )

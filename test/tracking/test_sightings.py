@@ -107,7 +107,7 @@ def test_fault_16_an_hour_blind_and_then_landmarks(name, tagged):
     rows = follow(localizer, scene.events(3600, 3604))
     for row in rows:
         assert_sound(row.estimate)
-    assert scene.worst_miss(rows, since=3602) < 0.15
+    assert scene.worst_miss(rows, since=3602) < 0.2
     assert localizer.status is Status.TRACKING
 
 
