@@ -106,12 +106,18 @@ class Recoverer:
 
     def _outweighs(self, placement: Placement, points: Sequence[Point], now: Situation) -> bool:
         """Whether the new pose explains the sightings so much better that the belief must go."""
-        won = sorted((p for p, _ in placement if not p.accepted), key=lambda point: -point.hits)
-        if len(won) < 2:  # one landmark alone may just have moved
-            return False
-        onset, seconded = sorted(point.since for point in won)[:2]
+        won = sorted((p for p, _ in placement if not p.accepted), key=lambda point: point.since)
         matched = {point.first for point, _ in placement}
-        rest = [point for point in points if point.time >= onset and point.first not in matched]
+        rest = [point for point in points if point.first not in matched]
+        # The earliest may be old clutter that fits by chance, and would date the trouble too far
+        # back. But two must remain, since one landmark alone may just have moved.
+        return any(self._wins(won[first:], rest, now) for first in range(len(won) - 1))
+
+    def _wins(self, won: list[Point], rest: list[Point], now: Situation) -> bool:
+        """The vote since the first of `won`, which are in order of time, was rejected."""
+        onset, seconded = won[0].since, won[1].since
+        won = sorted(won, key=lambda point: -point.hits)
+        rest = [point for point in rest if point.time >= onset]
         gained = sum(min(point.hits, 2 * won[1].hits) for point in won)
         lost = sum(_hits_since(point, onset) for point in rest if point.accepted)
         if now.support < TRUSTED_SUPPORT:

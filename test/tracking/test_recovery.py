@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.geometry import assert_sound, miss, nees, position_sigma
+from support.geometry import assert_sound, miss, nees, position_sigma, view
 from support.scenes import PARKED, ROOM, Scene, by_kind, edited, fed, follow, in_order, only
 
 from circular_localization.maths.se2 import Pose
@@ -96,6 +96,20 @@ def test_a_sensor_that_sees_one_landmark_at_a_time_recovers_too():
     scans = [only([s], "123"[n // 3 % 3])[0] for n, s in enumerate(after.scans(3, 7))]
     rows = follow(fed(SCENE.localizer(), SCENE.events(0, 3)), in_order(after.odometry(3, 7), scans))
     assert after.worst_miss(rows, since=5.3) < 0.15
+
+
+def test_old_clutter_that_happens_to_fit_the_new_pose_does_not_delay_the_recovery():
+    after = Scene(start=ELSEWHERE)
+    # The odometry's frame carries on, so a thing seen before the kidnap lies here after it.
+    frame = SCENE.truth(8.0).compose(after.truth(8.0).inverse())
+    chance = Sighting(None, *map(float, view(SCENE.truth(1.0), frame.apply(ROOM.points[0]))))
+    strays = [Scan(scan.time, (Sighting(None, 0.6, 3.0),)) for scan in SCENE.scans(1, 8)]
+    localizer = SCENE.localizer({"motion.turn_noise": 0.005})
+    fed(localizer, in_order(only(SCENE.events(0, 8), "456"), [Scan(1.0, (chance,))], strays))
+    events = edited(
+        only(after.events(8, 11), "123"), lambda s: s._replace(id=None) if s.id == "1" else s
+    )
+    assert after.worst_miss(follow(localizer, events), since=10) < 0.15
 
 
 def test_a_kidnap_with_one_landmark_in_view_is_owned_up_to():
