@@ -85,7 +85,7 @@ def _shared_settings(drives: Sequence[options.Inputs], arguments: argparse.Names
                 f"are not those of {drives[0].recording.name}; calibrate one robot at a time"
             )
     path = options.map_path(settings, arguments)
-    return settings.updated({"landmark_map": str(path.absolute())}) if path else settings
+    return settings.updated({"landmark_map": str(path.resolve())}) if path else settings
 
 
 @contextmanager

@@ -7,14 +7,15 @@ from functools import cache
 import numpy as np
 from scipy import integrate, optimize
 
-from circular_localization.evaluation.calibration.excerpts import excerpts, sighting_times
+from circular_localization.evaluation.calibration.excerpts import excerpts, sighting_times, span
 from circular_localization.evaluation.calibration.likelihood import Log, compiled_score
 from circular_localization.evaluation.calibration.unknowns import robot_of
 from circular_localization.model.estimate import FloatArray
 from circular_localization.model.settings import Settings
 
-BLOCK = 20.0  # s; sightings further apart are taken as independent
-_HORIZONS = np.array([0.0, 5.0, 20.0])  # s blind; the first is the filter itself
+# A block is the longest forecast. Sightings in different blocks are taken as independent.
+_BLOCKS, _SHORTEST_BLOCK, _LONGEST_BLOCK = 15, 3.0, 20.0  # a count, s, s
+_HORIZONS = np.array([0.0, 0.25, 1.0])  # blocks spent blind; the first is the filter itself
 # Of the Student-t. A forecast's bad moments are what the covariance must cover, not outliers.
 _FREEDOM = (5.0, 15.0, 15.0)
 _GAPS = (0.2, 40.0)  # s; the least and most that one scan stands for
@@ -24,6 +25,8 @@ class Objective:
     def __init__(self, logs: Sequence[Log]):
         self._logs = excerpts(logs)
         self._score = compiled_score()
+        block = min(max(sum(map(span, self._logs)) / _BLOCKS, _SHORTEST_BLOCK), _LONGEST_BLOCK)
+        self._horizons = block * _HORIZONS
         self._tails = np.array([(freedom, gaussian_width(freedom)) for freedom in _FREEDOM])
         shares = np.concatenate([_shares_of_time(log) for log in self._logs])
         self.weights = np.full((len(shares), len(_HORIZONS)), 1.0 / len(_HORIZONS))
@@ -31,21 +34,21 @@ class Objective:
         self._block_starts: list[int] = []  # among the sightings of all the logs
         offset = 0
         for log in self._logs:
-            firsts = np.unique(sighting_times(log) // BLOCK, return_index=True)[1]
+            firsts = np.unique(sighting_times(log) // block, return_index=True)[1]
             self._block_starts += (offset + firsts).tolist()
             offset += len(log.sightings)
 
     def terms(self, settings: Settings) -> FloatArray:
         """Unweighted, and up to a constant: a row a sighting, and a column a horizon."""
         robot = robot_of(settings)
-        scores = [self._score(log, robot, _HORIZONS, self._tails)[0] for log in self._logs]
+        scores = [self._score(log, robot, self._horizons, self._tails)[0] for log in self._logs]
         terms: FloatArray = np.concatenate(scores)
         terms[~np.isfinite(terms)] = -1e3
         return terms
 
     def poses(self, settings: Settings) -> FloatArray:
         """Rows of x, y and an unwrapped yaw, after each scan."""
-        robot, horizons = robot_of(settings), _HORIZONS[:1].copy()
+        robot, horizons = robot_of(settings), self._horizons[:1]
         poses: FloatArray = np.concatenate(
             [self._score(log, robot, horizons, self._tails)[1] for log in self._logs]
         )

@@ -36,6 +36,7 @@ class Calibration(NamedTuple):
     intervals: dict[str, Interval]
     twins: list[str]  # held at their priors, since no drive can tell them from another
     check: Check
+    set_aside: bool = False  # the fit failed its check, so `new` is `old`
 
 
 def quietly(*stage: object) -> AbstractContextManager[Callable[[float], object]]:
@@ -85,6 +86,8 @@ def calibrate(
     refusals.check_fit(after, settings, new)
     check = split.check(settings, tried, before, after)
     result = Calibration(settings, new, unknowns, final.intervals, twins, check)
+    if new != settings and not check.helps:
+        return result._replace(new=settings, set_aside=True)
     measured = all(source.odometry_is_measured for source in sources)
     return _with_late_sensors(result) if measured and _DELAY in final.values else result
 

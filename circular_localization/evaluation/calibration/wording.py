@@ -27,6 +27,8 @@ def fitted_values(result: Calibration) -> list[FittedValue]:
             words = (
                 "The drive agrees with the old value." if determined else _advice(unknown, result)
             )
+        if result.set_aside and not low <= value <= high:
+            determined, words = False, f"The fit, which was not used, gave {low:.3g} to {high:.3g}."
         low, high = min(low, value), max(high, value)
         rows.append(FittedValue(unknown.name, value, low, high, unknown.unit, determined, words))
     return rows
@@ -35,15 +37,15 @@ def fitted_values(result: Calibration) -> list[FittedValue]:
 def verdict(result: Calibration) -> list[str]:
     """Paragraphs."""
     check, new = result.check, result.new
-    if new == result.old:
-        opening = "Nothing was changed: the drive gives no reason to leave the old values."
-    elif check.helps:
-        opening = "Calibration helps: it predicts sightings that it was not fitted on better."
-    else:
+    if result.set_aside:
         opening = (
-            "Calibration does not help here: it predicts sightings that it was not fitted on no "
-            "better than the old values do. Keep those, or calibrate on a longer drive."
+            "Calibration does not help here, so the old values were kept: the fit does not clearly "
+            "predict held-out sightings better. Try a longer drive, and check the map."
         )
+    elif new == result.old:
+        opening = "Nothing was changed: the drive gives no reason to leave the old values."
+    else:
+        opening = "Calibration helps: it predicts held-out sightings better than the old values."
     paragraphs = [
         opening,
         f"As a check, the fit was first made without the last {HELD_OUT:.0%} of the sightings. "

@@ -78,8 +78,8 @@ def test_a_robot_that_changes_during_the_drive_fails_the_check():
 
     result = calibrated(with_events(recording, map(mended, recording.events())))
     opening, check, *_ = wording.verdict(result)
-    assert not result.check.helps
-    assert not opening.startswith("Calibration helps")
+    assert result.new == result.old
+    assert opening.startswith("Calibration does not help")
     assert "range residual does not shrink" in check
 
 
