@@ -14,6 +14,7 @@ from circular_localization.model.estimate import FloatArray
 from circular_localization.model.settings import Settings
 
 _CLEAR_GAIN = 1.5  # times the optimism, which is twice what chance gains on average
+_TWIN_ERROR = 0.01  # rad; how well a mount or a wheel is usually aligned
 _NO_LOSS = 2.0  # log-likelihood
 
 
@@ -38,6 +39,7 @@ def select(
     intervals, needless = uncertainty.intervals(), uncertainty.needless_corrections(twins)
     assumed = {name for name in needless if name in twins or not intervals[name].determined}
     floors = _floors(objective, settings, free, uncertainty.covariance(assumed))
+    floors["yaw_floor"] = math.hypot(floors["yaw_floor"], _TWIN_ERROR if twins else 0.0)
 
     def total(values: Mapping[str, float]) -> float:
         return float(objective.by_block(objective.terms(settings.updated(values))).sum())
