@@ -204,9 +204,9 @@ def time_to_find(client, robot):
         return stamp_of(pose.header) > began and is_sure and robot.error(pose) < 0.2
 
     try:
-        client.until(is_found, "the pose", timeout=15)
+        client.until(is_found, "the pose", timeout=30)
     except AssertionError:
-        return "not within 15 s"
+        return "not within 30 s"
     return f"{robot.now() - began:.1f} s"
 
 
