@@ -89,9 +89,9 @@ def test_a_file_that_the_node_takes_in_place_of_amcl_is_taken_here(folder):
 
 def test_set_reads_each_value_as_its_parameters_type(folder):
     words = ["tf_broadcast:=False", "base_frame_id=on", "odom_frame_id='007'", "rate=1e1"]
-    words += ["sensors.b.topic=a=b", "sensor_names=[a, 'b']"]
+    words += ["sensors.b.topic=a=b", "sensor_names=[main, 'b']"]
     found = load(folder, *(f"--set={word}" for word in words)).settings
-    assert (found.tf_broadcast, found.rate, found.sensor_names) == (False, 10.0, ("a", "b"))
+    assert (found.tf_broadcast, found.rate, found.sensor_names) == (False, 10.0, ("main", "b"))
     assert (found.base_frame_id, found.odom_frame_id) == ("on", "007")
     assert found.sensors["b"].topic == "a=b"
 
