@@ -57,7 +57,8 @@ def test_the_same_scene_gives_the_same_pose(type_name):
     points = sensor.inv().apply(Rotation.from_euler("z", -ROBOT[2]).apply(in_map) - MOUNT)
     reader = MessageReader(Settings(), LANDMARKS)
     reader.add_static_transforms(transforms(("base_link", "camera", MOUNT, sensor)))
-    localizer = Localizer(LANDMARKS)
+    noise = {"sensors.main.range_sigma": 0.01, "sensors.main.bearing_sigma": 0.005}
+    localizer = Localizer(LANDMARKS, Settings().updated(noise))
     store = known_types()
     for time in np.arange(1.0, 4.0, 0.1).tolist():
         sent = detection(type_name, dict(zip((0, 4, 7), points, strict=True)), time)
