@@ -77,20 +77,22 @@ def columns(recording, shipped, stem):
 
 
 def soft_gated_ekf(recording, start):
-    """A plain EKF whose outliers count as if they lay on the gate. One row for each odometry."""
+    """A plain EKF whose outliers count as if they lay on the gate. Rows as `replay` gives."""
     settings, landmarks = Settings().updated(SOFT_GATED), recording.landmarks
     ekf, motion = make_filter(settings), MotionModel(settings)
     belief = ekf.initial(Estimate(start, Covariance.from_sigmas(0.05, 0.05)))
     now, velocity, rows = None, Velocity(0.0, 0.0, 0.0), []
     for event in recording.events():
-        if now is not None:
-            belief = ekf.predict(belief, motion.step(velocity, event.time - now))
-        elif not isinstance(event, Odometry):
-            continue
+        if now is None:
+            if not isinstance(event, Odometry):
+                continue
+            now = origin = event.time
+        while (due := origin + len(rows) / settings.rate) < event.time:
+            rows.append((due, ekf.estimate(ekf.predict(belief, motion.step(velocity, due - now)))))
+        belief = ekf.predict(belief, motion.step(velocity, event.time - now))
         now = event.time
         if isinstance(event, Odometry):
             velocity = Velocity(event.v, 0.0, event.omega)
-            rows.append((now, ekf.estimate(belief)))
             continue
         for name, distance, bearing in event.sightings:
             if (place := landmarks.find(name)) is not None:
