@@ -8,10 +8,7 @@ from circular_localization.evaluation.calibration.unknowns import Unknown
 from circular_localization.evaluation.report.content import FittedValue
 
 _SAME = 0.03  # a median that changes by a smaller share has not changed
-_TWIN = (
-    "No drive tells a turned sensor from travelling askew, so the other of the two took it all. "
-    "To fit this one instead, give the other to --hold."
-)
+_TWIN = "No drive tells a turned sensor from travelling askew. To fit this one, --hold the other."
 
 
 def fitted_values(result: Calibration) -> list[FittedValue]:
