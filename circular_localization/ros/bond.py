@@ -12,6 +12,7 @@ from circular_localization.ros.clocks import steady_timer
 
 HAS_BOND = find_spec("bond") is not None
 _TIMEOUT = 4.0  # s, as Nav2's servers announce
+_FAREWELLS = 6  # the other end may queue one message, and overwrite it with its own beat
 
 
 class Heartbeat:
@@ -25,6 +26,7 @@ class Heartbeat:
         self._publisher = node.create_publisher(Status, "bond", 5)
         self._timer = steady_timer(node, period, self._beat)
         self._timer.cancel()
+        self._farewells = 0
 
     def start(self) -> None:
         self._status.instance_id = str(uuid.uuid4())  # a broken bond is never formed again
@@ -33,10 +35,14 @@ class Heartbeat:
         self._beat()
 
     def stop(self) -> None:
-        self._timer.cancel()
-        self._status.active = False
-        self._beat()
+        if self._status.active:
+            self._status.active, self._farewells = False, _FAREWELLS
+            self._beat()
 
     def _beat(self) -> None:
         self._status.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(self._status)
+        if not self._status.active:
+            self._farewells -= 1
+            if self._farewells <= 0:
+                self._timer.cancel()
