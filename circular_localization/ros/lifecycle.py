@@ -14,6 +14,7 @@ from circular_localization.model.settings import Settings
 from circular_localization.ros import parameters
 from circular_localization.ros.broadcaster import HAS_TF, NO_TF
 from circular_localization.ros.qos_events import NO_PUBLISHER_EVENTS
+from circular_localization.ros.replies import PatientReplies
 from circular_localization.ros.session import Session
 
 
@@ -23,8 +24,10 @@ class LocalizationNode(LifecycleNode):
         super().__init__("localization_node", **parameters.SEE_ALL_PARAMETERS, **options)
         self._session: Session | None = None
         self._declare_parameters()
+        self._replies = PatientReplies(self)
         self._own_entities = self._entities()
         self._survive_invalid_transitions()
+        self._replies.cover_services()
         if self._settings.autostart:
             self._session = Session(self, self._settings)  # here an error can reach the caller
             self.trigger_configure()
@@ -42,6 +45,7 @@ class LocalizationNode(LifecycleNode):
             is_input = isinstance(error, InputError)
             self.get_logger().error(str(error) if is_input else traceback.format_exc())
             return TransitionCallbackReturn.FAILURE
+        self._replies.cover_services()
         # A full collection over the imports and a large map takes as long as several outputs.
         gc.collect()
         gc.freeze()
