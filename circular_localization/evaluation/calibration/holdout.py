@@ -8,7 +8,7 @@ import numpy as np
 
 from circular_localization.evaluation.calibration.excerpts import between, sighting_times
 from circular_localization.evaluation.calibration.likelihood import Log
-from circular_localization.evaluation.calibration.logs import Pass, Stretch
+from circular_localization.evaluation.calibration.logs import Pass, logs_of, stretches_of
 from circular_localization.evaluation.calibration.objective import Objective
 from circular_localization.model.settings import Settings
 
@@ -36,7 +36,7 @@ class Check(NamedTuple):
 
 class Split:
     def __init__(self, passes: Sequence[Pass]):
-        logs = [stretch.log for stretch in _stretches(passes)]
+        logs = logs_of(passes)
         self._cuts = [_cut(log) for log in logs]
         pairs = list(zip(logs, self._cuts, strict=True))
         self.early: list[Log] = [between(log, -math.inf, cut) for log, cut in pairs]
@@ -54,14 +54,10 @@ class Split:
     def _medians(self, passes: Sequence[Pass]) -> Medians:
         parts = [
             np.column_stack((seen.ranges, seen.bearings))[seen.times >= origin + cut]
-            for (_, origin, seen), cut in zip(_stretches(passes), self._cuts, strict=True)
+            for (_, origin, seen), cut in zip(stretches_of(passes), self._cuts, strict=True)
         ]
         rows = np.abs(np.concatenate(parts))
         return Medians(*np.median(rows, axis=0).tolist() if len(rows) else (math.nan, math.nan))
-
-
-def _stretches(passes: Sequence[Pass]) -> list[Stretch]:
-    return [stretch for one in passes for stretch in one.stretches]
 
 
 def _cut(log: Log) -> float:

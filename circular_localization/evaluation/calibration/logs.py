@@ -8,7 +8,7 @@ import dataclasses
 import math
 from array import array
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -71,6 +71,19 @@ class Pass(NamedTuple):
     unknown: int  # sightings of ids that are not in the map
     scales: dict[str, float]  # measured over mapped distances, for sensors that are far off
     mounted: bool  # whether a mount was given, by TF or by parameters
+
+    @property
+    def followed(self) -> int:
+        """The sightings that can be fitted: those with the robot found and moving."""
+        return sum(len(stretch.log.sightings) for stretch in self.stretches)
+
+
+def stretches_of(passes: Sequence[Pass]) -> list[Stretch]:
+    return [stretch for one in passes for stretch in one.stretches]
+
+
+def logs_of(passes: Sequence[Pass]) -> list[Log]:
+    return [stretch.log for stretch in stretches_of(passes)]
 
 
 def read_logs(source: Source, settings: Settings, on_progress: Callable[[float], object]) -> Pass:

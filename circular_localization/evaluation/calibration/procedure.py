@@ -10,7 +10,7 @@ from circular_localization.evaluation.calibration.fitting import USUAL_ROUNDS
 from circular_localization.evaluation.calibration.holdout import Check, Split
 from circular_localization.evaluation.calibration.intervals import Interval
 from circular_localization.evaluation.calibration.likelihood import Log, compiled_score
-from circular_localization.evaluation.calibration.logs import Pass, Source, read_logs
+from circular_localization.evaluation.calibration.logs import Pass, Source, logs_of, read_logs
 from circular_localization.evaluation.calibration.objective import Objective
 from circular_localization.evaluation.calibration.selection import Selection, select
 from circular_localization.evaluation.calibration.unknowns import (
@@ -78,7 +78,8 @@ def calibrate(
     refusals.check_fit(after, settings, tried)
 
     # Fitted values name untagged landmarks better, unless they lose the robot.
-    logs = _logs(after) if _count(after) > 0.7 * _count(scouted) else _logs(scouted)
+    keeps_up = sum(one.followed for one in after) > 0.7 * sum(one.followed for one in scouted)
+    logs = logs_of(after if keeps_up else scouted)
     final = fit("5/5 fitting all of it", logs, early.coordinates)
     values = {**final.values, **final.floors} if final.values else {}
     rounded = {name: float(f"{value:.{_DIGITS}g}") for name, value in values.items()}
@@ -150,11 +151,3 @@ def _twins(settings: Settings, unknowns: Sequence[Unknown], mounted: bool) -> li
     if not {"odometry.travel_angle", *yaws} <= {unknown.name for unknown in unknowns}:
         return []
     return yaws[:1] if mounted else ["odometry.travel_angle"]
-
-
-def _logs(passes: Sequence[Pass]) -> list[Log]:
-    return [stretch.log for one in passes for stretch in one.stretches]
-
-
-def _count(passes: Sequence[Pass]) -> int:
-    return sum(len(log.sightings) for log in _logs(passes))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from circular_localization.evaluation.calibration.excerpts import travelled
-from circular_localization.evaluation.calibration.logs import Pass
+from circular_localization.evaluation.calibration.logs import Pass, logs_of
 from circular_localization.model.errors import InputError
 from circular_localization.model.settings import Settings
 
@@ -30,9 +30,7 @@ def check_drive(passes: Sequence[Pass]) -> None:
     """What no parameters could cure."""
     names = ", ".join(one.name for one in passes)
     # Of signed sums, so that an odometer's jitter at rest does not count.
-    spans = np.array(
-        [np.ptp(travelled(part.log), axis=0) for one in passes for part in one.stretches]
-    )
+    spans = np.array([np.ptp(travelled(log), axis=0) for log in logs_of(passes)])
     for one in passes:
         if one.unknown > 10 * one.seen:
             cause = f"{one.unknown:,} of {one.unknown + one.seen:,} have ids that are not in it"
@@ -53,10 +51,10 @@ def check_drive(passes: Sequence[Pass]) -> None:
 
 def check_found(passes: Sequence[Pass]) -> None:
     """After a pass with loose noise."""
-    followed = [sum(len(part.log.sightings) for part in one.stretches) for one in passes]
-    for one, count in zip(passes, followed, strict=True):
-        if count == 0 or sum(followed) < FEWEST_SIGHTINGS:
-            cause = f"only {count:,} of {one.seen:,} came with the robot found and moving"
+    followed = sum(one.followed for one in passes)
+    for one in passes:
+        if one.followed == 0 or followed < FEWEST_SIGHTINGS:
+            cause = f"only {one.followed:,} of {one.seen:,} came with the robot found and moving"
             raise _mismatch(one.name, cause)
         _check_share(one, _LEAST_SCOUTED)
 
@@ -66,7 +64,7 @@ def check_fit(passes: Sequence[Pass], old: Settings, fitted: Settings) -> None:
     for one in passes:
         _check_share(one, _LEAST_ACCEPTED)
     names = ", ".join(one.name for one in passes)
-    ranges = np.concatenate([part.log.sightings[:, 0] for one in passes for part in one.stretches])
+    ranges = np.concatenate([log.sightings[:, 0] for log in logs_of(passes)])
     for name, value in sorted(fitted.values().items() - old.values().items()):
         low, high = _PLAUSIBLE.get(name.rpartition(".")[2], (-math.inf, math.inf))
         if name.endswith(".range_sigma") and len(ranges):
