@@ -63,6 +63,9 @@ class Player:
                 ),
                 _DISCOVERY,
             )
+            # The node may not yet have met these publishers, and would miss the first messages.
+            # Endpoints are announced in order, so one that can answer has met them all.
+            self._call("request_nomotion_update")
         for name, topic in self._topics.items():
             self._topics[name] = topic if is_heard(topic) else "landmarks"
         return came
@@ -71,7 +74,10 @@ class Player:
         return _wait(self._clock.get_subscription_count, _SETTLING)
 
     def ask_for_search(self) -> None:
-        client = self._node.create_client(Empty, "reinitialize_global_localization")
+        self._call("reinitialize_global_localization")
+
+    def _call(self, service: str) -> None:
+        client = self._node.create_client(Empty, service)
         if client.wait_for_service(_DISCOVERY):
             answer = client.call_async(Empty.Request())
             rclpy.spin_until_future_complete(self._node, answer, timeout_sec=_DISCOVERY)

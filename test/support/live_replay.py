@@ -12,6 +12,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import PointCloud2
+from std_srvs.srv import Empty
 from support.fake_robot import pose_of
 
 from circular_localization.cli import options as recording_options
@@ -50,7 +51,7 @@ def live_against_replay(client, recording, options, scratch, speed, config=None,
     assert client.command("play", recording, *options, "--save-map", saved).wait() == 0
     files = ["--params-file", config] if config else []
     client.start("localization_node", {"landmark_map": saved, "use_sim_time": True}, *files)
-    poses = client.record(PoseWithCovarianceStamped, "pose")
+    poses = _record_poses(client)
     limit = ["--duration", duration] if duration else []
     player = client.command("play", recording, *options, "--speed", speed, *limit)
     client.until(lambda: player.child.poll() is not None, "play to end", timeout=1200)
@@ -69,7 +70,7 @@ def bag_against_replay(client, folder, speed):
     inputs = load(folder / "bag", ["--map", folder / "landmarks.yaml"])
     parameters = {"landmark_map": folder / "landmarks.yaml", "use_sim_time": True}
     client.start("localization_node", {**parameters, "sensors.main.topic": "/camera/landmarks"})
-    poses = client.record(PoseWithCovarianceStamped, "pose")
+    poses = _record_poses(client)
     clock, tick = client.publisher(Clock, "/clock"), Clock()
     senders = {
         "/odom": client.publisher(Odometry, "/odom").publish,
@@ -87,6 +88,14 @@ def bag_against_replay(client, folder, speed):
                 senders[connection.topic](bytes(serialized))
     client.until(lambda: poses and stamp_of(poses[-1].header) > now - 0.5, "the last poses")
     return difference(poses, inputs)
+
+
+def _record_poses(client):
+    """From the first one on. Discovery can take 3 s, which is longer than a short recording."""
+    poses = client.record(PoseWithCovarianceStamped, "pose")
+    # Endpoints are announced in order, so a node that can answer has met the subscription too.
+    client.call(Empty, "request_nomotion_update")
+    return poses
 
 
 def _landmark_sender(client, inputs):
