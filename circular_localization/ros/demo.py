@@ -75,6 +75,8 @@ def _listen(
     while done < duration:
         time.sleep(0.1)
         inbox.read()
+        if not truth:  # discovery can bring one topic seconds before the other
+            estimates.clear()
         if estimates and (span := estimates[-1][0] - estimates[0][0]) > done:
             advance(span - done)
             heard, done = time.monotonic(), span
