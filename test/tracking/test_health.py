@@ -95,6 +95,30 @@ def test_fault_20_they_are_named_by_a_sensor_that_sees_one_landmark_at_a_time():
     )
 
 
+def test_noise_set_too_low_is_named_and_no_sound_landmark_is_blamed():
+    rough = Scene(sigmas=(0.3, 0.02))
+    events = edited(rough.events(0, 20), lambda s: s._replace(range=s.range * 1.06))
+    localizer = fed(rough.localizer({"sensors.main.range_sigma": 0.1}), events)
+    for findings in (localizer.findings(20.0), localizer.summary()):
+        assert levels(findings) == {"poor_fit": Level.WARN}
+        assert "Run `calibrate`" in findings[0].message
+    assert fed(localizer, SCENE.events(20, 55)).findings(55.0) == []
+    assert fed(rough.localizer({"sensors.main.range_sigma": 0.5}), events).summary() == []
+
+
+def test_a_robot_that_outruns_its_odometry_does_not_blame_the_map():
+    fast = Scene(velocity=(3.0, 0.0, 0.6), sigmas=(0.01, 0.003))
+    events = [
+        event._replace(v=1.1 * event.v) if isinstance(event, Odometry) else event
+        for event in fast.events(0, 30)
+    ]
+    localizer, kinds = fast.localizer(), set()
+    for second in range(30):
+        fed(localizer, [event for event in events if second <= event.time < second + 1])
+        kinds |= by_kind(localizer.findings(second + 1.0)).keys()
+    assert kinds == {"poor_fit"}
+
+
 def test_being_lost_is_an_error_and_is_remembered_in_the_summary():
     after = Scene(start=Pose(-2.0, 2.5, -2.2))
     localizer = fed(SCENE.localizer(), SCENE.events(0, 3) + only(after.events(3, 6), "1"))
