@@ -23,9 +23,10 @@ class LocalizationNode(LifecycleNode):
         """Raises InputError for a bad parameter and, if it starts itself, for a bad map."""
         super().__init__("localization_node", **parameters.SEE_ALL_PARAMETERS, **options)
         self._session: Session | None = None
-        self._declare_parameters()
         self._replies = PatientReplies(self)
+        # Before anything that can raise: from Kilted on, rclpy destroys a half-built node too.
         self._own_entities = self._entities()
+        self._declare_parameters()
         self._survive_invalid_transitions()
         self._replies.cover_services()
         if self._settings.autostart:
@@ -103,21 +104,22 @@ class LocalizationNode(LifecycleNode):
         return SetParametersResult(successful=True)
 
     def _survive_invalid_transitions(self) -> None:
-        """rclpy raises for one, and leaves the caller with no answer."""
+        """Up to Jazzy rclpy raises for one, and leaves the caller with no answer."""
         service = next(service for service in self.services if service.srv_type is ChangeState)
         change_state = service.callback
 
         def answer(request: Any, response: Any) -> Any:
             try:
-                return change_state(request, response)
+                response = change_state(request, response)
             except RuntimeError:
+                response.success = False
+            if not response.success:
                 hint = "; under a lifecycle manager, set autostart to false"
                 self.get_logger().warning(
-                    f"transition {request.transition.id} is not possible in this state"
+                    f"transition {request.transition.label or request.transition.id} was not made"
                     + (hint if self._settings.autostart else "")
                 )
-                response.success = False
-                return response
+            return response
 
         service.callback = answer
 
