@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+from contextlib import ExitStack
 from typing import Any
 
 from geometry_msgs.msg import TransformStamped
@@ -30,6 +31,7 @@ _ECHO = ("gz", "topic", "--echo", "--json-output", "--topic", "/camera")
 
 class GazeboAdapter(Adapter):
     def __init__(self) -> None:
+        self._children = ExitStack()  # first: from Kilted on, rclpy destroys a half-built node too
         super().__init__("gazebo_adapter", "cmd_vel", FIGURE_OF_EIGHT)
         world = self.declare_parameter("world", "").value
         if HAS_TF:
@@ -37,14 +39,15 @@ class GazeboAdapter(Adapter):
         self._clouds = self.create_publisher(PointCloud2, "landmarks", 10)
         self.create_subscription(Odometry, "ground_truth", self._step, 1)
         self._echo = subprocess.Popen(_ECHO, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE)
+        self._children.enter_context(self._echo)
+        self._children.callback(self._echo.kill)
         assert self._echo.stdout
         self._images = self._echo.stdout
         os.set_blocking(self._images.fileno(), False)
         self._unfinished_line = b""
 
     def destroy_node(self) -> None:
-        with self._echo:
-            self._echo.kill()
+        self._children.close()
         super().destroy_node()
 
     def _send_mount(self, world: str) -> None:
