@@ -4,6 +4,7 @@ import math
 import os
 import sys
 import tempfile
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -55,16 +56,30 @@ def progress(description: str, total: float, unit: str) -> Iterator[Callable[[fl
 
     whole = max(1, math.ceil(total)) if math.isfinite(total) else 1
     interval = 0.2 if sys.stderr.isatty() else _LOG_INTERVAL
-    layout = "{l_bar}{bar}| {n:.0f}/{total} " + unit + " [{elapsed}<{remaining}]"
-    with tqdm(
-        desc=description,
-        total=whole,
-        bar_format=layout,
-        leave=False,
-        delay=interval,
-        mininterval=interval,
-    ) as bar:
-        yield lambda amount: bar.update(min(amount, whole - bar.n))  # `total` may be rough
+    layout = "{l_bar}{bar}| {n:.0f}/{total} " + unit + ", {remaining} left"
+    # Short work shows no bar. tqdm's own `delay` is newer than the tqdm that Humble has.
+    due, done, bar = time.monotonic() + interval, 0.0, None
+
+    def advance(amount: float) -> None:
+        nonlocal done, bar
+        done = min(done + amount, whole)  # `total` may be rough
+        if bar is not None:
+            bar.update(done - bar.n)
+        elif time.monotonic() >= due:
+            bar = tqdm(
+                desc=description,
+                total=whole,
+                initial=done,
+                bar_format=layout,
+                leave=False,
+                mininterval=interval,
+            )
+
+    try:
+        yield advance
+    finally:
+        if bar is not None:
+            bar.close()
 
 
 def _belongs_to(target: Path, source: Path) -> bool:

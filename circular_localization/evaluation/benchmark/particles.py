@@ -7,7 +7,7 @@ range, bearing and orbit angle. There a sighting is linear, and a ring is not bl
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,8 @@ from circular_localization.model.estimate import Covariance, Estimate, FloatArra
 
 _BANDWIDTH = 0.5  # of Silverman's rule, which assumes one peak and would merge several
 
-SingleArray = NDArray[np.floating[Any]]  # NumPy 2 types float32 sums as float64
+# NumPy 2 types float32 sums as float64, and NumPy 1.21 cannot evaluate np.floating[Any].
+SingleArray: TypeAlias = NDArray["np.floating[Any]"]
 
 
 class Cloud(NamedTuple):
