@@ -1,8 +1,12 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+# Humble has pytest 6, which lacks the `pythonpath` option.
+sys.path[:0] = map(str, Path(__file__).resolve().parents[:2])
 
 settings.register_profile(
     "seeded",
@@ -24,9 +28,19 @@ def data():
     return Path(folder)
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_pycollect_makemodule(module_path, parent):
+def _plain_module(file, parent, **path):
     """Keeps launch_testing's plug-in, which imports files by bare name, to its own folder."""
-    if module_path.parent.name != "launch":
-        return pytest.Module.from_parent(parent, path=module_path)
-    return None
+    return None if Path(file).parent.name == "launch" else pytest.Module.from_parent(parent, **path)
+
+
+if pytest.__version__.startswith("6."):
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_pycollect_makemodule(path, parent):
+        return _plain_module(path, parent, fspath=path)
+
+else:
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_pycollect_makemodule(module_path, parent):
+        return _plain_module(module_path, parent, path=module_path)
