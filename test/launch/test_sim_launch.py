@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))  # `launch_test` has no pythonpath
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))  # `launch_test` reads no conftest
 launch_testing = pytest.importorskip("launch_testing")
 
 import yaml

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))  # `launch_test` has no pythonpath
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))  # `launch_test` reads no conftest
 launch_testing = pytest.importorskip("launch_testing")
 
 from geometry_msgs.msg import Twist
@@ -32,7 +32,9 @@ class TestTwoRobots(launches.Live):
     def test_each_follows_its_own_robot(self):
         near, far = Drive(self.client, "/near"), Drive(self.client, "/fleet/far")
         far.run(2.0)
-        self.client.publisher(Twist, "/near/cmd_vel").publish(Twist())  # parks one of them
+        commands = self.client.publisher(Twist, "/near/cmd_vel")
+        # Parks one of them. The first commands may come before the robot has met their sender.
+        self.client.node.create_timer(0.2, lambda: commands.publish(Twist()))
         near.run(5.0)
         far.run(3.0)
         assert math.dist(near.truth[-1][1:3], far.truth[-1][1:3]) > 1.0
