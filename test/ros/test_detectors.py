@@ -6,6 +6,7 @@ import pytest
 
 pytest.importorskip("rclpy")
 
+from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Point, PoseArray, TransformStamped
 from geometry_msgs.msg import Pose as PoseMessage
 from sensor_msgs.msg import PointCloud2
@@ -112,8 +113,7 @@ def test_fault_19_an_empty_slashed_or_unknown_frame(client, start_node):
             cloud_of(Scan(time, robot.sightings(time)), frame, LANDMARKS)
         )
         robot.until_localized(0.05)
-    status, finding = robot.until_reported("missing_frame")
-    assert "'laser\\nx'" in finding
+    status = robot.until_reported("missing_frame", "'laser\\nx'")
     assert [entry.key for entry in status.values].count("missing_frame") == 1
 
 
@@ -160,4 +160,5 @@ def test_a_missing_detector_package_is_named(client, landmark_map, tmp_path):
     parameters = {"landmark_map": landmark_map, "sensors.main.type": "vision_msgs/Detection3DArray"}
     client.start("localization_node", parameters, cwd=tmp_path)
     robot = FakeRobot(client, namespace="/elsewhere")
-    assert "package vision_msgs is not found" in robot.until_reported("missing_package")[1]
+    status = robot.until_reported("missing_package", "package vision_msgs is not found")
+    assert status.level == DiagnosticStatus.ERROR

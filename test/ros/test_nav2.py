@@ -69,7 +69,7 @@ def test_fault_28_a_bad_covariance_is_refused_and_zeros_mean_the_default(client,
     starts.publish(no_rotation)
     for variance in (float("inf"), -1.0):
         starts.publish(pose_message(elsewhere, variance=variance))
-    assert "covariance" in robot.until_reported("bad_initial_pose")[1]
+    robot.until_reported("bad_initial_pose", "covariance")
     assert max(map(robot.error, robot.poses)) < 0.15
     assert "it is in the frame 'odom'" in node.output
     assert "starting from" not in node.output

@@ -86,7 +86,8 @@ def test_fault_22_best_effort_publishers_are_heard(client, start_node):
 def test_fault_23_the_log_says_what_the_node_waits_for(client, start_node):
     node = start_node({"use_sim_time": True})
     FakeRobot(client, namespace="/elsewhere")
-    client.until(lambda: node.output.count("Waiting for") >= 3, lambda: node.output)
+    # Its first messages may come before it has discovered the robot, and then have no hint.
+    client.until(lambda: node.output.count("perhaps to") >= 2, lambda: node.output)
     assert "Waiting for /clock, as use_sim_time is true" in node.output
     assert "odometry on /odom: nothing publishes it" in node.output
     assert "set odom_topic, perhaps to /elsewhere/odom" in node.output

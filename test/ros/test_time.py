@@ -42,9 +42,7 @@ def test_fault_03_one_ancient_or_future_message_neither_resets_nor_freezes(clien
         robot.send_scan(stamp)
         client.more(robot.poses, 20)
     assert max(map(robot.error, robot.poses[first:])) < 0.02
-    _, dropped = robot.until_reported("dropped")
-    assert "later than" in dropped
-    assert "in the future" in dropped
+    robot.until_reported("dropped", "later than", "in the future")
 
 
 def test_fault_04_when_the_clock_jumps_back_it_starts_afresh(client, start_node):
@@ -72,9 +70,7 @@ def test_fault_05_stamps_on_another_clock_name_use_sim_time(client, start_node):
     robot = FakeRobot(client)
     wall, offset = robot.now, robot.began - 3600.0
     robot.now, robot.began = lambda: wall() - offset, 3600.0
-    status, finding = robot.until_reported("wrong_clock")
-    assert status.level == DiagnosticStatus.ERROR
-    assert "use_sim_time" in finding
+    assert robot.until_reported("wrong_clock", "use_sim_time").level == DiagnosticStatus.ERROR
     assert all(map(is_finite, robot.poses))
 
 
@@ -111,7 +107,7 @@ def test_nothing_on_a_topic_stops_the_node(client, start_node):
     robot.odometry.publish(not_utf8)
     robot.odometry.publish(not_utf8[:40])
 
-    assert "99" in robot.until_reported("unknown_landmark")[1]
+    robot.until_reported("unknown_landmark", "99")
     robot.until_localized()
     assert all(map(is_finite, robot.poses))
     assert node.stop() == 0

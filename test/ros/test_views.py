@@ -69,6 +69,11 @@ def test_a_viewer_gets_landmarks_rays_and_paths(client, start_node):
     arrays = client.record(MarkerArray, "localization_node/markers")
     paths = client.record(Path, "localization_node/path")
     client.until(lambda: paths and len(paths[-1].poses) >= 5, "a path")
+
+    def has_true_path():
+        return any(m.ns == "true_path" and len(m.points) >= 2 for m in arrays[-1].markers)
+
+    client.until(lambda: arrays and has_true_path(), "the true path")
     markers = client.more(arrays)[0].markers
     by_name = {marker.ns: marker for marker in markers}
     assert len({(marker.ns, marker.id) for marker in markers}) == len(markers)
@@ -78,7 +83,6 @@ def test_a_viewer_gets_landmarks_rays_and_paths(client, start_node):
     ends = sorted(places(by_name["accepted"])[1::2], key=cmath.phase)
     assert ends == pytest.approx(sorted(LANDMARKS.points[:3], key=cmath.phase), abs=0.15)
     assert places(by_name["rejected"])[1::2] == pytest.approx([1 - 5j], abs=0.15)
-    assert len(by_name["true_path"].points) >= 2
     assert "grid_module_3" in by_name
     for stamped in paths[-1].poses:
         true_pose = robot.truth(stamp_of(stamped.header))

@@ -97,17 +97,17 @@ class FakeRobot:
 
         self.client.until(is_heard, "the node to hear the odometry")
 
-    def until_reported(self, kind):
-        """The diagnostic status that has this key, and the key's value."""
+    def until_reported(self, kind, *phrases):
+        """The diagnostic status that has this key, once the key's value has every phrase."""
 
         def found():
             for status in self.reports[-1].status if self.reports else ():
                 for entry in status.values:
-                    if entry.key == kind:
-                        return status, entry.value
+                    if entry.key == kind and all(phrase in entry.value for phrase in phrases):
+                        return status
             return None
 
-        return self.client.until(found, lambda: f"the finding {kind} in {self.reports[-1:]}")
+        return self.client.until(found, lambda: f"{kind} with {phrases} in {self.reports[-1:]}")
 
     def odometry_message(self, time):
         message = Odometry(child_frame_id="base_link")
