@@ -33,11 +33,11 @@ def listed(names: Sequence[str]) -> str:
 @dataclass(slots=True)
 class _Tally:
     sightings: int = 0
-    suspect: int = 0
-    last_suspect: float = 0.0
     offset: complex = 0j  # where it is seen, from where the map has it
     set_aside: int = 0
     offset_set_aside: complex = 0j  # the same, without the sightings from before it moved
+    suspect: int = 0  # those set aside while that offset stood out
+    last_suspect: float = 0.0
 
 
 class _Seen(NamedTuple):
