@@ -19,8 +19,8 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 from support.bags import START, drive, write_bag
 from support.detector_messages import message
 
+from circular_localization.core.settings import Settings
 from circular_localization.formats.recordings import open_recording
-from circular_localization.model.settings import Settings
 
 SHORT = 180  # s
 CASES = {"3 minutes": (SHORT, 0), "30 minutes": (10 * SHORT, 0), "3 minutes, images": (SHORT, 900)}

@@ -20,13 +20,13 @@ from support.fake_robot import LANDMARKS, FakeRobot, pose_message
 from support.live import live_client
 from visualization_msgs.msg import MarkerArray
 
+from circular_localization.core.events import Scan, Sighting
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.settings import FILTER_NAMES
+from circular_localization.detectors.messages import stamp_of
 from circular_localization.formats.map_output import write_map
-from circular_localization.formats.messages import stamp_of
-from circular_localization.model.events import Scan, Sighting
-from circular_localization.model.landmarks import LandmarkMap
-from circular_localization.model.settings import FILTER_NAMES
-from circular_localization.ros.broadcaster import HAS_TF
-from circular_localization.ros.clouds import cloud_of
+from circular_localization.ros.common.broadcaster import HAS_TF
+from circular_localization.ros.simulators.clouds import cloud_of
 from circular_localization.simulation.scenarios import SCENARIOS
 
 TESTS = Path(__file__).resolve().parents[1] / "test"

@@ -10,7 +10,7 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState, PointCloud2
 
 from circular_localization.maths.se2 import Pose
-from circular_localization.ros.broadcaster import Broadcaster
+from circular_localization.ros.common.broadcaster import Broadcaster
 
 
 def main():

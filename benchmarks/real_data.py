@@ -17,16 +17,16 @@ from pathlib import Path
 
 import numpy as np
 
-from circular_localization.evaluation.calibration.logs import Source
-from circular_localization.evaluation.calibration.procedure import calibrate
+from circular_localization.batch.calibration.logs import Source
+from circular_localization.batch.calibration.procedure import calibrate
+from circular_localization.core.estimate import Covariance, Estimate, Velocity
+from circular_localization.core.events import Odometry
+from circular_localization.core.settings import Settings
 from circular_localization.evaluation.metrics import score
 from circular_localization.evaluation.replay import as_table, replay, true_start
 from circular_localization.filters.protocol import Measurement
 from circular_localization.filters.registry import make_filter
 from circular_localization.formats.recordings import open_recording
-from circular_localization.model.estimate import Covariance, Estimate, Velocity
-from circular_localization.model.events import Odometry
-from circular_localization.model.settings import Settings
 from circular_localization.tracking.motion import MotionModel
 
 CONFIGS = Path(__file__).parents[1] / "config"

@@ -11,12 +11,12 @@ from pathlib import Path
 
 import numpy as np
 
+from circular_localization.core.events import Scan
+from circular_localization.core.settings import Settings, starting_at
 from circular_localization.evaluation.metrics import Truth
-from circular_localization.evaluation.replay import as_table, estimates, starting_at, true_start
+from circular_localization.evaluation.replay import as_table, estimates, true_start
 from circular_localization.formats.parameter_files import read_parameter_file
 from circular_localization.formats.recordings import open_recording
-from circular_localization.model.events import Scan
-from circular_localization.model.settings import Settings
 from circular_localization.tracking.localizer import Localizer
 
 CONFIG = Path(__file__).parents[1] / "config"

@@ -12,11 +12,11 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+from circular_localization.core.settings import FILTER_NAMES
 from circular_localization.evaluation.replay import replay
 from circular_localization.formats.csv_recording import write_recording
 from circular_localization.formats.parameter_files import write_parameter_file
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.settings import FILTER_NAMES
 from circular_localization.simulation.scenarios import SCENARIOS
 
 SCENARIO = replace(SCENARIOS["ordinary"], duration=900.0)

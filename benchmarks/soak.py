@@ -20,8 +20,8 @@ from pathlib import Path
 
 import numpy as np
 
-from circular_localization.model.events import Odometry, Scan, Sighting
-from circular_localization.model.settings import FILTER_NAMES, Settings
+from circular_localization.core.events import Odometry, Scan, Sighting
+from circular_localization.core.settings import FILTER_NAMES, Settings
 from circular_localization.simulation.tours import scattered_landmarks
 from circular_localization.tracking.localizer import Localizer
 

@@ -11,14 +11,14 @@ import time
 import gtsam
 import numpy as np
 
-from circular_localization.evaluation.replay import estimates, starting_at, true_start
+from circular_localization.core.estimate import Covariance, Estimate
+from circular_localization.core.events import Odometry, Scan, Sighting
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.settings import Settings, starting_at
+from circular_localization.evaluation.replay import estimates, true_start
 from circular_localization.filters.coupled import CoupledFilter
 from circular_localization.filters.protocol import Measurement, Step
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.estimate import Covariance, Estimate
-from circular_localization.model.events import Odometry, Scan, Sighting
-from circular_localization.model.landmarks import LandmarkMap
-from circular_localization.model.settings import Settings
 from circular_localization.simulation.tours import Tour, scattered_landmarks
 from circular_localization.tracking.localizer import Localizer
 

@@ -1,14 +1,14 @@
 """The public names. Import them from `circular_localization` itself."""
 
+from circular_localization.core.errors import InputError
+from circular_localization.core.estimate import Covariance, Estimate
+from circular_localization.core.events import Fix, InitialPose, Odometry, Scan, Sighting
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.outcomes import Status
+from circular_localization.core.settings import Settings
 from circular_localization.formats.maps import read_map
 from circular_localization.formats.parameter_files import read_parameter_file
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.errors import InputError
-from circular_localization.model.estimate import Covariance, Estimate
-from circular_localization.model.events import Fix, InitialPose, Odometry, Scan, Sighting
-from circular_localization.model.landmarks import LandmarkMap
-from circular_localization.model.outcomes import Status
-from circular_localization.model.settings import Settings
 from circular_localization.tracking.localizer import Localizer
 
 __all__ = [

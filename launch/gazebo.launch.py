@@ -7,7 +7,7 @@ from launch import LaunchDescription
 from launch.actions import GroupAction, IncludeLaunchDescription, OpaqueFunction
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 
-from circular_localization.model.errors import InputError
+from circular_localization.core.errors import InputError
 from circular_localization.ros.launching.arguments import flag, require, shipped
 from circular_localization.ros.launching.localizer import read_request
 from circular_localization.ros.launching.simulators import (

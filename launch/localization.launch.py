@@ -4,7 +4,7 @@ from launch import LaunchDescription
 from launch.actions import OpaqueFunction
 from launch_ros.actions import Node
 
-from circular_localization.model.settings import Settings
+from circular_localization.core.settings import Settings
 from circular_localization.ros.launching.arguments import PACKAGE, flag, shipped, text
 from circular_localization.ros.launching.localizer import (
     clock,

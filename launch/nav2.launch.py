@@ -4,8 +4,8 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
-from circular_localization.model.errors import InputError
-from circular_localization.model.settings import Settings
+from circular_localization.core.errors import InputError
+from circular_localization.core.settings import Settings
 from circular_localization.ros.launching.arguments import existing_file, flag, require, text
 from circular_localization.ros.launching.localizer import (
     clock,

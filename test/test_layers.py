@@ -14,9 +14,13 @@ PACKAGE = "circular_localization"
 ROOT = Path(circular_localization.__file__).parent
 LAYERS = (
     "maths",
-    "model",
+    "core",
+    "models",
     "filters",
+    "diagnostics",
     "tracking",
+    "batch",
+    "detectors",
     "formats",
     "simulation",
     "evaluation",
@@ -71,7 +75,7 @@ def test_a_layer_keeps_the_import_rules(layer):
     [
         ("filters/a.py", "from circular_localization.tracking.localizer import Localizer"),
         ("filters/a.py", "from circular_localization import formats"),
-        ("model/a.py", "from ..filters import ekf"),
+        ("core/a.py", "from ..filters import ekf"),
         ("ros/a.py", "import circular_localization.cli.main"),
         ("formats/a.py", "def late():\n    import rclpy"),
         ("cli/a.py", "from nav_msgs.msg import Odometry"),

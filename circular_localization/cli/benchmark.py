@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from circular_localization.cli import outputs
 from circular_localization.cli.options import whole_number
-from circular_localization.model.errors import InputError
-from circular_localization.model.settings import FILTER_NAMES
+from circular_localization.core.errors import InputError
+from circular_localization.core.settings import FILTER_NAMES
 from circular_localization.simulation.scenarios import SCENARIOS, find_scenario
 
 if TYPE_CHECKING:

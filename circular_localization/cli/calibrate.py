@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from circular_localization.cli import options, outputs
-from circular_localization.model.errors import InputError
-from circular_localization.model.settings import Settings
+from circular_localization.core.errors import InputError
+from circular_localization.core.settings import Settings
 
 if TYPE_CHECKING:
-    from circular_localization.evaluation.calibration.procedure import Calibration
+    from circular_localization.batch.calibration.procedure import Calibration
 
 HELP = "Fit the robot's parameters to its own drives, with no ground truth."
 _WIDTH = 100
@@ -48,8 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from circular_localization.evaluation.calibration.logs import Source
-    from circular_localization.evaluation.calibration.procedure import calibrate
+    from circular_localization.batch.calibration.logs import Source
+    from circular_localization.batch.calibration.procedure import calibrate
     from circular_localization.evaluation.summary import printable
 
     _check_outputs(arguments, arguments.recordings)
@@ -96,7 +96,7 @@ def _stage(name: str, total: float, unit: str) -> Iterator[Callable[[float], obj
 
 
 def _write_parameters(path: Path, result: "Calibration", names: Sequence[str]) -> None:
-    from circular_localization.evaluation.calibration import wording
+    from circular_localization.batch.calibration import wording
     from circular_localization.formats.parameter_files import write_parameter_file
 
     comments = {fitted.name: wording.comment(fitted) for fitted in wording.fitted_values(result)}
@@ -106,7 +106,7 @@ def _write_parameters(path: Path, result: "Calibration", names: Sequence[str]) -
 
 
 def _summary(result: "Calibration") -> Iterator[str]:
-    from circular_localization.evaluation.calibration import wording
+    from circular_localization.batch.calibration import wording
     from circular_localization.evaluation.summary import printable
 
     rows, old = wording.fitted_values(result), result.old.values()
@@ -125,7 +125,7 @@ def _summary(result: "Calibration") -> Iterator[str]:
 
 
 def _write_report(path: Path, result: "Calibration", drives: Sequence[options.Inputs]) -> None:
-    from circular_localization.evaluation.calibration import wording
+    from circular_localization.batch.calibration import wording
     from circular_localization.evaluation.replay import replay
     from circular_localization.evaluation.report.content import Drive
     from circular_localization.evaluation.report.page import write_report

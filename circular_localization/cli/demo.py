@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 
 from circular_localization.cli import outputs
-from circular_localization.model.errors import InputError
-from circular_localization.model.settings import FILTER_NAMES, Settings
-from circular_localization.ros.running import require_ros
+from circular_localization.core.errors import InputError
+from circular_localization.core.settings import FILTER_NAMES, Settings
+from circular_localization.ros.common.running import require_ros
 
 HELP = "Runs the node and the simulator as two ROS 2 processes, prints the errors, saves a plot."
 
@@ -34,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"--seed must be from 0 to 1,000,000,000, not {arguments.seed}")
     outputs.check_output(arguments.plot, outputs.PLOT_SUFFIXES)
     require_ros()
-    from circular_localization.ros.demo import drive
+    from circular_localization.ros.simulators.demo import drive
 
     title = f"localization_node ({arguments.filter}) on simulator_node ({scenario.name})"
     print(f"Running {title} for {arguments.duration:g} s", flush=True)

@@ -15,7 +15,7 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import NoReturn
 
-from circular_localization.model.errors import InputError
+from circular_localization.core.errors import InputError
 
 PROGRAM = "circular-localization"
 VERBS = ("demo", "replay", "play", "simulate", "benchmark", "calibrate")

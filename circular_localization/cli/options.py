@@ -7,19 +7,19 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from circular_localization.core.errors import InputError
+from circular_localization.core.events import DEFAULT_SENSOR
+from circular_localization.core.landmarks import FARTHEST_COORDINATE, LandmarkMap
+from circular_localization.core.recording import Recording
+from circular_localization.core.settings import Settings
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.errors import InputError
-from circular_localization.model.events import DEFAULT_SENSOR
-from circular_localization.model.landmarks import FARTHEST_COORDINATE, LandmarkMap
-from circular_localization.model.recording import Recording
-from circular_localization.model.settings import Settings
 
 
 class Inputs(NamedTuple):
     recording: Recording
     landmarks: LandmarkMap
-    # Not changed by --start: `evaluation.replay.starting_at` joins the two.
+    # Not changed by --start: `starting_at` joins the two.
     settings: Settings
     # At the first odometry stamp: from --start, else the configured pose. None is unknown.
     start: Pose | None

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from circular_localization.model.errors import InputError
+from circular_localization.core.errors import InputError
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 REPORT_SUFFIXES = (".html", ".htm")

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from circular_localization.cli import options, outputs
+from circular_localization.core.errors import InputError
+from circular_localization.core.events import InitialPose
 from circular_localization.formats.map_output import write_map
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.errors import InputError
-from circular_localization.model.events import InitialPose
-from circular_localization.ros.running import plain_node
+from circular_localization.ros.common.running import plain_node
 
 HELP = "Publishes a recording on the node's topics, with /clock."
 _TRUTH_PERIOD = 0.05  # s
@@ -65,8 +65,8 @@ def _play(node: Any, inputs: options.Inputs, arguments: argparse.Namespace) -> N
     import numpy as np
 
     from circular_localization.evaluation.metrics import Truth
-    from circular_localization.evaluation.timeline import Timeline
-    from circular_localization.ros.player import Player
+    from circular_localization.ros.simulators.player import Player
+    from circular_localization.tracking.timing.timeline import Timeline
 
     recording, landmarks, settings, start = inputs
     player = Player(node, settings, landmarks)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from circular_localization.cli import outputs
 from circular_localization.cli.options import whole_number
-from circular_localization.model.errors import InputError
+from circular_localization.core.errors import InputError
 from circular_localization.simulation.scenarios import SCENARIOS, find_scenario
 
 HELP = "Write a simulated drive as a folder of CSV files, with the truth and its parameters."

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from circular_localization.core.estimate import FloatArray
 from circular_localization.maths.angles import wrap
-from circular_localization.model.estimate import FloatArray
 
 ESTIMATE_COLUMNS = 10
 LONGEST_TRUTH_GAP = 0.5  # s; the truth is not interpolated across a longer one

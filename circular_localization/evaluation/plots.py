@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from circular_localization.core.estimate import FloatArray
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.diagnostics.residuals import Residuals
 from circular_localization.evaluation.metrics import Errors, Truth, sigmas
-from circular_localization.evaluation.residuals import Residuals
 from circular_localization.formats.atomic import atomic_output
-from circular_localization.model.estimate import FloatArray
-from circular_localization.model.landmarks import LandmarkMap
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (

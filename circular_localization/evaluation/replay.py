@@ -7,20 +7,19 @@ from itertools import islice
 
 import numpy as np
 
+from circular_localization.core.errors import InputError
+from circular_localization.core.estimate import Estimate, FloatArray
+from circular_localization.core.events import Event, Odometry
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.outcomes import Finding, Status
+from circular_localization.core.recording import Recording
+from circular_localization.core.sample import BoundedSample
+from circular_localization.core.settings import Settings, starting_at
+from circular_localization.diagnostics.residuals import ResidualCollector, Residuals
 from circular_localization.evaluation.metrics import ESTIMATE_COLUMNS, Score, Scorer, Truth
-from circular_localization.evaluation.residuals import ResidualCollector, Residuals
-from circular_localization.evaluation.sample import BoundedSample
-from circular_localization.evaluation.timeline import ClockWentBack, Timeline
-from circular_localization.maths.angles import wrap
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.errors import InputError
-from circular_localization.model.estimate import Estimate, FloatArray
-from circular_localization.model.events import Event, Odometry
-from circular_localization.model.landmarks import LandmarkMap
-from circular_localization.model.outcomes import Finding, Status
-from circular_localization.model.recording import Recording
-from circular_localization.model.settings import Settings
 from circular_localization.tracking.localizer import Localizer
+from circular_localization.tracking.timing.timeline import ClockWentBack, Timeline
 
 LONGEST_FILLED_PAUSE = 3600.0  # s; a longer pause in the data is a hole in the estimates
 MOST_TRACK_ROWS = 50_000
@@ -152,14 +151,6 @@ def as_table(stamped: Iterable[Stamped]) -> FloatArray:
     """Rows as in the estimates file."""
     rows = [(time, *pose, *covariance) for time, (pose, covariance) in stamped]
     return np.array(rows, dtype=np.float64).reshape(-1, ESTIMATE_COLUMNS)
-
-
-def starting_at(settings: Settings, start: Pose | None) -> Settings:
-    """The settings with `start` as their initial pose; with None, they have none."""
-    if start is None:
-        return settings.updated({"set_initial_pose": False})
-    pose = {"initial_pose.x": start.x, "initial_pose.y": start.y}
-    return settings.updated({"set_initial_pose": True, **pose, "initial_pose.yaw": wrap(start.yaw)})
 
 
 def true_start(recording: Recording, settings: Settings) -> Pose:

@@ -2,12 +2,12 @@
 
 import math
 
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.outcomes import Level
+from circular_localization.core.recording import Recording
+from circular_localization.core.settings import Settings
 from circular_localization.evaluation.replay import Run
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.landmarks import LandmarkMap
-from circular_localization.model.outcomes import Level
-from circular_localization.model.recording import Recording
-from circular_localization.model.settings import Settings
 
 _LEVELS = {Level.OK: "note", Level.WARN: "warning", Level.ERROR: "error"}
 

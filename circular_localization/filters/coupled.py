@@ -2,11 +2,11 @@
 
 import math
 
+from circular_localization.core.estimate import Estimate
+from circular_localization.core.events import Fix
 from circular_localization.filters import gaussian, pivot, quadrature
 from circular_localization.filters.pivot import PivotBelief
 from circular_localization.filters.protocol import Assessment, Measurement, Step
-from circular_localization.model.estimate import Estimate
-from circular_localization.model.events import Fix
 
 _WIDE_HEADING = 0.25  # rad²
 _WIDE_FOR_A_FIX = 0.01  # rad²

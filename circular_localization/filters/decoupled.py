@@ -4,12 +4,12 @@ import cmath
 import math
 from typing import NamedTuple
 
+from circular_localization.core.estimate import Estimate
 from circular_localization.filters.gaussian import NEAREST_RANGE
 from circular_localization.filters.protocol import Measurement, Step
 from circular_localization.maths import von_mises
 from circular_localization.maths.angles import angle_of
 from circular_localization.maths.von_mises import VonMises
-from circular_localization.model.estimate import Estimate
 
 PAPER_STEP = 0.02  # s; the paper's bound v²Δt² is kept at this Δt, however time is cut
 

@@ -1,12 +1,12 @@
 """The extended Kalman filter on (x, y, yaw)."""
 
+from circular_localization.core.estimate import Estimate
+from circular_localization.core.events import Fix
 from circular_localization.filters import gaussian
 from circular_localization.filters.gaussian import Correction
 from circular_localization.filters.protocol import Assessment, Measurement, Step
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.estimate import Estimate
-from circular_localization.model.events import Fix
 
 
 class Ekf:

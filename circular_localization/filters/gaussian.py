@@ -7,11 +7,11 @@ import cmath
 import math
 from typing import NamedTuple
 
+from circular_localization.core.estimate import Covariance, Estimate
+from circular_localization.core.events import Fix
 from circular_localization.filters.protocol import Assessment, Measurement, Step
 from circular_localization.maths.angles import TAU, wrap
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.estimate import Covariance, Estimate
-from circular_localization.model.events import Fix
 
 NEAREST_RANGE = 1e-3  # m; a bearing's Jacobian has no bound as the robot nears the landmark
 _LEAST_VARIANCE = 1e-14

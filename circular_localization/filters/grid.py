@@ -2,14 +2,14 @@
 
 from typing import NamedTuple
 
+from circular_localization.core.estimate import Covariance, Estimate
+from circular_localization.core.events import Fix
 from circular_localization.filters import decoupled, gaussian
 from circular_localization.filters.lattice import Lattice
 from circular_localization.filters.protocol import Assessment, Measurement, Step
 from circular_localization.maths import von_mises
 from circular_localization.maths.se2 import Pose
 from circular_localization.maths.von_mises import VonMises
-from circular_localization.model.estimate import Covariance, Estimate
-from circular_localization.model.events import Fix
 
 _LEAST_CONCENTRATION = 1e-9  # keeps the variance finite once a phase is uniform
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from circular_localization.core.estimate import Estimate, GridPhase, Velocity
+from circular_localization.core.settings import GridSettings
 from circular_localization.maths.angles import TAU
-from circular_localization.model.estimate import Estimate, GridPhase, Velocity
-from circular_localization.model.settings import GridSettings
 
 # Hexagonal axes are 120° apart, so a module's three phases add up to a whole turn.
 _DIRECTIONS = {

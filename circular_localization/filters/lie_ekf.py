@@ -4,12 +4,12 @@ The error is kept along the map's axes at the current pose. In that basis the pr
 the gain equal the plain EKF's, and only the way a sighting's correction is applied differs.
 """
 
+from circular_localization.core.estimate import Estimate
 from circular_localization.filters import gaussian
 from circular_localization.filters.ekf import Ekf
 from circular_localization.filters.gaussian import Correction
 from circular_localization.filters.protocol import Step
 from circular_localization.maths.se2 import Pose, chord
-from circular_localization.model.estimate import Estimate
 
 
 def retract(pose: Pose, correction: Correction) -> Estimate:

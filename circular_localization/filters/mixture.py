@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
+from circular_localization.core.estimate import Covariance, Estimate
+from circular_localization.core.events import Fix
 from circular_localization.filters import decoupled, gaussian
 from circular_localization.filters.protocol import Assessment, Measurement, Step
 from circular_localization.maths.se2 import Pose
 from circular_localization.maths.von_mises import VonMises
-from circular_localization.model.estimate import Covariance, Estimate
-from circular_localization.model.events import Fix
 
 
 class MixtureBelief(NamedTuple):

@@ -9,13 +9,13 @@ import cmath
 import math
 from typing import NamedTuple
 
+from circular_localization.core.estimate import Covariance, Estimate
 from circular_localization.filters.gaussian import Correction
 from circular_localization.filters.protocol import Step
 from circular_localization.maths import von_mises
 from circular_localization.maths.angles import angle_of
 from circular_localization.maths.se2 import Pose, chord
 from circular_localization.maths.von_mises import UNIFORM_VARIANCE
-from circular_localization.model.estimate import Covariance, Estimate
 
 LEAST_HEADING_VARIANCE = 1e-12  # 1 − |E[u]|² has four digits left here
 

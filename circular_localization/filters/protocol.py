@@ -2,9 +2,9 @@
 
 from typing import NamedTuple, Protocol, TypeVar
 
+from circular_localization.core.estimate import Estimate
+from circular_localization.core.events import Fix
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.estimate import Estimate
-from circular_localization.model.events import Fix
 
 Belief = TypeVar("Belief")
 

@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import i0e
 
+from circular_localization.core.estimate import FloatArray
+from circular_localization.core.events import Fix
 from circular_localization.filters import gaussian
 from circular_localization.filters.pivot import LEAST_HEADING_VARIANCE, PivotBelief
 from circular_localization.filters.protocol import Measurement
 from circular_localization.maths import von_mises
 from circular_localization.maths.angles import TAU, angle_of
-from circular_localization.model.estimate import FloatArray
-from circular_localization.model.events import Fix
 
 ComplexArray = NDArray[np.complex128]
 _NODES = (np.arange(128) - 63.5) / 128  # midpoints, as shares of the span

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from circular_localization.core.settings import Settings
 from circular_localization.filters.coupled import CoupledFilter
 from circular_localization.filters.ekf import Ekf
 from circular_localization.filters.grid import GridFilter
@@ -9,7 +10,6 @@ from circular_localization.filters.lattice import Lattice
 from circular_localization.filters.lie_ekf import LieEkf
 from circular_localization.filters.mixture import MixtureFilter
 from circular_localization.filters.protocol import Filter
-from circular_localization.model.settings import Settings
 
 
 def make_filter(settings: Settings) -> Filter[Any]:

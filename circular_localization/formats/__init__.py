@@ -1,1 +1,1 @@
-"""Users' files and detector messages, read and written with no ROS 2."""
+"""Users' files, read and written with no ROS 2."""

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from circular_localization.model.errors import InputError
+from circular_localization.core.errors import InputError
 
 
 @contextmanager

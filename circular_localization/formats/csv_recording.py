@@ -9,6 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from circular_localization.core.errors import InputError
+from circular_localization.core.estimate import FloatArray
+from circular_localization.core.events import DEFAULT_SENSOR, Event, Fix, Odometry, Scan, Sighting
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.recording import Recording
+from circular_localization.core.settings import MOST_SENSORS, Settings
 from circular_localization.formats.atomic import atomic_output
 from circular_localization.formats.columns import Column, coordinate
 from circular_localization.formats.map_output import map_rows
@@ -17,12 +23,6 @@ from circular_localization.formats.numbers import ANGLE, LENGTH, SPEED, TIME, TU
 from circular_localization.formats.ordering import merged, rows_of, scans_from, span_of, stamp_order
 from circular_localization.formats.tables import Table, guard_text, read_table
 from circular_localization.formats.text import files_in, read_text
-from circular_localization.model.errors import InputError
-from circular_localization.model.estimate import FloatArray
-from circular_localization.model.events import DEFAULT_SENSOR, Event, Fix, Odometry, Scan, Sighting
-from circular_localization.model.landmarks import LandmarkMap
-from circular_localization.model.recording import Recording
-from circular_localization.model.settings import MOST_SENSORS, Settings
 
 LARGEST_TABLE = 512 << 20  # bytes
 

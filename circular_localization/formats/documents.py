@@ -11,7 +11,7 @@ from typing import Any
 
 import yaml
 
-from circular_localization.model.errors import InputError
+from circular_localization.core.errors import InputError
 
 DEEPEST = 32
 MOST_ALIASED_VALUES = 1_000_000

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from circular_localization.core.errors import InputError
+from circular_localization.core.estimate import Covariance, Estimate
 from circular_localization.formats.atomic import atomic_output
-from circular_localization.model.errors import InputError
-from circular_localization.model.estimate import Covariance, Estimate
 
 COLUMNS = ("time", "x", "y", "yaw", *Covariance._fields)
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from circular_localization.core.errors import InputError
 from circular_localization.formats.columns import Column, HeadingReader, coordinate, unit_size
 from circular_localization.formats.documents import DEEPEST, Document
 from circular_localization.formats.numbers import LENGTH, NumberStyle
-from circular_localization.model.errors import InputError
 
 COLUMNS = (
     Column(

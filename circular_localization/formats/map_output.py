@@ -4,9 +4,9 @@ import csv
 from collections.abc import Iterator
 from pathlib import Path
 
+from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.formats.atomic import atomic_output
 from circular_localization.formats.tables import guard_text
-from circular_localization.model.landmarks import LandmarkMap
 
 
 def write_map(path: str | Path, landmarks: LandmarkMap) -> Path:

@@ -5,13 +5,13 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from circular_localization.core.errors import InputError
+from circular_localization.core.landmarks import FARTHEST_COORDINATE, MOST_LANDMARKS, LandmarkMap
+from circular_localization.core.settings import METRES_PER_UNIT
 from circular_localization.formats.documents import parse_json, parse_yaml
 from circular_localization.formats.map_documents import COLUMNS, Landmark, Point, landmarks_in
 from circular_localization.formats.tables import read_table
 from circular_localization.formats.text import read_text
-from circular_localization.model.errors import InputError
-from circular_localization.model.landmarks import FARTHEST_COORDINATE, MOST_LANDMARKS, LandmarkMap
-from circular_localization.model.settings import METRES_PER_UNIT
 
 LARGEST_MAP = 64 << 20  # bytes
 _FENCE = re.compile(r"^```\w*(?=\r?$)", re.MULTILINE)

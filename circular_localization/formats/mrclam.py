@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from circular_localization.core.errors import InputError
+from circular_localization.core.estimate import FloatArray
+from circular_localization.core.events import Event, Odometry, Sighting
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.recording import Recording
 from circular_localization.formats.ordering import merged, rows_of, scans_from, span_of, stamp_order
 from circular_localization.formats.text import files_in, read_text
-from circular_localization.model.errors import InputError
-from circular_localization.model.estimate import FloatArray
-from circular_localization.model.events import Event, Odometry, Sighting
-from circular_localization.model.landmarks import LandmarkMap
-from circular_localization.model.recording import Recording
 
 _LARGEST_FILE = 256 << 20  # bytes
 _LAST_ROBOT = 5  # subjects above this are landmarks

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 
-from circular_localization.model.settings import METRES_PER_UNIT
+from circular_localization.core.settings import METRES_PER_UNIT
 
 Units = Mapping[str, float]  # a unit's name, in lower case, to its size in SI
 

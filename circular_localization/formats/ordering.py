@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from circular_localization.model.estimate import FloatArray
-from circular_localization.model.events import Event, Scan, Sighting
+from circular_localization.core.estimate import FloatArray
+from circular_localization.core.events import Event, Scan, Sighting
 
 
 def stamp_order(times: FloatArray) -> NDArray[np.intp]:

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import yaml
 
+from circular_localization.core.errors import InputError
+from circular_localization.core.events import DEFAULT_SENSOR
+from circular_localization.core.node_settings import without_foreign_names
+from circular_localization.core.parameters import Parameter, Value, unknown_parameter
+from circular_localization.core.settings import Settings
 from circular_localization.formats.atomic import atomic_output
 from circular_localization.formats.documents import DEEPEST, Document, Scalar, parse_yaml
 from circular_localization.formats.text import read_text
-from circular_localization.model.errors import InputError
-from circular_localization.model.events import DEFAULT_SENSOR
-from circular_localization.model.node_settings import without_foreign_names
-from circular_localization.model.parameters import Parameter, Value, unknown_parameter
-from circular_localization.model.settings import Settings
 
 LARGEST_FILE = 4 << 20  # bytes
 _NODE_NAMES = ("localization_node", "circular_localization")

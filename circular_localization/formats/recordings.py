@@ -3,16 +3,16 @@
 import os
 from pathlib import Path
 
+from circular_localization.core.errors import InputError
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.recording import Recording
+from circular_localization.core.settings import Settings
 from circular_localization.formats.bags.files import BagFiles, find_bag
 from circular_localization.formats.csv_recording import read_csv_recording
 from circular_localization.formats.maps import read_map
 from circular_localization.formats.mrclam import read_mrclam, robots_in
 from circular_localization.formats.text import files_in
 from circular_localization.formats.woods import read_woods
-from circular_localization.model.errors import InputError
-from circular_localization.model.landmarks import LandmarkMap
-from circular_localization.model.recording import Recording
-from circular_localization.model.settings import Settings
 
 _KINDS = "a ROS 2 bag, a folder with odometry.csv, an MRCLAM folder or the Woods .mat file"
 _MAP_NAMES = ("landmarks.csv", "landmarks.yaml", "landmarks.yml", "landmarks.json")

@@ -4,12 +4,12 @@ import json
 import math
 from pathlib import Path
 
+from circular_localization.core.errors import InputError
+from circular_localization.core.estimate import Covariance, Estimate
+from circular_localization.core.landmarks import FARTHEST_COORDINATE
 from circular_localization.formats.atomic import atomic_output
 from circular_localization.formats.text import read_text
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.errors import InputError
-from circular_localization.model.estimate import Covariance, Estimate
-from circular_localization.model.landmarks import FARTHEST_COORDINATE
 
 VERSION = 1
 _LARGEST_FILE = 1 << 20

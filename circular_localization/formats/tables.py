@@ -10,9 +10,9 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
+from circular_localization.core.errors import InputError
 from circular_localization.formats.columns import Column, Heading, HeadingReader, unit_size
 from circular_localization.formats.numbers import LENGTH, NumberStyle
-from circular_localization.model.errors import InputError
 
 DEEPEST_HEADER = 100  # rows
 _SEPARATORS = (",", ";", "\t", "|", " ")

@@ -4,7 +4,7 @@ import codecs
 import io
 from pathlib import Path
 
-from circular_localization.model.errors import InputError
+from circular_localization.core.errors import InputError
 
 _MARKS = (  # UTF-32 first: its mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),

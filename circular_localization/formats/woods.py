@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
+from circular_localization.core.errors import InputError
+from circular_localization.core.estimate import FloatArray
+from circular_localization.core.events import Event, Odometry, Scan, Sighting
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.recording import Recording
 from circular_localization.formats.ordering import span_of, stamp_order
 from circular_localization.formats.text import read_bytes
-from circular_localization.model.errors import InputError
-from circular_localization.model.estimate import FloatArray
-from circular_localization.model.events import Event, Odometry, Scan, Sighting
-from circular_localization.model.landmarks import LandmarkMap
-from circular_localization.model.recording import Recording
 
 _LARGEST_FILE = 256 << 20  # bytes
 _TRUTH = ("t", "x_true", "y_true", "th_true")

@@ -3,7 +3,7 @@
 import sys
 from typing import Any
 
-from circular_localization.ros.running import run
+from circular_localization.ros.common.running import run
 
 
 def main() -> int:
@@ -12,7 +12,7 @@ def main() -> int:
 
 def _make_node() -> Any:
     # Imported late, so that a missing rclpy or an early Ctrl-C gives no traceback.
-    from circular_localization.ros.lifecycle import LocalizationNode
+    from circular_localization.ros.node.lifecycle import LocalizationNode
 
     return LocalizationNode()
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from circular_localization.core.errors import InputError
+from circular_localization.core.estimate import Covariance, Estimate
+from circular_localization.core.events import Event, Odometry, Scan
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.parameters import Value
+from circular_localization.core.recording import Recording
+from circular_localization.core.settings import Settings
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.errors import InputError
-from circular_localization.model.estimate import Covariance, Estimate
-from circular_localization.model.events import Event, Odometry, Scan
-from circular_localization.model.landmarks import LandmarkMap
-from circular_localization.model.parameters import Value
-from circular_localization.model.recording import Recording
-from circular_localization.model.settings import Settings
 from circular_localization.simulation.sensor import RangeBearingSensor
 from circular_localization.simulation.unicycle import STEP, STEP_RATE, DriveNoise, Unicycle
 

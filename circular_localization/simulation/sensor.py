@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from circular_localization.core.estimate import FloatArray
+from circular_localization.core.events import Sighting
+from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.estimate import FloatArray
-from circular_localization.model.events import Sighting
-from circular_localization.model.landmarks import LandmarkMap
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from circular_localization.core.estimate import FloatArray
+from circular_localization.core.events import Event, Odometry, Scan, Sighting
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.recording import Recording
+from circular_localization.core.settings import Settings
 from circular_localization.maths.angles import wrap
-from circular_localization.model.estimate import FloatArray
-from circular_localization.model.events import Event, Odometry, Scan, Sighting
-from circular_localization.model.landmarks import LandmarkMap
-from circular_localization.model.recording import Recording
-from circular_localization.model.settings import Settings
 
 _FINE_STEP = 0.01  # s
 _ODOMETRY_STRIDE = 5  # 20 Hz

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from circular_localization.core.estimate import FloatArray
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.estimate import FloatArray
 
 STEP_RATE = 50  # Hz
 STEP = 1 / STEP_RATE

@@ -4,10 +4,10 @@ import math
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from circular_localization.core.estimate import Estimate
+from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.filters import gaussian, lie_ekf
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.estimate import Estimate
-from circular_localization.model.landmarks import LandmarkMap
 from circular_localization.tracking.outliers import GATE
 from circular_localization.tracking.sensors import Reading
 

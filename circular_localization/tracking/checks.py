@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from circular_localization.core.estimate import Covariance, Estimate
+from circular_localization.core.events import Fix, InitialPose
+from circular_localization.core.landmarks import FARTHEST_COORDINATE
+from circular_localization.core.settings import InitialPoseSettings
 from circular_localization.filters import gaussian
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.estimate import Covariance, Estimate
-from circular_localization.model.events import Fix, InitialPose
-from circular_localization.model.landmarks import FARTHEST_COORDINATE
-from circular_localization.model.settings import InitialPoseSettings
 
 UNMEASURED_SIGMA = 1e3  # a variance of 1e6 marks a component as not measured
 _LEAST_SIGMA = 1e-4  # m or rad; no fix is exact, whatever it says

@@ -4,21 +4,21 @@ import math
 from collections import Counter
 from collections.abc import Callable
 
+from circular_localization.core.estimate import Estimate, GridPhase, Velocity
+from circular_localization.core.events import Event, InitialPose, Odometry, Scan
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.outcomes import Finding, ScanOutcome, Status, Verdict
+from circular_localization.core.settings import Settings
+from circular_localization.diagnostics.health import Health
 from circular_localization.filters.grid import GridBelief, held_phases
 from circular_localization.filters.lattice import Lattice
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.estimate import Estimate, GridPhase, Velocity
-from circular_localization.model.events import Event, InitialPose, Odometry, Scan
-from circular_localization.model.landmarks import LandmarkMap
-from circular_localization.model.outcomes import Finding, ScanOutcome, Status, Verdict
-from circular_localization.model.settings import Settings
 from circular_localization.tracking import checks
-from circular_localization.tracking.health import Health
-from circular_localization.tracking.history import History
-from circular_localization.tracking.odometry import OdometryLog
 from circular_localization.tracking.sensors import Observation, Sensors
-from circular_localization.tracking.stamps import FARTHEST_STAMP, Stamped, StampGate
 from circular_localization.tracking.state import State
+from circular_localization.tracking.timing.history import History
+from circular_localization.tracking.timing.odometry import OdometryLog
+from circular_localization.tracking.timing.stamps import FARTHEST_STAMP, Stamped, StampGate
 from circular_localization.tracking.tracker import Tracker
 
 MOST_BUFFERED = 20_000  # odometry messages, and as many others, within `history`

@@ -7,10 +7,10 @@ import cmath
 import math
 from typing import NamedTuple
 
+from circular_localization.core.estimate import Velocity
+from circular_localization.core.settings import Settings
 from circular_localization.filters.protocol import Step
 from circular_localization.maths.se2 import chord
-from circular_localization.model.estimate import Velocity
-from circular_localization.model.settings import Settings
 
 
 class Drive(NamedTuple):

@@ -5,8 +5,8 @@ import statistics
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from circular_localization.core.outcomes import Verdict
 from circular_localization.filters.protocol import Assessment, Filter, Measurement
-from circular_localization.model.outcomes import Verdict
 from circular_localization.tracking.sensors import Observation, Reading
 
 GATE = 13.8  # χ² with 2 degrees of freedom, at 99.9%

@@ -6,12 +6,12 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
+from circular_localization.core.events import Scan, Sighting
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.settings import SensorSettings, Settings
 from circular_localization.filters.protocol import Measurement
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.events import Scan, Sighting
-from circular_localization.model.landmarks import LandmarkMap
-from circular_localization.model.settings import SensorSettings, Settings
 
 MOST_SIGHTINGS = 100  # in a scan; the nearest are kept
 SHORTEST_RANGE, LONGEST_RANGE = 1e-6, 1e5  # m

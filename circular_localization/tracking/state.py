@@ -5,9 +5,9 @@ from enum import Enum
 from typing import Any, NamedTuple
 
 from circular_localization.maths.se2 import Pose
-from circular_localization.tracking.constellation import Point, Reckoning
-from circular_localization.tracking.matching import Search
 from circular_localization.tracking.outliers import Key, Record
+from circular_localization.tracking.search.constellation import Point, Reckoning
+from circular_localization.tracking.search.matching import Search
 
 TRUSTED_SUPPORT = 6  # sightings; a belief that rests on fewer gives way at once to a better one
 

@@ -4,21 +4,21 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from circular_localization.core.estimate import Estimate
+from circular_localization.core.events import Fix
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.outcomes import Status, Verdict
+from circular_localization.core.settings import Settings
 from circular_localization.filters import gaussian
 from circular_localization.filters.coupled import CoupledFilter
 from circular_localization.filters.protocol import Filter, Step
 from circular_localization.filters.registry import make_filter
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.von_mises import UNIFORM_VARIANCE
-from circular_localization.model.estimate import Estimate
-from circular_localization.model.events import Fix
-from circular_localization.model.landmarks import LandmarkMap
-from circular_localization.model.outcomes import Status, Verdict
-from circular_localization.model.settings import Settings
 from circular_localization.tracking import association
-from circular_localization.tracking.constellation import Reckoning
 from circular_localization.tracking.outliers import GATE, Record, ScanUpdate
-from circular_localization.tracking.recovery import Placement, Recoverer, Situation
+from circular_localization.tracking.search.constellation import Reckoning
+from circular_localization.tracking.search.recovery import Placement, Recoverer, Situation
 from circular_localization.tracking.sensors import Observation
 from circular_localization.tracking.state import TRUSTED_SUPPORT, Phase, Recovery, State, Track
 

@@ -9,10 +9,10 @@ pytest.importorskip("numba")
 from support.command import run_command, start_command
 from support.tours import FLAWS, camera_tour
 
-from circular_localization.evaluation.calibration.likelihood import compiled_score
+from circular_localization.batch.calibration.likelihood import compiled_score
+from circular_localization.core.settings import Settings
 from circular_localization.formats.csv_recording import write_recording
 from circular_localization.formats.parameter_files import read_parameter_file
-from circular_localization.model.settings import Settings
 
 
 def drive_in(folder, duration=45.0, seed=0):
@@ -96,7 +96,7 @@ def test_bad_options_are_refused_before_the_work(capsys, tmp_path, monkeypatch, 
 
 def test_a_missing_numba_is_named(capsys, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "numba", None)
-    module = "circular_localization.evaluation.calibration.procedure"
+    module = "circular_localization.batch.calibration.procedure"
     monkeypatch.setattr(f"{module}.compiled_score", compiled_score.__wrapped__)
     words = (drive_in(tmp_path / "drive"), "--output", tmp_path / "robot.yaml")
     assert run_command(capsys, "calibrate", *words).refused("pip install numba")

@@ -8,8 +8,8 @@ from scipy.io import savemat
 from support.replays import short_recording
 
 from circular_localization.cli.options import add_recording_options, load_inputs
+from circular_localization.core.errors import InputError
 from circular_localization.formats.csv_recording import write_recording
-from circular_localization.model.errors import InputError
 
 RECORDING = short_recording(1.0)
 CONFIGURED_POSE = ("set_initial_pose: true", "initial_pose: {x: 1.0, y: 2.0, yaw: 3.0}")

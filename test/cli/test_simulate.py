@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from support.command import run_command
 
+from circular_localization.core.settings import Settings
 from circular_localization.formats.parameter_files import read_parameter_file
 from circular_localization.formats.recordings import open_recording
-from circular_localization.model.settings import Settings
 from circular_localization.simulation.scenarios import SCENARIOS
 
 

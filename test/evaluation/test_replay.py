@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.replays import replayed, short_recording, with_events
 
+from circular_localization.core.errors import InputError
+from circular_localization.core.events import Odometry, Scan
+from circular_localization.core.settings import Settings
 from circular_localization.evaluation import replay as replay_module
 from circular_localization.evaluation.metrics import score
 from circular_localization.evaluation.replay import true_start
-from circular_localization.model.errors import InputError
-from circular_localization.model.events import Odometry, Scan
-from circular_localization.model.settings import Settings
 
 RECORDING = short_recording()
 EVENTS = list(RECORDING.events())

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from support.geometry import assert_sound, measured, offset, spread_about, step, view, wrapped
 
+from circular_localization.core.events import Fix
 from circular_localization.filters import quadrature
 from circular_localization.filters.coupled import CoupledFilter
 from circular_localization.filters.protocol import Measurement
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.events import Fix
 
 FILTER = CoupledFilter()
 MOUNT = Pose(0.4, -0.2, 2.0)

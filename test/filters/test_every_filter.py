@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.geometry import assert_sound, measured, miss, offset, spread_about, step, with_matrix
 
+from circular_localization.core.events import Fix
+from circular_localization.core.settings import FILTER_NAMES, Settings
 from circular_localization.filters.protocol import Measurement
 from circular_localization.filters.registry import make_filter
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.events import Fix
-from circular_localization.model.settings import FILTER_NAMES, Settings
 
 POSE = Pose(1.0, -2.0, 3.1)
 LANDMARKS = (2 + 3j, -4 + 1j, 3 - 3j, -1 - 4j)

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from support.geometry import measured, offset, spread_about, step
 
+from circular_localization.core.estimate import Velocity
+from circular_localization.core.events import Fix
+from circular_localization.core.settings import GridSettings
 from circular_localization.filters.grid import GridFilter
 from circular_localization.filters.lattice import Lattice
 from circular_localization.filters.mixture import MixtureFilter
-from circular_localization.model.estimate import Velocity
-from circular_localization.model.events import Fix
-from circular_localization.model.settings import GridSettings
 
 ANGLES = {"square": (0, 90), "hexagonal": (0, 120, 240)}
 pytestmark = pytest.mark.parametrize("lattice", ANGLES)

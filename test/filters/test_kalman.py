@@ -7,12 +7,12 @@ import pytest
 from scipy.stats import multivariate_normal
 from support.geometry import measured, offset, step, view, with_matrix, wrapped
 
+from circular_localization.core.events import Fix
 from circular_localization.filters import gaussian
 from circular_localization.filters.coupled import CoupledFilter
 from circular_localization.filters.ekf import Ekf
 from circular_localization.filters.lie_ekf import LieEkf
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.events import Fix
 
 LANDMARKS = (2 + 3j, -4 + 1j, 3 - 3j, -1 - 4j)
 MOUNT = Pose(0.4, -0.2, 2.0)

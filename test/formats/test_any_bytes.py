@@ -13,12 +13,12 @@ pytest.importorskip("rosbags")
 
 from support.bags import drive, write_bag
 
+from circular_localization.core.errors import InputError
+from circular_localization.core.settings import Settings
 from circular_localization.formats.maps import read_map
 from circular_localization.formats.parameter_files import read_parameter_file
 from circular_localization.formats.recordings import open_recording
 from circular_localization.formats.saved_pose import read_saved_pose
-from circular_localization.model.errors import InputError
-from circular_localization.model.settings import Settings
 
 PIECES = [
     *(bytes([byte]) for byte in b",;\t|\"'#:-[]{}&*!\\\r\n\0\xff e.0"),

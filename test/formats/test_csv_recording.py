@@ -4,13 +4,13 @@ import math
 import numpy as np
 import pytest
 
+from circular_localization.core.errors import InputError
+from circular_localization.core.events import Fix, Odometry, Scan, Sighting
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.recording import Recording
+from circular_localization.core.settings import Settings
 from circular_localization.formats.csv_recording import write_recording
 from circular_localization.formats.recordings import open_recording
-from circular_localization.model.errors import InputError
-from circular_localization.model.events import Fix, Odometry, Scan, Sighting
-from circular_localization.model.landmarks import LandmarkMap
-from circular_localization.model.recording import Recording
-from circular_localization.model.settings import Settings
 
 FILES = {
     "odometry": "time,v,omega\n0,0.5,0\n1,0.25,-0.5\n",

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
+from circular_localization.core.errors import InputError
+from circular_localization.core.events import Odometry, Scan, Sighting
+from circular_localization.core.settings import Settings
 from circular_localization.formats.recordings import open_recording
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.errors import InputError
-from circular_localization.model.events import Odometry, Scan, Sighting
-from circular_localization.model.settings import Settings
 
 
 @pytest.fixture

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from circular_localization.core.errors import InputError
 from circular_localization.formats.maps import LARGEST_MAP, read_map
-from circular_localization.model.errors import InputError
 
 CLEAN = "id,x,y\n007,1.25,-3.4\nTür,1208.5,0\n"
 SAME_MAP = {

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from circular_localization.core.errors import InputError
+from circular_localization.core.estimate import Covariance, Estimate
 from circular_localization.formats.atomic import atomic_output
 from circular_localization.formats.estimates import estimates_writer
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.errors import InputError
-from circular_localization.model.estimate import Covariance, Estimate
 
 ESTIMATE = Estimate(Pose(5e6 + 0.001, -2.0, 3.0), Covariance(1e-12, 2e-13, 3e-13, 4.0, 5e-3, 6.0))
 

@@ -6,9 +6,9 @@ import sys
 import pytest
 import yaml
 
+from circular_localization.core.errors import InputError
+from circular_localization.core.settings import Settings
 from circular_localization.formats.parameter_files import read_parameter_file, write_parameter_file
-from circular_localization.model.errors import InputError
-from circular_localization.model.settings import Settings
 
 EXPECTED = {"rate": 25.0, "motion.turn_noise": 0.001}
 NESTED = "{ros__parameters: {rate: 25, motion: {turn_noise: 1e-3}}}"
@@ -59,7 +59,7 @@ def read(tmp_path):
 
 def read_by_rclpy(path):
     pytest.importorskip("rclpy")
-    from circular_localization.ros.isolation import private_domain
+    from circular_localization.ros.common.isolation import private_domain
 
     with private_domain() as variables:
         output = subprocess.check_output(

@@ -3,10 +3,10 @@ from pathlib import Path
 
 import pytest
 
+from circular_localization.core.errors import InputError
+from circular_localization.core.estimate import Covariance, Estimate
 from circular_localization.formats.saved_pose import read_saved_pose, write_saved_pose
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.errors import InputError
-from circular_localization.model.estimate import Covariance, Estimate
 
 # Robots in the field hold files like this one: never edit it.
 VERSION_1 = Path(__file__).parent / "fixtures" / "saved_pose_version_1.json"

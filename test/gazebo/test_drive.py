@@ -27,7 +27,7 @@ from support.live import live_client
 
 from circular_localization.formats.maps import read_map
 from circular_localization.formats.parameter_files import read_parameter_file
-from circular_localization.ros.isolation import ros_arguments
+from circular_localization.ros.common.isolation import ros_arguments
 from circular_localization.ros.simulators.gazebo_world import camera_mount, world_with_posts
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from circular_localization.model.errors import InputError
-from circular_localization.model.landmarks import LandmarkMap
+from circular_localization.core.errors import InputError
+from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.ros.simulators.gazebo_world import MOST_POSTS, scan_of, world_with_posts
 
 TEMPLATE = Path(__file__).resolve().parents[2] / "worlds/hall.sdf"

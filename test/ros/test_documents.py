@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 import circular_localization
-from circular_localization.model.parameters import walk
-from circular_localization.model.settings import Settings
+from circular_localization.core.parameters import walk
+from circular_localization.core.settings import Settings
 
 DOCS = Path(__file__).parents[2] / "docs"
 SOURCE = Path(circular_localization.__file__).parent
@@ -34,7 +34,7 @@ def test_the_page_has_each_parameter_as_it_is_declared():
 
 def test_the_page_has_each_parameter_of_the_simulator():
     pytest.importorskip("rclpy")
-    from circular_localization.ros.simulator import PREFIX, SimulatorSettings
+    from circular_localization.ros.simulators.simulator import PREFIX, SimulatorSettings
 
     listed = [row for row in rows_of("parameters.md") if row.startswith("| `simulator.")]
     assert listed == [row_for(declared) for declared, _ in walk(SimulatorSettings(), PREFIX)]

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from circular_localization.core.errors import InputError
+from circular_localization.core.events import Odometry, Scan
 from circular_localization.maths.angles import wrap
-from circular_localization.model.errors import InputError
-from circular_localization.model.events import Odometry, Scan
 from circular_localization.simulation.scenarios import SCENARIOS, find_scenario
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.landmarks import LandmarkMap
 from circular_localization.simulation.sensor import RangeBearingSensor
 
 MAP = LandmarkMap(["ahead", "left", "behind", "far"], [(1, 3), (-2, 1), (1, -1), (1, 30)])

@@ -6,7 +6,7 @@ import numpy as np
 from rosbags.interfaces import Nodetype
 from scipy.spatial.transform import Rotation
 
-from circular_localization.formats import detectors
+from circular_localization.detectors import adapters
 from circular_localization.formats.bags.decoding import known_types
 
 OPTICAL = Rotation.from_euler("xyz", [-math.pi / 2, 0, -math.pi / 2])
@@ -61,7 +61,7 @@ def transforms(*links, time=0.0):
         }
         for parent, child, point, rotation in links
     ]
-    return message(detectors.TF, transforms=stamped)
+    return message(adapters.TF, transforms=stamped)
 
 
 def odometry(time, x=0.0, y=0.0, yaw=0.0, v=0.0, omega=0.0, child="base_link"):
@@ -98,17 +98,17 @@ def cloud(points, time=1.0, frame="", **changes):
         "row_step": points.nbytes,
         "data": list(points.tobytes()),
     }
-    return message(detectors.POINT_CLOUD, header=header(time, frame), **layout | changes)
+    return message(adapters.POINT_CLOUD, header=header(time, frame), **layout | changes)
 
 
 def detection(type_name, seen, time=1.0, frame="camera"):
     """`seen` maps a whole-number id to a point in `frame`."""
     head = header(time, frame)
-    if type_name == detectors.POINT_CLOUD:
+    if type_name == adapters.POINT_CLOUD:
         rows = [(*point, number) for number, point in seen.items()]
         kinds = [("x", "f8"), ("y", "f8"), ("z", "f8"), ("id", "i4")]
         return cloud(np.array(rows, kinds), time, frame)
-    if type_name == detectors.TF:
+    if type_name == adapters.TF:
         links = [(frame, f"tag36h11:{n}", point, OPTICAL) for n, point in seen.items()]
         return transforms(*links, time=time)
     package = type_name.partition("/")[0]

@@ -6,7 +6,7 @@ import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 
-from circular_localization.formats.messages import planar_pose, stamp_of
+from circular_localization.detectors.messages import planar_pose, stamp_of
 from circular_localization.maths.se2 import Pose
 
 START_UP = 120.0  # s; Gazebo on a busy machine

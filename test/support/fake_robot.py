@@ -8,14 +8,14 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import PointCloud2
 
-from circular_localization.formats.messages import planar_pose, stamp_of
+from circular_localization.core.estimate import Velocity
+from circular_localization.core.events import Scan, Sighting
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.detectors.messages import planar_pose, stamp_of
 from circular_localization.maths import se2
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.estimate import Velocity
-from circular_localization.model.events import Scan, Sighting
-from circular_localization.model.landmarks import LandmarkMap
-from circular_localization.ros.clouds import cloud_of
-from circular_localization.ros.messages import seconds_now, set_pose, set_stamp, set_twist
+from circular_localization.ros.common.messages import seconds_now, set_pose, set_stamp, set_twist
+from circular_localization.ros.simulators.clouds import cloud_of
 
 LANDMARKS = LandmarkMap("1234", [(2, 3), (-4, 1), (3, -3), (-1, -4)])
 START = Pose(0.8, -0.6, 0.7)

@@ -9,13 +9,13 @@ from geometry_msgs.msg import TransformStamped
 from rosgraph_msgs.msg import Clock
 from support.fake_robot import LANDMARKS, START
 
+from circular_localization.core.events import Odometry, Scan, Sighting
+from circular_localization.core.settings import Settings
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.events import Odometry, Scan, Sighting
-from circular_localization.model.settings import Settings
-from circular_localization.ros.broadcaster import HAS_TF
-from circular_localization.ros.messages import set_stamp
-from circular_localization.ros.robot_topics import RobotTopics
-from circular_localization.ros.running import plain_node
+from circular_localization.ros.common.broadcaster import HAS_TF
+from circular_localization.ros.common.messages import set_stamp
+from circular_localization.ros.common.running import plain_node
+from circular_localization.ros.simulators.robot_topics import RobotTopics
 
 
 def flood(node):

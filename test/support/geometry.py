@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from circular_localization.core.estimate import Covariance, Estimate
 from circular_localization.filters.protocol import Measurement, Step
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.estimate import Covariance, Estimate
 
 CENTRED = Pose()
 

@@ -20,8 +20,8 @@ from rclpy.signals import SignalHandlerOptions
 from support.drives import private_gazebo
 from support.live import Client
 
-from circular_localization.formats.messages import stamp_of
-from circular_localization.ros.isolation import private_domain
+from circular_localization.detectors.messages import stamp_of
+from circular_localization.ros.common.isolation import private_domain
 from circular_localization.ros.launching.arguments import PACKAGE, is_installed, shipped
 
 

@@ -11,8 +11,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from support.processes import PATIENCE, Process, wait_until
 
-from circular_localization.formats.messages import stamp_of
-from circular_localization.ros.isolation import private_domain, ros_arguments
+from circular_localization.detectors.messages import stamp_of
+from circular_localization.ros.common.isolation import private_domain, ros_arguments
 
 
 @contextmanager

@@ -16,11 +16,11 @@ from std_srvs.srv import Empty
 from support.fake_robot import pose_of
 
 from circular_localization.cli import options as recording_options
+from circular_localization.core.events import Scan
+from circular_localization.detectors.messages import stamp_of
 from circular_localization.evaluation.replay import replay
-from circular_localization.formats.messages import stamp_of
-from circular_localization.model.events import Scan
-from circular_localization.ros.clouds import cloud_of
-from circular_localization.ros.messages import set_stamp
+from circular_localization.ros.common.messages import set_stamp
+from circular_localization.ros.simulators.clouds import cloud_of
 
 
 class Difference(NamedTuple):

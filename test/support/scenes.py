@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from support.geometry import CENTRED, miss, view, wrapped
 
+from circular_localization.core.estimate import Estimate
+from circular_localization.core.events import Odometry, Scan, Sighting
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.outcomes import Status
+from circular_localization.core.settings import Settings
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.estimate import Estimate
-from circular_localization.model.events import Odometry, Scan, Sighting
-from circular_localization.model.landmarks import LandmarkMap
-from circular_localization.model.outcomes import Status
-from circular_localization.model.settings import Settings
 from circular_localization.tracking.localizer import Localizer
 
 ROOM = LandmarkMap("123456", [(2, 3), (-4, 1), (5, -3), (-1, -5), (6.5, 1.5), (-2.5, 5.5)])

@@ -13,11 +13,11 @@ from hypothesis import strategies as st
 from support.geometry import assert_sound
 from support.scenes import ROOM, Scene
 
+from circular_localization.core.estimate import Covariance
+from circular_localization.core.events import Fix, InitialPose, Odometry, Scan, Sighting
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.settings import FILTER_NAMES, Settings
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.estimate import Covariance
-from circular_localization.model.events import Fix, InitialPose, Odometry, Scan, Sighting
-from circular_localization.model.landmarks import LandmarkMap
-from circular_localization.model.settings import FILTER_NAMES, Settings
 
 EXAMPLES = int(os.environ.get("CIRCULAR_LOCALIZATION_EXAMPLES", "80"))
 MAPS = [

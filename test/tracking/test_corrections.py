@@ -7,7 +7,7 @@ import pytest
 from support.geometry import miss, nees
 from support.scenes import Scene, fed, follow, numbers
 
-from circular_localization.model.settings import Settings
+from circular_localization.core.settings import Settings
 from circular_localization.simulation.tours import Tour, scattered_landmarks
 from circular_localization.tracking.localizer import Localizer
 

@@ -7,11 +7,11 @@ import pytest
 from support.geometry import assert_sound, miss, offset, position_sigma
 from support.scenes import PARKED, Scene, fed, follow, in_order
 
+from circular_localization.core.estimate import Covariance
+from circular_localization.core.events import Fix, InitialPose
+from circular_localization.core.outcomes import Status
+from circular_localization.core.settings import FILTER_NAMES
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.estimate import Covariance
-from circular_localization.model.events import Fix, InitialPose
-from circular_localization.model.outcomes import Status
-from circular_localization.model.settings import FILTER_NAMES
 
 SCENE, STILL = Scene(), Scene(velocity=PARKED)
 ELSEWHERE = Pose(-3.0, 2.0, 1.0)

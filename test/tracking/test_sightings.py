@@ -8,11 +8,11 @@ import pytest
 from support.geometry import assert_sound, miss, nees, offset, position_sigma
 from support.scenes import PARKED, ROOM, Scene, by_kind, edited, fed, follow, numbers, only
 
+from circular_localization.core.events import Scan, Sighting
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.outcomes import Status
+from circular_localization.core.settings import FILTER_NAMES
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.events import Scan, Sighting
-from circular_localization.model.landmarks import LandmarkMap
-from circular_localization.model.outcomes import Status
-from circular_localization.model.settings import FILTER_NAMES
 from circular_localization.tracking.sensors import MOST_SIGHTINGS
 
 SCENE = Scene()

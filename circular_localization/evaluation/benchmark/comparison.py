@@ -11,13 +11,13 @@ from functools import partial
 
 import numpy as np
 
+from circular_localization.core.estimate import FloatArray
 from circular_localization.evaluation.benchmark.trial import (
     Contender,
     Result,
     curve_times,
     run_trial,
 )
-from circular_localization.model.estimate import FloatArray
 from circular_localization.simulation.scenarios import Scenario
 
 MOST_TRIALS = 1_000_000  # also the step between the trial seeds of two benchmark seeds

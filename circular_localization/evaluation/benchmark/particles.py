@@ -12,10 +12,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from circular_localization.core.estimate import Covariance, Estimate, FloatArray
 from circular_localization.filters.protocol import Measurement, Step
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.estimate import Covariance, Estimate, FloatArray
 
 _BANDWIDTH = 0.5  # of Silverman's rule, which assumes one peak and would merge several
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from circular_localization.core.estimate import FloatArray
 from circular_localization.evaluation.benchmark.comparison import (
     Comparison,
     Standing,
     mean_with_error,
     ratio_with_error,
 )
-from circular_localization.model.estimate import FloatArray
 
 _REFERENCE = "coupled"
 

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from circular_localization.core.estimate import FloatArray, Velocity
+from circular_localization.core.events import DEFAULT_SENSOR, Event, Scan
+from circular_localization.core.settings import Settings
 from circular_localization.evaluation.benchmark.particles import ParticleFilter
 from circular_localization.evaluation.metrics import Errors, Truth
 from circular_localization.evaluation.replay import Stamped, as_table, estimates
 from circular_localization.filters.protocol import Filter, Measurement
 from circular_localization.filters.registry import make_filter
-from circular_localization.model.estimate import FloatArray, Velocity
-from circular_localization.model.events import DEFAULT_SENSOR, Event, Scan
-from circular_localization.model.settings import Settings
 from circular_localization.simulation.scenarios import Scenario
 from circular_localization.simulation.unicycle import STEP, STEP_RATE
 from circular_localization.tracking.localizer import Localizer

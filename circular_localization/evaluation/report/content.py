@@ -10,13 +10,3 @@ class Drive(NamedTuple):
 
     run: Run
     before: Run | None = None
-
-
-class FittedValue(NamedTuple):
-    name: str  # the parameter's dotted name
-    value: float
-    low: float  # the 95% interval
-    high: float
-    unit: str
-    determined: bool  # False if the drive could not tell, and the value is the prior
-    words: str  # what it means; if not determined, how to drive to find it

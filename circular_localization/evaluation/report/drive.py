@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
+from circular_localization.core.outcomes import Level
+from circular_localization.core.settings import Settings
+from circular_localization.diagnostics.residuals import FEWEST_TO_JUDGE, LandmarkResiduals
 from circular_localization.evaluation.replay import Run
 from circular_localization.evaluation.report import markup, plots
 from circular_localization.evaluation.report.content import Drive
 from circular_localization.evaluation.report.markup import Html, picture, tag
-from circular_localization.evaluation.residuals import FEWEST_TO_JUDGE, LandmarkResiduals
-from circular_localization.model.outcomes import Level
-from circular_localization.model.settings import Settings
 
 MOST_LANDMARK_ROWS = 100
 _MOST_LANDMARK_BOXES = 40

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from circular_localization.diagnostics.residuals import LandmarkResiduals
 from circular_localization.evaluation import plots
 from circular_localization.evaluation.metrics import Errors
 from circular_localization.evaluation.replay import Run
 from circular_localization.evaluation.report.content import Drive
-from circular_localization.evaluation.residuals import LandmarkResiduals
 
 _WIDTH = 10.5  # inches
 _BINS = 61

@@ -5,9 +5,9 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+from circular_localization.core.errors import InputError
 from circular_localization.formats.documents import parse_yaml
 from circular_localization.formats.text import files_in, read_text
-from circular_localization.model.errors import InputError
 
 _STORAGE_NAME = re.compile(r"(.*?)(?:_([0-9]{1,9}))?\.(?:db3|mcap)(?:\.zstd)?", re.I | re.S)
 _LARGEST_METADATA = 32 << 20  # bytes

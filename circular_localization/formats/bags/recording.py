@@ -7,21 +7,21 @@ from itertools import islice
 
 import numpy as np
 
-from circular_localization.formats import detectors
+from circular_localization.core.errors import InputError
+from circular_localization.core.estimate import FloatArray
+from circular_localization.core.events import Event
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.recording import Recording
+from circular_localization.core.settings import Settings
+from circular_localization.detectors import adapters
+from circular_localization.detectors.frames import StaticFrames, frame_name
+from circular_localization.detectors.messages import MessageReader, planar_pose, stamp_of
 from circular_localization.formats.bags.decoding import decoder
 from circular_localization.formats.bags.files import BagFiles
 from circular_localization.formats.bags.reordering import Arrival, Reordering
 from circular_localization.formats.bags.storage import Bag
 from circular_localization.formats.bags.topics import Choice, choose_topics, decoded
-from circular_localization.formats.frames import StaticFrames, frame_name
-from circular_localization.formats.messages import MessageReader, planar_pose, stamp_of
 from circular_localization.formats.ordering import stamp_order
-from circular_localization.model.errors import InputError
-from circular_localization.model.estimate import FloatArray
-from circular_localization.model.events import Event
-from circular_localization.model.landmarks import LandmarkMap
-from circular_localization.model.recording import Recording
-from circular_localization.model.settings import Settings
 
 _LATEST_MESSAGE = 5.0  # s from its stamp to the odometry's, unless `history` allows more
 
@@ -108,7 +108,7 @@ def _arrivals(bag: Bag, choice: Choice, reader: MessageReader) -> Iterator[Arriv
     listeners: dict[str, list[str]] = {name: [] for name in decoders}
     for sensor, topic in choice.sensors.items():
         listeners[topic.name].append(sensor)
-        if topic.type == detectors.APRILTAG_ROS and choice.tf:
+        if topic.type == adapters.APRILTAG_ROS and choice.tf:
             listeners[choice.tf.name].append(sensor)
     unreadable: Counter[str] = Counter()
     for name, recorded, data in bag.messages(decoders):

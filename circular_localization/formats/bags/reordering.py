@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import count
 from typing import NamedTuple
 
-from circular_localization.model.events import Event, Odometry
+from circular_localization.core.events import Event, Odometry
 
 MOST_HELD = 20_000  # events
 _CONFIRMING = 5  # this many odometry stamps in a row show that the clock has really jumped

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple, Protocol
 from rosbags.rosbag2.storage_mcap import McapReader
 from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
 
+from circular_localization.core.errors import InputError
 from circular_localization.formats.bags import zstd
 from circular_localization.formats.bags.files import BagFiles
 from circular_localization.formats.bags.salvage import CompletedMcap, DamagedSqlite
-from circular_localization.model.errors import InputError
 
 LARGEST_MESSAGE = 256 << 20  # bytes, once decompressed
 

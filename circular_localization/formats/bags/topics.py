@@ -5,19 +5,19 @@ from collections.abc import Collection, Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
-from circular_localization.formats import detectors
+from circular_localization.core.errors import InputError
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.settings import MOST_SENSORS, SensorSettings, Settings
+from circular_localization.detectors import adapters
+from circular_localization.detectors.frames import frame_name
+from circular_localization.detectors.point_clouds import MOST_POINTS
 from circular_localization.formats.bags.decoding import decoder
 from circular_localization.formats.bags.storage import Bag, Topic
-from circular_localization.formats.frames import frame_name
-from circular_localization.formats.point_clouds import MOST_POINTS
-from circular_localization.model.errors import InputError
-from circular_localization.model.landmarks import LandmarkMap
-from circular_localization.model.settings import MOST_SENSORS, SensorSettings, Settings
 
 ODOMETRY = "nav_msgs/msg/Odometry"
 POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 _TRUTH_TYPES = (ODOMETRY, POSE, "geometry_msgs/msg/PoseStamped")
-_GENERAL_TYPES = (detectors.POINT_CLOUD, detectors.POSE_ARRAY)  # mostly not landmarks
+_GENERAL_TYPES = (adapters.POINT_CLOUD, adapters.POSE_ARRAY)  # mostly not landmarks
 _LANDMARK_WORDS = re.compile(r"landmark|reflector|(?<![a-z])(pole|cone)", re.IGNORECASE)
 _NOT_ODOMETRY = re.compile(r"ground_?truth|odometry/global")
 _MESSAGES_PROBED = 200
@@ -67,10 +67,10 @@ class _Chooser:
         if not sensors and not fix:
             raise self._refusal("has no topic of landmarks", self._bag.topics.values())
         types = {topic.type for topic in sensors.values()}
-        tf = self._named("tf", (detectors.TF,)) if detectors.APRILTAG_ROS in types else None
-        if detectors.APRILTAG_ROS in types and not tf:
+        tf = self._named("tf", (adapters.TF,)) if adapters.APRILTAG_ROS in types else None
+        if adapters.APRILTAG_ROS in types and not tf:
             raise InputError(f"{self._bag.path}: has no /tf, where apriltag_ros puts its tags")
-        static = [t for t in self._of_type(detectors.TF) if t.name.endswith("tf_static")]
+        static = [t for t in self._of_type(adapters.TF) if t.name.endswith("tf_static")]
         initial_pose = self._named("initialpose", (POSE,))
         truth = self._named("ground_truth", _TRUTH_TYPES)
         return Choice(self._odometry, sensors, tf, static, fix, initial_pose, truth)
@@ -111,7 +111,7 @@ class _Chooser:
         possible: list[Topic] = []
         frame_types: dict[str, str] = {}
         for topic in candidates:
-            if topic.type in detectors.ADAPTERS and (sample := self._sample(topic)):
+            if topic.type in adapters.ADAPTERS and (sample := self._sample(topic)):
                 frame = frame_name(sample.header.frame_id)
                 if not _is_clearly_landmarks(topic, sample):
                     possible.append(topic)
@@ -123,7 +123,7 @@ class _Chooser:
         if not clear and chosen == possible[:1] and len(possible) > 1:
             problem = f"has several topics that could be landmarks; set sensors.{first}.topic"
             raise self._refusal(problem, possible)
-        if unused := [t.name for t in candidates if t not in chosen and t.type != detectors.TF]:
+        if unused := [t.name for t in candidates if t not in chosen and t.type != adapters.TF]:
             self._bag.note(f"not used as landmarks: {', '.join(unused[:20])}")
         sensors: dict[str, Topic] = {}
         for topic in chosen:
@@ -135,24 +135,24 @@ class _Chooser:
         """An early message, with points if it is a cloud. None if it cannot be of sightings."""
         sample = None
         for sample in islice(decoded(self._bag, topic), _MESSAGES_PROBED):
-            if topic.type != detectors.POINT_CLOUD or sample.width:
+            if topic.type != adapters.POINT_CLOUD or sample.width:
                 break
         if sample is None:
             self._bag.note(f"warning: no message on {topic.name} can be read as {topic.type}")
             return None
         if topic.type not in _GENERAL_TYPES:
             return sample if hasattr(sample, "header") else None
-        is_cloud = topic.type == detectors.POINT_CLOUD
+        is_cloud = topic.type == adapters.POINT_CLOUD
         size = sample.width * sample.height if is_cloud else len(sample.poses)
         in_world = frame_name(sample.header.frame_id) in self._world_frames
         return None if size > MOST_POINTS or in_world else sample
 
     def _tag_topics(self, candidates: list[Topic]) -> list[Topic]:
-        if cameras := [topic for topic in candidates if topic.type == detectors.APRILTAG_ROS]:
+        if cameras := [topic for topic in candidates if topic.type == adapters.APRILTAG_ROS]:
             return cameras
-        if (tf := self._named("tf", (detectors.TF,))) and tf in candidates:
+        if (tf := self._named("tf", (adapters.TF,))) and tf in candidates:
             for message in decoded(self._bag, tf):
-                for _, stamped in detectors.tags_in(message, self._landmarks):
+                for _, stamped in adapters.tags_in(message, self._landmarks):
                     if frame_name(stamped.header.frame_id) not in self._world_frames:
                         return [tf]
         return []
@@ -187,8 +187,8 @@ def _called(name: str, topics: list[Topic], namespace: str) -> list[Topic]:
 
 def _types_of(sensor: SensorSettings) -> tuple[str, ...]:
     if sensor.type == "auto":
-        return detectors.DETECTOR_TYPES
-    return (detectors.detector_type(sensor.type),)
+        return adapters.DETECTOR_TYPES
+    return (adapters.detector_type(sensor.type),)
 
 
 def _is_clearly_landmarks(topic: Topic, sample: Any) -> bool:

@@ -10,7 +10,7 @@ from ament_index_python.packages import (
     get_package_share_directory,
 )
 
-from circular_localization.model.errors import InputError
+from circular_localization.core.errors import InputError
 
 PACKAGE = "circular_localization"
 

@@ -15,11 +15,11 @@ from launch.actions import (
 )
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 
+from circular_localization.core.errors import InputError
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.settings import FILTER_NAMES, Settings
 from circular_localization.formats.maps import read_map
 from circular_localization.formats.parameter_files import read_parameter_file
-from circular_localization.model.errors import InputError
-from circular_localization.model.landmarks import LandmarkMap
-from circular_localization.model.settings import FILTER_NAMES, Settings
 from circular_localization.ros.launching.arguments import (
     existing_file,
     flag,

@@ -10,8 +10,8 @@ from typing import Any
 from launch.actions import DeclareLaunchArgument
 from launch_ros.actions import Node
 
+from circular_localization.core.settings import Settings
 from circular_localization.formats.parameter_files import read_parameter_file, write_parameter_file
-from circular_localization.model.settings import Settings
 from circular_localization.ros.launching.arguments import PACKAGE, shipped
 from circular_localization.ros.launching.localizer import (
     Request,
@@ -19,7 +19,7 @@ from circular_localization.ros.launching.localizer import (
     include_localizer,
     localizer_arguments,
 )
-from circular_localization.ros.simulator import SHARED
+from circular_localization.ros.simulators.simulator import SHARED
 
 
 def simulator_arguments(**defaults: str) -> list[Any]:

@@ -1,1 +1,1 @@
-"""Makes outside simulators look like a robot with odometry and a landmark detector."""
+"""Nodes that stand in for a robot: our simulator, the player, and adapters for others."""

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from rclpy.node import Node
 
+from circular_localization.core.settings import Settings
 from circular_localization.formats.maps import read_map
-from circular_localization.model.settings import Settings
-from circular_localization.ros.simulator import SHARED
 from circular_localization.ros.simulators.autopilot import Autopilot, Leg
+from circular_localization.ros.simulators.simulator import SHARED
 
 
 class Adapter(Node):

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from geometry_msgs.msg import Twist
 
+from circular_localization.core.estimate import Velocity
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.estimate import Velocity
-from circular_localization.ros.messages import set_twist
+from circular_localization.ros.common.messages import set_twist
 
 _COMMAND_PERIOD = 0.1  # s
 _ARRIVED = 0.3  # m

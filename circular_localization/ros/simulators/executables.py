@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from circular_localization.ros.running import run
+from circular_localization.ros.common.running import run
 
 
 def turtlesim_adapter() -> int:

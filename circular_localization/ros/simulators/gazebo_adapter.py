@@ -9,14 +9,14 @@ from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import PointCloud2
 
-from circular_localization.formats.messages import planar_pose, stamp_of
-from circular_localization.model.errors import InputError
-from circular_localization.model.events import Sighting
-from circular_localization.ros.broadcaster import HAS_TF
-from circular_localization.ros.clouds import cloud_of
-from circular_localization.ros.messages import set_transform
+from circular_localization.core.errors import InputError
+from circular_localization.core.events import Sighting
+from circular_localization.detectors.messages import planar_pose, stamp_of
+from circular_localization.ros.common.broadcaster import HAS_TF
+from circular_localization.ros.common.messages import set_transform
 from circular_localization.ros.simulators.adapter import Adapter
 from circular_localization.ros.simulators.autopilot import Leg
+from circular_localization.ros.simulators.clouds import cloud_of
 from circular_localization.ros.simulators.gazebo_world import camera_mount, scan_of
 
 RANGE_SIGMA = 0.03  # m

@@ -4,10 +4,10 @@ import json
 import math
 import xml.etree.ElementTree as ET
 
+from circular_localization.core.errors import InputError
+from circular_localization.core.events import Scan, Sighting
+from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.errors import InputError
-from circular_localization.model.events import Scan, Sighting
-from circular_localization.model.landmarks import LandmarkMap
 
 MOST_POSTS = 2000
 _CAMERA = ".//sensor[@type='logical_camera']"

@@ -6,15 +6,15 @@ from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
-from circular_localization.formats.messages import planar_pose
+from circular_localization.core.estimate import Velocity
+from circular_localization.core.events import Odometry, Scan
+from circular_localization.detectors.messages import planar_pose
 from circular_localization.maths import se2
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.estimate import Velocity
-from circular_localization.model.events import Odometry, Scan
-from circular_localization.ros.messages import seconds_now
-from circular_localization.ros.robot_topics import RobotTopics
+from circular_localization.ros.common.messages import seconds_now
 from circular_localization.ros.simulators.adapter import Adapter
 from circular_localization.ros.simulators.autopilot import Leg
+from circular_localization.ros.simulators.robot_topics import RobotTopics
 from circular_localization.ros.simulators.turtlesim_display import TurtlesimDisplay, interface
 from circular_localization.simulation.sensor import RangeBearingSensor
 from circular_localization.simulation.unicycle import DriveNoise

@@ -6,8 +6,8 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
+from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.landmarks import LandmarkMap
 
 _TURTLE = "estimate"
 _SIDE = 11.089  # of the window

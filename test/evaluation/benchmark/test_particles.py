@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from circular_localization.core.estimate import Covariance, Estimate
 from circular_localization.evaluation.benchmark.comparison import compare
 from circular_localization.evaluation.benchmark.particles import ParticleFilter
 from circular_localization.evaluation.benchmark.trial import Contender
 from circular_localization.filters.protocol import Measurement
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.se2 import Pose
-from circular_localization.model.estimate import Covariance, Estimate
 from circular_localization.simulation.scenarios import SCENARIOS
 
 

@@ -12,12 +12,13 @@ import numpy as np
 import pytest
 from support.replays import replayed, short_recording, with_events
 
-from circular_localization.evaluation.report.content import Drive, FittedValue
+from circular_localization.batch.calibration.wording import FittedValue
+from circular_localization.core.events import Scan
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.outcomes import Finding, Level
+from circular_localization.evaluation.report.content import Drive
 from circular_localization.evaluation.report.drive import MOST_LANDMARK_ROWS
 from circular_localization.evaluation.report.page import write_report
-from circular_localization.model.events import Scan
-from circular_localization.model.landmarks import LandmarkMap
-from circular_localization.model.outcomes import Finding, Level
 
 ODD_IDS = ("<b>dock</b>", r"$\frac{$ 門", '"><script>1</script>', "A&amp;B")
 ODD_NAME = "<img src=missing.png> & 'drive' \udcff.db3"

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from circular_localization.core.events import Odometry, Scan
 from circular_localization.formats.bags.reordering import MOST_HELD, Arrival, Reordering
-from circular_localization.model.events import Odometry, Scan
 
 
 def arrivals(seconds, start=100.0, recorded=0.0, pace=1.0, late=0.5):

@@ -11,10 +11,10 @@ pytest.importorskip("rosbags")
 from support.bags import START, drive, write_bag
 from support.detector_messages import message
 
+from circular_localization.core.errors import InputError
+from circular_localization.core.events import Odometry
+from circular_localization.core.settings import Settings
 from circular_localization.formats.recordings import open_recording
-from circular_localization.model.errors import InputError
-from circular_localization.model.events import Odometry
-from circular_localization.model.settings import Settings
 
 STORAGES = ["sqlite3", "mcap"]
 KINDS = [(storage, mode) for storage in STORAGES for mode in ("none", "file", "message")]

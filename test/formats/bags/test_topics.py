@@ -6,11 +6,11 @@ pytest.importorskip("rosbags")
 from support.bags import START, detections, drive, odometry_messages, together, write_bag
 from support.detector_messages import OPTICAL, cloud, stamped_pose, transforms
 
-from circular_localization.formats import detectors
+from circular_localization.core.errors import InputError
+from circular_localization.core.events import Fix, InitialPose, Odometry, Scan
+from circular_localization.core.settings import Settings
+from circular_localization.detectors import adapters
 from circular_localization.formats.recordings import open_recording
-from circular_localization.model.errors import InputError
-from circular_localization.model.events import Fix, InitialPose, Odometry, Scan
-from circular_localization.model.settings import Settings
 
 ARUCO = "ros2_aruco_interfaces/msg/ArucoMarkers"
 XYZ = [("x", "f4"), ("y", "f4"), ("z", "f4")]
@@ -34,9 +34,9 @@ def topics_of(recording):
     return {name: sensor.topic for name, sensor in settings.sensors.items()}
 
 
-@pytest.mark.parametrize("type_name", [*detectors.ADAPTERS, detectors.TF])
+@pytest.mark.parametrize("type_name", [*adapters.ADAPTERS, adapters.TF])
 def test_each_detector_is_found(opened, type_name):
-    topic = "/tf" if type_name == detectors.TF else "/anything"
+    topic = "/tf" if type_name == adapters.TF else "/anything"
     recording = opened(odometry_messages(1), detections(1, topic, type_name))
     assert [len(scan.sightings) for scan in of_kind(recording, Scan)] == [2] * 5
     assert f"sensor main: {topic} ({type_name})" in recording.notes
@@ -45,8 +45,8 @@ def test_each_detector_is_found(opened, type_name):
 def test_apriltag_ros_tags_are_taken_from_tf(opened):
     recording = opened(
         odometry_messages(1),
-        detections(1, "/detections", detectors.APRILTAG_ROS, "camera"),
-        detections(1, "/tf", detectors.TF, "camera"),
+        detections(1, "/detections", adapters.APRILTAG_ROS, "camera"),
+        detections(1, "/tf", adapters.TF, "camera"),
     )
     assert [len(scan.sightings) for scan in of_kind(recording, Scan)] == [2] * 5
     assert any("'camera'" in note and note.startswith("warning") for note in recording.notes)
@@ -57,10 +57,10 @@ def test_two_cameras_are_used_once_each_and_other_poses_and_clouds_not_at_all(op
         odometry_messages(1),
         detections(1, "/front/markers", ARUCO, "front"),
         detections(1, "/front/objects", "vision_msgs/msg/Detection3DArray", "front"),
-        detections(1, "/front/poses", detectors.POSE_ARRAY, "front"),
-        detections(1, "/tf", detectors.TF, "front"),
+        detections(1, "/front/poses", adapters.POSE_ARRAY, "front"),
+        detections(1, "/tf", adapters.TF, "front"),
         detections(1, "/rear/markers", ARUCO, "rear"),
-        detections(1, "/landmark_map", detectors.POSE_ARRAY, "map"),
+        detections(1, "/landmark_map", adapters.POSE_ARRAY, "map"),
         [(START, "/lidar", cloud(np.ones(2000, XYZ), START))],
     )
     assert topics_of(recording) == {"main": "/front/markers", "rear_markers": "/rear/markers"}
@@ -119,7 +119,7 @@ def test_one_of_two_robots_brings_only_its_own_sensors(opened):
         ([drive(1)], {"sensors.main.topic": "tags"}, "no detector's messages on tags"),
         ([drive(1)], {"odom_topic": "wheels"}, "on wheels. It has /odom"),
         (
-            [odometry_messages(1), *(detections(1, t, detectors.POSE_ARRAY) for t in ("/a", "/b"))],
+            [odometry_messages(1), *(detections(1, t, adapters.POSE_ARRAY) for t in ("/a", "/b"))],
             {},
             "several topics that could be landmarks",
         ),

@@ -1,0 +1,1 @@
+"""Fits over whole recordings."""

@@ -1,0 +1,51 @@
+"""What the localizer reports about its inputs and itself."""
+
+from enum import Enum, IntEnum
+from typing import NamedTuple
+
+from circular_localization.core.estimate import Estimate
+from circular_localization.core.events import Sighting
+from circular_localization.maths.se2 import Pose
+
+
+class Status(Enum):
+    WAITING = "waiting"  # no estimate yet
+    SEARCHING = "searching"  # an estimate whose covariance spans every pose still possible
+    TRACKING = "tracking"
+    LOST = "lost"  # the sightings contradict the estimate, and no better pose is known
+
+
+class Verdict(NamedTuple):
+    """What became of one sighting. Residuals are measured − predicted, before its update."""
+
+    sighting: Sighting  # after the sensor's corrections
+    landmark: int | None  # its place in the map; None if it matched nothing
+    accepted: bool
+    range_residual: float = 0.0  # m
+    bearing_residual: float = 0.0  # rad
+    distance_squared: float = 0.0  # Mahalanobis; χ² with 2 degrees of freedom if all is well
+    suspect: bool = False  # set aside: it keeps disagreeing with the other landmarks
+
+
+class ScanOutcome(NamedTuple):
+    time: float
+    sensor: str
+    mount: Pose  # the sensor's level frame in the base frame, after corrections
+    verdicts: tuple[Verdict, ...]
+    estimate: Estimate | None  # after the scan
+    status: Status
+    odometry: Pose  # dead reckoning from an arbitrary origin
+
+
+class Level(IntEnum):
+    """The values are those of diagnostic_msgs."""
+
+    OK = 0
+    WARN = 1
+    ERROR = 2
+
+
+class Finding(NamedTuple):
+    level: Level
+    kind: str  # a stable key, such as "moved_landmark"
+    message: str  # the cause and the cure

@@ -1,0 +1,1 @@
+"""Other packages' messages as events, for live topics and bags alike."""

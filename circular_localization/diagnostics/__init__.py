@@ -1,0 +1,1 @@
+"""What is wrong, why, and how to cure it."""

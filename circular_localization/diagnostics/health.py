@@ -1,0 +1,185 @@
+"""Watches the inputs and the outcomes, and says what is wrong and how to cure it."""
+
+import math
+from collections import Counter
+
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.outcomes import Finding, Level, ScanOutcome, Status
+from circular_localization.core.settings import Settings
+from circular_localization.diagnostics.map_fit import Survey, listed
+
+_RECENT = 30.0  # s for which a fault is still reported
+_SILENT_SENSOR = 5.0  # s
+_CLOCK_SLACK = 5.0  # s
+_ANOTHER_CLOCK = 86_400.0  # s; no input is merely this late
+_MOST_NAMES = 64
+_ODOMETRY = "odometry"
+
+_DROPPED = {
+    "invalid_stamp": "messages with an impossible stamp",
+    "too_old": "messages later than `history` allows",
+    "too_new": "messages stamped in the future",
+    "too_many": "messages beyond the rate limit",
+    "invalid_odometry": "odometry twists that are not finite, or are beyond odometry.max_speed "
+    "or odometry.max_turn_rate",
+    "invalid_odometry_pose": "odometry poses that are not finite",
+    "odometry_jump": "jumps of the odometry's pose",
+    "invalid_sighting": "sightings whose range or bearing is not a usable number",
+    "excess_sighting": "sightings beyond the 100 nearest of a scan",
+    "invalid_mount": "scans whose mount is not finite",
+    "invalid_fix": "fixes with no usable component",
+    "invalid_initial_pose": "initial poses with an unusable pose or covariance",
+    "default_initial_pose": "Nav2 default initial poses that came while well localized",
+}
+
+
+class Health:
+    def __init__(self, landmarks: LandmarkMap, settings: Settings, counts: Counter[str]):
+        self._settings, self._counts = settings, counts
+        self._survey = Survey(landmarks)
+        self._stamps: dict[str, float] = {}  # the last of each input, dropped or not
+        self._fresh: set[str] = set()  # the inputs heard since the last report
+        self._unknown: dict[str, float] = {}
+        self._counted: dict[str, tuple[int, float]] = {}  # each count, and when it last grew
+        self._last_scan: ScanOutcome | None = None
+        self._lost_time = 0.0
+        self._last_report = -math.inf
+
+    def heard(self, sensor: str | None, stamp: float) -> None:
+        """`sensor` is None for the odometry."""
+        name = _ODOMETRY if sensor is None else f"sensor {sensor!r}"
+        if math.isfinite(stamp) and (name in self._stamps or len(self._stamps) < _MOST_NAMES):
+            self._stamps[name] = stamp
+            self._fresh.add(name)
+
+    def unknown_id(self, name: str, time: float) -> None:
+        self._unknown.pop(name, None)
+        self._unknown[name] = time
+        if len(self._unknown) > _MOST_NAMES:
+            del self._unknown[next(iter(self._unknown))]
+
+    def saw(self, outcome: ScanOutcome) -> None:
+        last, self._last_scan = self._last_scan, outcome
+        if last and last.status is Status.LOST:
+            self._lost_time += max(outcome.time - last.time, 0.0)
+        self._survey.take(outcome)
+
+    def findings(self, now: float, status: Status, ambiguous: bool) -> list[Finding]:
+        for kind, count in self._counts.items():
+            if self._counted.get(kind, (0, 0.0))[0] != count:
+                self._counted[kind] = (count, now)
+        recent = {kind for kind, (_, time) in self._counted.items() if abs(now - time) < _RECENT}
+        findings = self._inputs(now) + self._state(status, ambiguous)
+        self._fresh.clear()
+        self._last_report = now
+        return _worst_first(findings + self._data(now - _RECENT, recent))
+
+    def summary(self, status: Status, ambiguous: bool) -> list[Finding]:
+        findings = self._state(status, ambiguous) + self._data(-math.inf, set(self._counts))
+        findings += self._never_heard()
+        if _ODOMETRY in self._stamps:
+            findings += [
+                _wrong_clock(name, stamp - self._stamps[_ODOMETRY], "the odometry")
+                for name, stamp in self._stamps.items()
+                if abs(stamp - self._stamps[_ODOMETRY]) > _ANOTHER_CLOCK
+            ]
+        if self._lost_time >= 1.0 and status is not Status.LOST:
+            message = (
+                f"Was lost for {self._lost_time:.0f} s in all: sightings contradicted the pose. "
+                "Check the map and the sensor's mount, or run `calibrate`."
+            )
+            findings.append(Finding(Level.WARN, "was_lost", message))
+        if self._counts["clock_went_back"]:
+            message = (
+                f"The stamps jumped back {self._counts['clock_went_back']} times; started afresh."
+            )
+            findings.append(Finding(Level.WARN, "clock_went_back", message))
+        return _worst_first(findings)
+
+    def _never_heard(self) -> list[Finding]:
+        findings = []
+        if _ODOMETRY not in self._stamps:
+            message = "Waiting for odometry: none has come. Check the topic `odom` and its source."
+            findings.append(Finding(Level.ERROR, "no_odometry", message))
+        sensors = self._stamps.keys() - {_ODOMETRY}
+        for name, sensor in self._settings.sensors.items():
+            if f"sensor {name!r}" not in sensors and len(sensors) < len(self._settings.sensors):
+                message = (
+                    f"Waiting for landmarks from sensor {name!r} on {sensor.topic!r}: none have "
+                    f"come. Start the detector, or correct sensors.{name}.topic."
+                )
+                findings.append(Finding(Level.WARN, "no_sightings", message))
+        return findings
+
+    def _inputs(self, now: float) -> list[Finding]:
+        findings = self._never_heard()
+        for name, stamp in self._stamps.items():
+            age = now - stamp
+            # An old stamp shows a wrong clock only if it was already old when it came.
+            came_old = name in self._fresh and stamp < self._last_report - _CLOCK_SLACK
+            if came_old or not -_CLOCK_SLACK < age < _ANOTHER_CLOCK:
+                findings.append(_wrong_clock(name, -age, "the node's clock"))
+            elif name == _ODOMETRY and age > self._settings.odometry.timeout:
+                message = (
+                    f"No odometry for {age:.1f} s, so the robot's motion is unknown. "
+                    "Check the base's driver and the topic `odom`."
+                )
+                findings.append(Finding(Level.ERROR, "silent_odometry", message))
+            elif name != _ODOMETRY and age > _SILENT_SENSOR:
+                message = (
+                    f"No message from {name} for {age:.0f} s; the pose follows the odometry alone. "
+                    "If landmarks are in view, check the detector."
+                )
+                findings.append(Finding(Level.WARN, "silent_sensor", message))
+        return findings
+
+    def _state(self, status: Status, ambiguous: bool) -> list[Finding]:
+        if status is Status.TRACKING:
+            return []
+        if status is Status.LOST:
+            message = (
+                "Lost: the sightings contradict the pose, and its covariance is widened. Bring "
+                "more landmarks into view, or give an initial pose; if it lasts, check the map."
+            )
+            return [Finding(Level.ERROR, "lost", message)]
+        if ambiguous:
+            message = (
+                "Several poses fit the sightings equally well. Drive to where the map is not "
+                "symmetric, or give an initial pose."
+            )
+            return [Finding(Level.WARN, "ambiguous", message)]
+        message = (
+            "Searching for the robot: it needs to see two landmarks with ids, or about five "
+            "without. Turn or drive until it does, or give an initial pose."
+        )
+        return [Finding(Level.WARN, "searching", message)]
+
+    def _data(self, since: float, kinds: set[str]) -> list[Finding]:
+        findings = self._survey.findings(since)
+        if unknown := [name for name, time in self._unknown.items() if time >= since]:
+            message = (
+                f"Ids that are not in the map: {listed(sorted(unknown))} "
+                f"({self._counts['unknown_id']} sightings dropped). Add any that are landmarks."
+            )
+            findings.append(Finding(Level.WARN, "unknown_landmark", message))
+        dropped = [
+            f"{self._counts[kind]} {words}"
+            for kind, words in _DROPPED.items()
+            if kind in kinds and self._counts[kind]
+        ]
+        if dropped:
+            findings.append(Finding(Level.WARN, "dropped", f"Dropped {'; '.join(dropped)}."))
+        return findings
+
+
+def _wrong_clock(name: str, offset: float, reference: str) -> Finding:
+    side = "ahead of" if offset > 0 else "behind"
+    message = (
+        f"The stamps of the {name} are {abs(offset):.0f} s {side} "
+        f"{reference}. Set use_sim_time alike on every node, or synchronise the computers' clocks."
+    )
+    return Finding(Level.ERROR, "wrong_clock", message)
+
+
+def _worst_first(findings: list[Finding]) -> list[Finding]:
+    return sorted(findings, key=lambda finding: -finding.level)

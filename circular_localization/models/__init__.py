@@ -1,0 +1,1 @@
+"""What the robot and its sensors should do, with the Jacobians. Everything else asks here."""

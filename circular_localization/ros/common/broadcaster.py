@@ -1,0 +1,32 @@
+"""Sends one planar transform on /tf, where tf2_ros is installed."""
+
+from importlib.util import find_spec
+from typing import Any
+
+from geometry_msgs.msg import TransformStamped
+
+from circular_localization.detectors.frames import frame_name
+from circular_localization.maths.se2 import Pose
+from circular_localization.ros.common.messages import set_stamp, set_transform
+
+HAS_TF = find_spec("tf2_ros") is not None
+NO_TF = "tf2_ros is not installed: no transform is sent, and mounts come from the parameters"
+
+
+class Broadcaster:
+    """Does nothing without tf2_ros."""
+
+    def __init__(self, node: Any, parent: str, child: str) -> None:
+        self._message = TransformStamped(child_frame_id=frame_name(child))
+        self._message.header.frame_id = frame_name(parent)
+        self._sender = None
+        if HAS_TF:
+            from tf2_ros import TransformBroadcaster
+
+            self._sender = TransformBroadcaster(node)
+
+    def send(self, time: float, pose: Pose) -> None:
+        if self._sender is not None:
+            set_stamp(self._message.header.stamp, time)
+            set_transform(self._message.transform, pose)
+            self._sender.sendTransform(self._message)

@@ -1,0 +1,1 @@
+"""What Nav2's lifecycle manager expects of a node."""

@@ -1,0 +1,71 @@
+"""Tells what is wrong, on /diagnostics and in the log."""
+
+import re
+import time
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+
+from circular_localization.core.outcomes import Finding, Level, Status
+from circular_localization.core.settings import Settings
+from circular_localization.evaluation.summary import printable
+from circular_localization.ros.common.messages import set_stamp
+from circular_localization.tracking.localizer import Localizer
+
+_REPEAT = 60.0  # s before the log has the same finding again
+_START_UP = 2.5  # s in which other nodes start too, and their silence is no news
+
+
+class Diagnostics:
+    def __init__(self, node: Any, settings: Settings) -> None:
+        self._logger = node.get_logger()
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._hardware = node.get_namespace()
+        self._name = f"{self._hardware}/{node.get_name()}".lstrip("/") + ": localization"
+        self._filter = settings.filter
+        self._status = Status.WAITING
+        self._quiet_until = time.monotonic() + _START_UP
+        self._logged: dict[tuple[Level, str], float] = {}
+
+    def publish(self, now: float, localizer: Localizer, own: list[Finding]) -> None:
+        """`own` are the node's findings. They know more than the localizer's of the same kind."""
+        kinds = {finding.kind for finding in own}
+        findings = own + [each for each in localizer.findings(now) if each.kind not in kinds]
+        findings.sort(key=lambda finding: -finding.level)
+        status = localizer.status
+        self._log(status, findings)
+        floor = Level.OK if status is Status.TRACKING else Level.WARN
+        level = max([floor, *(finding.level for finding in findings)])
+        problems = [finding.message for finding in findings if finding.level > Level.OK]
+        values = [("status", status.value), ("filter", self._filter)]
+        values += [(finding.kind, finding.message) for finding in findings]
+        values += [(f"dropped: {why}", str(count)) for why, count in localizer.counts.items()]
+        entry = DiagnosticStatus(
+            level=bytes([level]),
+            name=self._name,
+            hardware_id=self._hardware,
+            message=printable(" | ".join(problems) or status.value),
+            values=[KeyValue(key=key, value=printable(value)) for key, value in values],
+        )
+        message = DiagnosticArray(status=[entry])
+        set_stamp(message.header.stamp, now)
+        self._publisher.publish(message)
+
+    def _log(self, status: Status, findings: list[Finding]) -> None:
+        if status is not self._status:
+            self._status = status
+            self._logger.info(f"now {status.value}")
+        now = time.monotonic()
+        if now < self._quiet_until:
+            return
+        self._logged = {key: when for key, when in self._logged.items() if now - when < _REPEAT}
+        for finding in findings:
+            # Its figures change each second, and that is no news.
+            key = (finding.level, re.sub(r"[-+]?[0-9][0-9.,e+]*", "", finding.message))
+            if key in self._logged:
+                continue
+            self._logged[key] = now
+            if finding.level is Level.ERROR:  # rclpy allows one severity a call site
+                self._logger.error(printable(finding.message))
+            elif finding.level is Level.WARN:
+                self._logger.warning(printable(finding.message))

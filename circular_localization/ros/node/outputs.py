@@ -1,0 +1,87 @@
+"""Publishes the estimate. A topic that nobody hears, now or later, is not filled."""
+
+import math
+from array import array
+from typing import Any
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import JointState
+
+from circular_localization.core.estimate import Estimate
+from circular_localization.core.settings import Settings
+from circular_localization.detectors.frames import frame_name
+from circular_localization.maths.se2 import Pose
+from circular_localization.ros.common.broadcaster import Broadcaster
+from circular_localization.ros.common.inbox import LATCHED
+from circular_localization.ros.common.messages import set_estimate, set_stamp, set_twist
+from circular_localization.tracking.localizer import Localizer
+
+_DEPTH = 10
+_LATCH_PERIOD = 1.0  # s; how stale amcl_pose may be for its first subscriber
+
+
+class Outputs:
+    def __init__(self, node: Any, settings: Settings, localizer: Localizer) -> None:
+        self._localizer = localizer
+        self._pose_publisher = node.create_publisher(PoseWithCovarianceStamped, "pose", LATCHED)
+        self._amcl_publisher = node.create_publisher(
+            PoseWithCovarianceStamped, "amcl_pose", LATCHED
+        )
+        self._odometry_publisher = node.create_publisher(Odometry, "odometry/global", _DEPTH)
+        self._phases_publisher = node.create_publisher(JointState, "grid_phases", _DEPTH)
+        self._pose = PoseWithCovarianceStamped()
+        header = self._pose.header
+        header.frame_id = frame_name(settings.global_frame_id)
+        # The messages share their header and pose, which are then filled once.
+        self._odometry = Odometry(
+            header=header, child_frame_id=frame_name(settings.base_frame_id), pose=self._pose.pose
+        )
+        self._phases = JointState(header=header)
+        _set_twist_variances(self._odometry.twist.covariance, settings)
+        self._latched = -math.inf
+        self._tolerance = settings.transform_tolerance
+        self._map_to_odom: Pose | None = None
+        self._broadcaster = None
+        if settings.tf_broadcast:
+            self._broadcaster = Broadcaster(node, settings.global_frame_id, settings.odom_frame_id)
+
+    def restart(self) -> None:
+        self._map_to_odom, self._latched = None, -math.inf
+
+    def publish(self, now: float, estimate: Estimate) -> None:
+        set_stamp(self._pose.header.stamp, now)
+        set_estimate(self._pose.pose, estimate)
+        self._pose_publisher.publish(self._pose)
+        if self._amcl_publisher.get_subscription_count() or now - self._latched >= _LATCH_PERIOD:
+            self._amcl_publisher.publish(self._pose)
+            self._latched = now
+        if self._odometry_publisher.get_subscription_count():
+            set_twist(self._odometry.twist.twist, self._localizer.velocity_at(now))
+            self._odometry_publisher.publish(self._odometry)
+        if self._phases_publisher.get_subscription_count():
+            phases = self._localizer.grid_phases_at(now)
+            if not self._phases.name:
+                self._phases.name = [axis.name for axis in phases]
+            self._phases.position = array("d", [axis.phase for axis in phases])
+            self._phases.velocity = array("d", [axis.rate for axis in phases])
+            self._phases.effort = array("d", [axis.concentration for axis in phases])
+            self._phases_publisher.publish(self._phases)
+
+    def publish_transform(self, now: float, estimate: Estimate, base_in_odom: Pose) -> None:
+        map_to_odom = estimate.pose.compose(base_in_odom.inverse())
+        if math.isfinite(sum(map_to_odom)):
+            self._map_to_odom = map_to_odom
+        self.repeat_transform(now)
+
+    def repeat_transform(self, now: float) -> None:
+        if self._broadcaster and self._map_to_odom:
+            self._broadcaster.send(now + self._tolerance, self._map_to_odom)
+
+
+def _set_twist_variances(entries: Any, settings: Settings) -> None:
+    """Of the mean velocity over one period. Zeros would tell a consumer that it is exact."""
+    motion = settings.motion
+    entries[0] = motion.forward_noise**2 * settings.rate
+    entries[7] = motion.lateral_noise**2 * settings.rate
+    entries[35] = motion.turn_noise**2 * settings.rate

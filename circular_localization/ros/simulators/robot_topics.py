@@ -1,0 +1,57 @@
+"""The topics of a simulated or recorded robot."""
+
+from typing import Any
+
+from nav_msgs.msg import Odometry as OdometryMessage
+from sensor_msgs.msg import PointCloud2
+
+from circular_localization.core.estimate import Velocity
+from circular_localization.core.events import Odometry, Scan
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.node_settings import NodeSettings
+from circular_localization.maths.se2 import Pose
+from circular_localization.ros.common.broadcaster import Broadcaster
+from circular_localization.ros.common.messages import set_pose, set_stamp, set_twist
+from circular_localization.ros.simulators.clouds import cloud_of
+
+DEPTH = 1000  # a recording played fast comes in bursts
+
+
+class RobotTopics:
+    """`odom` with its transform, `ground_truth`, and landmark clouds."""
+
+    def __init__(self, node: Any, frames: NodeSettings, landmarks: LandmarkMap) -> None:
+        self._node, self._landmarks = node, landmarks
+        self.odometry_publisher = node.create_publisher(OdometryMessage, frames.odom_topic, DEPTH)
+        self._truth_publisher = node.create_publisher(OdometryMessage, "ground_truth", DEPTH)
+        self._cloud_publishers: dict[str, Any] = {}
+        self._broadcaster = Broadcaster(node, frames.odom_frame_id, frames.base_frame_id)
+        self._odometry = OdometryMessage(child_frame_id=frames.base_frame_id)
+        self._odometry.header.frame_id = frames.odom_frame_id
+        self._truth = OdometryMessage(child_frame_id=frames.base_frame_id)
+        self._truth.header.frame_id = frames.global_frame_id
+
+    def cloud_publisher(self, topic: str = "landmarks") -> Any:
+        if topic not in self._cloud_publishers:
+            self._cloud_publishers[topic] = self._node.create_publisher(PointCloud2, topic, DEPTH)
+        return self._cloud_publishers[topic]
+
+    def publish_odometry(self, odometry: Odometry, dead_reckoning: Pose) -> None:
+        """`dead_reckoning` goes on /tf, even where the message has only a twist."""
+        set_stamp(self._odometry.header.stamp, odometry.time)
+        set_pose(self._odometry.pose.pose, odometry.pose or Pose())
+        if odometry.pose is None:
+            self._odometry.pose.pose.orientation.w = 0.0  # no rotation at all: plainly unfilled
+        set_twist(self._odometry.twist.twist, Velocity(odometry.v, odometry.vy, odometry.omega))
+        self._broadcaster.send(odometry.time, dead_reckoning)
+        self.odometry_publisher.publish(self._odometry)
+
+    def publish_scan(self, scan: Scan, frame: str, topic: str = "landmarks") -> None:
+        self.cloud_publisher(topic).publish(cloud_of(scan, frame, self._landmarks))
+
+    def publish_truth(self, time: float, pose: Pose, velocity: Velocity | None = None) -> None:
+        if self._truth_publisher.get_subscription_count():
+            set_stamp(self._truth.header.stamp, time)
+            set_pose(self._truth.pose.pose, pose)
+            set_twist(self._truth.twist.twist, velocity or Velocity())
+            self._truth_publisher.publish(self._truth)

@@ -1,0 +1,1 @@
+"""Finds the robot on the map, with no pose to start from."""

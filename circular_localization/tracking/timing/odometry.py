@@ -1,0 +1,183 @@
+"""The recent odometry, as the motion between any two times."""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections import Counter
+from dataclasses import dataclass
+
+from circular_localization.core.estimate import Velocity
+from circular_localization.core.events import Odometry
+from circular_localization.core.settings import Settings
+from circular_localization.filters.protocol import Step
+from circular_localization.maths import se2
+from circular_localization.maths.se2 import Pose
+from circular_localization.tracking.motion import MotionModel
+
+_STILL = Velocity()
+_ORIGIN = Pose()
+_LONGEST_STEP = 0.1001  # s; a longer one would hide how the heading's noise moves the position
+_MOST_PIECES = 50
+_FARTHEST_POSE = 1e9  # m
+# A pose increment that misses what the velocity predicts by more than this is a jump.
+_JUMP_DISTANCE, _JUMP_ANGLE = 0.3, 0.6  # m, rad
+_JUMP_SPEED, _JUMP_TURN_RATE = 3.0, 6.0  # m/s, rad/s: more for each second of the interval
+_RESET_MISS = 0.03  # m or rad; enough for a pose that lands on the origin
+
+
+@dataclass(slots=True)
+class Sample:
+    time: float  # delay included
+    twist: Velocity | None  # None if it is absent or a glitch
+    pose: Pose | None
+    reported: Velocity = _STILL  # from here to the next sample
+    corrected: Velocity = _STILL
+    spanned: bool = False  # measured up to the next sample, so it does not time out
+    unfilled: bool = False  # the pose stays at zero while the twist moves
+    leap: Velocity | None = None  # of a jump that led here; one that goes on alike was motion
+
+
+class OdometryLog:
+    def __init__(self, settings: Settings, counts: Counter[str]):
+        self._settings, self._counts = settings.odometry, counts
+        self._model = MotionModel(settings)
+        self._times: list[float] = []
+        self.samples: list[Sample] = []
+
+    def add(self, odometry: Odometry) -> float | None:
+        """The earliest time after which the motion has changed, or None if it was dropped."""
+        stamp, v, omega, vy, pose = odometry
+        settings, times, samples = self._settings, self._times, self.samples
+        twist: Velocity | None = Velocity(v, vy, omega)
+        if pose is not None and not abs(pose.x) + abs(pose.y) + abs(pose.yaw) < _FARTHEST_POSE:
+            self._counts["invalid_odometry_pose"] += 1
+            pose = None
+        if not self._is_plausible(v, vy, omega):
+            twist = None
+            if pose is None or settings.use == "twist":
+                self._counts["invalid_odometry"] += 1
+                return None
+        sample = Sample(stamp + settings.delay, twist, pose)
+        index = len(times)
+        if index and sample.time <= times[-1]:
+            index = bisect_left(times, sample.time)
+        replaced = index < len(times) and times[index] == sample.time
+        times[index : index + replaced] = [sample.time]
+        samples[index : index + replaced] = [sample]
+        for later in range(index, len(samples)):
+            self._settle(later)
+        return times[index - 1] if index and pose is not None else sample.time
+
+    def forget_before(self, time: float) -> None:
+        count = max(bisect_right(self._times, time) - 2, 0)
+        del self._times[:count], self.samples[:count]
+
+    def last_stamp(self, time: float) -> float:
+        """The latest sample's time up to `time`."""
+        index = bisect_right(self._times, time)
+        return self._times[index - 1] if index else -math.inf
+
+    def steps(self, start: float, end: float) -> list[Step]:
+        """The motion from `start` to `end`. There is none before the first sample."""
+        times, samples, step = self._times, self.samples, self._model.step
+        timeout = self._settings.timeout
+        steps: list[Step] = []
+        count = len(times)
+        for index in range(max(bisect_right(times, start) - 1, 0), count):
+            sample = samples[index]
+            if sample.time >= end:
+                break
+            begin = sample.time if sample.time > start else start
+            stop = times[index + 1] if index + 1 < count and times[index + 1] < end else end
+            expiry = (
+                stop if sample.spanned or stop - sample.time < timeout else sample.time + timeout
+            )
+            if expiry - begin > _LONGEST_STEP:
+                pieces = min(math.ceil((expiry - begin) / _LONGEST_STEP), _MOST_PIECES)
+                steps += [step(sample.corrected, (expiry - begin) / pieces)] * pieces
+            elif expiry > begin:
+                steps.append(step(sample.corrected, expiry - begin))
+            if stop > expiry:
+                steps.append(self._unknown_motion(sample.corrected, stop - max(expiry, begin)))
+        return steps
+
+    def velocity_at(self, time: float) -> Velocity:
+        sample = self._sample_at(time)
+        if sample is None or (not sample.spanned and time - sample.time > self._settings.timeout):
+            return _STILL
+        return sample.corrected
+
+    def pose_at(self, time: float) -> Pose | None:
+        """The messages' own pose, on their own clock."""
+        time += self._settings.delay
+        sample = self._sample_at(time)
+        if sample is None or sample.pose is None or sample.unfilled:
+            return None
+        elapsed = time - sample.time
+        elapsed = elapsed if sample.spanned else min(elapsed, self._settings.timeout)
+        return sample.pose.compose(se2.exp(*(rate * elapsed for rate in sample.reported)))
+
+    def _sample_at(self, time: float) -> Sample | None:
+        index = bisect_right(self._times, time)
+        return self.samples[index - 1] if index else None
+
+    def _unknown_motion(self, last: Velocity, duration: float) -> Step:
+        """The odometry fell silent, and the robot may well have gone on."""
+        step = self._model.step(_STILL, duration)
+        scale = self._settings.timeout * duration
+        spread = (last.forward**2 + last.lateral**2) * scale
+        return step._replace(
+            forward_variance=step.forward_variance + spread,
+            lateral_variance=step.lateral_variance + spread,
+            turn_variance=step.turn_variance + last.turn**2 * scale,
+        )
+
+    def _is_plausible(self, forward: float, lateral: float, turn: float) -> bool:
+        limits = self._settings
+        return (
+            math.hypot(forward, lateral) <= limits.max_speed and abs(turn) <= limits.max_turn_rate
+        )
+
+    def _settle(self, index: int) -> None:
+        """Decides the motion up to this sample, and what to expect after it."""
+        sample, use = self.samples[index], self._settings.use
+        expected, sample.leap = sample.twist or _STILL, None
+        if index and sample.pose is not None:
+            previous = self.samples[index - 1]
+            at_zero = sample.pose == _ORIGIN == previous.pose
+            sample.unfilled = at_zero and (previous.unfilled or any(expected))
+            if use == "pose" or (use == "auto" and not at_zero):
+                measured = self._increment(previous, sample)
+                if measured is not None:
+                    self._assign(previous, measured, spanned=True)
+                if use == "pose" or not any(expected):
+                    plausible = self._is_plausible(*previous.reported)
+                    expected = previous.reported if plausible else _STILL
+        self._assign(sample, expected, spanned=False)
+
+    def _assign(self, sample: Sample, reported: Velocity, spanned: bool) -> None:
+        sample.reported, sample.spanned = reported, spanned
+        sample.corrected = self._model.corrected(reported)
+
+    def _increment(self, previous: Sample, sample: Sample) -> Velocity | None:
+        """The velocity that joins two poses, or None where the odometry's frame has jumped."""
+        elapsed = sample.time - previous.time
+        if previous.pose is None or sample.pose is None or elapsed < 1e-9:
+            return None
+        forward, lateral, turn = se2.log(previous.pose.between(sample.pose))
+        guesses = [previous.reported, sample.twist or previous.reported]
+        if previous.leap and self._is_plausible(*previous.leap):
+            guesses.append(previous.leap)
+        measured = Velocity(forward / elapsed, lateral / elapsed, turn / elapsed)
+        miss = min(math.hypot(forward - g[0] * elapsed, lateral - g[1] * elapsed) for g in guesses)
+        angle = min(abs(turn - g[2] * elapsed) for g in guesses)
+        reach = max(math.hypot(g[0], g[1]) + abs(g[2]) for g in guesses) * elapsed
+        on_origin = abs(sample.pose.position) + abs(sample.pose.yaw) <= 1.5 * reach + 1e-6
+        if (
+            (on_origin and max(miss, angle) > _RESET_MISS + reach)
+            or miss > _JUMP_DISTANCE + _JUMP_SPEED * elapsed
+            or angle > _JUMP_ANGLE + _JUMP_TURN_RATE * elapsed
+        ):
+            self._counts["odometry_jump"] += 1
+            sample.leap = measured
+            return None
+        return measured

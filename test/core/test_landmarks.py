@@ -1,0 +1,68 @@
+import math
+
+import pytest
+
+from circular_localization.core import landmarks
+from circular_localization.core.errors import InputError
+from circular_localization.core.landmarks import LandmarkMap
+
+
+def named(*ids):
+    return LandmarkMap(ids, [(place, 0.0) for place in range(len(ids))])
+
+
+def test_a_map_keeps_its_order_and_its_heights():
+    found = LandmarkMap(["b", "a"], [(1, 2, 3), (4, 5, 6)])
+    assert (found.ids, found.points, found.z.tolist()) == (("b", "a"), [1 + 2j, 4 + 5j], [3, 6])
+    assert found.tree.query((4.0, 4.0)) == (1.0, 1)
+    assert named("a").z.tolist() == [0.0]
+    with pytest.raises(ValueError, match="read-only"):
+        found.xy[0, 0] = 9.0
+
+
+@pytest.mark.parametrize(
+    ("ids", "asked", "place"),
+    [
+        (["door", "7"], "door", 0),
+        (["door", "7"], "Door", None),
+        (["door", "7"], "007", 1),
+        (["door", "007"], "7", 1),
+        (["10", "00"], "0", 1),
+        (["70", "17"], "7", None),
+        (["7"], "tag36h11:7", 0),
+        (["tag36h11:7"], "7", 0),
+        (["tag36h11:7"], "tag16h5:7", None),
+        (["tag36h11:7", "tag16h5:7"], "7", None),
+        (["tag36h11:7", "tag16h5:7"], "tag16h5:07", 1),
+        (["7", "07"], "07", 1),
+        (["7", "07"], "007", None),
+        (["7"], "-7", None),
+        (["7"], "7\n", None),
+    ],
+)
+def test_an_id_is_found_however_its_number_is_spelt_unless_that_is_ambiguous(ids, asked, place):
+    assert named(*ids).find(asked) == place
+
+
+@pytest.mark.parametrize(
+    ("ids", "positions", "cause"),
+    [
+        ([], [], "holds 1 to"),
+        (["a", "b"], [(0, 0)], "as many rows"),
+        (["a"], [(0, 0, 0, 0)], "as many rows"),
+        (["a", "a"], [(0, 0), (1, 1)], "'a' appears twice"),
+        (["a", "b"], [(0, 0), (math.nan, 1)], "'b' has a coordinate"),
+        (["a", "b"], [(0, 0, math.inf), (1, 1, 0)], "'a' has a coordinate"),
+        (["a"], [(2e9, 0)], "beyond 1e"),
+    ],
+)
+def test_a_bad_map_is_refused_with_its_cause(ids, positions, cause):
+    with pytest.raises(InputError, match=cause):
+        LandmarkMap(ids, positions)
+
+
+def test_the_number_of_landmarks_has_a_limit(monkeypatch):
+    monkeypatch.setattr(landmarks, "MOST_LANDMARKS", 2)
+    assert len(named("a", "b")) == 2
+    with pytest.raises(InputError, match="1 to 2 landmarks, not 3"):
+        named("a", "b", "c")
