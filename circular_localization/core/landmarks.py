@@ -15,13 +15,20 @@ FARTHEST_COORDINATE = 1e9  # m; far above UTM's 1e7
 _NUMBERED = re.compile(r"(?:(.*):)?0*([0-9]{1,30})", re.DOTALL)
 
 
+def unnamed(place: int) -> str:
+    return f"unnamed {place}"  # no detector sends this
+
+
 class LandmarkMap:
     """Landmarks in the map frame, in metres, in the order of their file."""
 
-    def __init__(self, ids: Iterable[str], positions: Sequence[Sequence[float]] | FloatArray):
-        """`positions` has a row (x, y) or (x, y, z) for each id."""
-        self.ids = tuple(str(name) for name in ids)
+    def __init__(
+        self, ids: Iterable[str | None] | None, positions: Sequence[Sequence[float]] | FloatArray
+    ):
+        """`positions` has a row (x, y) or (x, y, z) for each id. An id, or `ids`, may be None."""
         table = np.array(positions, dtype=np.float64)
+        names = enumerate([None] * len(table) if ids is None else ids)
+        self.ids = tuple(unnamed(place) if name is None else str(name) for place, name in names)
         if not 0 < len(self.ids) <= MOST_LANDMARKS:
             raise InputError(f"a map holds 1 to {MOST_LANDMARKS:,} landmarks, not {len(self.ids)}")
         if table.shape not in ((len(self.ids), 2), (len(self.ids), 3)):

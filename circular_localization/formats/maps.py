@@ -6,7 +6,12 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from circular_localization.core.errors import InputError
-from circular_localization.core.landmarks import FARTHEST_COORDINATE, MOST_LANDMARKS, LandmarkMap
+from circular_localization.core.landmarks import (
+    FARTHEST_COORDINATE,
+    MOST_LANDMARKS,
+    LandmarkMap,
+    unnamed,
+)
 from circular_localization.core.settings import METRES_PER_UNIT
 from circular_localization.formats.documents import parse_json, parse_yaml
 from circular_localization.formats.map_documents import COLUMNS, Landmark, Point, landmarks_in
@@ -62,7 +67,7 @@ def _checked(path: Path, landmarks: Iterable[Landmark]) -> LandmarkMap:
     places: dict[str, str] = {}
     points: list[Point] = []
     for place, name, point in landmarks:
-        name = name or f"unnamed {len(points)}"  # no detector sends this
+        name = name or unnamed(len(points))
         if name in places:
             raise InputError(
                 f"{path}, {place}: the id {name[:100]!r} appears twice; also at {places[name]}"

@@ -66,3 +66,11 @@ def test_the_number_of_landmarks_has_a_limit(monkeypatch):
     assert len(named("a", "b")) == 2
     with pytest.raises(InputError, match="1 to 2 landmarks, not 3"):
         named("a", "b", "c")
+
+
+def test_landmarks_need_no_ids():
+    positions = [(0, 0), (1, 0), (2, 0)]
+    assert LandmarkMap(None, positions).ids == ("unnamed 0", "unnamed 1", "unnamed 2")
+    partly = LandmarkMap([None, "7", None], positions)
+    assert partly.ids == ("unnamed 0", "7", "unnamed 2")
+    assert [partly.find(name) for name in ("7", "0", "2", "None")] == [1, None, None, None]
