@@ -69,7 +69,7 @@ def test_a_loop_and_a_broken_transform_join_nothing():
     ],
     ids=["from TF", "by its name", "by its type", "configured as optical"],
 )
-def test_fault_18_an_optical_frame_looks_along_z(reader, frame, type_name):
+def test_an_optical_frame_looks_along_z(reader, frame, type_name):
     for point, polar in [
         ((0, 0, 2), (2, 0)),
         ((0, -1.5, 2), (2, 0)),
@@ -80,7 +80,7 @@ def test_fault_18_an_optical_frame_looks_along_z(reader, frame, type_name):
         assert mount is None or mount == (0, 0, 0)
 
 
-def test_fault_18_a_tilted_cameras_height_is_projected_out():
+def test_a_tilted_cameras_height_is_projected_out():
     assert sight(reader_with(pitch=math.pi / 3), (0, 0, 2), "optical") == ((1, 0), None)
 
 
@@ -102,20 +102,20 @@ def test_a_negative_range_stays_negative_on_a_tilted_sensor():
     assert scan.sightings[0].range < 0
 
 
-def test_fault_19_a_leading_slash_is_ignored():
+def test_a_leading_slash_is_ignored():
     reader = reader_with(("/base_link", "laser", (0.2, 0.1, 0), Rotation.from_euler("z", 1)))
     assert sight(reader, (2, 0, 0), "/laser") == ((2, 0), (0.2, 0.1, 1))
     assert reader.findings() == []
 
 
 @pytest.mark.parametrize("frame", ["", "not_in_tf"])
-def test_fault_19_the_configured_mount_serves_where_tf_does_not_say(frame):
+def test_the_configured_mount_serves_where_tf_does_not_say(frame):
     reader = reader_with(x=0.3, yaw=1.0)
     assert sight(reader, (0, 2, 0), frame) == ((2, math.pi / 2), None)
     assert reader.findings() == []
 
 
-def test_fault_19_an_unknown_frame_is_named_until_tf_has_it():
+def test_an_unknown_frame_is_named_until_tf_has_it():
     reader = reader_with()
     sight(reader, (2, 0, 0), "lidar")
     assert "'lidar'" in reader.findings()[0].message

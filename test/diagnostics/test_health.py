@@ -25,7 +25,7 @@ def test_a_sound_run_has_no_findings(tagged):
     assert localizer.summary() == []
 
 
-def test_fault_23_it_says_what_it_is_waiting_for_worst_first():
+def test_it_says_what_it_is_waiting_for_worst_first():
     localizer = SCENE.localizer(known=False)
     for findings in (localizer.findings(0.0), localizer.summary()):
         assert findings[0][:2] == (Level.ERROR, "no_odometry")
@@ -48,7 +48,7 @@ def test_a_second_sensor_that_is_missing_or_falls_silent_is_named():
 @pytest.mark.parametrize(
     ("now", "side"), [(1.7e9, "behind"), (3660.0, "behind"), (3000.0, "ahead of")]
 )
-def test_fault_05_stamps_on_another_clock_name_use_sim_time(now, side):
+def test_stamps_on_another_clock_name_use_sim_time(now, side):
     localizer = SCENE.localizer()
     localizer.findings(now - 1)
     findings = fed(localizer, SCENE.events(3600, 3601)).findings(now)
@@ -69,7 +69,7 @@ def test_the_summary_names_a_sensor_on_another_clock_and_a_clock_that_went_back(
 @pytest.mark.parametrize("known", [True, False])
 @pytest.mark.parametrize("ids", ["123456", "12"])
 @pytest.mark.parametrize("scale", [1.75, 0.5, 100.0])
-def test_fault_20_scaled_ranges_are_named_with_a_cure_that_works(scale, ids, known):
+def test_scaled_ranges_are_named_with_a_cure_that_works(scale, ids, known):
     events = edited(only(SCENE.events(0, 3), ids), lambda s: s._replace(range=s.range * scale))
     localizer = fed(SCENE.localizer(known=known), events)
     for findings in (localizer.findings(3.0), localizer.summary()):
@@ -84,7 +84,7 @@ def test_fault_20_scaled_ranges_are_named_with_a_cure_that_works(scale, ids, kno
         )
 
 
-def test_fault_20_they_are_named_by_a_sensor_that_sees_one_landmark_at_a_time():
+def test_scaled_ranges_are_named_by_a_sensor_that_sees_one_landmark_at_a_time():
     scans = [only([scan], "123"[n % 3])[0] for n, scan in enumerate(SCENE.scans(0, 3))]
     events = edited(
         in_order(SCENE.odometry(0, 3), scans), lambda s: s._replace(range=s.range * 1.75)

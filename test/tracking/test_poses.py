@@ -25,7 +25,7 @@ def fixes(scene, begin, end, yaw=True):
 
 
 @pytest.mark.parametrize("stamp", [1002.0, 1001.95, 1000.5, 0.0, None, 1.7e9, math.nan])
-def test_fault_27_an_initial_pose_is_accepted_whatever_its_stamp(stamp):
+def test_an_initial_pose_is_accepted_whatever_its_stamp(stamp):
     odometry = [event._replace(time=event.time + 1000) for event in STILL.odometry(0, 3)]
     localizer = fed(STILL.localizer(), [*odometry[:40], InitialPose(stamp, ELSEWHERE)])
     assert follow(localizer, odometry[40:])[1].estimate.pose == pytest.approx(ELSEWHERE)
@@ -71,7 +71,7 @@ def test_the_initial_pose_that_arrives_last_wins(earlier, stamp):
         (Pose(0.0, 0.0, math.inf), None),
     ],
 )
-def test_fault_28_an_unusable_initial_pose_is_refused(pose, covariance):
+def test_an_unusable_initial_pose_is_refused(pose, covariance):
     localizer = fed(SCENE.localizer(), SCENE.events(0, 1))
     before = localizer.estimate_at(1.0)
     localizer.add(InitialPose(1.0, pose, covariance))
@@ -87,7 +87,7 @@ def test_fault_28_an_unusable_initial_pose_is_refused(pose, covariance):
         (Covariance(1.0, 0.5, 0.0, 2.0, 0.0, 0.0), (1, 0.5, 0, 2, 0, 0.01)),
     ],
 )
-def test_fault_28_a_variance_of_zero_means_the_default_spread(given, expected):
+def test_a_variance_of_zero_means_the_default_spread(given, expected):
     localizer = SCENE.localizer({"initial_pose.position_sigma": 0.3, "initial_pose.yaw_sigma": 0.1})
     fed(localizer, [*SCENE.odometry(0, 1), InitialPose(1.0, ELSEWHERE, given)])
     assert localizer.estimate_at(1.0).covariance == pytest.approx(expected, rel=0.01, abs=1e-9)
@@ -95,7 +95,7 @@ def test_fault_28_a_variance_of_zero_means_the_default_spread(given, expected):
 
 @each_filter
 @pytest.mark.parametrize("variance", [5e-324, 1e308])
-def test_fault_11_a_start_with_an_extreme_covariance_is_soon_put_right(name, variance):
+def test_a_start_with_an_extreme_covariance_is_soon_put_right(name, variance):
     start = InitialPose(0.0, ELSEWHERE, Covariance(variance, 0, 0, variance, 0, variance))
     rows = follow(SCENE.localizer({"filter": name}), [start, *SCENE.events(0, 4)])
     for row in rows:
@@ -103,7 +103,7 @@ def test_fault_11_a_start_with_an_extreme_covariance_is_soon_put_right(name, var
     assert SCENE.worst_miss(rows, since=3) < 0.15
 
 
-def test_fault_29_nav2s_default_pose_does_not_displace_a_good_fix():
+def test_nav2s_default_pose_does_not_displace_a_good_fix():
     default, localizer = InitialPose(0.0, Pose(), ZEROS), fed(SCENE.localizer(), SCENE.events(0, 2))
     assert SCENE.worst_miss(follow(localizer, [default, *SCENE.odometry(2, 3)])) < 0.05
     assert localizer.counts == {"default_initial_pose": 1}
@@ -122,7 +122,7 @@ def test_fixes_alone_find_and_track_the_robot(name, yaw):
 
 
 @pytest.mark.parametrize("sigma", [1e3, 1e154, math.inf, None])
-def test_fault_11_a_huge_variance_marks_a_component_as_not_measured(sigma):
+def test_a_huge_variance_marks_a_component_as_not_measured(sigma):
     localizer = fed(
         STILL.localizer(), [*STILL.odometry(0, 1), Fix(1.0, 1.1, math.nan, 3.0, 0.0, sigma, sigma)]
     )

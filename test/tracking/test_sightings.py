@@ -59,7 +59,7 @@ def test_each_sensor_has_its_own_mount_and_corrections():
     ],
 )
 @pytest.mark.parametrize("name", ["1", None])
-def test_fault_13_an_unusable_sighting_is_dropped_and_counted(name, distance, bearing):
+def test_an_unusable_sighting_is_dropped_and_counted(name, distance, bearing):
     *events, scan = SCENE.events(0, 1)[:-1]
     spoilt = scan._replace(sightings=(Sighting(name, distance, bearing), *scan.sightings))
     localizer = fed(SCENE.localizer(), [*events, spoilt])
@@ -67,7 +67,7 @@ def test_fault_13_an_unusable_sighting_is_dropped_and_counted(name, distance, be
     assert localizer.counts == {"invalid_sighting": 1}
 
 
-def test_fault_13_so_is_a_scan_with_an_unusable_mount():
+def test_a_scan_with_an_unusable_mount_is_dropped_and_counted():
     localizer = SCENE.localizer()
     assert not verdicts_of(localizer, [SCENE.scan(0.0)._replace(mount=Pose(0.0, math.nan, 0.0))])
     assert localizer.counts == {"invalid_mount": 1}
@@ -75,7 +75,7 @@ def test_fault_13_so_is_a_scan_with_an_unusable_mount():
 
 @each_filter
 @pytest.mark.parametrize("bearing", [-3.13, math.tau - 3.13])
-def test_fault_14_a_bearing_across_the_seam_is_accepted(name, bearing):
+def test_a_bearing_across_the_seam_is_accepted(name, bearing):
     behind = LandmarkMap(["1"], [(3 * math.cos(3.13), 3 * math.sin(3.13))])
     scene = Scene(behind, Pose(), PARKED)
     localizer = scene.localizer({"filter": name, "initial_pose.yaw_sigma": 0.02})
@@ -87,7 +87,7 @@ def test_fault_14_a_bearing_across_the_seam_is_accepted(name, bearing):
 
 
 @pytest.mark.parametrize("empty_scans", [False, True])
-def test_fault_15_with_no_landmarks_the_pose_goes_on(empty_scans):
+def test_with_no_landmarks_the_pose_goes_on(empty_scans):
     localizer = fed(SCENE.localizer(), SCENE.events(0, 2))
     rows = follow(localizer, only(SCENE.events(2, 7), "") if empty_scans else SCENE.odometry(2, 7))
     assert SCENE.worst_miss(rows) < 0.05
@@ -97,7 +97,7 @@ def test_fault_15_with_no_landmarks_the_pose_goes_on(empty_scans):
 
 @each_filter
 @pytest.mark.parametrize("tagged", [True, False])
-def test_fault_16_an_hour_blind_and_then_landmarks(name, tagged):
+def test_landmarks_are_picked_up_after_an_hour_blind(name, tagged):
     scene = Scene(tagged=tagged)
     localizer = scene.localizer({"filter": name})
     # Messages 10 s apart make the hour cheap. They overstate the turn, by 3 rad in all.
@@ -138,7 +138,7 @@ def test_a_fifth_of_the_sightings_being_wild_costs_little(name):
 
 
 @each_filter
-def test_fault_17_parked_for_ten_minutes_before_one_biased_tag(name):
+def test_ten_minutes_before_one_biased_tag_give_no_false_certainty(name):
     scene = Scene(velocity=PARKED, odometry_rate=1.0, scan_rate=2.0)
     biased = edited(
         only(scene.events(0, 600), "3"),
@@ -167,13 +167,13 @@ def with_one_moved(begin, end):
 
 
 @pytest.mark.parametrize("name", ["mixture", "grid"])
-def test_fault_21_the_papers_filters_are_too_unsure_to_see_a_landmark_move_but_say_so(name):
+def test_the_papers_filters_are_too_unsure_to_see_a_landmark_move_but_say_so(name):
     rows = follow(SCENE.localizer({"filter": name}), SCENE.events(0, 2) + with_one_moved(2, 8))
     assert max(nees(row.estimate, SCENE.truth(row.time)) for row in rows) < 7.8
 
 
 @pytest.mark.parametrize("name", ["coupled", "ekf", "lie_ekf"])
-def test_fault_21_a_moved_landmark_is_named_and_the_pose_holds(name):
+def test_a_moved_landmark_is_named_and_the_pose_holds(name):
     events = SCENE.events(0, 2) + with_one_moved(2, 12)
     localizer = SCENE.localizer({"filter": name})
     rows, clean = (
@@ -195,7 +195,7 @@ def test_a_landmark_that_is_put_back_is_used_again():
     assert all(verdict.accepted for verdict in verdicts_of(localizer, SCENE.events(6, 9))[-30:])
 
 
-def test_fault_21_an_id_that_is_not_in_the_map_is_named_and_changes_nothing():
+def test_an_id_that_is_not_in_the_map_is_named_and_changes_nothing():
     events = SCENE.events(0, 2)
     localizer = SCENE.localizer()
     rows = follow(localizer, edited(events, lambda s: s._replace(id="=99") if s.id == "1" else s))
@@ -206,7 +206,7 @@ def test_fault_21_an_id_that_is_not_in_the_map_is_named_and_changes_nothing():
 
 @each_filter
 @pytest.mark.parametrize(("known", "tagged"), [(True, True), (False, True), (False, False)])
-def test_fault_30_a_map_in_utm_coordinates_gives_the_same_result_shifted(name, known, tagged):
+def test_a_map_in_utm_coordinates_gives_the_same_result_shifted(name, known, tagged):
     near, shift = Scene(tagged=tagged), (5e5, 5e6)
     start = Pose(*np.add(near.start, (*shift, 0)).tolist())
     far = replace(near, landmarks=LandmarkMap(ROOM.ids, ROOM.xy + shift), start=start)

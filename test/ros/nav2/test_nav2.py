@@ -32,7 +32,7 @@ def change(client, transition):
     ).success
 
 
-def test_fault_27_an_initial_pose_ahead_at_zero_or_long_ago_is_accepted(client, start_node):
+def test_an_initial_pose_ahead_at_zero_or_long_ago_is_accepted(client, start_node):
     start_node()
     robot = blind_robot(client)
     starts = client.publisher(PoseWithCovarianceStamped, "initialpose")
@@ -57,7 +57,7 @@ def test_an_initial_pose_gets_the_motion_since_its_stamp(client, start_node):
     robot.until_localized(0.01)
 
 
-def test_fault_28_a_bad_covariance_is_refused_and_zeros_mean_the_default(client, start_node):
+def test_a_bad_covariance_is_refused_and_zeros_mean_the_default(client, start_node):
     node = start_node({**starting_at(START), "initial_pose.position_sigma": 2.0})
     robot = blind_robot(client)
     robot.until_heard()
@@ -83,7 +83,7 @@ def test_fault_28_a_bad_covariance_is_refused_and_zeros_mean_the_default(client,
     assert node.output.count("starting from an initial pose") == 2
 
 
-def test_fault_29_nav2s_default_initial_pose_does_not_displace_a_fix(client, start_node):
+def test_nav2s_default_initial_pose_does_not_displace_a_fix(client, start_node):
     node = start_node()
     robot = FakeRobot(client)
     robot.until_localized()

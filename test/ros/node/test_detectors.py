@@ -78,7 +78,7 @@ def test_it_finds_a_type_by_itself_and_reads_an_optical_frame(client, start_node
     assert "/landmarks is geometry_msgs/msg/PoseArray" in node.output
 
 
-def test_fault_06_three_sensors_with_one_stamp_are_all_used(client, start_node):
+def test_three_sensors_with_one_stamp_are_all_used(client, start_node):
     mounts = {"front": CAMERA, "rear": Pose(-0.4, 0.0, 3.0), "side": Pose(0.0, 0.2, 1.5)}
     parameters = {"sensor_names": list(mounts)}
     for name, pose in mounts.items():
@@ -104,7 +104,7 @@ def test_fault_06_three_sensors_with_one_stamp_are_all_used(client, start_node):
     client.until(lambda: accepted() == set(LANDMARKS.points[:3]), lambda: f"not {accepted()}")
 
 
-def test_fault_19_an_empty_slashed_or_unknown_frame(client, start_node):
+def test_an_empty_or_slashed_frame_is_used_and_an_unknown_one_named(client, start_node):
     start_node()
     robot = FakeRobot(client)
     publisher = client.node.create_publisher(PointCloud2, "landmarks", 10)

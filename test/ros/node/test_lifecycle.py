@@ -26,7 +26,7 @@ def state(client):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_fault_31_a_signal_gives_status_0_even_when_repeated(client, start_node, number):
+def test_a_signal_gives_status_0_even_when_repeated(client, start_node, number):
     node = start_node({"use_sim_time": number == signal.SIGTERM})
     assert state(client) == "active"
     while node.child.poll() is None:
@@ -35,7 +35,7 @@ def test_fault_31_a_signal_gives_status_0_even_when_repeated(client, start_node,
     assert node.wait() == 0
 
 
-def test_fault_31_it_keeps_working_through_deactivation(client, start_node):
+def test_it_keeps_working_through_deactivation(client, start_node):
     node = start_node()
     robot = FakeRobot(client)
     robot.until_localized(0.005)

@@ -84,7 +84,7 @@ def test_a_fix_moves_only_what_it_measures(client, start_node):
     robot.until_localized()
 
 
-def test_fault_15_with_no_landmarks_the_pose_goes_on_at_50_hz(client, start_node):
+def test_with_no_landmarks_the_pose_goes_on_at_50_hz(client, start_node):
     start_node()
     robot = FakeRobot(client)
     robot.until_localized(0.005)
@@ -98,7 +98,7 @@ def test_fault_15_with_no_landmarks_the_pose_goes_on_at_50_hz(client, start_node
     assert robot.poses[-1].pose.covariance[0] > 2 * seeing.pose.covariance[0]
 
 
-def test_fault_11_covariances_of_zero_or_1e308_give_finite_output(client, start_node):
+def test_covariances_of_zero_or_1e308_give_finite_output(client, start_node):
     start_node()
     robot = FakeRobot(client)
     fixes = client.publisher(PoseWithCovarianceStamped, "pose_fix")

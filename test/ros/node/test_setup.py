@@ -35,7 +35,7 @@ def value_of(client, node, name):
         ({"sensor_names": ["front", "rear"]}, ["sensors.rear.topic", "'front'"]),
     ],
 )
-def test_fault_25_a_bad_parameter_gets_one_message_and_status_2(start_node, parameters, words):
+def test_a_bad_parameter_gets_one_message_and_status_2(start_node, parameters, words):
     node = start_node(parameters)
     assert node.wait() == 2
     [message] = node.output.splitlines()
@@ -60,7 +60,7 @@ def test_without_rclpy_the_node_says_what_to_install(client):
     assert "pip install '.[ros]'" in node.output
 
 
-def test_fault_24_a_whole_number_serves_for_a_double(client, start_node):
+def test_a_whole_number_serves_for_a_double(client, start_node):
     start_node({"rate": 25})
     client.until_rate(FakeRobot(client).poses, 24, 26, count=25)
     assert value_of(client, "localization_node", "rate").double_value == 25.0
@@ -78,12 +78,12 @@ def test_fault_24_a_whole_number_serves_for_a_double(client, start_node):
     assert "clean up first" in result.reason
 
 
-def test_fault_22_best_effort_publishers_are_heard(client, start_node):
+def test_best_effort_publishers_are_heard(client, start_node):
     start_node()
     FakeRobot(client, qos=qos_profile_sensor_data).until_localized()
 
 
-def test_fault_23_the_log_says_what_the_node_waits_for(client, start_node):
+def test_the_log_says_what_the_node_waits_for(client, start_node):
     node = start_node({"use_sim_time": True})
     FakeRobot(client, namespace="/elsewhere")
     # Its first messages may come before it has discovered the robot, and then have no hint.
@@ -94,7 +94,7 @@ def test_fault_23_the_log_says_what_the_node_waits_for(client, start_node):
     assert "set sensors.main.topic, perhaps to /elsewhere/landmarks" in node.output
 
 
-def test_fault_26_two_renamed_robots_share_a_shipped_config(client, start_node):
+def test_two_renamed_robots_share_a_shipped_config(client, start_node):
     robots = []
     for name, start in (("red", Pose(1.0, 0.0, 0.5)), ("blue", Pose(-2.0, 1.0, -2.0))):
         names = ("-r", f"__ns:=/{name}", "-r", "__node:=finder")

@@ -31,7 +31,7 @@ from circular_localization.ros.common.messages import set_stamp
 from circular_localization.ros.simulators.clouds import cloud_of
 
 
-def test_fault_03_one_ancient_or_future_message_neither_resets_nor_freezes(client, start_node):
+def test_one_ancient_or_future_message_neither_resets_nor_freezes(client, start_node):
     start_node()
     robot = FakeRobot(client)
     robot.until_localized(0.005)
@@ -45,7 +45,7 @@ def test_fault_03_one_ancient_or_future_message_neither_resets_nor_freezes(clien
     robot.until_reported("dropped", "later than", "in the future")
 
 
-def test_fault_04_when_the_clock_jumps_back_it_starts_afresh(client, start_node):
+def test_when_the_clock_jumps_back_it_starts_afresh(client, start_node):
     node = start_node({"use_sim_time": True, **starting_at(START)})
     robot = FakeRobot(client)
     robot.is_blind = True
@@ -65,7 +65,7 @@ def test_fault_04_when_the_clock_jumps_back_it_starts_afresh(client, start_node)
     assert "starting afresh" in node.output
 
 
-def test_fault_05_stamps_on_another_clock_name_use_sim_time(client, start_node):
+def test_stamps_on_another_clock_name_use_sim_time(client, start_node):
     start_node()
     robot = FakeRobot(client)
     wall, offset = robot.now, robot.began - 3600.0
@@ -74,7 +74,7 @@ def test_fault_05_stamps_on_another_clock_name_use_sim_time(client, start_node):
     assert all(map(is_finite, robot.poses))
 
 
-def test_fault_07_a_flood_of_clock_tf_and_odometry_leaves_50_hz(client, start_node):
+def test_a_flood_of_clock_tf_and_odometry_leaves_50_hz(client, start_node):
     start_node({"use_sim_time": True})
     poses = client.record(PoseWithCovarianceStamped, "pose")
     client.run(sys.executable, "-m", "support.flood", cwd=Path(__file__).parents[2])

@@ -100,7 +100,7 @@ def test_tf_equals_pose_when_another_node_owns_the_odom_frame(client, start_node
     Listener(client, robot).until_equal()
 
 
-def test_fault_15_tf_waits_for_the_first_fix_and_then_never_stops(client, start_node):
+def test_tf_waits_for_the_first_fix_and_then_never_stops(client, start_node):
     start_node({"transform_tolerance": 0.5})
     robot = FakeRobot(client)
     robot.landmarks = type(LANDMARKS)(["1"], LANDMARKS.xy[:1])

@@ -43,7 +43,7 @@ def test_the_result_does_not_depend_on_the_odometry_rate(name, with_pose):
 
 @pytest.mark.parametrize("spike", [125.0, -125.0, math.nan, math.inf])
 @pytest.mark.parametrize("with_pose", [False, True])
-def test_fault_08_a_twist_that_spikes(spike, with_pose):
+def test_a_spike_in_the_twist_does_not_move_the_pose(spike, with_pose):
     odometry = Scene(with_pose=with_pose).odometry(0, 5)
     odometry[9::10] = [event._replace(omega=spike) for event in odometry[9::10]]
     worst, counts = reckoned(odometry)
@@ -54,7 +54,7 @@ def test_fault_08_a_twist_that_spikes(spike, with_pose):
 @pytest.mark.parametrize("rate", [1.0, 20.0])
 @pytest.mark.parametrize("velocity", [(0.5, 0.0, 0.2), (8.0, 0.0, 0.1), (0.0, 0.0, 3.0)])
 @pytest.mark.parametrize("from_origin", [False, True])
-def test_fault_08_a_twist_of_zeros_with_a_moving_pose(velocity, rate, from_origin):
+def test_a_moving_pose_is_followed_when_the_twist_is_zeros(velocity, rate, from_origin):
     scene = Scene(velocity=velocity, odometry_rate=rate, with_pose=True)
     odometry = [event._replace(v=0.0, omega=0.0) for event in scene.odometry(0, 5)]
     localizer = fed(scene.localizer(EXACT), reset_at(odometry, 0) if from_origin else odometry)
@@ -63,13 +63,13 @@ def test_fault_08_a_twist_of_zeros_with_a_moving_pose(velocity, rate, from_origi
     assert localizer.estimate_at(5.0).pose == pytest.approx(scene.truth(5.0 - lost))
 
 
-def test_fault_08_a_pose_of_zeros_with_a_moving_twist():
+def test_a_moving_twist_is_followed_when_the_pose_is_zeros():
     odometry = [event._replace(pose=Pose()) for event in SCENE.odometry(0, 5)]
     assert reckoned(odometry) == (pytest.approx(0, abs=1e-9), {})
     assert fed(SCENE.localizer(), odometry).odometry_pose_at(4.0) is None
 
 
-def test_fault_08_a_pose_that_is_not_a_number_leaves_the_twist():
+def test_a_pose_that_is_not_a_number_leaves_the_twist():
     odometry = SCENE.odometry(0, 5)
     odometry[50] = odometry[50]._replace(pose=Pose(math.nan, 0.0, 0.0))
     assert reckoned(odometry) == (pytest.approx(0, abs=1e-9), {"invalid_odometry_pose": 1})
@@ -86,13 +86,13 @@ def test_where_pose_and_twist_disagree_the_parameter_chooses(use, distance):
 @pytest.mark.parametrize("use", ["auto", "pose"])
 @pytest.mark.parametrize("origin", [Pose(), Pose(0.02, 0.0, 0.01), Pose(-40.0, 7.0, 2.0)])
 @pytest.mark.parametrize("place", [8, 60])
-def test_fault_09_the_odometrys_pose_resets(use, origin, place):
+def test_a_reset_of_the_odometrys_pose_is_not_motion(use, origin, place):
     odometry = reset_at(reset_at(SCENE.odometry(0, 5), 0), place, origin)
     assert reckoned(odometry, use=use) == (pytest.approx(0, abs=1e-9), {"odometry_jump": 1})
 
 
 @pytest.mark.parametrize("velocity", [PARKED, (0.5, 0.0, 0.2)])
-def test_fault_09_it_resets_while_its_driver_restarts(velocity):
+def test_a_reset_while_the_driver_restarts_is_not_motion(velocity):
     scene = Scene(velocity=velocity, with_pose=True)
     odometry = reset_at(scene.odometry(0, 1) + scene.odometry(2.4, 4), 20)
     assert reckoned(odometry, scene)[0] < 1e-9
@@ -105,7 +105,7 @@ def test_a_robot_that_drives_back_through_the_odometrys_origin_has_not_jumped():
 
 
 @pytest.mark.parametrize("name", FILTER_NAMES)
-def test_fault_10_odometry_stops_at_speed(name):
+def test_odometry_that_stops_at_speed_is_not_extrapolated_for_long(name):
     scene = Scene(velocity=(1.0, 0.0, 0.0))
     localizer = scene.localizer({"filter": name, "odometry.timeout": 2.0})
     follow(localizer, scene.events(0, 2.05))
@@ -120,7 +120,7 @@ def test_fault_10_odometry_stops_at_speed(name):
 
 
 @pytest.mark.parametrize("error", [-1.52, -0.22, 0.22, 1.52])
-def test_fault_03_odometry_whose_stamp_is_a_little_off_leaves_no_lasting_error(error):
+def test_odometry_whose_stamp_is_a_little_off_leaves_no_lasting_error(error):
     odometry = SCENE.odometry(0, 6)
     odometry[50] = odometry[50]._replace(time=2.5 + error)
     rows = follow(SCENE.localizer(EXACT), odometry)
@@ -136,7 +136,7 @@ def test_a_gap_in_odometry_with_a_pose_loses_no_motion():
 
 @pytest.mark.parametrize("name", FILTER_NAMES)
 @pytest.mark.parametrize("noise", [0.0, 100.0])
-def test_fault_11_the_least_and_the_most_noise_give_finite_output(name, noise):
+def test_the_least_and_the_most_noise_give_finite_output(name, noise):
     parameters = {f"motion.{axis}_noise": noise for axis in ("forward", "lateral", "turn")}
     parameters |= {"sensors.main.range_sigma": 1e-6, "sensors.main.bearing_sigma": 1e-6}
     for row in follow(SCENE.localizer(parameters | {"filter": name}), SCENE.events(0, 1)):
@@ -145,7 +145,7 @@ def test_fault_11_the_least_and_the_most_noise_give_finite_output(name, noise):
 
 @pytest.mark.parametrize("with_pose", [False, True])
 @pytest.mark.parametrize("velocity", [(-0.5, 0.0, 0.2), (0.0, 0.4, 0.0), (-0.3, -0.4, -0.5)])
-def test_fault_12_reversing_and_sideways_motion(velocity, with_pose):
+def test_reversing_and_sideways_motion_are_followed(velocity, with_pose):
     scene = Scene(velocity=velocity, with_pose=with_pose)
     assert reckoned(scene.odometry(0, 3), scene)[0] < 1e-9
     for name in FILTER_NAMES:

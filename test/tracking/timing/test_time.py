@@ -29,7 +29,7 @@ def arrive_late(localizer, events, lateness):
 
 @pytest.mark.parametrize("name", FILTER_NAMES)
 @pytest.mark.parametrize("known", [True, False])
-def test_fault_01_late_and_shuffled_sightings_give_the_same_estimate(name, known):
+def test_late_and_shuffled_sightings_give_the_same_estimate(name, known):
     rng, events, reported = np.random.default_rng(0), SCENE.events(0, 4), []
     late = SCENE.localizer({"filter": name}, known)
     late.on_scan = lambda outcome: reported.append(outcome.time)
@@ -42,7 +42,7 @@ def test_fault_01_late_and_shuffled_sightings_give_the_same_estimate(name, known
 
 @pytest.mark.parametrize("with_pose", [False, True])
 @pytest.mark.parametrize("delay", [0.0, 0.2, -0.2])
-def test_fault_01_so_do_shuffled_odometry_and_fixes(with_pose, delay):
+def test_shuffled_odometry_and_fixes_give_the_same_estimate(with_pose, delay):
     scene, rng, parameters = (
         Scene(with_pose=with_pose),
         np.random.default_rng(0),
@@ -79,7 +79,7 @@ def test_there_is_no_estimate_beyond_the_history_or_at_an_impossible_time():
 
 
 @pytest.mark.parametrize("lead", [0.04, 0.5, 1.5])
-def test_fault_02_a_sighting_newer_than_the_odometry_is_not_lost(lead):
+def test_a_sighting_newer_than_the_odometry_is_not_lost(lead):
     odometry = [e._replace(omega=0.2 + 0.1 * math.sin(9 * e.time)) for e in SCENE.odometry(0, 6)]
     events = in_order(odometry, SCENE.scans(0, 6))
     late = arrive_late(SCENE.localizer(), events, lambda e: lead * isinstance(e, Odometry))
@@ -91,7 +91,7 @@ def test_fault_02_a_sighting_newer_than_the_odometry_is_not_lost(lead):
 @pytest.mark.parametrize(
     "wild", [Odometry(0.0, 5.0, 3.0), SCENE.scan(0.0), Fix(0.0, 9.0, 9.0, 0.0, 0.01, 0.01, 0.01)]
 )
-def test_fault_03_one_wild_stamp_is_dropped_and_counted(wild, stamp):
+def test_one_wild_stamp_is_dropped_and_counted(wild, stamp):
     localizer = fed(SCENE.localizer(), [*SCENE.events(0, 1), wild._replace(time=stamp)])
     follow(localizer, SCENE.events(1, 2))
     assert numbers(localizer.estimate_at(2.0)) == final(SCENE.events(0, 2), time=2.0)
@@ -100,7 +100,7 @@ def test_fault_03_one_wild_stamp_is_dropped_and_counted(wild, stamp):
 
 @pytest.mark.parametrize("history", [0.1, 1.0, 3.0])
 @pytest.mark.parametrize("leads", [[1.0], [1.9], [1.9, 3.8, 5.7]])
-def test_fault_03_stamps_a_little_ahead_cause_no_reset_and_no_freeze(history, leads):
+def test_stamps_a_little_ahead_cause_no_reset_and_no_freeze(history, leads):
     localizer = SCENE.localizer({"history": history})
     follow(localizer, SCENE.events(0, 4))
     fed(localizer, [Scan(4.0 + lead, ()) for lead in leads])
@@ -108,7 +108,7 @@ def test_fault_03_stamps_a_little_ahead_cause_no_reset_and_no_freeze(history, le
     assert set(localizer.counts) <= {"too_new"}
 
 
-def test_fault_03_a_sensor_on_another_clock_does_not_drag_the_odometry_along():
+def test_a_sensor_on_another_clock_does_not_drag_the_odometry_along():
     ahead = [
         e._replace(time=e.time + 500) if isinstance(e, Scan) else e for e in SCENE.events(0, 3)
     ]
@@ -118,7 +118,7 @@ def test_fault_03_a_sensor_on_another_clock_does_not_drag_the_odometry_along():
 
 
 @pytest.mark.parametrize("stamp", [0.0, 1.7e9])
-def test_fault_03_a_wild_stamp_that_comes_first_does_no_harm(stamp):
+def test_a_wild_stamp_that_comes_first_does_no_harm(stamp):
     events = [event._replace(time=event.time + 1000) for event in SCENE.events(0, 2)]
     for first in (Scan(stamp, ()), Odometry(stamp, 0.0, 0.0)):
         localizer = fed(SCENE.localizer(), [first, *events])
@@ -126,7 +126,7 @@ def test_fault_03_a_wild_stamp_that_comes_first_does_no_harm(stamp):
 
 
 @pytest.mark.parametrize("known", [True, False])
-def test_fault_04_a_clock_that_jumps_back_starts_afresh(known):
+def test_a_clock_that_jumps_back_starts_afresh(known):
     localizer = SCENE.localizer(known=known)
     follow(localizer, in_order(SCENE.odometry(0, 40), SCENE.scans(38, 40)))
     assert SCENE.worst_miss(follow(localizer, SCENE.events(0, 3)), since=0.5) < 0.1
@@ -146,7 +146,7 @@ def test_unix_stamps_give_the_same_result():
     assert final(shifted, time=1.7e9 + 6) == pytest.approx(final(events), abs=1e-5)
 
 
-def test_fault_06_three_sensors_with_one_stamp_are_all_used():
+def test_three_sensors_with_one_stamp_are_all_used():
     parts = {"a": "12", "b": "34", "c": "56"}
     scans = [only([SCENE.scan(0.0)], ids)[0]._replace(sensor=name) for name, ids in parts.items()]
 
@@ -157,7 +157,7 @@ def test_fault_06_three_sensors_with_one_stamp_are_all_used():
     assert after(scans) == pytest.approx(final([*SCENE.odometry(0, 0.1), SCENE.scan(0.0)], (), 0.0))
 
 
-def test_fault_06_sensors_with_one_stamp_may_all_see_the_same_stray_things():
+def test_sensors_with_one_stamp_may_all_see_the_same_stray_things():
     def seen_by_three(time, *bearings):
         strays = tuple(Sighting(None, 1.0, bearing) for bearing in bearings)
         return [Scan(time, strays, sensor) for sensor in "abc"]
