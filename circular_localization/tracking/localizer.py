@@ -92,7 +92,7 @@ class Localizer:
 
     def restart(self) -> None:
         """Starts afresh, as when the clock has gone back."""
-        self._gate = StampGate(self.settings.history, self.counts)
+        self._gate = StampGate(self.settings, self.counts)
         self._forget()
 
     def _forget(self) -> None:

@@ -1,118 +1,126 @@
-"""Decides which stamps to believe, with no clock to ask.
+"""Decides which stamps to believe, live and in a recording alike.
 
-One wild stamp is dropped. Odometry that keeps to a new time shows that the clock jumped.
+One wild stamp is dropped. Odometry that keeps to a new time shows that the clock jumped. Only
+odometry can show that, since one sensor may have a clock of its own.
 """
 
 import math
 from collections import Counter
-from typing import NamedTuple
 
 from circular_localization.core.events import Fix, Odometry, Scan
+from circular_localization.core.settings import Settings
 
 FARTHEST_STAMP = 1e11  # s; a stamp in milliseconds is beyond it
 _MOST_AHEAD = 2.0  # s
-_VOTES_TO_GO_BACK = 5
-_MOST_HELD = 256
+_LONGEST_STEP = 60.0  # s between stamps of one clock, unless the odometry is slower still
+_WITNESSES = 5  # rising odometry stamps that bear out a new clock
+_MOST_HELD = 1000
 
 Stamped = Odometry | Scan | Fix
 
 
-class Admission(NamedTuple):
-    events: list[Stamped]
-    went_back: bool = False
-
-
 class StampGate:
-    def __init__(self, history: float, counts: Counter[str]):
-        self._history, self._counts = history, counts
+    def __init__(self, settings: Settings, counts: Counter[str], patient: bool = False):
+        """If `patient`, it lets nothing through until the first clock too is borne out."""
+        self._history, self._counts = settings.history, counts
+        self._far = max(_LONGEST_STEP, _WITNESSES * settings.odometry.timeout)
         self.latest = -math.inf  # the newest stamp let through
         # The newest stamp that is borne out by the caller, or by two odometry messages. Lateness
         # counts from here, so that a stamp a little ahead cannot make all the rest look old.
         self.present = -math.inf
+        self.first_dropped = math.nan
         self._asked = -math.inf
-        self._last_odometry: float | None = None
-        self._ahead: list[Stamped] = []
-        self._behind: list[Stamped] = []
+        self._odometry: float | None = -math.inf if patient else None  # its last stamp
+        self._held: list[Stamped] = []
+        self._witnesses: list[float] = []
 
     def is_current(self, time: float) -> bool:
-        if self.latest == -math.inf:
-            return abs(time) < FARTHEST_STAMP
-        return self.present - self._history <= time <= max(self.latest, self._asked) + _MOST_AHEAD
+        return self.present - self._history <= time and (
+            time <= self.latest + _MOST_AHEAD
+            or time <= self._asked + _MOST_AHEAD
+            or self._odometry is None
+        )
 
-    def admit(self, event: Stamped) -> Admission:
+    def admit(self, event: Stamped) -> tuple[list[Stamped], bool]:
+        """The events to use now, and whether the clock went back before them."""
         time, is_odometry = event.time, isinstance(event, Odometry)
         if not abs(time) < FARTHEST_STAMP:
-            self._counts["invalid_stamp"] += 1
+            self._drop(event)
         elif self.is_current(time):
-            if is_odometry and self._behind:
-                self._counts["too_old"] += len(self._behind)
-                self._behind = []
-            self._let_through(event)
-            if is_odometry and self._ahead:
-                return Admission([event, *self._release(drop_the_rest=True)])
-            return Admission([event])
-        elif time > self.latest:
-            return self._hold_ahead(event)
-        elif is_odometry:
-            return self._hold_behind(event)
+            self._let_through(time, is_odometry)
+            if is_odometry and self._held:  # the old clock goes on
+                return [event, *self._release(drop_the_rest=True)], False
+            return [event], False
+        elif is_odometry or self._witnesses or time > self.latest:
+            self._held.append(event)
+            if len(self._held) > _MOST_HELD:
+                self._drop(self._held.pop(0))
+            if is_odometry and self._is_borne_out(time):
+                return self._change_clock()
         else:
-            self._counts["too_old"] += 1
-        return Admission([])
+            self._drop(event)
+        return [], False
 
     def ask(self, time: float) -> list[Stamped]:
         """An estimate is wanted at `time`, so data up to then is not from the future."""
         self._asked = time
-        return self._release(drop_the_rest=False) if self._ahead else []
+        return self._release(drop_the_rest=False) if self._held else []
 
-    def _let_through(self, event: Stamped) -> None:
-        time, witness = event.time, self._asked
-        if self._last_odometry is None:
+    def finish(self) -> list[Stamped]:
+        """No more will come to bear out what is held, so what is near enough is believed."""
+        events = self._change_clock()[0] if self._witnesses and self.latest == -math.inf else []
+        self._asked = self.latest + self._far
+        return events + self._release(drop_the_rest=True)
+
+    def _let_through(self, time: float, is_odometry: bool) -> None:
+        witness = self._asked
+        if self._odometry is None:
             witness = time
-        if isinstance(event, Odometry):
-            if self._last_odometry is not None:
-                witness = max(witness, self._last_odometry)
-            self._last_odometry = time
-        self.latest = max(self.latest, time)
-        self.present = max(self.present, min(time, witness))
+        elif is_odometry and self._odometry > witness:
+            witness = self._odometry
+        if is_odometry:
+            self._odometry = time
+        if time > self.latest:
+            self.latest = time
+        if time > self.present < witness:
+            self.present = time if time < witness else witness
 
-    def _hold_ahead(self, event: Stamped) -> Admission:
-        # Only odometry can vouch for a leap, since one sensor may have a clock of its own.
-        kind = type(event) if self._last_odometry is None else Odometry
-        earlier = [held.time for held in self._ahead if isinstance(held, kind)]
-        self._ahead.append(event)
-        if len(self._ahead) > _MOST_HELD:
-            del self._ahead[0]
-            self._counts["too_new"] += 1
-        if isinstance(event, kind) and earlier and event.time > earlier[-1]:
-            self._let_through(event)
-            self.present = event.time
-            passed = [held for held in self._ahead if held.time <= event.time]
-            self._ahead = [held for held in self._ahead if held.time > event.time]
-            return Admission(sorted(passed, key=lambda held: held.time))
-        return Admission([])
+    def _is_borne_out(self, time: float) -> bool:
+        """A repeated stamp counts once: a driver may stamp a burst zero until it has a clock."""
+        run = self._witnesses
+        if not (run and -self._history <= time - run[-1] <= self._far):
+            run[:] = [time]
+        elif time > run[-1]:
+            run.append(time)
+        return len(run) >= _WITNESSES
 
-    def _hold_behind(self, event: Stamped) -> Admission:
-        if self._behind and not 0.0 <= event.time - self._behind[-1].time <= _MOST_AHEAD:
-            self._counts["too_old"] += len(self._behind)
-            self._behind = []
-        self._behind.append(event)
-        if len(self._behind) < _VOTES_TO_GO_BACK:
-            return Admission([])
-        events, self._behind, self._ahead = self._behind, [], []
-        self.latest = self.present = self._last_odometry = event.time
-        self._asked = -math.inf
-        return Admission(events, went_back=True)
+    def _change_clock(self) -> tuple[list[Stamped], bool]:
+        first, last = self._witnesses[0], self._witnesses[-1]
+        went_back = last < self.latest
+        was_a_pause = -math.inf < self.latest < last
+        self.present = self.latest if was_a_pause else first - self._far
+        self.latest = self._odometry = self._asked = last
+        return self._release(drop_the_rest=True), went_back
 
     def _release(self, drop_the_rest: bool) -> list[Stamped]:
         released, rest = [], []
-        for event in sorted(self._ahead, key=lambda held: held.time):
-            if event.time <= self.latest or self.is_current(event.time):
-                self._let_through(event)
+        for event in sorted(self._held, key=lambda held: held.time):
+            if self.is_current(event.time):
+                self._let_through(event.time, isinstance(event, Odometry))
                 released.append(event)
+            elif drop_the_rest:
+                self._drop(event)
             else:
                 rest.append(event)
-        if drop_the_rest and rest:
-            self._counts["too_new"] += len(rest)
-            rest = []
-        self._ahead = rest
+        self._held = rest
+        if released or not rest:
+            self._witnesses.clear()
         return released
+
+    def _drop(self, event: Stamped) -> None:
+        if not abs(event.time) < FARTHEST_STAMP:
+            self._counts["invalid_stamp"] += 1
+        else:
+            self._counts["too_new" if event.time > self.latest else "too_old"] += 1
+        if math.isnan(self.first_dropped):
+            self.first_dropped = event.time
