@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from circular_localization.cli import outputs
-from circular_localization.cli.options import whole_number
+from circular_localization.cli.options import add_seed, whole_number
 from circular_localization.core.errors import InputError
 from circular_localization.core.settings import FILTER_NAMES
 from circular_localization.simulation.scenarios import SCENARIOS, find_scenario
@@ -28,13 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="for each scenario (default: the scenario's own, 24 to 1,000)",
     )
-    parser.add_argument(
-        "--seed",
-        type=whole_number(0, 999_999_999),
-        default=0,
-        metavar="N",
-        help="two seeds share no trial (default: 0)",
-    )
+    add_seed(parser, 999_999_999, "two seeds share no trial")
     parser.add_argument(
         "--filters",
         default=_DEFAULT_FILTERS,

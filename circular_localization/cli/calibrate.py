@@ -5,6 +5,7 @@ import sys
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -127,21 +128,14 @@ def _summary(result: "Calibration") -> Iterator[str]:
 def _write_report(path: Path, result: "Calibration", drives: Sequence[options.Inputs]) -> None:
     from circular_localization.batch.calibration import wording
     from circular_localization.evaluation.replay import replay
-    from circular_localization.evaluation.report.content import Drive
+    from circular_localization.evaluation.report.content import ReportedRun
     from circular_localization.evaluation.report.page import write_report
 
     total = 2.0 * sum(drive.recording.duration for drive in drives)
     with _stage("replaying for the report", total, "s") as advance:
-        runs = [
-            Drive(
-                *(
-                    replay(
-                        drive.recording, drive.landmarks, chosen, drive.start, on_progress=advance
-                    )
-                    for chosen in (result.new, result.old)
-                )
-            )
-            for drive in drives
-        ]
+        runs = []
+        for recording, landmarks, _, start in drives:
+            run = partial(replay, recording, landmarks, start=start, on_progress=advance)
+            runs.append(ReportedRun(run(result.new), before=run(result.old)))
     fitted, verdict = wording.fitted_values(result), wording.verdict(result)
     write_report(path, "Calibration report", runs, fitted, verdict)

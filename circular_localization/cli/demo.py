@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from circular_localization.cli import outputs
+from circular_localization.cli import options, outputs
 from circular_localization.core.errors import InputError
 from circular_localization.core.settings import FILTER_NAMES, Settings
 from circular_localization.ros.common.running import require_ros
@@ -14,7 +14,7 @@ HELP = "Runs the node and the simulator as two ROS 2 processes, prints the error
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--filter", choices=FILTER_NAMES, default=Settings().filter)
     parser.add_argument("--scenario", default="paper", help="as for simulate (default: paper)")
-    parser.add_argument("--seed", type=int, default=0, metavar="N")
+    options.add_seed(parser, 10**9, "fixes the start and the noise")
     parser.add_argument(
         "--duration", type=float, default=30.0, metavar="SECONDS", help="default: 30"
     )
@@ -30,8 +30,6 @@ def run(arguments: argparse.Namespace) -> int:
     scenario = find_scenario(arguments.scenario)
     if not 1 <= arguments.duration <= 3600:
         raise InputError(f"--duration must be from 1 to 3600 s, not {arguments.duration:g}")
-    if not 0 <= arguments.seed <= 1e9:
-        raise InputError(f"--seed must be from 0 to 1,000,000,000, not {arguments.seed}")
     outputs.check_output(arguments.plot, outputs.PLOT_SUFFIXES)
     require_ros()
     from circular_localization.ros.simulators.demo import drive

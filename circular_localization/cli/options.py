@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from circular_localization.core.errors import InputError
+from circular_localization.core.errors import InputError, blaming
 from circular_localization.core.events import DEFAULT_SENSOR
 from circular_localization.core.landmarks import FARTHEST_COORDINATE, LandmarkMap
 from circular_localization.core.recording import Recording
@@ -51,6 +51,11 @@ def add_recording_options(parser: argparse.ArgumentParser) -> None:
         help="the pose at the first odometry stamp, in m and rad "
         "(default: the configured initial pose, else unknown)",
     )
+
+
+def add_seed(parser: argparse.ArgumentParser, largest: int, words: str) -> None:
+    seed = whole_number(0, largest)
+    parser.add_argument("--seed", type=seed, default=0, metavar="N", help=f"{words} (default: 0)")
 
 
 def whole_number(low: int, high: int) -> Callable[[str], int]:
@@ -126,7 +131,7 @@ def _assignment(assignment: str) -> tuple[str, object]:
 def _layered(layers: Sequence[_Layer], skip_unknown_sensors: bool = False) -> Settings:
     settings = Settings()
     for source, values in layers:
-        try:
+        with blaming(source):
             if "sensor_names" in values:
                 settings = settings.updated({"sensor_names": values["sensor_names"]})
             if skip_unknown_sensors:
@@ -137,8 +142,6 @@ def _layered(layers: Sequence[_Layer], skip_unknown_sensors: bool = False) -> Se
                     if name.startswith(known) or not name.startswith("sensors.")
                 }
             settings = settings.updated(values)
-        except InputError as error:
-            raise InputError(f"{source}: {error}") from None
     return settings
 
 

@@ -82,8 +82,7 @@ def _play(node: Any, inputs: options.Inputs, arguments: argparse.Namespace) -> N
         elif arguments.start == "unknown":
             player.ask_for_search()
 
-    rows = recording.truth()
-    truth = Truth(rows) if rows is not None and len(rows) else None
+    truth = Truth.of(recording)
     duration = min(arguments.duration or recording.duration, recording.duration)
     played = truth_due = 0.0
     with outputs.progress("playing", duration, "s") as advance:

@@ -58,10 +58,10 @@ def run(arguments: argparse.Namespace) -> int:
         drawn = result.track, result.landmarks, result.truth, result.residuals
         save_plot(arguments.plot, result.name, *drawn)
     if arguments.report:
-        from circular_localization.evaluation.report.content import Drive
+        from circular_localization.evaluation.report.content import ReportedRun
         from circular_localization.evaluation.report.page import write_report
 
-        write_report(arguments.report, "Replay report", [Drive(result)])
+        write_report(arguments.report, "Replay report", [ReportedRun(result)])
     written = (arguments.output, arguments.plot, arguments.report)
     wrote = [f"Wrote {path}" for path in written if path]
     print(*warnings, "", *summary.results(result), *wrote, "", *summary.findings(result), sep="\n")

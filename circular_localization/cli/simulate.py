@@ -4,8 +4,7 @@ import argparse
 import shlex
 from pathlib import Path
 
-from circular_localization.cli import outputs
-from circular_localization.cli.options import whole_number
+from circular_localization.cli import options, outputs
 from circular_localization.core.errors import InputError
 from circular_localization.simulation.scenarios import SCENARIOS, find_scenario
 
@@ -16,13 +15,7 @@ _SIGNATURE = "Written by circular-localization simulate"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", metavar="SCENARIO", help=", ".join(SCENARIOS))
-    parser.add_argument(
-        "--seed",
-        type=whole_number(0, 2**64 - 1),
-        default=0,
-        metavar="N",
-        help="fixes every draw (default: 0)",
-    )
+    options.add_seed(parser, 2**64 - 1, "fixes every draw")
     parser.add_argument(
         "--output", type=Path, required=True, metavar="FOLDER", help="is made if it is missing"
     )

@@ -37,6 +37,11 @@ def planar_pose(pose: Any) -> Pose:
     return Pose(pose.position.x, pose.position.y, yaw)
 
 
+def covariance_of(entries: Any) -> Covariance:
+    """Of the 36 entries over (x, y, z, roll, pitch, yaw)."""
+    return Covariance(*(float(entries[place]) for place in (0, 1, 5, 7, 11, 35)))
+
+
 class _Placement(NamedTuple):
     frame: LevelFrame
     mount: Pose | None  # as in Scan: None for the configured one
@@ -56,7 +61,7 @@ class MessageReader:
         self._base = frame_name(settings.base_frame_id)
         self._map = frame_name(settings.global_frame_id)
         self._world_frames = (self._map, frame_name(settings.odom_frame_id))
-        self._frames = frames or StaticFrames()
+        self.frames = frames or StaticFrames()
         self._placements: dict[tuple[str, str, bool], _Placement] = {}
         self._base_in: dict[str, Pose | None] = {}
         self._camera_owners: dict[str, str] = {}
@@ -69,7 +74,7 @@ class MessageReader:
 
     def add_static_transforms(self, message: Any) -> None:
         """Takes a tf2_msgs/TFMessage from /tf_static."""
-        self._frames.add(message)
+        self.frames.add(message)
         self._placements.clear()
         self._base_in.clear()
 
@@ -121,9 +126,10 @@ class MessageReader:
         """Of a PoseWithCovarianceStamped; None if it is not in the map frame."""
         if not self._is_in_map_frame("initialpose", message):
             return None
-        covariance = Covariance(*(float(message.pose.covariance[i]) for i in (0, 1, 5, 7, 11, 35)))
         time = stamp_of(message.header) or None
-        return InitialPose(time, planar_pose(message.pose.pose), covariance)
+        return InitialPose(
+            time, planar_pose(message.pose.pose), covariance_of(message.pose.covariance)
+        )
 
     def _scan(self, sensor: str, type_name: str, message: Any) -> Scan:
         adapter = adapters.ADAPTERS[type_name]
@@ -176,7 +182,7 @@ class MessageReader:
             )
             self._report(Level.WARN, "unused_mount", sensor, problem)
         named_optical = "optical" in frame.lower()
-        if frame and (transform := self._frames.lookup(self._base, frame)):
+        if frame and (transform := self.frames.lookup(self._base, frame)):
             self._findings.pop(("missing_frame", frame), None)
             level = LevelFrame(transform, named_optical or transform.looks_optical)
             return _Placement(level, level.mount)
@@ -203,7 +209,7 @@ class MessageReader:
     def _base_in_frame(self, frame_id: str) -> Pose | None:
         """None if it is unknown, or the same on the floor, as base_footprint usually is."""
         if frame_id not in self._base_in:
-            transform = self._frames.lookup(frame_name(frame_id), self._base)
+            transform = self.frames.lookup(frame_name(frame_id), self._base)
             pose = transform.on_floor if transform else Pose()
             _remember(self._base_in, frame_id, pose if max(map(abs, pose)) > 1e-9 else None)
         return self._base_in[frame_id]

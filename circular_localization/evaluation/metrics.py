@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from circular_localization.core.estimate import FloatArray
+from circular_localization.core.recording import Recording
 from circular_localization.maths.angles import wrap
 
 ESTIMATE_COLUMNS = 10
@@ -43,6 +44,11 @@ class Truth:
     def __init__(self, rows: FloatArray):
         self.times = np.ascontiguousarray(rows[:, 0])
         self._columns = np.array([rows[:, 1], rows[:, 2], np.unwrap(rows[:, 3])])
+
+    @classmethod
+    def of(cls, recording: Recording) -> "Truth | None":
+        rows = recording.truth()
+        return cls(rows) if rows is not None and len(rows) else None
 
     def poses_at(self, times: FloatArray) -> FloatArray:
         """Rows of x, y, yaw: interpolated, and held beyond either end."""

@@ -50,7 +50,7 @@ def save_plot(
     for panel in panels[:2]:
         panel.sharex(panels[2])
     errors = truth.errors(estimates) if truth else None
-    origin = float(estimates[0, 0]) if len(estimates) else 0.0
+    origin = origin_of(estimates)
     if errors and len(errors.times):
         draw_errors(panels, errors, origin)
     else:
@@ -59,6 +59,11 @@ def save_plot(
         draw_uncertainty(panels[2], estimates, origin)
     figure.suptitle(plain(title, 110))
     save_figure(figure, path)
+
+
+def origin_of(estimates: FloatArray) -> float:
+    """The stamp at which the time axis begins."""
+    return float(estimates[0, 0]) if len(estimates) else 0.0
 
 
 def new_figure(width: float, height: float) -> Figure:

@@ -64,7 +64,7 @@ def replay(
     the residuals leave out what is stamped before `since`.
     """
     settings = starting_at(settings, start)
-    truth = _truth_of(recording)
+    truth = Truth.of(recording)
     scorer, timeline = Scorer(), Timeline(settings)
     collector = ResidualCollector(searching=start is None)
     track = BoundedSample(ESTIMATE_COLUMNS, MOST_TRACK_ROWS)
@@ -155,7 +155,7 @@ def as_table(stamped: Iterable[Stamped]) -> FloatArray:
 
 def true_start(recording: Recording, settings: Settings) -> Pose:
     """The true pose at the first odometry stamp."""
-    truth = _truth_of(recording)
+    truth = Truth.of(recording)
     if truth is None:
         raise InputError(f"{recording.name}: --start truth needs a recording that has the truth")
     events = Timeline(settings).follow(recording.events())
@@ -169,11 +169,6 @@ def true_start(recording: Recording, settings: Settings) -> Pose:
             f"{time:.3f} s, but the nearest is {apart:.1f} s away"
         )
     return Pose(*truth.poses_at(np.array([time]))[0].tolist())
-
-
-def _truth_of(recording: Recording) -> Truth | None:
-    rows = recording.truth()
-    return Truth(rows) if rows is not None and len(rows) else None
 
 
 def _no_odometry(recording: Recording) -> InputError:

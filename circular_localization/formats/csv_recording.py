@@ -15,12 +15,12 @@ from circular_localization.core.events import DEFAULT_SENSOR, Event, Fix, Odomet
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.recording import Recording
 from circular_localization.core.settings import MOST_SENSORS, Settings
+from circular_localization.formats import ordering
 from circular_localization.formats.atomic import atomic_output
 from circular_localization.formats.columns import Column, coordinate
 from circular_localization.formats.map_output import map_rows
 from circular_localization.formats.maps import read_map
 from circular_localization.formats.numbers import ANGLE, LENGTH, SPEED, TIME, TURN_RATE, Units
-from circular_localization.formats.ordering import merged, rows_of, scans_from, span_of, stamp_order
 from circular_localization.formats.tables import Table, guard_text, read_table
 from circular_localization.formats.text import files_in, read_text
 
@@ -81,21 +81,20 @@ def read_csv_recording(
 
     def events() -> Iterator[Event]:
         scans = _scans(sightings, settings.sensor_names[0]) if sightings else ()
-        return merged((Odometry(t, v, w, vy) for t, v, w, vy in rows_of(odometry)), scans, fixes)
+        return ordering.merged(
+            (Odometry(t, v, w, vy) for t, v, w, vy in ordering.rows_of(odometry)), scans, fixes
+        )
 
     def truth() -> FloatArray | None:
         table = load("truth")
-        rows = _sorted_rows(table, ("time", "x", "y", "yaw")) if table else np.empty((0, 4))
-        rows = rows[np.isfinite(rows).all(axis=1)]
-        return rows if len(rows) else None
+        return ordering.usable_truth(_rows(table, ("time", "x", "y", "yaw"))) if table else None
 
-    duration, offered = span_of(odometry[:, 0]), _sensor_names(sightings, settings)
+    duration, offered = ordering.span_of(odometry[:, 0]), _sensor_names(sightings, settings)
     return Recording(folder.resolve().name, events, duration, landmarks, truth, offered)
 
 
-def _sorted_rows(table: Table, names: Sequence[str]) -> FloatArray:
-    rows = np.column_stack([table.numbers.get(name, np.zeros(len(table.lines))) for name in names])
-    return rows[stamp_order(rows[:, 0])]
+def _rows(table: Table, names: Sequence[str]) -> FloatArray:
+    return np.column_stack([table.numbers.get(name, np.zeros(len(table.lines))) for name in names])
 
 
 def _odometry_rows(path: Path, table: Table | None) -> FloatArray:
@@ -103,19 +102,19 @@ def _odometry_rows(path: Path, table: Table | None) -> FloatArray:
         raise InputError(f"{path}: has no rows")
     if "vy" in table.numbers:
         np.asarray(table.numbers["vy"])[list(table.empty["vy"])] = 0.0
-    return _sorted_rows(table, ("time", "v", "omega", "vy"))
+    return ordering.in_stamp_order(_rows(table, ("time", "v", "omega", "vy")))
 
 
 def _scans(table: Table, first_sensor: str) -> Iterator[Scan]:
     times, ranges, bearings = (table.numbers[name] for name in ("time", "range", "bearing"))
     ids, sensors = table.texts["id"], table.texts.get("sensor")
-    return scans_from(
+    return ordering.scans_from(
         (
             times[row],
             (sensors and sensors[row]) or first_sensor,
             Sighting(ids[row] or None, ranges[row], bearings[row]),
         )
-        for row in map(int, stamp_order(np.asarray(times)))
+        for row in map(int, ordering.stamp_order(np.asarray(times)))
     )
 
 
@@ -154,7 +153,7 @@ def _sensor_names(sightings: Table | None, settings: Settings) -> dict[str, obje
 
 def _fixes(path: Path, table: Table) -> list[Event]:
     fixes: list[Event] = []
-    for row in map(int, stamp_order(np.asarray(table.numbers["time"]))):
+    for row in map(int, ordering.stamp_order(np.asarray(table.numbers["time"]))):
         given = {n: cells[row] for n, cells in table.numbers.items() if row not in table.empty[n]}
         for name in ("x", "y", "yaw"):
             if name not in given:

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from circular_localization.core.errors import InputError
+from circular_localization.core.errors import InputError, blaming
 from circular_localization.core.estimate import FloatArray
 from circular_localization.core.events import Event, Odometry, Sighting
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.recording import Recording
-from circular_localization.formats.ordering import merged, rows_of, scans_from, span_of, stamp_order
+from circular_localization.formats import ordering
 from circular_localization.formats.text import files_in, read_text
 
 _LARGEST_FILE = 256 << 20  # bytes
@@ -39,15 +39,12 @@ def read_mrclam(
         return _read_rows(files.get(name.lower(), folder / name), columns)
 
     def load_sorted(kind: str, columns: int) -> FloatArray:
-        rows = load(f"Robot{robot}_{kind}.dat", columns)
-        return rows[stamp_order(rows[:, 0])]
+        return ordering.in_stamp_order(load(f"Robot{robot}_{kind}.dat", columns))
 
     if landmarks is None:
         surveyed = load("Landmark_Groundtruth.dat", 3)
-        try:
+        with blaming(folder / "Landmark_Groundtruth.dat"):
             landmarks = LandmarkMap((f"{n:g}" for n in surveyed[:, 0]), surveyed[:, 1:])
-        except InputError as error:
-            raise InputError(f"{folder / 'Landmark_Groundtruth.dat'}: {error}") from None
     subjects = {barcode: subject for subject, barcode in load("Barcodes.dat", 2).tolist()}
     odometry, measurements = load_sorted("Odometry", 3), load_sorted("Measurement", 4)
     if not len(odometry):
@@ -59,22 +56,22 @@ def read_mrclam(
 
     def events() -> Iterator[Event]:
         # An unlisted barcode is not a bare number, or it could pass for some landmark's id.
-        scans = scans_from(
+        scans = ordering.scans_from(
             (time, sensor, Sighting(ids.get(barcode) or f"barcode {barcode:g}", distance, bearing))
-            for time, barcode, distance, bearing in rows_of(measurements)
+            for time, barcode, distance, bearing in ordering.rows_of(measurements)
         )
-        return merged((Odometry(time, v, omega) for time, v, omega in rows_of(odometry)), scans)
+        return ordering.merged(
+            (Odometry(time, v, omega) for time, v, omega in ordering.rows_of(odometry)), scans
+        )
 
     def truth() -> FloatArray | None:
         if f"robot{robot}_groundtruth.dat" not in files:
             return None
-        rows = load_sorted("Groundtruth", 4)
-        rows = rows[np.isfinite(rows).all(axis=1)]
-        return rows if len(rows) else None
+        return ordering.usable_truth(load_sorted("Groundtruth", 4))
 
     notes = [f"MRCLAM robot {robot}; its {of_robots.sum():,} sightings of robots are left out"]
     name = f"{folder.resolve().name} robot {robot}"
-    return Recording(name, events, span_of(odometry[:, 0]), landmarks, truth, notes=notes)
+    return Recording(name, events, ordering.span_of(odometry[:, 0]), landmarks, truth, notes=notes)
 
 
 def _read_rows(path: Path, columns: int) -> FloatArray:

@@ -15,6 +15,17 @@ def stamp_order(times: FloatArray) -> NDArray[np.intp]:
     return np.argsort(times, kind="stable")
 
 
+def in_stamp_order(rows: FloatArray) -> FloatArray:
+    """Of rows that begin with their stamp."""
+    return rows[stamp_order(rows[:, 0])]
+
+
+def usable_truth(rows: FloatArray) -> FloatArray | None:
+    """The finite rows of time, x, y and yaw, in order; None if there are none."""
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    return in_stamp_order(rows) if len(rows) else None
+
+
 def rows_of(table: FloatArray) -> Iterator[list[float]]:
     """As Python numbers, which are faster than NumPy's, a block at a time to save memory."""
     for start in range(0, len(table), 4096):

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from circular_localization.core.errors import InputError
+from circular_localization.core.errors import InputError, blaming
 from circular_localization.core.estimate import FloatArray
 from circular_localization.core.events import Event, Odometry, Scan, Sighting
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.recording import Recording
-from circular_localization.formats.ordering import span_of, stamp_order
+from circular_localization.formats.ordering import span_of, stamp_order, usable_truth
 from circular_localization.formats.text import read_bytes
 
 _LARGEST_FILE = 256 << 20  # bytes
@@ -29,10 +29,8 @@ def read_woods(path: Path, sensors: tuple[str, ...], landmarks: LandmarkMap | No
     if not steps or not data["r"].shape == data["b"].shape == (steps, tubes):
         raise InputError(f"{path}: r and b need {steps} rows, as t has, of {tubes} columns")
     ids = [str(number) for number in range(1, tubes + 1)]
-    try:
+    with blaming(f"{path}, variable l"):
         landmarks = landmarks or LandmarkMap(ids, data["l"])
-    except InputError as error:
-        raise InputError(f"{path}, variable l: {error}") from None
     order = stamp_order(data["t"].ravel())
     odometry = np.column_stack([data[name].ravel()[order] for name in ("t", "v", "om")])
 
@@ -48,19 +46,13 @@ def read_woods(path: Path, sensors: tuple[str, ...], landmarks: LandmarkMap | No
     def truth() -> FloatArray | None:
         known = _load(path, (*_TRUTH, "true_valid"))
         _check_sizes(path, known, dict.fromkeys(known, steps))
-        rows = np.column_stack([known[name].ravel()[order] for name in _TRUTH])
-        rows = rows[(known["true_valid"].ravel()[order] > 0) & np.isfinite(rows).all(axis=1)]
-        return rows if len(rows) else None
+        rows = np.column_stack([known[name].ravel() for name in _TRUTH])
+        return usable_truth(rows[known["true_valid"].ravel() > 0])
 
     mount = {"sensor_names": sensors, f"sensors.{sensors[0]}.mount.x": data["d"].item()}
+    duration = span_of(odometry[:, 0])
     return Recording(
-        path.stem,
-        events,
-        span_of(odometry[:, 0]),
-        landmarks,
-        truth,
-        mount,
-        odometry_is_measured=True,
+        path.stem, events, duration, landmarks, truth, mount, odometry_is_measured=True
     )
 
 

@@ -1,20 +1,12 @@
 """The `localization_node` executable."""
 
 import sys
-from typing import Any
 
 from circular_localization.ros.common.running import run
 
 
 def main() -> int:
-    return run(_make_node)
-
-
-def _make_node() -> Any:
-    # Imported late, so that a missing rclpy or an early Ctrl-C gives no traceback.
-    from circular_localization.ros.node.lifecycle import LocalizationNode
-
-    return LocalizationNode()
+    return run("node.lifecycle", "LocalizationNode")
 
 
 if __name__ == "__main__":

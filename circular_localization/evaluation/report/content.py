@@ -5,7 +5,7 @@ from typing import NamedTuple
 from circular_localization.evaluation.replay import Run
 
 
-class Drive(NamedTuple):
+class ReportedRun(NamedTuple):
     """One recording: its run, and after a calibration also the run with the old parameters."""
 
     run: Run

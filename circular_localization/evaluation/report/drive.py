@@ -7,7 +7,7 @@ from circular_localization.core.settings import Settings
 from circular_localization.diagnostics.residuals import FEWEST_TO_JUDGE, LandmarkResiduals
 from circular_localization.evaluation.replay import Run
 from circular_localization.evaluation.report import markup, plots
-from circular_localization.evaluation.report.content import Drive
+from circular_localization.evaluation.report.content import ReportedRun
 from circular_localization.evaluation.report.markup import Html, picture, tag
 
 MOST_LANDMARK_ROWS = 100
@@ -18,7 +18,7 @@ _HONEST = (0.5, 2.0)  # found variance over claimed variance
 _BADGES = {Level.OK: ("note", "ok"), Level.WARN: ("warning", "warn"), Level.ERROR: ("error",) * 2}
 
 
-def drive_section(drive: Drive, illustrated: bool) -> Iterator[Html]:
+def drive_section(drive: ReportedRun, illustrated: bool) -> Iterator[Html]:
     run = drive.run
     rows = run.residuals.by_landmark()
     yield tag("h2", run.name)
@@ -51,7 +51,7 @@ def _ending(run: Run) -> str:
     return f"It ends at x {x:.3f} m, y {y:.3f} m, yaw {yaw:.3f} rad, {run.status.value}."
 
 
-def _cards(drive: Drive) -> Html:
+def _cards(drive: ReportedRun) -> Html:
     before = _headline_figures(drive.before) if drive.before else {}
     cards = (
         tag(
@@ -97,7 +97,7 @@ def _errors(run: Run) -> Iterator[Html]:
     yield picture(plots.errors(run, errors), "Errors and their 3σ bounds over time", caption)
 
 
-def _residuals(drive: Drive) -> Iterator[Html]:
+def _residuals(drive: ReportedRun) -> Iterator[Html]:
     run = drive.run
     yield tag("h3", "Residuals before and after" if drive.before else "Residuals")
     if len(run.residuals) == 0:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from circular_localization.batch.calibration.wording import FittedValue
 from circular_localization.evaluation.report import markup
-from circular_localization.evaluation.report.content import Drive
+from circular_localization.evaluation.report.content import ReportedRun
 from circular_localization.evaluation.report.drive import drive_section
 from circular_localization.evaluation.report.markup import Html, tag, void
 from circular_localization.evaluation.report.style import STYLE
@@ -19,7 +19,7 @@ _NOTHING_FROM_OUTSIDE = "default-src 'none'; img-src data:; style-src 'unsafe-in
 def write_report(
     path: Path,
     title: str,
-    drives: Sequence[Drive],
+    drives: Sequence[ReportedRun],
     fitted: Sequence[FittedValue] = (),
     verdict: Sequence[str] = (),
 ) -> None:
@@ -39,7 +39,7 @@ def write_report(
 
 
 def _body(
-    title: str, drives: Sequence[Drive], fitted: Sequence[FittedValue], verdict: Sequence[str]
+    title: str, drives: Sequence[ReportedRun], fitted: Sequence[FittedValue], verdict: Sequence[str]
 ) -> Iterator[Html]:
     anchors = [f"drive-{number}" for number in range(1, len(drives) + 1)]
     yield tag("h1", title)

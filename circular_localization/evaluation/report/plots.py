@@ -11,13 +11,13 @@ from circular_localization.diagnostics.residuals import LandmarkResiduals
 from circular_localization.evaluation import plots
 from circular_localization.evaluation.metrics import Errors
 from circular_localization.evaluation.replay import Run
-from circular_localization.evaluation.report.content import Drive
+from circular_localization.evaluation.report.content import ReportedRun
 
 _WIDTH = 10.5  # inches
 _BINS = 61
 
 
-def track(drive: Drive, suspects: Collection[int]) -> bytes:
+def track(drive: ReportedRun, suspects: Collection[int]) -> bytes:
     run, figure = drive.run, plots.new_figure(_WIDTH, 6.0)
     axes = figure.add_subplot()
     if drive.before:
@@ -28,16 +28,18 @@ def track(drive: Drive, suspects: Collection[int]) -> bytes:
 
 def errors(run: Run, errors: Errors) -> bytes:
     figure = plots.new_figure(_WIDTH, 5.2)
-    plots.draw_errors(list(figure.subplots(3, 1, sharex=True)), errors, _origin(run))
+    plots.draw_errors(list(figure.subplots(3, 1, sharex=True)), errors, plots.origin_of(run.track))
     return _png(figure)
 
 
-def residuals(drive: Drive) -> bytes:
+def residuals(drive: ReportedRun) -> bytes:
     """Over time, each beside its histogram."""
     figure = plots.new_figure(_WIDTH, 4.6)
     grid = figure.subplots(2, 2, sharex="col", sharey="row", gridspec_kw={"width_ratios": (5, 1)})
     for run, colour, label in _layers(drive):
-        plots.draw_residuals(list(grid[:, 0]), run.residuals, _origin(drive.run), colour, label)
+        plots.draw_residuals(
+            list(grid[:, 0]), run.residuals, plots.origin_of(drive.run.track), colour, label
+        )
     for run, colour, _ in _layers(drive):
         columns = (run.residuals.ranges, run.residuals.bearings)
         for axes, values in zip(grid[:, 1], columns, strict=True):
@@ -50,11 +52,11 @@ def residuals(drive: Drive) -> bytes:
     return _png(figure)
 
 
-def consistency(drive: Drive) -> bytes:
+def consistency(drive: ReportedRun) -> bytes:
     figure = plots.new_figure(_WIDTH, 3.4)
     within, spread = figure.subplots(1, 2)
     _draw_coverage(within, drive)
-    plots.draw_uncertainty(spread, drive.run.track, _origin(drive.run))
+    plots.draw_uncertainty(spread, drive.run.track, plots.origin_of(drive.run.track))
     return _png(figure)
 
 
@@ -81,7 +83,7 @@ def landmarks(run: Run, rows: Collection[LandmarkResiduals]) -> bytes:
     return _png(figure)
 
 
-def _draw_coverage(axes: Axes, drive: Drive) -> None:
+def _draw_coverage(axes: Axes, drive: ReportedRun) -> None:
     bounds = np.linspace(0.0, 5.0, 101)
     promised = 100 * (1 - np.exp(-(bounds**2) / 2))  # χ² with 2 degrees of freedom
     axes.plot(bounds, promised, "--", color=plots.INK, linewidth=1, label="as promised")
@@ -93,14 +95,10 @@ def _draw_coverage(axes: Axes, drive: Drive) -> None:
     plots.legend_above(axes)
 
 
-def _layers(drive: Drive) -> list[tuple[Run, str, str]]:
+def _layers(drive: ReportedRun) -> list[tuple[Run, str, str]]:
     if drive.before is None:
         return [(drive.run, plots.BLUE, "found")]
     return [(drive.before, plots.GREY, "before"), (drive.run, plots.BLUE, "after")]
-
-
-def _origin(run: Run) -> float:
-    return float(run.track[0, 0]) if len(run.track) else 0.0
 
 
 def _png(figure: Figure) -> bytes:

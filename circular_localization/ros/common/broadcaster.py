@@ -30,3 +30,20 @@ class Broadcaster:
             set_stamp(self._message.header.stamp, time)
             set_transform(self._message.transform, pose)
             self._sender.sendTransform(self._message)
+
+
+class StaticBroadcaster:
+    """Needs tf2_ros."""
+
+    def __init__(self, node: Any, parent: str) -> None:
+        from tf2_ros import StaticTransformBroadcaster
+
+        self._sender, self._parent = StaticTransformBroadcaster(node), parent
+        self._messages: list[Any] = []
+
+    def add(self, child: str, pose: Pose, height: float = 0.0) -> None:
+        message = TransformStamped(child_frame_id=child)
+        message.header.frame_id, message.transform.translation.z = self._parent, height
+        set_transform(message.transform, pose)
+        self._messages.append(message)
+        self._sender.sendTransform(self._messages)

@@ -6,7 +6,7 @@ Messages are filled in place, as building one costs more than a step of the filt
 import math
 from typing import Any
 
-from circular_localization.core.estimate import Covariance, Estimate, Velocity
+from circular_localization.core.estimate import Estimate, Velocity
 from circular_localization.maths.se2 import Pose
 
 
@@ -35,20 +35,12 @@ def _set_planar(point: Any, quaternion: Any, pose: Pose) -> None:
     quaternion.z, quaternion.w = math.sin(half), math.cos(half)
 
 
-def set_covariance(entries: Any, covariance: Covariance) -> None:
-    """Of the 36 entries over (x, y, z, roll, pitch, yaw)."""
-    entries[0], entries[1], entries[5], entries[7], entries[11], entries[35] = covariance
-    entries[6], entries[30], entries[31] = entries[1], entries[5], entries[11]
-
-
-def covariance_of(entries: Any) -> Covariance:
-    return Covariance(*(float(entries[place]) for place in (0, 1, 5, 7, 11, 35)))
-
-
 def set_estimate(message: Any, estimate: Estimate) -> None:
     """Of a geometry_msgs/PoseWithCovariance."""
     set_pose(message.pose, estimate.pose)
-    set_covariance(message.covariance, estimate.covariance)
+    entries = message.covariance  # 36, over (x, y, z, roll, pitch, yaw)
+    entries[0], entries[1], entries[5], entries[7], entries[11], entries[35] = estimate.covariance
+    entries[6], entries[30], entries[31] = entries[1], entries[5], entries[11]
 
 
 def set_twist(message: Any, velocity: Velocity) -> None:

@@ -8,6 +8,7 @@ import threading
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
@@ -25,10 +26,11 @@ def require_ros() -> None:
         )
 
 
-def run(make_node: Callable[[], Any]) -> int:
+def run(module: str, node_class: str) -> int:
     """Spins a node until SIGINT or SIGTERM, destroys it, and returns the exit status.
 
-    An InputError, from `make_node` or from a callback, gives one message and status 2.
+    Its module, under `ros`, is imported late, so that a missing rclpy or an early Ctrl-C gives no
+    traceback. An InputError, from the constructor or a callback, gives one message and status 2.
     """
     stop = threading.Event()
     # rclpy's own handlers shut the context down under a running callback, which then raises.
@@ -36,7 +38,7 @@ def run(make_node: Callable[[], Any]) -> int:
         signal.signal(number, lambda *_: stop.set())
     try:
         with _ros_context(None):
-            _spin(make_node(), stop)
+            _spin(getattr(import_module(f"circular_localization.ros.{module}"), node_class)(), stop)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return BAD_INPUT

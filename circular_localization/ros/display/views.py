@@ -9,9 +9,7 @@ from nav_msgs.msg import Odometry, Path
 from visualization_msgs.msg import MarkerArray
 
 from circular_localization.core.estimate import Estimate
-from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import ScanOutcome
-from circular_localization.core.settings import Settings
 from circular_localization.detectors.frames import frame_name
 from circular_localization.detectors.messages import planar_pose
 from circular_localization.maths.se2 import Pose
@@ -29,19 +27,12 @@ _PATH_SPACING = 0.05  # m
 
 
 class Views:
-    def __init__(
-        self,
-        node: Any,
-        settings: Settings,
-        landmarks: LandmarkMap,
-        localizer: Localizer,
-        inbox: Inbox,
-    ) -> None:
+    def __init__(self, node: Any, localizer: Localizer, inbox: Inbox) -> None:
         self._localizer, self._inbox = localizer, inbox
-        self._frame = frame_name(settings.global_frame_id)
+        self._frame = frame_name(localizer.settings.global_frame_id)
         self._marker_publisher = node.create_publisher(MarkerArray, "~/markers", 1)
         self._path_publisher = node.create_publisher(Path, "~/path", 1)
-        self._landmarks = markers.LandmarkMarkers(landmarks)
+        self._landmarks = markers.LandmarkMarkers(localizer.landmarks)
         self._grid = GridMarkers()
         self._truth_subscription = None
         self._scans: dict[str, ScanOutcome] = {}  # the last of each sensor

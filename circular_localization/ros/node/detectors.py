@@ -5,7 +5,7 @@ from functools import partial
 from importlib import import_module
 from typing import Any
 
-from circular_localization.core.errors import InputError
+from circular_localization.core.errors import InputError, blaming
 from circular_localization.core.outcomes import Finding, Level
 from circular_localization.core.settings import SensorSettings, Settings
 from circular_localization.detectors.adapters import (
@@ -52,10 +52,8 @@ class _Detector:
         self._type: str | None = None
         self._missing_package: str | None = None
         self._subscriptions: list[Any] = []
-        try:
+        with blaming(f"parameter sensors.{name}.type"):
             type_name = None if self._is_automatic else detector_type(settings.type)
-        except InputError as error:
-            raise InputError(f"parameter sensors.{name}.type: {error}") from None
         self._topic = (
             "/tf" if (type_name, settings.topic) == (TF, _DEFAULT_TOPIC) else settings.topic
         )

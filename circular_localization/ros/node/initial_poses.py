@@ -10,7 +10,6 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from circular_localization.core.events import InitialPose
 from circular_localization.core.landmarks import FARTHEST_COORDINATE
 from circular_localization.core.outcomes import Finding, Level, Status
-from circular_localization.core.settings import Settings
 from circular_localization.detectors.frames import frame_name
 from circular_localization.detectors.messages import MessageReader
 from circular_localization.ros.common.inbox import ANY_PUBLISHER, RELIABLE, Inbox
@@ -24,16 +23,11 @@ _REFUSAL_SHOWN = 10.0  # s
 
 class InitialPoses:
     def __init__(
-        self,
-        node: Any,
-        inbox: Inbox,
-        settings: Settings,
-        reader: MessageReader,
-        localizer: Localizer,
+        self, node: Any, inbox: Inbox, reader: MessageReader, localizer: Localizer
     ) -> None:
-        self._node, self._settings, self._reader = node, settings, reader
+        self._node, self._settings, self._reader = node, localizer.settings, reader
         self._localizer = localizer
-        self._has_start = settings.set_initial_pose
+        self._has_start = self._settings.set_initial_pose
         self._taken: deque[tuple[object, float]] = deque(maxlen=16)
         self._refusal = ("", -math.inf)
         # It is sent once: only a reliable subscription is sure to get it, but only a best-effort

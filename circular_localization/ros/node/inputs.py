@@ -5,9 +5,7 @@ from typing import Any
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 
-from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import Finding, Level
-from circular_localization.core.settings import Settings
 from circular_localization.detectors.messages import MessageReader
 from circular_localization.ros.common.broadcaster import HAS_TF
 from circular_localization.ros.common.graph import explain_silence, resolved
@@ -19,22 +17,19 @@ from circular_localization.tracking.localizer import Localizer
 
 
 class Inputs:
-    def __init__(
-        self, node: Any, settings: Settings, landmarks: LandmarkMap, localizer: Localizer
-    ) -> None:
-        self._node = node
-        self._localizer = localizer
+    def __init__(self, node: Any, localizer: Localizer) -> None:
+        self._node, self._localizer, settings = node, localizer, localizer.settings
         self._odom_topic = settings.odom_topic
         resolved(node, self._odom_topic, "odom_topic")
-        self._reader = MessageReader(settings, landmarks)
+        self._reader = reader = MessageReader(settings, localizer.landmarks)
         self.inbox = Inbox(node)
-        self.odom_frame = OdomFrame(self.inbox, settings, localizer)
+        self.odom_frame = OdomFrame(self.inbox, localizer, reader.frames)
         # The inbox is read in this order: mounts, the start, motion, and what lies along it.
         if HAS_TF:
             from tf2_msgs.msg import TFMessage
 
-            self.inbox.subscribe(TFMessage, "/tf_static", self._take_static_transforms, STATIC_TF)
-        self.initial_poses = InitialPoses(node, self.inbox, settings, self._reader, localizer)
+            self.inbox.subscribe(TFMessage, "/tf_static", reader.add_static_transforms, STATIC_TF)
+        self.initial_poses = InitialPoses(node, self.inbox, reader, localizer)
         self.inbox.subscribe(Odometry, self._odom_topic, self._take_odometry)
         self.inbox.subscribe(PoseWithCovarianceStamped, "pose_fix", self._take_fix)
         self.detectors = Detectors(node, self.inbox, settings, self._take_detections)
@@ -57,10 +52,6 @@ class Inputs:
             )
             findings.append(Finding(Level.ERROR, "no_odometry", f"Waiting for odometry {cause}"))
         return findings + self.detectors.findings() + self.odom_frame.findings()
-
-    def _take_static_transforms(self, message: Any) -> None:
-        self._reader.add_static_transforms(message)
-        self.odom_frame.add_static_transforms(message)
 
     def _take_odometry(self, message: Any) -> None:
         self._localizer.add(self._reader.odometry(message))

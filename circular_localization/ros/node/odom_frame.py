@@ -12,7 +12,6 @@ from rclpy.serialization import deserialize_message
 
 from circular_localization.core.landmarks import FARTHEST_COORDINATE
 from circular_localization.core.outcomes import Finding, Level
-from circular_localization.core.settings import Settings
 from circular_localization.detectors.frames import StaticFrames, Transform, frame_name
 from circular_localization.detectors.messages import stamp_of
 from circular_localization.maths import se2
@@ -27,14 +26,12 @@ _COUNT, _ONE, _PARENT = slice(4, 8), b"\1\0\0\0", 20
 
 
 class OdomFrame:
-    def __init__(self, inbox: Inbox, settings: Settings, localizer: Localizer) -> None:
-        self._localizer = localizer
-        self._odom, self._base = (
-            frame_name(settings.odom_frame_id),
-            frame_name(settings.base_frame_id),
-        )
+    def __init__(self, inbox: Inbox, localizer: Localizer, frames: StaticFrames) -> None:
+        self._localizer, self._frames = localizer, frames
+        settings = localizer.settings
+        self._odom = frame_name(settings.odom_frame_id)
+        self._base = frame_name(settings.base_frame_id)
         self._timeout = settings.odometry.timeout
-        self._frames = StaticFrames()
         self._mark = self._odom.encode() + b"\0"  # as CDR holds the name
         self._own_parent = frame_name(settings.global_frame_id).encode() + b"\0"
         self._candidates: deque[bytes] = deque(maxlen=_MOST_CANDIDATES)
@@ -47,9 +44,6 @@ class OdomFrame:
 
             self._message_type = TFMessage
             inbox.subscribe(TFMessage, "/tf", self._sift, raw=True)
-
-    def add_static_transforms(self, message: Any) -> None:
-        self._frames.add(message)
 
     def restart(self) -> None:
         self._latest = None

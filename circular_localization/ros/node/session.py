@@ -34,9 +34,9 @@ class Session:
         landmarks = _configured_map(settings)
         self._node = node
         self._localizer = Localizer(landmarks, settings)
-        self._inputs = Inputs(node, settings, landmarks, self._localizer)
+        self._inputs = Inputs(node, self._localizer)
         self._outputs = Outputs(node, settings, self._localizer)
-        self._views = Views(node, settings, landmarks, self._localizer, self._inputs.inbox)
+        self._views = Views(node, self._localizer, self._inputs.inbox)
         self._diagnostics = Diagnostics(node, settings)
         self._heartbeat = None
         if HAS_BOND and settings.bond_heartbeat_period > 0:

@@ -16,11 +16,10 @@ from nav_msgs.msg import Odometry
 
 from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import FloatArray
-from circular_localization.detectors.messages import planar_pose, stamp_of
+from circular_localization.detectors.messages import covariance_of, planar_pose, stamp_of
 from circular_localization.formats.map_output import write_map
 from circular_localization.ros.common.inbox import Inbox
 from circular_localization.ros.common.isolation import private_domain, ros_arguments
-from circular_localization.ros.common.messages import covariance_of
 from circular_localization.ros.common.running import plain_node
 from circular_localization.simulation.scenarios import Scenario
 
@@ -94,7 +93,12 @@ def _listen(
 def _child(
     executable: str, parameters: Mapping[str, object]
 ) -> Iterator["subprocess.Popen[bytes]"]:
-    command = [sys.executable, "-m", f"{__package__}.{executable}", *ros_arguments(parameters)]
+    command = [
+        sys.executable,
+        "-m",
+        f"circular_localization.ros.{executable}",
+        *ros_arguments(parameters),
+    ]
     with subprocess.Popen(command, stdin=subprocess.DEVNULL) as child:
         try:
             yield child

@@ -1,13 +1,11 @@
-"""The adapters' entry points. Imports are late, so that an early Ctrl-C gives no traceback."""
-
-from importlib import import_module
+"""The adapters' entry points."""
 
 from circular_localization.ros.common.running import run
 
 
 def turtlesim_adapter() -> int:
-    return run(lambda: import_module(f"{__package__}.turtlesim_adapter").TurtlesimAdapter())
+    return run("simulators.turtlesim_adapter", "TurtlesimAdapter")
 
 
 def gazebo_adapter() -> int:
-    return run(lambda: import_module(f"{__package__}.gazebo_adapter").GazeboAdapter())
+    return run("simulators.gazebo_adapter", "GazeboAdapter")

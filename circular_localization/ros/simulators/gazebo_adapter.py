@@ -5,15 +5,13 @@ import subprocess
 from contextlib import ExitStack
 from typing import Any
 
-from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import PointCloud2
 
 from circular_localization.core.errors import InputError
 from circular_localization.core.events import Sighting
 from circular_localization.detectors.messages import planar_pose, stamp_of
-from circular_localization.ros.common.broadcaster import HAS_TF
-from circular_localization.ros.common.messages import set_transform
+from circular_localization.ros.common.broadcaster import HAS_TF, StaticBroadcaster
 from circular_localization.ros.simulators.adapter import Adapter
 from circular_localization.ros.simulators.autopilot import Leg
 from circular_localization.ros.simulators.clouds import cloud_of
@@ -35,7 +33,9 @@ class GazeboAdapter(Adapter):
         super().__init__("gazebo_adapter", "cmd_vel", FIGURE_OF_EIGHT)
         world = self.declare_parameter("world", "").value
         if HAS_TF:
-            self._send_mount(world)
+            StaticBroadcaster(self, self.settings.base_frame_id).add(
+                CAMERA_FRAME, *camera_mount(world)
+            )
         self._clouds = self.create_publisher(PointCloud2, "landmarks", 10)
         self.create_subscription(Odometry, "ground_truth", self._step, 1)
         self._echo = subprocess.Popen(_ECHO, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE)
@@ -49,15 +49,6 @@ class GazeboAdapter(Adapter):
     def destroy_node(self) -> None:
         self._children.close()
         super().destroy_node()
-
-    def _send_mount(self, world: str) -> None:
-        from tf2_ros import StaticTransformBroadcaster
-
-        message = TransformStamped(child_frame_id=CAMERA_FRAME)
-        message.header.frame_id = self.settings.base_frame_id
-        mount, message.transform.translation.z = camera_mount(world)
-        set_transform(message.transform, mount)
-        StaticTransformBroadcaster(self).sendTransform(message)
 
     def _step(self, truth: Any) -> None:
         """The true pose steers the autopilot, and has no part in the sightings."""

@@ -4,14 +4,11 @@ import cmath
 import math
 from typing import Any
 
-from geometry_msgs.msg import TransformStamped
-
 from circular_localization.core.events import Scan, Sighting
 from circular_localization.core.settings import Settings
 from circular_localization.maths.angles import angle_of
 from circular_localization.maths.se2 import Pose
-from circular_localization.ros.common.broadcaster import HAS_TF
-from circular_localization.ros.common.messages import set_transform
+from circular_localization.ros.common.broadcaster import HAS_TF, StaticBroadcaster
 
 _MOST_MOUNTS = 100
 
@@ -21,12 +18,8 @@ class MountFrames:
 
     def __init__(self, node: Any, settings: Settings) -> None:
         self._settings = settings
-        self._transforms: dict[Pose, Any] = {}
-        self._sender = None
-        if HAS_TF:
-            from tf2_ros import StaticTransformBroadcaster
-
-            self._sender = StaticTransformBroadcaster(node)
+        self._frames: dict[Pose, str] = {}
+        self._sender = StaticBroadcaster(node, settings.base_frame_id) if HAS_TF else None
 
     def place(self, scan: Scan) -> tuple[Scan, str]:
         """The scan to publish, and its frame. An empty one means the node's configured mount."""
@@ -36,14 +29,11 @@ class MountFrames:
         mount = scan.mount or configured
         if mount == Pose():
             return scan, base if scan.mount else ""
-        if self._sender and mount not in self._transforms and len(self._transforms) < _MOST_MOUNTS:
-            stamped = TransformStamped(child_frame_id=f"played_sensor_{len(self._transforms)}")
-            stamped.header.frame_id = base
-            set_transform(stamped.transform, mount)
-            self._transforms[mount] = stamped
-            self._sender.sendTransform(list(self._transforms.values()))
-        if mount in self._transforms:
-            return scan, self._transforms[mount].child_frame_id
+        if self._sender and mount not in self._frames and len(self._frames) < _MOST_MOUNTS:
+            self._frames[mount] = f"played_sensor_{len(self._frames)}"
+            self._sender.add(self._frames[mount], mount)
+        if mount in self._frames:
+            return scan, self._frames[mount]
         if scan.mount is None:
             return scan, ""
         return scan._replace(sightings=tuple(_from_base(mount, s) for s in scan.sightings)), base

@@ -16,7 +16,7 @@ from circular_localization.batch.calibration.wording import FittedValue
 from circular_localization.core.events import Scan
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import Finding, Level
-from circular_localization.evaluation.report.content import Drive
+from circular_localization.evaluation.report.content import ReportedRun
 from circular_localization.evaluation.report.drive import MOST_LANDMARK_ROWS
 from circular_localization.evaluation.report.page import write_report
 
@@ -68,7 +68,7 @@ def seen(tmp_path_factory):
     after, _ = replayed(recording)
     after = replace(after, findings=(*after.findings, Finding(Level.ERROR, "odd", "<b>Lost</b>")))
     blind, _ = replayed(replace(short_recording(), truth=lambda: None), start=None)
-    drives = [Drive(after, before), Drive(blind)]
+    drives = [ReportedRun(after, before), ReportedRun(blind)]
     write_report(folder / "report.html", "</title><b>Fit", drives, FITTED, ["It <helped>."])
     (folder / "inspector.html").write_text(INSPECTOR, encoding="utf-8")
     flags = [
@@ -122,7 +122,7 @@ def test_a_huge_map_gives_a_report_of_ordinary_size(tmp_path):
     points = np.random.default_rng(0).uniform(-30, 30, (50_000, 2))
     recording = short_recording(20.0, points=tuple(map(tuple, points)), sighting_period=0.02)
     run, _ = replayed(recording)
-    write_report(tmp_path / "report.html", "Large", [Drive(run)])
+    write_report(tmp_path / "report.html", "Large", [ReportedRun(run)])
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert page.count("<bdi>") == MOST_LANDMARK_ROWS < len(run.residuals.seen)
     assert "more landmarks are not listed" in page
