@@ -37,7 +37,6 @@ class TestTurtlesim(launches.Live):
         self.client.until(lambda: sum(row[1] > WALL for row in drive.truth) > 20, "the wall", 120)
         self.client.until(lambda: (speeds(drive) < -0.3).sum() > 60, "reversing", 120)
         print(f"turtlesim: RMSE {drive.rmse():.4f}, odometry alone {drive.odometry_rmse():.3f}")
-        drive.check_rate()
         assert drive.rmse() <= 0.1
 
     def test_the_tf_chain(self):

@@ -49,13 +49,6 @@ class Drive:
         end = self.poses[-1][0] + seconds
         self._client.until(lambda: self.poses[-1][0] >= end, f"{seconds} s", 30 + 6 * seconds)
 
-    def check_rate(self):
-        """50 Hz. A busy machine makes a timer skip ticks, so one second at that rate will do."""
-        times = np.array(self.poses)[:, 0]
-        mean, best = 1 / np.diff(times).mean(), 50 / np.min(times[50:] - times[:-50])
-        assert mean <= 52, f"{mean:.1f} Hz on average"
-        assert best >= 48, f"{best:.1f} Hz at best"
-
     def rmse(self):
         return self._rmse(np.array(self.poses))
 
@@ -85,6 +78,5 @@ def check_gazebo_drive(drive):
     error, drift = drive.rmse(), drive.odometry_rmse()
     print(f"Gazebo: RMSE {error:.4f} m, odometry alone {drift:.3f} m, {len(drive.poses)} poses")
     assert min(drive.turns()) > 6.0
-    drive.check_rate()
     assert error <= 0.05
     assert error < drift / 3

@@ -7,6 +7,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import PointCloud2
+from support.clock import SimulatedClock
 
 from circular_localization.core.estimate import Velocity
 from circular_localization.core.events import Scan, Sighting
@@ -61,6 +62,12 @@ class FakeRobot:
         self._cloud_topic, self._qos, self.clouds = f"{namespace}/landmarks", qos, None
         client.node.create_timer(1 / rates[0], self._send_odometry)
         client.node.create_timer(1 / rates[1], lambda: self.send_scan(self.now()))
+
+    def simulate_time(self):
+        """Call before it has driven. The node needs `use_sim_time`."""
+        clock = SimulatedClock(self.client)
+        self.now, self.began = clock.now, clock.now()
+        return clock
 
     def travel(self, time):
         return se2.exp(*(each * (time - self.began) for each in self.velocity))

@@ -11,7 +11,6 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from support.processes import PATIENCE, Process, wait_until
 
-from circular_localization.detectors.messages import stamp_of
 from circular_localization.ros.common.isolation import private_domain, ros_arguments
 
 
@@ -74,18 +73,6 @@ class Client:
         first = len(messages)
         self.until(lambda: len(messages) >= first + count, f"{count} more messages")
         return messages[first : first + count]
-
-    def until_rate(self, messages, low=48.0, high=52.0, count=75):
-        """Waits for `count` new messages in a row at that rate: a busy machine may spoil some."""
-        first = len(messages)
-
-        def rate():
-            if len(messages) < first + count:
-                return 0.0
-            span = stamp_of(messages[-1].header) - stamp_of(messages[-count].header)
-            return (count - 1) / span
-
-        self.until(lambda: low <= rate() <= high, lambda: f"{low} to {high} Hz, not {rate():.1f}")
 
     def publisher(self, message_type, topic, qos=100):
         """Returns once someone subscribes."""

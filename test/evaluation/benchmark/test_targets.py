@@ -1,11 +1,10 @@
-"""Small seeded versions of the benchmark. With so few trials, two standard errors are allowed."""
+"""What a few seeded trials can show. benchmarks/targets.py checks the ratios that need hundreds."""
 
 import numpy as np
 import pytest
 
 from circular_localization.evaluation.benchmark.comparison import (
     compare,
-    mean_with_error,
     ratio_with_error,
 )
 from circular_localization.evaluation.benchmark.trial import Contender
@@ -25,8 +24,7 @@ def standings(name, trials, *contenders):
 )
 def test_a_filter_has_its_known_error_on_the_papers_scenario(name, expected):
     (found,) = standings("paper", 24, Contender(name))
-    mean, error = mean_with_error(found.positions)
-    assert abs(mean - expected) <= 0.12 * expected + 2 * min(error, 0.12 * expected)
+    assert found.positions.mean() == pytest.approx(expected, rel=0.12)
     assert found.headings.mean() == pytest.approx(0.15, abs=0.01)
 
 
@@ -35,25 +33,28 @@ def test_grid_follows_mixture():
     assert grid.positions.mean() == pytest.approx(mixture.positions.mean(), rel=0.05)
 
 
-@pytest.mark.parametrize(
-    ("name", "trials", "rival", "most"),
-    [
-        ("paper", 12, LIE_EKF, 1.03),
-        ("ordinary", 8, LIE_EKF, 1.03),
-        ("paper-long", 4, LIE_EKF, 1.1),
-        ("gaps", 30, BARE_LIE_EKF, 0.77),
-        ("sparse", 24, BARE_LIE_EKF, 0.63),
-        ("sparse-noisy", 6, Contender.of_particles(2000), 1.12),
-    ],
-)
-def test_coupled_holds_its_own_and_is_honest(name, trials, rival, most):
-    coupled, other = standings(name, trials, COUPLED, rival)
+@pytest.mark.parametrize(("name", "trials"), [("paper", 12), ("ordinary", 8)])
+def test_coupled_matches_the_lie_ekf_where_that_works(name, trials):
+    coupled, other = standings(name, trials, COUPLED, LIE_EKF)
     ratio, error = ratio_with_error(coupled.positions, other.positions)
-    assert ratio <= most + 2 * min(error, 0.08)
+    assert ratio + 2 * error <= 1.03
     assert 0.7 <= np.median(coupled.anees) <= 1.5
-    if name != "paper-long":  # its mean is ruled by rare trials
-        mean, error = mean_with_error(coupled.anees)
-        assert mean <= 1.5 + 2 * min(error, 0.25)
+    assert coupled.anees.mean() <= 1.5
+
+
+@pytest.mark.parametrize(("name", "trials"), [("gaps", 30), ("sparse", 24)])
+def test_coupled_beats_the_bare_lie_ekf_by_two_standard_errors(name, trials):
+    coupled, other = standings(name, trials, COUPLED, BARE_LIE_EKF)
+    ratio, error = ratio_with_error(coupled.positions, other.positions)
+    assert ratio + 2 * error < 1.0
+    assert 0.7 <= np.median(coupled.anees) <= 1.5
+
+
+@pytest.mark.parametrize(("name", "trials"), [("paper-long", 4), ("sparse-noisy", 6)])
+def test_coupled_is_honest_on_long_and_noisy_drives(name, trials):
+    (coupled,) = standings(name, trials, COUPLED)
+    assert 0.7 <= np.median(coupled.anees) <= 1.5
+    assert coupled.anees.mean() <= 1.5
 
 
 def test_coupled_finds_an_unknown_start_every_time():

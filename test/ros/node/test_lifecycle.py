@@ -54,8 +54,9 @@ def test_it_keeps_working_through_deactivation(client, start_node):
 
 
 def test_a_managed_node_can_be_corrected_and_configured_again(client, start_node, landmark_map):
-    node = start_node({"autostart": False, "landmark_map": "/no/such.csv"})
+    node = start_node({"autostart": False, "landmark_map": "/no/such.csv", "use_sim_time": True})
     robot = FakeRobot(client)
+    clock = robot.simulate_time()
     assert state(client) == "unconfigured"
     assert not change(client, "configure")
     assert "/no/such.csv" in node.output
@@ -68,7 +69,7 @@ def test_a_managed_node_can_be_corrected_and_configured_again(client, start_node
         assert change(client, "configure")
         assert change(client, "activate")
         robot.until_localized()
-        client.until_rate(robot.poses, count=25)  # no timer is left from the round before
+        clock.check_schedule(robot.poses, count=25)  # no timer is left from the round before
         assert change(client, "deactivate")
         assert change(client, "cleanup")
         client.until(lambda: not robot.odometry.get_subscription_count(), "no subscription")

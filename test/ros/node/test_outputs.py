@@ -22,13 +22,13 @@ from circular_localization.ros.common.inbox import LATCHED
 
 @pytest.mark.parametrize("name", FILTER_NAMES)
 def test_each_filter_finds_the_robot_and_publishes_at_50_hz(client, start_node, name):
-    node = start_node({"filter": name})
+    node = start_node({"filter": name, "use_sim_time": True})
     robot = FakeRobot(client)
+    clock = robot.simulate_time()
     odometries = client.record(Odometry, "odometry/global")
     phases = client.record(JointState, "grid_phases")
     robot.until_localized()
-    client.until_rate(robot.poses)
-    client.until_rate(odometries)
+    clock.check_schedule(robot.poses, odometries, phases)
 
     pose = robot.poses[-10]
     odometry, phase = (
@@ -85,15 +85,17 @@ def test_a_fix_moves_only_what_it_measures(client, start_node):
 
 
 def test_with_no_landmarks_the_pose_goes_on_at_50_hz(client, start_node):
-    start_node()
+    start_node({"use_sim_time": True})
     robot = FakeRobot(client)
+    clock = robot.simulate_time()
     robot.until_localized(0.005)
     robot.is_blind = True  # it sends empty messages
     seeing = robot.poses[-1]
-    client.until_rate(robot.poses)
+    clock.check_schedule(robot.poses)
     robot.send_scan = lambda time: None
     robot.until_reported("silent_sensor")
-    client.until_rate(robot.poses)
+    client.until(lambda: clock.now() > stamp_of(seeing.header) + 8.0, "8 s of blind driving")
+    clock.check_schedule(robot.poses)
     assert robot.error(robot.poses[-1]) < 0.05
     assert robot.poses[-1].pose.covariance[0] > 2 * seeing.pose.covariance[0]
 

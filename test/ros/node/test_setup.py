@@ -61,8 +61,9 @@ def test_without_rclpy_the_node_says_what_to_install(client):
 
 
 def test_a_whole_number_serves_for_a_double(client, start_node):
-    start_node({"rate": 25})
-    client.until_rate(FakeRobot(client).poses, 24, 26, count=25)
+    start_node({"rate": 25, "use_sim_time": True})
+    robot = FakeRobot(client)
+    robot.simulate_time().check_schedule(robot.poses, rate=25, count=25)
     assert value_of(client, "localization_node", "rate").double_value == 25.0
 
     declared = Settings().declared()

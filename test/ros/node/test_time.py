@@ -1,5 +1,6 @@
 """Wrong stamps, wrong clocks, and floods."""
 
+import statistics
 import struct
 import sys
 import time
@@ -74,13 +75,14 @@ def test_stamps_on_another_clock_name_use_sim_time(client, start_node):
     assert all(map(is_finite, robot.poses))
 
 
-def test_a_flood_of_clock_tf_and_odometry_leaves_50_hz(client, start_node):
+def test_a_flood_of_clock_tf_and_odometry_leaves_no_backlog(client, start_node):
     start_node({"use_sim_time": True})
     poses = client.record(PoseWithCovarianceStamped, "pose")
     client.run(sys.executable, "-m", "support.flood", cwd=Path(__file__).parents[2])
-    client.until_rate(poses, count=100)
+    client.more(poses, 100)
     # The flood's /clock is the wall clock, and its robot stands at the start.
-    client.until(lambda: time.time() - stamp_of(poses[-1].header) < 0.1, "a pose with no backlog")
+    ages = [time.time() - stamp_of(client.more(poses)[0].header) for _ in range(100)]
+    assert statistics.median(ages) < 0.1
     assert pose_of(poses[-1]) == pytest.approx(START, abs=0.01)
 
 

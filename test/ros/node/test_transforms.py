@@ -101,8 +101,9 @@ def test_tf_equals_pose_when_another_node_owns_the_odom_frame(client, start_node
 
 
 def test_tf_waits_for_the_first_fix_and_then_never_stops(client, start_node):
-    start_node({"transform_tolerance": 0.5})
+    start_node({"transform_tolerance": 0.5, "use_sim_time": True})
     robot = FakeRobot(client)
+    clock = robot.simulate_time()
     robot.landmarks = type(LANDMARKS)(["1"], LANDMARKS.xy[:1])
     messages = client.record(TFMessage, "/tf")
     assert client.more(robot.poses, 20)[-1].pose.covariance[0] > 1.0  # on a ring
@@ -113,7 +114,7 @@ def test_tf_waits_for_the_first_fix_and_then_never_stops(client, start_node):
     robot.is_blind = True
     sent = []
     client.node.create_subscription(TFMessage, "/tf", lambda m: sent.extend(map_to_odom([m])), 100)
-    client.until_rate(sent, count=50)
+    clock.check_schedule(sent, lead=0.5)
     stamps = [stamp_of(pose.header) for pose in robot.poses]
     assert min(abs(stamp_of(sent[-10].header) - 0.5 - stamp) for stamp in stamps) < 1e-5
 
