@@ -24,10 +24,10 @@ from circular_localization.core.events import Odometry
 from circular_localization.core.settings import Settings
 from circular_localization.evaluation.metrics import score
 from circular_localization.evaluation.replay import as_table, replay, true_start
-from circular_localization.filters.protocol import Measurement
 from circular_localization.filters.registry import make_filter
 from circular_localization.formats.recordings import open_recording
-from circular_localization.tracking.motion import MotionModel
+from circular_localization.models.motion import MotionModel
+from circular_localization.models.range_bearing import RangeBearing
 
 CONFIGS = Path(__file__).parents[1] / "config"
 ROBOTS = range(1, 6)
@@ -79,7 +79,7 @@ def columns(recording, shipped, stem):
 def soft_gated_ekf(recording, start):
     """A plain EKF whose outliers count as if they lay on the gate. Rows as `replay` gives."""
     settings, landmarks = Settings().updated(SOFT_GATED), recording.landmarks
-    ekf, motion = make_filter(settings), MotionModel(settings)
+    ekf, motion = make_filter(settings), MotionModel.of(settings)
     belief = ekf.initial(Estimate(start, Covariance.from_sigmas(0.05, 0.05)))
     now, velocity, rows = None, Velocity(0.0, 0.0, 0.0), []
     for event in recording.events():
@@ -96,11 +96,11 @@ def soft_gated_ekf(recording, start):
             continue
         for name, distance, bearing in event.sightings:
             if (place := landmarks.find(name)) is not None:
-                seen = Measurement(
+                seen = RangeBearing(
                     landmarks.points[place], distance, bearing, *SOFT_GATED_VARIANCES
                 )
                 misfit = max(ekf.assess(belief, seen).distance_squared, SOFT_GATE)
-                belief = ekf.update(belief, seen, SOFT_GATE / misfit)
+                belief = ekf.update(belief, seen, trust=SOFT_GATE / misfit)
     return as_table(rows)
 
 

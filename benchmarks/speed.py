@@ -16,9 +16,9 @@ from circular_localization.core.events import Odometry, Scan, Sighting
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.settings import Settings, starting_at
 from circular_localization.evaluation.replay import estimates, true_start
-from circular_localization.filters.coupled import CoupledFilter
-from circular_localization.filters.protocol import Measurement, Step
+from circular_localization.filters.coupled.filter import CoupledFilter
 from circular_localization.maths.se2 import Pose
+from circular_localization.models.range_bearing import RangeBearing
 from circular_localization.simulation.tours import Tour, scattered_landmarks
 from circular_localization.tracking.localizer import Localizer
 
@@ -51,15 +51,14 @@ def with_gtsam():
 def with_filter():
     coupled = CoupledFilter()
     start = coupled.initial(Estimate(Pose(), Covariance.from_sigmas(0.01, 0.01)))
-    step = Step(0.01 + 0j, 0.0, 8e-6, 4.5e-6, 1.8e-5, 0.02)
+    step = (0.01 + 0j, 0.0, 8e-6, 4.5e-6, 1.8e-5, 0.02)
 
     def run():
         belief = start
         for place, distance, bearing in SEEN:
-            for _ in range(5):
-                belief = coupled.predict(belief, step)
+            belief = coupled.predict(belief, *[step] * 5)
             belief = coupled.update(
-                belief, Measurement(POINTS[place], distance, bearing, 1e-2, 9e-4)
+                belief, RangeBearing(POINTS[place], distance, bearing, 1e-2, 9e-4)
             )
 
     return run
@@ -99,6 +98,29 @@ def on_a_map(count, tagged):
     return prepare
 
 
+def among_reflectors(count, rate, lateness=0.0):
+    """Four seconds with the nearest `count` in each scan, asked at 50 Hz as the node does."""
+    sensor = {"sensors.main.range_sigma": 0.03, "sensors.main.bearing_sigma": 0.005}
+    hall = scattered_landmarks(400, 3.0, 0)
+    tour = Tour(hall, sensor, 4.0, scan_period=1 / rate, max_range=20.0, tagged=False)
+    recording = tour.recording(0)
+    settings = starting_at(tour.settings(), true_start(recording, tour.settings()))
+    arrivals = [(tick / 50, None) for tick in range(200)]
+    for event in recording.events():
+        if isinstance(event, Scan):
+            nearest = sorted(event.sightings, key=lambda sighting: sighting.range)[:count]
+            arrivals.append((event.time, event._replace(sightings=tuple(nearest))))
+        else:
+            arrivals.append((event.time + lateness, event))
+    arrivals.sort(key=lambda arrival: arrival[0])
+
+    def prepare():
+        localizer = Localizer(hall, settings)
+        return lambda: [localizer.add(e) if e else localizer.estimate_at(t) for t, e in arrivals]
+
+    return prepare
+
+
 def least_times(preparers, rounds):
     times = [math.inf] * len(preparers)
     for _ in range(rounds):
@@ -115,6 +137,12 @@ def main():
     print(f"50 predictions and 10 sightings: GTSAM {1e6 * reference:.0f} µs")
     print(f"  coupled {1e6 * bare:.0f} µs ({bare / reference:.2f} times)")
     print(f"  coupled through the Localizer {1e6 * whole:.0f} µs ({whole / reference:.2f} times)")
+    prompt, late = least_times([among_reflectors(30, 25, lag) for lag in (0.0, 0.2)], 5)
+    print(f"30 unnamed reflectors at 25 Hz: {prompt / 4:.3f} of a core")
+    print(f"  with the odometry 0.2 s late {late / 4:.3f} ({late / prompt:.2f} times)")
+    few, many = least_times([among_reflectors(count, 10) for count in (10, 100)], 5)
+    print(f"A scan of 10 unnamed reflectors {25 * few:.2f} ms")
+    print(f"  of 100 {25 * many:.2f} ms ({many / few:.2f} times)")
     for tagged in (True, False):
         small, large = least_times([on_a_map(100, tagged), on_a_map(10_000, tagged)], 5)
         print(

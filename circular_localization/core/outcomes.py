@@ -15,11 +15,22 @@ class Status(Enum):
     LOST = "lost"  # the sightings contradict the estimate, and no better pose is known
 
 
+class CheckedScan(NamedTuple):
+    """What can be used of a scan, as the detector reported it."""
+
+    time: float  # when it was made: the stamp, less the sensor's configured delay
+    sensor: str
+    group: str  # whose parameters apply; empty for the defaults
+    mount: Pose  # as stated
+    sightings: tuple[Sighting, ...]
+    named: tuple[int | None, ...]  # the landmark that each one's id names, if it has one
+
+
 class Verdict(NamedTuple):
     """What became of one sighting. Residuals are measured − predicted, before its update."""
 
     sighting: Sighting  # after the sensor's corrections
-    landmark: int | None  # its place in the map; None if it matched nothing
+    landmark: int | None  # its index in the map; None if it matched nothing
     accepted: bool
     range_residual: float = 0.0  # m
     bearing_residual: float = 0.0  # rad
@@ -35,6 +46,7 @@ class ScanOutcome(NamedTuple):
     estimate: Estimate | None  # after the scan
     status: Status
     odometry: Pose  # dead reckoning from an arbitrary origin
+    scan: CheckedScan | None = None
 
 
 class Level(IntEnum):

@@ -2,11 +2,12 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 
 from circular_localization.core.landmarks import LandmarkMap
-from circular_localization.core.outcomes import Finding, Level, ScanOutcome, Status
+from circular_localization.core.outcomes import Finding, Level, Status, Verdict
 from circular_localization.core.settings import Settings
-from circular_localization.diagnostics.map_fit import Survey, listed
+from circular_localization.diagnostics.map_fit import MapFit, listed
 
 _RECENT = 30.0  # s for which a fault is still reported
 _SILENT_SENSOR = 5.0  # s
@@ -16,6 +17,8 @@ _MOST_NAMES = 64
 _ODOMETRY = "odometry"
 
 _DROPPED = {
+    "invalid_event": "events with something else in place of a number",
+    "unknown_sensor": "scans with no mount, from a sensor that is not in sensor_names",
     "invalid_stamp": "messages with an impossible stamp",
     "too_old": "messages later than `history` allows",
     "too_new": "messages stamped in the future",
@@ -36,12 +39,12 @@ _DROPPED = {
 class Health:
     def __init__(self, landmarks: LandmarkMap, settings: Settings, counts: Counter[str]):
         self._settings, self._counts = settings, counts
-        self._survey = Survey(landmarks)
+        self.map_fit = MapFit(landmarks)
         self._stamps: dict[str, float] = {}  # the last of each input, dropped or not
         self._fresh: set[str] = set()  # the inputs heard since the last report
         self._unknown: dict[str, float] = {}
         self._counted: dict[str, tuple[int, float]] = {}  # each count, and when it last grew
-        self._last_scan: ScanOutcome | None = None
+        self._lost_at: float | None = None  # the last scan's time, if the robot was lost then
         self._lost_time = 0.0
         self._last_report = -math.inf
 
@@ -58,11 +61,12 @@ class Health:
         if len(self._unknown) > _MOST_NAMES:
             del self._unknown[next(iter(self._unknown))]
 
-    def saw(self, outcome: ScanOutcome) -> None:
-        last, self._last_scan = self._last_scan, outcome
-        if last and last.status is Status.LOST:
-            self._lost_time += max(outcome.time - last.time, 0.0)
-        self._survey.take(outcome)
+    def saw(self, time: float, verdicts: Sequence[Verdict], status: Status) -> bool:
+        """Whether `map_fit` wants the whole outcome."""
+        if self._lost_at is not None:
+            self._lost_time += max(time - self._lost_at, 0.0)
+        self._lost_at = time if status is Status.LOST else None
+        return self.map_fit.is_troubled(time, verdicts)
 
     def findings(self, now: float, status: Status, ambiguous: bool) -> list[Finding]:
         for kind, count in self._counts.items():
@@ -155,7 +159,7 @@ class Health:
         return [Finding(Level.WARN, "searching", message)]
 
     def _data(self, since: float, kinds: set[str]) -> list[Finding]:
-        findings = self._survey.findings(since)
+        findings = self.map_fit.findings(since)
         if unknown := [name for name, time in self._unknown.items() if time >= since]:
             message = (
                 f"Ids that are not in the map: {listed(sorted(unknown))} "

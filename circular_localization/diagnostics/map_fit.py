@@ -3,7 +3,7 @@
 import cmath
 import math
 import statistics
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -33,6 +33,7 @@ def listed(names: Sequence[str]) -> str:
 @dataclass(slots=True)
 class _Tally:
     sightings: int = 0
+    averaged: int = 0
     offset: complex = 0j  # where it is seen, from where the map has it
     set_aside: int = 0
     offset_set_aside: complex = 0j  # the same, without the sightings from before it moved
@@ -78,17 +79,30 @@ class _Misfits:
         return [Finding(Level.WARN, "poor_fit", message)]
 
 
-class Survey:
+class MapFit:
     def __init__(self, landmarks: LandmarkMap):
         self._landmarks = landmarks
-        self._tallies: dict[int, _Tally] = {}
+        self._tallies: dict[int | None, _Tally] = defaultdict(_Tally)
+        self._troubled_until = -math.inf
         self._suspects: set[int] = set()
         self._usual_offsets: deque[float] = deque(maxlen=_RECENT_SIGHTINGS)
         self._misfits = _Misfits()
         self._previous: dict[str, _Seen] = {}
         self._ratios: dict[str, deque[float]] = {}
 
+    def is_troubled(self, time: float, verdicts: Sequence[Verdict]) -> bool:
+        """While every sighting fits, it is enough to count them."""
+        for verdict in verdicts:
+            if not verdict.accepted:
+                self._troubled_until = time + _PAIRING_TIME
+            elif time > self._troubled_until:
+                self._tallies[verdict.landmark].sightings += 1
+                self._misfits.add(False, time)
+        return time <= self._troubled_until
+
     def take(self, outcome: ScanOutcome) -> None:
+        if outcome.time > self._troubled_until:
+            return
         if outcome.estimate and outcome.status is Status.TRACKING:
             sensor = outcome.estimate.pose.compose(outcome.mount)
             for verdict in outcome.verdicts:
@@ -104,12 +118,13 @@ class Survey:
         return self._scaled() or self._misfits.findings(since) or self._moved(since)
 
     def _tally(self, landmark: int, verdict: Verdict, sensor: Pose, time: float) -> None:
-        tally = self._tallies.get(landmark) or self._tallies.setdefault(landmark, _Tally())
+        tally = self._tallies[landmark]
         _, distance, bearing = verdict.sighting
         seen = sensor.position + cmath.rect(distance, bearing + sensor.yaw)
         offset = seen - self._landmarks.points[landmark]
         tally.sightings += 1
-        tally.offset += (offset - tally.offset) / min(tally.sightings, _AVERAGED)
+        tally.averaged = min(tally.averaged + 1, _AVERAGED)
+        tally.offset += (offset - tally.offset) / tally.averaged
         if verdict.suspect:
             tally.set_aside += 1
             change = offset - tally.offset_set_aside

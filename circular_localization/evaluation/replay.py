@@ -127,7 +127,7 @@ def estimates(
     for event in events:
         if isinstance(event, ClockWentBack):
             yield from answers_before(latest + _SAME_TIME)
-            localizer.restart()
+            localizer.restart(keep_findings=True)
             due, latest = math.inf, -math.inf
             continue
         stamp = event.time

@@ -1,42 +1,46 @@
 """The extended Kalman filter on (x, y, yaw)."""
 
+from collections.abc import Sequence
+from functools import reduce
+
 from circular_localization.core.estimate import Estimate
-from circular_localization.core.events import Fix
 from circular_localization.filters import gaussian
-from circular_localization.filters.gaussian import Correction
-from circular_localization.filters.protocol import Assessment, Measurement, Step
+from circular_localization.filters.protocol import Filter
 from circular_localization.maths.angles import wrap
+from circular_localization.maths.kalman import Update
 from circular_localization.maths.se2 import Pose
+from circular_localization.models.measurement import Measurement
+from circular_localization.models.motion import Step
+from circular_localization.models.pose_fix import PoseFix
 
 
-class Ekf:
+class Ekf(Filter[Estimate]):
     def initial(self, start: Estimate) -> Estimate:
         return start
 
-    def predict(self, belief: Estimate, step: Step) -> Estimate:
-        return gaussian.propagate(belief, step)
+    def predict(self, belief: Estimate, *steps: Step) -> Estimate:
+        return reduce(gaussian.propagate, steps, belief)
 
-    def assess(self, belief: Estimate, measurement: Measurement) -> Assessment:
-        return gaussian.judge(gaussian.innovate(belief, measurement), measurement)
+    def update(
+        self,
+        belief: Estimate,
+        measurement: Measurement,
+        repetition: Sequence[float] = (),
+        trust: float = 1.0,
+    ) -> Estimate:
+        return self.retract(belief.pose, gaussian.update(belief, measurement, repetition, trust))
 
-    def update(self, belief: Estimate, measurement: Measurement, trust: float = 1.0) -> Estimate:
-        innovation = gaussian.innovate(belief, measurement)
-        correction = gaussian.correct(belief.covariance, innovation, measurement, trust)
-        return self._retract(belief.pose, correction)
-
-    def fix(self, belief: Estimate, fix: Fix) -> Estimate:
+    def fix(self, belief: Estimate, fix: PoseFix) -> Estimate:
         # Linear in x, y and yaw, so adding is exact however far it moves. The Lie EKF adds too:
         # its exponential would turn a long move, and miss the fix.
-        return _add(belief.pose, gaussian.correct_directly(belief, fix))
+        return Ekf.retract(belief.pose, gaussian.update(belief, fix))
 
     def estimate(self, belief: Estimate) -> Estimate:
         return belief
 
-    def _retract(self, pose: Pose, correction: Correction) -> Estimate:
-        return _add(pose, correction)
-
-
-def _add(pose: Pose, correction: Correction) -> Estimate:
-    shift, turn, covariance = correction
-    moved = Pose(pose.x + shift.real, pose.y + shift.imag, wrap(pose.yaw + turn))
-    return Estimate(moved, covariance)
+    @staticmethod
+    def retract(pose: Pose, update: Update) -> Estimate:
+        moved = Pose(
+            pose.x + update.shift.real, pose.y + update.shift.imag, wrap(pose.yaw + update.turn)
+        )
+        return Estimate(moved, gaussian.positive_definite(*update.covariance))

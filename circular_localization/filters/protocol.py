@@ -1,60 +1,52 @@
 """What every filter offers. Beliefs are immutable and filters hold no state."""
 
-from typing import NamedTuple, Protocol, TypeVar
+import math
+from collections.abc import Sequence
+from typing import Any, Protocol, TypeVar
 
 from circular_localization.core.estimate import Estimate
-from circular_localization.core.events import Fix
-from circular_localization.maths.se2 import Pose
+from circular_localization.filters.gaussian import Assessment, assess
+from circular_localization.models.motion import Step
+from circular_localization.models.pose_fix import PoseFix
 
 Belief = TypeVar("Belief")
 
 
-class Step(NamedTuple):
-    """A short motion: a shift in the old base frame, and then a turn."""
-
-    shift: complex  # m, forward + i·left
-    turn: float  # rad
-    forward_variance: float  # m²
-    lateral_variance: float  # m²
-    turn_variance: float  # rad²
-    duration: float  # s
-
-
-class Measurement(NamedTuple):
-    """A sighting of a known landmark."""
-
-    landmark: complex  # in the map frame
-    range: float
-    bearing: float
-    range_variance: float
-    bearing_variance: float
-    mount: Pose = Pose()  # the sensor in the base frame
-    # How many such ranges, and bearings, are worth one with an independent error.
-    # Only `update` uses it.
-    repetition: tuple[float, float] = (1.0, 1.0)
-
-
-class Assessment(NamedTuple):
-    """How well a measurement fits a belief."""
-
-    distance_squared: float  # Mahalanobis
-    log_likelihood: float  # of the density over (range, bearing)
-    range_residual: float  # measured − predicted
-    bearing_residual: float
-    range_doubt: float  # the belief's variance over the sensor's
-    bearing_doubt: float
-
-
 class Filter(Protocol[Belief]):
+    # Whether it takes any `Measurement`. Otherwise it takes `RangeBearing` alone.
+    is_general: bool = True
+    # m², of x and y together. Past this it learns next to nothing, and any sighting fits.
+    widest_position: float = math.inf
+
     def initial(self, start: Estimate) -> Belief: ...
 
-    def predict(self, belief: Belief, step: Step) -> Belief: ...
+    def predict(self, belief: Belief, *steps: Step) -> Belief: ...
 
-    def assess(self, belief: Belief, measurement: Measurement) -> Assessment: ...
+    def update(
+        self, belief: Belief, measurement: Any, repetition: Sequence[float] = (), trust: float = 1.0
+    ) -> Belief:
+        """`repetition` says how many of each row are worth one with an independent error.
 
-    def update(self, belief: Belief, measurement: Measurement, trust: float = 1.0) -> Belief:
-        """A `trust` below 1 marks an outlier: its innovation covariance is divided by it."""
+        A `trust` below 1 marks an outlier: its innovation covariance is divided by it.
+        """
 
-    def fix(self, belief: Belief, fix: Fix) -> Belief: ...
+    def fix(self, belief: Belief, fix: PoseFix) -> Belief: ...
 
     def estimate(self, belief: Belief) -> Estimate: ...
+
+    def assess(self, belief: Belief, measurement: Any) -> Assessment:
+        return assess(self.estimate(belief), measurement)
+
+    def accept(
+        self, belief: Belief, measurement: Any, fit: Assessment, repetition: Sequence[float]
+    ) -> Belief:
+        """As `update`, of a measurement that has just been assessed."""
+        return self.update(belief, measurement, repetition)
+
+    def adopt(self, found: Any, estimate: Estimate) -> Belief:
+        """Takes over from a belief of the coupled filter, which has this estimate."""
+        return self.initial(estimate)
+
+    def phases(self, belief: Belief) -> Sequence[tuple[float, float]]:
+        """(phase, κ) of each grid axis, if the belief is made of them."""
+        return ()

@@ -3,12 +3,12 @@
 from typing import Any
 
 from circular_localization.core.settings import Settings
-from circular_localization.filters.coupled import CoupledFilter
+from circular_localization.filters.coupled.filter import CoupledFilter
 from circular_localization.filters.ekf import Ekf
-from circular_localization.filters.grid import GridFilter
-from circular_localization.filters.lattice import Lattice
 from circular_localization.filters.lie_ekf import LieEkf
-from circular_localization.filters.mixture import MixtureFilter
+from circular_localization.filters.paper.grid import GridFilter
+from circular_localization.filters.paper.lattice import Lattice
+from circular_localization.filters.paper.mixture import MixtureFilter
 from circular_localization.filters.protocol import Filter
 
 

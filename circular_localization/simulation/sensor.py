@@ -11,6 +11,7 @@ from circular_localization.core.events import Sighting
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.se2 import Pose
+from circular_localization.models.range_bearing import observe
 
 
 @dataclass(frozen=True)
@@ -48,5 +49,7 @@ class RangeBearingSensor:
 
 def range_and_bearing(poses: FloatArray, points: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Of rows of x, y seen from rows of x, y, yaw. A single row on either side serves for all."""
-    east, north = (points - poses[:, :2]).T
-    return np.hypot(east, north), wrap(np.arctan2(north, east) - poses[:, 2])
+    distances, bearings, _, _ = observe(
+        poses[:, :2] @ (1, 1j), poses[:, 2], points @ (1, 1j), Pose()
+    )
+    return distances, wrap(bearings)

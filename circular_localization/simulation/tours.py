@@ -1,7 +1,6 @@
 """A robot that wanders among landmarks, with the flaws of a real one.
 
-Its errors are planted by parameter name, and are applied here by equations of its own, so
-that a mistake in the Localizer's corrections cannot cancel out.
+Its errors are planted by parameter name.
 """
 
 import math
@@ -10,12 +9,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from circular_localization.core.estimate import FloatArray
+from circular_localization.core.estimate import FloatArray, Velocity
 from circular_localization.core.events import Event, Odometry, Scan, Sighting
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.recording import Recording
 from circular_localization.core.settings import Settings
-from circular_localization.maths.angles import wrap
+from circular_localization.maths.angles import unit, wrap
+from circular_localization.maths.se2 import Pose
+from circular_localization.models.motion import MotionModel
+from circular_localization.models.range_bearing import observe
+from circular_localization.models.sensor import SensorModel
 
 _FINE_STEP = 0.01  # s
 _ODOMETRY_STRIDE = 5  # 20 Hz
@@ -61,8 +64,8 @@ class Tour:
     def _drive(self, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
         """Rows of time, v, ω as reported, and of time, x, y, yaw as it truly went."""
         settings = self.settings()
-        flaws, noise = settings.odometry, settings.motion
-        steps, lag = round(self.duration / _FINE_STEP), round(flaws.delay / _FINE_STEP)
+        motion, delay = MotionModel.of(settings), settings.odometry.delay
+        steps, lag = round(self.duration / _FINE_STEP), round(delay / _FINE_STEP)
         home = position = complex(*rng.uniform(-self.start_within, self.start_within, 2))
         yaw = float(rng.uniform(-math.pi, math.pi))
         commands: list[tuple[float, float]] = []
@@ -72,28 +75,10 @@ class Tour:
                 commands += self._next_leg(position - home, yaw, rng)
             truth.append((step * _FINE_STEP, position.real, position.imag, wrap(yaw)))
             v, omega = commands[step - lag] if step >= lag else (0.0, 0.0)
-            distance = (
-                v * flaws.speed_gain * math.exp(-flaws.turn_slowdown * abs(omega)) * _FINE_STEP
-            )
-            turn = (omega * flaws.turn_gain + v * flaws.turn_per_metre) * _FINE_STEP
-            root_time, root_distance = math.sqrt(_FINE_STEP), math.sqrt(abs(distance))
-            ahead = math.hypot(
-                noise.forward_noise * root_time, noise.forward_noise_per_metre * root_distance
-            )
-            aside = math.hypot(
-                noise.lateral_noise * root_time, noise.lateral_noise_per_metre * root_distance
-            )
-            about = math.hypot(
-                noise.turn_noise * root_time,
-                noise.turn_noise_per_metre * root_distance,
-                noise.turn_noise_per_radian * math.sqrt(abs(turn)),
-            )
-            course = yaw + turn / 2 + flaws.travel_angle
-            slip = complex(ahead * draws[0], aside * draws[1]) * complex(
-                math.cos(yaw), math.sin(yaw)
-            )
-            position += distance * complex(math.cos(course), math.sin(course)) + slip
-            yaw += turn + about * draws[2]
+            shift, turn, *variances, _ = motion.step(Velocity(v, 0.0, omega), _FINE_STEP)
+            ahead, aside, about = (math.sqrt(q) * d for q, d in zip(variances, draws, strict=True))
+            position += (shift + complex(ahead, aside)) * unit(yaw)
+            yaw += turn + about
         table = np.array(truth)
         return np.column_stack((table[:, 0], commands[: steps + 1])), table
 
@@ -111,43 +96,38 @@ class Tour:
 
     def _scans(self, truth: FloatArray, rng: np.random.Generator) -> Iterator[Scan]:
         sensor = self.settings().sensors["main"]
-        mount, shift = sensor.mount, sensor.mount_correction
-        arm = complex(mount.x, mount.y) + complex(shift.x, shift.y) * np.exp(1j * mount.yaw)
+        model = SensorModel.of(sensor)
+        mount = model.mounted(Pose(sensor.mount.x, sensor.mount.y, sensor.mount.yaw))
         shares = np.array([sensor.range_correlation, sensor.bearing_correlation])
         lasting: dict[int, tuple[float, FloatArray]] = {}
         for time, x, y, yaw in truth.tolist():
-            eye, facing = complex(x, y) + arm * np.exp(1j * yaw), yaw + mount.yaw + shift.yaw
-            sightings = []
-            for place in self.landmarks.tree.query_ball_point((eye.real, eye.imag), self.max_range):
-                offset = (self.landmarks.points[place] - eye) * np.exp(-1j * facing)
-                distance, bearing = abs(offset), math.atan2(offset.imag, offset.real)
+            eye, sightings = Pose(x, y, yaw).compose(mount), []
+            for landmark in self.landmarks.tree.query_ball_point(eye[:2], self.max_range):
+                distance, bearing, _, _ = observe(
+                    complex(x, y), yaw, self.landmarks.points[landmark], mount
+                )
+                bearing = wrap(bearing)
                 if (
                     distance < 0.5
                     or abs(bearing) > self.field_of_view / 2
                     or rng.random() < self.missed
                 ):
                     continue
-                then, bias = lasting.get(place, (-math.inf, np.zeros(2)))
+                then, bias = lasting.get(landmark, (-math.inf, np.zeros(2)))
                 kept = (
                     math.exp((then - time) / sensor.correlation_time)
                     if sensor.correlation_time
                     else 0.0
                 )
                 bias = kept * bias + math.sqrt(1 - kept**2) * rng.standard_normal(2)
-                lasting[place] = time, bias
+                lasting[landmark] = time, bias
                 error = np.sqrt(shares) * bias + np.sqrt(1 - shares) * rng.standard_normal(2)
                 distance += error[0] * math.hypot(
                     sensor.range_sigma, sensor.range_sigma_per_metre * distance
                 )
                 bearing += error[1] * sensor.bearing_sigma
-                depth = distance * abs(math.cos(bearing)) ** sensor.range_as_depth
-                sightings.append(
-                    Sighting(
-                        self.landmarks.ids[place] if self.tagged else None,
-                        float((depth - sensor.range_offset) / sensor.range_scale),
-                        float(wrap(bearing) / sensor.bearing_scale),
-                    )
-                )
+                name = self.landmarks.ids[landmark] if self.tagged else None
+                sightings.append(Sighting(name, *model.report(float(distance), float(bearing))))
             for area, side in rng.random((rng.poisson(self.clutter), 2)).tolist():
                 sightings.append(
                     Sighting(

@@ -1,17 +1,20 @@
 """Which landmark each sighting of a scan is, decided for the whole scan at once."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from circular_localization.core.estimate import Estimate
 from circular_localization.core.landmarks import LandmarkMap
-from circular_localization.filters import gaussian, lie_ekf
-from circular_localization.maths.se2 import Pose
+from circular_localization.filters import gaussian
+from circular_localization.filters.lie_ekf import LieEkf
+from circular_localization.models.range_bearing import RangeBearing
 from circular_localization.tracking.outliers import GATE
-from circular_localization.tracking.sensors import Reading
+
+Pair = tuple[int, int]  # a sighting's index in its scan, and its landmark
 
 MOST_HYPOTHESES = 8
+_JOINTLY = 4  # sightings, at the least
 _MOST_CANDIDATES = 5  # for a sighting; with more, the belief is too wide to tell
 _CLUTTER_DENSITY = 0.03  # false sightings per m², against one of a given landmark
 _HOPELESS = 6.0  # log-odds behind the best hypothesis
@@ -19,32 +22,54 @@ _SURE = 0.85  # the probability that a pairing needs
 _WIDEST_HEADING = 0.3  # rad²; beyond it a Gaussian does not describe the belief
 
 
-class _Hypothesis(NamedTuple):
+class _Branch(NamedTuple):
     score: float
     belief: Estimate
     pairing: tuple[int | None, ...]
 
 
-def nearby(
+def pair(
     landmarks: LandmarkMap,
     estimate: Estimate,
-    mount: Pose,
-    readings: Sequence[Reading],
+    seen: Mapping[int, RangeBearing],
     taken: Collection[int],
+) -> list[Pair]:
+    """Of sightings without ids. One that is clutter, or cannot be told, is left out."""
+    measured = list(seen.values())
+    pairing = _pair_jointly(
+        landmarks, estimate, measured, _nearby(landmarks, estimate, measured, taken)
+    )
+    return [(index, found) for index, found in zip(seen, pairing, strict=True) if found is not None]
+
+
+def consistent_first(
+    landmarks: LandmarkMap, estimate: Estimate, seen: Sequence[RangeBearing], tagged: list[Pair]
+) -> list[Pair]:
+    """A wide belief accepts a wrong id if that comes first, and then rejects the right ones."""
+    xx, _, _, yy, _, tt = estimate.covariance
+    first = seen[tagged[0][0]]
+    if xx + yy < 2.0 * first.point_variance and tt < 4.0 * first.bearing_variance:
+        return tagged
+    measured, candidates = [seen[index] for index, _ in tagged], [[named] for _, named in tagged]
+    ranked = zip(_pair_jointly(landmarks, estimate, measured, candidates), tagged, strict=True)
+    return [pair for _, pair in sorted(ranked, key=lambda rank: rank[0] is None)]
+
+
+def _nearby(
+    landmarks: LandmarkMap, estimate: Estimate, seen: Sequence[RangeBearing], taken: Collection[int]
 ) -> list[list[int]]:
-    """For each reading, the landmarks that it could be."""
+    """For each sighting, the landmarks that it could be."""
     pose, covariance = estimate
     if covariance.var_yaw > _WIDEST_HEADING:
-        return [[] for _ in readings]
-    sensor = pose.compose(mount)
-    points = [reading.point(sensor) for reading in readings]
+        return [[] for _ in seen]
+    points = [each.point for each in seen]
     sigma, yaw_sigma = math.sqrt(covariance.var_x + covariance.var_y), math.sqrt(covariance.var_yaw)
     radii = [
-        math.sqrt(GATE * ((sigma + yaw_sigma * abs(point - pose.position)) ** 2 + r.point_variance))
-        for point, r in zip(points, readings, strict=True)
+        math.sqrt(GATE * ((sigma + yaw_sigma * abs(point)) ** 2 + each.point_variance))
+        for point, each in zip(points, seen, strict=True)
     ]
-    distances, places = landmarks.tree.query(
-        [(point.real, point.imag) for point in points],
+    distances, nearest = landmarks.tree.query(
+        [(point.real, point.imag) for point in map(pose.apply, points)],
         k=_MOST_CANDIDATES + 1,
         distance_upper_bound=max(radii),
     )
@@ -52,65 +77,81 @@ def nearby(
         []
         if row[-1] <= radius
         else [p for d, p in zip(row, found, strict=True) if d <= radius and p not in taken]
-        for row, found, radius in zip(distances.tolist(), places.tolist(), radii, strict=True)
+        for row, found, radius in zip(distances.tolist(), nearest.tolist(), radii, strict=True)
     ]
 
 
-def pair_jointly(
+def _pair_jointly(
     landmarks: LandmarkMap,
     estimate: Estimate,
-    mount: Pose,
-    readings: Sequence[Reading],
+    seen: Sequence[RangeBearing],
     candidates: Sequence[Sequence[int]],
 ) -> list[int | None]:
-    """For each reading its landmark, or None if it is clutter or cannot be told.
+    """A beam search: each pairing updates the belief against which the next one is judged.
 
-    A beam search: each pairing updates the belief against which the next one is judged.
+    Once the branches agree on the pose, each further sighting is judged by itself.
     """
     order = sorted(
-        (place for place, options in enumerate(candidates) if options),
-        key=lambda place: (len(candidates[place]), readings[place].sighting.range),
+        (index for index, options in enumerate(candidates) if options),
+        key=lambda index: (len(candidates[index]), seen[index].range),
     )
-    beam = [_Hypothesis(0.0, estimate, ())]
-    for place in order:
-        beam = _extend(beam, readings[place], candidates[place], landmarks, mount)
-    weights = [math.exp(hypothesis.score - beam[0].score) for hypothesis in beam]
-    pairing: list[int | None] = [None] * len(readings)
-    for depth, place in enumerate(order):
-        choice = beam[0].pairing[depth]
-        support = sum(w for w, h in zip(weights, beam, strict=True) if h.pairing[depth] == choice)
-        if support >= _SURE * sum(weights):
-            pairing[place] = choice
+    beam, pairing = [_Branch(0.0, estimate, ())], list[int | None]([None] * len(seen))
+    for depth, index in enumerate(order):
+        if depth >= _JOINTLY and all(_agree(beam[0], other, seen[index]) for other in beam[1:]):
+            break
+        beam = _extend(beam, seen[index], candidates[index], landmarks, update=True)
+    best = beam[0]
+    for depth, index in enumerate(order):
+        if depth < len(best.pairing):
+            pairing[index] = _sure_choice(beam, depth)
+        else:
+            free = [option for option in candidates[index] if option not in pairing]
+            alone = _extend(
+                [_Branch(0.0, best.belief, ())], seen[index], free, landmarks, update=False
+            )
+            pairing[index] = _sure_choice(alone, 0)
     return pairing
 
 
+def _agree(one: _Branch, other: _Branch, seen: RangeBearing) -> bool:
+    point = seen.point
+    return (
+        abs(one.belief.pose.apply(point) - other.belief.pose.apply(point)) ** 2
+        < seen.point_variance
+    )
+
+
+def _sure_choice(beam: list[_Branch], depth: int) -> int | None:
+    choice, weights = beam[0].pairing[depth], [math.exp(b.score - beam[0].score) for b in beam]
+    support = sum(w for w, b in zip(weights, beam, strict=True) if b.pairing[depth] == choice)
+    return choice if support >= _SURE * sum(weights) else None
+
+
 def _extend(
-    beam: list[_Hypothesis],
-    reading: Reading,
+    beam: list[_Branch],
+    seen: RangeBearing,
     options: Sequence[int],
     landmarks: LandmarkMap,
-    mount: Pose,
-) -> list[_Hypothesis]:
-    clutter = math.log(_CLUTTER_DENSITY * reading.sighting.range)  # per metre and radian
-    measurements = {place: reading.of(landmarks.points[place], mount) for place in options}
-    branches: list[tuple[float, _Hypothesis, int | None, gaussian.Innovation | None]] = []
+    update: bool,
+) -> list[_Branch]:
+    clutter = math.log(_CLUTTER_DENSITY * seen.range)  # per metre and radian
+    choices: list[tuple[float, _Branch, int | None, gaussian.Assessment | None]] = []
     for parent in beam:
-        branches.append((parent.score, parent, None, None))
-        for place, measurement in measurements.items():
-            if place not in parent.pairing:
-                innovation = gaussian.innovate(parent.belief, measurement)
-                fit = gaussian.judge(innovation, measurement)
+        choices.append((parent.score, parent, None, None))
+        for option in options:
+            if option not in parent.pairing:
+                fit = gaussian.assess(parent.belief, seen.of(landmarks.points[option]))
                 if fit.distance_squared <= GATE:
-                    score = parent.score + fit.log_likelihood - clutter
-                    branches.append((score, parent, place, innovation))
-    branches.sort(key=lambda branch: -branch[0])
-    children = []
-    for score, parent, choice, found in branches[:MOST_HYPOTHESES]:
-        if score < branches[0][0] - _HOPELESS:
-            break
-        belief = parent.belief
-        if choice is not None and found is not None:
-            correction = gaussian.correct(belief.covariance, found, measurements[choice], 1.0)
-            belief = lie_ekf.retract(belief.pose, correction)
-        children.append(_Hypothesis(score, belief, (*parent.pairing, choice)))
-    return children
+                    choices.append(
+                        (parent.score + fit.log_likelihood - clutter, parent, option, fit)
+                    )
+    choices.sort(key=lambda choice: -choice[0])
+    return [
+        _Branch(
+            score,
+            LieEkf.retract(belief.pose, found.update) if found and update else belief,
+            (*pairing, choice),
+        )
+        for score, (_, belief, pairing), choice, found in choices[:MOST_HYPOTHESES]
+        if score >= choices[0][0] - _HOPELESS
+    ]

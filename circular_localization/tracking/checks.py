@@ -1,21 +1,50 @@
-"""Makes fixes and initial poses safe to use, or refuses them."""
+"""Makes events safe to use, or refuses them."""
 
 import numpy as np
 
 from circular_localization.core.estimate import Covariance, Estimate
-from circular_localization.core.events import Fix, InitialPose
+from circular_localization.core.events import Event, Fix, InitialPose, Odometry, Scan
 from circular_localization.core.landmarks import FARTHEST_COORDINATE
 from circular_localization.core.settings import InitialPoseSettings
 from circular_localization.filters import gaussian
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.se2 import Pose
+from circular_localization.models.pose_fix import PoseFix
 
+UNUSABLE = (TypeError, ValueError, AttributeError, OverflowError)  # from what is no number
 UNMEASURED_SIGMA = 1e3  # a variance of 1e6 marks a component as not measured
 _LEAST_SIGMA = 1e-4  # m or rad; no fix is exact, whatever it says
 _WIDEST_START = 1e6  # m² or rad²
 
 
-def usable_fix(fix: Fix) -> Fix | None:
+def well_typed(event: Event) -> Event | None:
+    """The event with floats for its numbers; None if something else stands in for one."""
+    try:
+        if isinstance(event, Odometry):
+            time, v, omega, vy, pose = event
+            if pose is None and type(time) is type(v) is type(omega) is type(vy) is float:
+                return event
+            return Odometry(float(time), float(v), float(omega), float(vy), _pose(pose))
+        if isinstance(event, Scan):
+            time, sightings, sensor, mount = event
+            return tuple.__new__(Scan, (float(time), tuple(sightings), str(sensor), _pose(mount)))
+        if isinstance(event, Fix):
+            return Fix(float(event.time), *map(_optional, event[1:]))
+        spread = None if event.covariance is None else Covariance(*map(float, event.covariance))
+        return InitialPose(_optional(event.time), Pose(*map(float, event.pose)), spread)
+    except UNUSABLE:
+        return None
+
+
+def _optional(number: float | None) -> float | None:
+    return None if number is None else float(number)
+
+
+def _pose(pose: Pose | None) -> Pose | None:
+    return None if pose is None else Pose(*map(float, pose))
+
+
+def usable_fix(fix: Fix) -> PoseFix | None:
     """The fix with only its measured components; None if it has none, or has a bad number."""
     values: list[float | None] = [None] * 3
     sigmas: list[float | None] = [None] * 3
@@ -26,7 +55,7 @@ def usable_fix(fix: Fix) -> Fix | None:
         if not (abs(value) <= FARTHEST_COORDINATE and sigma >= 0.0):
             return None
         values[axis], sigmas[axis] = value, max(sigma, _LEAST_SIGMA)
-    return Fix(fix.time, *values, *sigmas) if any(sigmas) else None
+    return PoseFix.of(Fix(fix.time, *values, *sigmas)) if any(sigmas) else None
 
 
 def usable_start(start: InitialPose, spread: InitialPoseSettings) -> Estimate | None:
@@ -47,7 +76,7 @@ def usable_start(start: InitialPose, spread: InitialPoseSettings) -> Estimate | 
         return None
     shrink = np.minimum(_WIDEST_START**0.5 / sigmas, 1.0)
     (xx, xy, xt), (_, yy, yt), (_, _, tt) = (matrix * shrink * shrink[:, None]).tolist()
-    x, y, yaw = map(float, start.pose)
+    x, y, yaw = start.pose
     return Estimate(Pose(x, y, wrap(yaw)), gaussian.positive_definite(xx, xy, xt, yy, yt, tt))
 
 

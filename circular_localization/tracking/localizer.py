@@ -7,21 +7,19 @@ from collections.abc import Callable
 from circular_localization.core.estimate import Estimate, GridPhase, Velocity
 from circular_localization.core.events import Event, InitialPose, Odometry, Scan
 from circular_localization.core.landmarks import LandmarkMap
-from circular_localization.core.outcomes import Finding, ScanOutcome, Status, Verdict
+from circular_localization.core.outcomes import CheckedScan, Finding, ScanOutcome, Status, Verdict
 from circular_localization.core.settings import Settings
 from circular_localization.diagnostics.health import Health
-from circular_localization.filters.grid import GridBelief, held_phases
-from circular_localization.filters.lattice import Lattice
+from circular_localization.filters.paper.lattice import Lattice
 from circular_localization.maths.se2 import Pose
 from circular_localization.tracking import checks
-from circular_localization.tracking.sensors import Observation, Sensors
+from circular_localization.tracking.scans import ScanChecker
 from circular_localization.tracking.state import State
 from circular_localization.tracking.timing.history import History
-from circular_localization.tracking.timing.odometry import OdometryLog
+from circular_localization.tracking.timing.odometry import MOST_BUFFERED, OdometryLog
 from circular_localization.tracking.timing.stamps import FARTHEST_STAMP, Stamped, StampGate
 from circular_localization.tracking.tracker import Tracker
 
-MOST_BUFFERED = 20_000  # odometry messages, and as many others, within `history`
 _TIDYING_PERIOD = 0.5  # s
 
 
@@ -34,20 +32,24 @@ class Localizer:
         self.on_scan: Callable[[ScanOutcome], None] | None = None  # called once for each scan
         self._tracker = Tracker(landmarks, self.settings)
         self._lattice = Lattice(self.settings.grid)
-        self._health = Health(landmarks, self.settings, self.counts)
-        self._sensors = Sensors(landmarks, self.settings, self.counts, self._health.unknown_id)
+        delays = (-self.settings.odometry.delay, *(s.delay for s in self.settings.sensors.values()))
+        self._kept = self.settings.history + max(delays)  # s
         self.restart()
 
     def add(self, event: Event) -> None:
         """Never raises for bad data: that is dropped, and counted in `counts`."""
-        if isinstance(event, InitialPose):
-            self._set_pose(event)
+        checked = checks.well_typed(event)
+        if isinstance(checked, Odometry):
+            self.health.heard(None, checked.time)
+        elif isinstance(checked, Scan):
+            self.health.heard(checked.sensor, checked.time)
+        elif checked is None:
+            self.counts["invalid_event"] += 1
             return
-        if isinstance(event, Odometry):
-            self._health.heard(None, event.time)
-        elif isinstance(event, Scan):
-            self._health.heard(event.sensor, event.time)
-        events, went_back = self._gate.admit(event)
+        elif isinstance(checked, InitialPose):
+            self._set_pose(checked)
+            return
+        events, went_back = self._gate.admit(checked)
         if went_back:
             self.counts["clock_went_back"] += 1
             self._forget()
@@ -63,12 +65,11 @@ class Localizer:
         state = self._state_at(time)
         if state is None or (estimate := self._tracker.estimate(state)) is None:
             return ()
-        held = held_phases(state.belief.phases) if isinstance(state.belief, GridBelief) else ()
-        return self._lattice.describe(estimate, self.velocity_at(time), held)
+        return self._lattice.describe(estimate, self.velocity_at(time), self._tracker.phases(state))
 
     def velocity_at(self, time: float) -> Velocity:
         """The odometry's, corrected."""
-        return self._odometry.velocity_at(time)
+        return self._tracker.motion.corrected(self._odometry.velocity_at(time))
 
     def odometry_pose_at(self, time: float) -> Pose | None:
         """The odometry messages' own pose, carried to `time`. None if they have none."""
@@ -80,25 +81,30 @@ class Localizer:
 
     def findings(self, now: float) -> list[Finding]:
         """What is wrong at the moment, worst first. `now` is the caller's clock."""
-        return self._health.findings(now, self.status, self._newest().track.recovery.ambiguous)
+        return self.health.findings(now, self.status, self._newest().track.recovery.ambiguous)
 
     def summary(self) -> list[Finding]:
         """What went wrong over the whole run, worst first."""
-        return self._health.summary(self.status, self._newest().track.recovery.ambiguous)
+        return self.health.summary(self.status, self._newest().track.recovery.ambiguous)
 
     def search_again(self) -> None:
         """Gives up the belief. Until the robot is found, the covariance spans the map."""
         self._replace_belief(None, None)
 
-    def restart(self) -> None:
+    def restart(self, *, keep_findings: bool = False) -> None:
         """Starts afresh, as when the clock has gone back."""
-        self._gate = StampGate(self.settings, self.counts)
+        landmarks, settings, counts = self.landmarks, self.settings, self.counts
+        if not keep_findings:
+            counts.clear()
+            self.health = Health(landmarks, settings, counts)
+            self._scans = ScanChecker(landmarks, settings, counts, self.health.unknown_id)
+        self._gate = StampGate(settings, counts)
         self._forget()
 
     def _forget(self) -> None:
         settings = self.settings
         self._odometry = OdometryLog(settings, self.counts)
-        self._tidied = -math.inf
+        self._next_tidying = -math.inf
         self._start: Estimate | None = None  # waits for the first odometry stamp
         if settings.set_initial_pose:
             given = settings.initial_pose
@@ -108,30 +114,26 @@ class Localizer:
         self._history = History(self._tracker, self._odometry, start, self._report)
 
     def _take(self, event: Stamped) -> None:
-        if (
-            len(self._odometry.samples if isinstance(event, Odometry) else self._history)
-            >= MOST_BUFFERED
-        ):
-            self.counts["too_many"] += 1
-        elif isinstance(event, Odometry):
+        time, gate = event.time, self._gate
+        if isinstance(event, Odometry):
             if (changed := self._odometry.add(event)) is not None:
-                self._history.motion_changed(changed)
+                self._history.motion_changed(changed, gate.latest - time)
                 if self._start is not None:
-                    self._history.replace_belief(event.time, self._start)
+                    self._history.replace_belief(time, self._start)
                     self._start = None
+        elif len(self._history) >= MOST_BUFFERED:
+            self.counts["too_many"] += 1
         elif isinstance(event, Scan):
-            observation = self._sensors.read(event)
-            self._history.insert(observation.time, observation)
+            scan = self._scans.check(event)
+            self._history.insert(scan.time, scan)
         elif fix := checks.usable_fix(event):
-            self._history.insert(fix.time, fix)
+            self._history.insert(time, fix)
         else:
             self.counts["invalid_fix"] += 1
-        present = min(event.time, self._gate.present)
-        if present > self._tidied + _TIDYING_PERIOD:
-            self._tidied = present
-            sensors = self.settings.sensors.values()
-            delay = min(self.settings.odometry.delay, *(-sensor.delay for sensor in sensors))
-            self._history.forget_before(present - self.settings.history + delay)
+        if time > self._next_tidying < gate.present:
+            present = min(time, gate.present)
+            self._next_tidying = present + _TIDYING_PERIOD
+            self._history.forget_before(present - self._kept)
 
     def _set_pose(self, event: InitialPose) -> None:
         start = checks.usable_start(event, self.settings.initial_pose)
@@ -160,18 +162,15 @@ class Localizer:
     def _newest(self) -> State:
         return self._history.state_at(self._gate.latest) or self._history.newest
 
-    def _report(
-        self, observation: Observation, verdicts: tuple[Verdict, ...], state: State
-    ) -> None:
+    def _report(self, scan: CheckedScan, verdicts: tuple[Verdict, ...], state: State) -> None:
+        tracker = self._tracker
+        status = tracker.status(state)
+        if not (self.health.saw(scan.time, verdicts, status) or self.on_scan):
+            return
+        mount, estimate = tracker.sensors[scan.group].mounted(scan.mount), tracker.estimate(state)
         outcome = ScanOutcome(
-            observation.time,
-            observation.sensor,
-            observation.mount,
-            verdicts,
-            self._tracker.estimate(state),
-            self._tracker.status(state),
-            state.reckoning.pose,
+            scan.time, scan.sensor, mount, verdicts, estimate, status, state.reckoning.pose, scan
         )
-        self._health.saw(outcome)
+        self.health.map_fit.take(outcome)
         if self.on_scan:
             self.on_scan(outcome)

@@ -19,7 +19,7 @@ class Phase(Enum):
     SETTLED = "a belief of the selected filter"
 
 
-class Doubt(NamedTuple):
+class Contradiction(NamedTuple):
     """A run of sightings that the belief cannot explain."""
 
     since: float
@@ -36,7 +36,7 @@ class Recovery(NamedTuple):
     attempts: int = 0
     proposal: Pose | None = None  # the last search's winner, as the reckoning frame in the map
     ambiguous: bool = False
-    doubt: Doubt | None = None
+    contradiction: Contradiction | None = None
 
 
 class Track(NamedTuple):

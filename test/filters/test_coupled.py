@@ -7,10 +7,11 @@ import pytest
 from support.geometry import assert_sound, measured, offset, spread_about, step, view, wrapped
 
 from circular_localization.core.events import Fix
-from circular_localization.filters import quadrature
-from circular_localization.filters.coupled import CoupledFilter
-from circular_localization.filters.protocol import Measurement
+from circular_localization.filters.coupled import quadrature
+from circular_localization.filters.coupled.filter import CoupledFilter
 from circular_localization.maths.se2 import Pose
+from circular_localization.models.pose_fix import PoseFix
+from circular_localization.models.range_bearing import RangeBearing
 
 FILTER = CoupledFilter()
 MOUNT = Pose(0.4, -0.2, 2.0)
@@ -104,14 +105,14 @@ def test_a_fix_of_a_wide_belief_gives_the_posterior_of_importance_sampling(fix):
         squared += ((position.imag - fix.y) / fix.sigma_y) ** 2
     if fix.yaw is not None:
         squared -= 2 * np.cos(yaw - fix.yaw) / fix.sigma_yaw**2
-    assert_has_the_moments(FILTER.fix(belief, fix), position, yaw, np.exp(-squared / 2))
+    assert_has_the_moments(FILTER.fix(belief, PoseFix.of(fix)), position, yaw, np.exp(-squared / 2))
 
 
 @pytest.mark.parametrize(("yaw_sigma", "reach"), [(0.05, 1.0), (0.6, 1.0), (100.0, 0.5)])
 def test_a_sightings_likelihood_integrates_to_one(yaw_sigma, reach):
     belief = swung(yaw_sigma, 0.2, reach)[0]
     ranges, bearings = np.arange(3.2, 8.4, 0.2), np.linspace(-math.pi, math.pi, 48, endpoint=False)
-    sightings = [Measurement(-2 + 4j, r, b, 0.04, 0.01, MOUNT) for r in ranges for b in bearings]
+    sightings = [RangeBearing(-2 + 4j, r, b, 0.04, 0.01, MOUNT) for r in ranges for b in bearings]
     chosen = [FILTER.assess(belief, seen).log_likelihood for seen in sightings]
     assert np.exp(chosen).sum() * 0.2 * math.tau / 48 == pytest.approx(1, abs=0.01)
 
@@ -119,7 +120,7 @@ def test_a_sightings_likelihood_integrates_to_one(yaw_sigma, reach):
 def test_the_quadrature_and_the_closed_form_agree_where_both_hold():
     belief = swung(0.02, 0.03)[0]
     seen = measured(FILTER.estimate(belief).pose, -2 + 4j, MOUNT, errors=(0.05, 0.03))
-    wide, fit = quadrature.sight(belief, seen, 1.0), FILTER.assess(belief, seen)
+    wide, fit = quadrature.update(belief, seen), FILTER.assess(belief, seen)
     found, expected = FILTER.estimate(wide.belief), FILTER.estimate(FILTER.update(belief, seen))
     assert found != expected
     np.testing.assert_allclose(offset(found, expected.pose), 0, atol=5e-4)
@@ -129,7 +130,7 @@ def test_the_quadrature_and_the_closed_form_agree_where_both_hold():
 
 
 def test_one_landmark_puts_an_unknown_robot_on_a_ring():
-    ring = FILTER.update(FILTER.anywhere(2 + 3j, 100.0), Measurement(2 + 3j, 4.0, 0.7, 1e-4, 1e-4))
+    ring = FILTER.update(FILTER.anywhere(2 + 3j, 100.0), RangeBearing(2 + 3j, 4.0, 0.7, 1e-4, 1e-4))
     found = FILTER.estimate(ring)
     assert found.pose.position == pytest.approx(2 + 3j, abs=1e-6)
     assert found.covariance == pytest.approx((8, 0, 0, 8, 0, math.pi**2 / 3), abs=0.01)

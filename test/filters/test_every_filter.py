@@ -11,9 +11,10 @@ from support.geometry import assert_sound, measured, miss, offset, spread_about,
 
 from circular_localization.core.events import Fix
 from circular_localization.core.settings import FILTER_NAMES, Settings
-from circular_localization.filters.protocol import Measurement
 from circular_localization.filters.registry import make_filter
 from circular_localization.maths.se2 import Pose
+from circular_localization.models.pose_fix import PoseFix
+from circular_localization.models.range_bearing import RangeBearing
 
 POSE = Pose(1.0, -2.0, 3.1)
 LANDMARKS = (2 + 3j, -4 + 1j, 3 - 3j, -1 - 4j)
@@ -61,10 +62,10 @@ def test_true_sightings_bring_a_wrong_start_home(filter_, mount):
 def test_an_assessment_gives_measured_less_predicted_across_the_seam(filter_):
     belief = filter_.initial(spread_about((0.0, 0.0, 0.0), 1e-4, 1e-4))
     behind = complex(3 * math.cos(3.13), 3 * math.sin(3.13))
-    fit = filter_.assess(belief, Measurement(behind, 3.1, -3.13, 0.05**2, 0.02**2))
+    fit = filter_.assess(belief, RangeBearing(behind, 3.1, -3.13, 0.05**2, 0.02**2))
     turn = math.tau - 6.26
     squared = 4.0 + (turn / 0.02) ** 2
-    assert (fit.range_residual, fit.bearing_residual) == pytest.approx((0.1, turn), abs=1e-6)
+    assert [row[0] for row in fit.rows] == pytest.approx((0.1, turn), abs=1e-6)
     assert fit.distance_squared == pytest.approx(squared, rel=1e-3)
     density = math.exp(-squared / 2) / (math.tau * 0.05 * 0.02)
     assert fit.log_likelihood == pytest.approx(math.log(density), abs=1e-3)
@@ -73,15 +74,16 @@ def test_an_assessment_gives_measured_less_predicted_across_the_seam(filter_):
 def test_less_trust_moves_it_less(filter_):
     belief = filter_.initial(spread_about(POSE, 0.3, 0.05))
     outlier = measured(POSE, LANDMARKS[0], errors=(1.0, 0.0))
-    full, little = (filter_.estimate(filter_.update(belief, outlier, t)) for t in (1.0, 0.01))
+    full, little = (filter_.estimate(filter_.update(belief, outlier, trust=t)) for t in (1.0, 0.01))
     assert miss(little, POSE) < 0.1 * miss(full, POSE)
 
 
 def test_a_repeated_error_teaches_less(filter_):
     belief = filter_.initial(spread_about(POSE, 0.1, 0.01))
     fresh = measured(POSE, LANDMARKS[0])
-    stale = fresh._replace(repetition=(100.0, 100.0))
-    once, again = (filter_.estimate(filter_.update(belief, m)).covariance for m in (fresh, stale))
+    once, again = (
+        filter_.estimate(filter_.update(belief, fresh, (n, n))).covariance for n in (1, 100)
+    )
     assert once.var_y < again.var_y < filter_.estimate(belief).covariance.var_y
 
 
@@ -95,7 +97,7 @@ def test_a_fix_changes_only_what_it_measures(filter_, given_axes, yaw_sigma):
         float(v) if on else None for v, on in zip((*values, *sigmas), given_axes * 2, strict=True)
     ]
     belief = filter_.initial(spread_about(POSE, 0.05, yaw_sigma))
-    found = filter_.estimate(filter_.fix(belief, Fix(0.0, *parts)))
+    found = filter_.estimate(filter_.fix(belief, PoseFix.of(Fix(0.0, *parts))))
     assert offset(found, POSE) == pytest.approx(errors / 2 * given_axes, abs=2e-3)
     expected = sigmas**2 / np.add(1, given_axes)
     assert found.covariance.matrix().diagonal() == pytest.approx(expected, rel=0.03)
@@ -103,14 +105,16 @@ def test_a_fix_changes_only_what_it_measures(filter_, given_axes, yaw_sigma):
 
 def test_a_sure_fix_far_from_a_vague_belief_is_followed(filter_):
     belief = filter_.initial(spread_about(POSE, 100.0, 3.0))
-    found = filter_.estimate(filter_.fix(belief, Fix(0.0, 61.0, -47.0, 1.0, 0.01, 0.01, 0.01)))
+    found = filter_.estimate(
+        filter_.fix(belief, PoseFix.of(Fix(0.0, 61.0, -47.0, 1.0, 0.01, 0.01, 0.01)))
+    )
     assert found.pose == pytest.approx((61.0, -47.0, 1.0), abs=0.01)
 
 
 def test_fixes_of_a_standing_robots_position_say_nothing_of_its_heading(filter_):
     belief = filter_.initial(spread_about(POSE, 10.0, 0.05))
     for x, y in ((9.0, 4.0), (9.02, 3.98)):
-        belief = filter_.fix(belief, Fix(0.0, x, y, None, 0.02, 0.02))
+        belief = filter_.fix(belief, PoseFix.of(Fix(0.0, x, y, None, 0.02, 0.02)))
     found = filter_.estimate(belief)
     assert found.pose == pytest.approx((9.01, 3.99, POSE.yaw), abs=1e-4)
     assert found.covariance == pytest.approx((2e-4, 0, 0, 2e-4, 0, 0.05**2), abs=5e-5)
@@ -142,8 +146,8 @@ def test_it_gives_the_same_far_from_the_origin(filter_):
 def test_a_degenerate_scene_leaves_it_sound(filter_, seen, position_sigma, yaw_sigma):
     belief = filter_.initial(spread_about(POSE, position_sigma, yaw_sigma))
     for sighting in seen * 3:
-        measurement = Measurement(*sighting, 0.01**2, 0.02**2)
-        assert np.isfinite(filter_.assess(belief, measurement)).all()
+        measurement = RangeBearing(*sighting, 0.01**2, 0.02**2)
+        assert np.isfinite(filter_.assess(belief, measurement)[:2]).all()
         belief = filter_.update(belief, measurement)
         assert_sound(filter_.estimate(belief))
 
@@ -152,8 +156,10 @@ def test_a_degenerate_scene_leaves_it_sound(filter_, seen, position_sigma, yaw_s
 def test_an_angle_too_small_to_hold_counts_as_zero(filter_, yaw_sigma):
     def run(tiny):
         belief = filter_.initial(spread_about((0.0, 0.0, tiny), 0.1, yaw_sigma))
-        belief = filter_.update(belief, Measurement(complex(9, tiny), 9.0, tiny, 0.01, 0.01))
-        pose, covariance = filter_.estimate(filter_.fix(belief, Fix(0.0, yaw=tiny, sigma_yaw=1.0)))
+        belief = filter_.update(belief, RangeBearing(complex(9, tiny), 9.0, tiny, 0.01, 0.01))
+        pose, covariance = filter_.estimate(
+            filter_.fix(belief, PoseFix.of(Fix(0.0, yaw=tiny, sigma_yaw=1.0)))
+        )
         return (*pose, *covariance)
 
     assert run(5e-324) == pytest.approx(run(0.0))
@@ -168,15 +174,17 @@ POINTS = st.complex_numbers(max_magnitude=30.0)
 VARIANCES = st.just(0.0) | powers(-10, 1)
 STEPS = st.builds(step, POINTS, ANGLES, st.tuples(VARIANCES, VARIANCES, VARIANCES))
 SIGHTINGS = st.tuples(POINTS, powers(-3, 2), ANGLES, powers(-6, 1), powers(-6, 1)).map(
-    lambda parts: Measurement(*parts)
+    lambda parts: RangeBearing(*parts)
 )
-FIXES = st.builds(Fix, st.just(0.0), *[st.none() | ANGLES] * 3, *[powers(-3, 2)] * 3)
+FIXES = st.builds(Fix, st.just(0.0), *[st.none() | ANGLES] * 3, *[powers(-3, 2)] * 3).map(
+    PoseFix.of
+)
 
 
 @given(powers(-3, 2), powers(-3, 2), st.lists(STEPS | SIGHTINGS | FIXES, max_size=12))
 def test_any_history_leaves_it_sound(filter_, position_sigma, yaw_sigma, history):
     belief = filter_.initial(spread_about(POSE, position_sigma, yaw_sigma))
     for item in history:
-        take = {Measurement: filter_.update, Fix: filter_.fix}.get(type(item), filter_.predict)
+        take = {RangeBearing: filter_.update, PoseFix: filter_.fix}.get(type(item), filter_.predict)
         belief = take(belief, item)
         assert_sound(filter_.estimate(belief))

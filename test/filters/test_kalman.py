@@ -5,25 +5,19 @@ import math
 import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
-from support.geometry import measured, offset, step, view, with_matrix, wrapped
+from support.geometry import jacobian, measured, offset, step, view, with_matrix, wrapped
 
 from circular_localization.core.events import Fix
 from circular_localization.filters import gaussian
-from circular_localization.filters.coupled import CoupledFilter
+from circular_localization.filters.coupled.filter import CoupledFilter
 from circular_localization.filters.ekf import Ekf
 from circular_localization.filters.lie_ekf import LieEkf
 from circular_localization.maths.se2 import Pose
+from circular_localization.models.pose_fix import PoseFix
 
 LANDMARKS = (2 + 3j, -4 + 1j, 3 - 3j, -1 - 4j)
 MOUNT = Pose(0.4, -0.2, 2.0)
 SEEDS = range(5)
-
-
-def jacobian(function, point):
-    nudges = 1e-6 * np.eye(len(point))
-    return np.transpose(
-        [np.subtract(function(point + n), function(point - n)) / 2e-6 for n in nudges]
-    )
 
 
 def rotation(yaw):
@@ -59,18 +53,20 @@ def test_the_ekf_predicts_as_the_textbook_does(seed):
 @pytest.mark.parametrize(("trust", "repetition"), [(1.0, (1, 1)), (0.3, (1, 1)), (1.0, (4, 9))])
 def test_the_ekf_updates_as_the_textbook_does(seed, trust, repetition):
     belief, errors = random_belief(seed), (0.2, -0.1)
-    seen = measured(belief.pose, 2 + 3j, MOUNT, errors=errors)._replace(repetition=repetition)
+    seen = measured(belief.pose, 2 + 3j, MOUNT, errors=errors)
     pose, prior = np.array(belief.pose), belief.covariance.matrix()
     slope = jacobian(lambda p: view(p, 2 + 3j, MOUNT), pose)
     known, noise = slope @ prior @ slope.T, np.diag([seen.range_variance, seen.bearing_variance])
     gain = prior @ slope.T @ np.linalg.inv((known + noise * repetition) / trust)
-    found = Ekf().update(belief, seen, trust)
+    found = Ekf().update(belief, seen, repetition, trust)
     assert_same(found, pose + gain @ errors, prior - gain @ slope @ prior)
     fit = Ekf().assess(belief, seen)
     assert fit.log_likelihood == pytest.approx(
         multivariate_normal(cov=known + noise).logpdf(errors)
     )
-    assert (fit.range_doubt, fit.bearing_doubt) == pytest.approx(np.diag(known) / np.diag(noise))
+    assert [fit.predicted_share(row) for row in (0, 1)] == pytest.approx(
+        np.diag(known) / np.diag(noise)
+    )
 
 
 @pytest.mark.parametrize("axes", [[0], [2], [1, 2], [0, 1, 2]])
@@ -79,7 +75,7 @@ def test_the_ekf_takes_a_partial_fix_as_the_textbook_does(axes):
     values = [belief.pose[axis] + errors[axis] if axis in axes else None for axis in range(3)]
     prior, slope = belief.covariance.matrix(), np.eye(3)[axes]
     gain = prior @ slope.T @ np.linalg.inv(slope @ prior @ slope.T + np.diag(sigmas[axes] ** 2))
-    found = Ekf().fix(belief, Fix(0.0, *values, *sigmas))
+    found = Ekf().fix(belief, PoseFix.of(Fix(0.0, *values, *sigmas)))
     assert_same(found, belief.pose + gain @ errors[axes], prior - gain @ slope @ prior)
 
 

@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from scipy.special import ive
 from support.geometry import measured, spread_about, step
 
-from circular_localization.filters.mixture import MixtureFilter
+from circular_localization.filters.paper.mixture import MixtureFilter
 from circular_localization.maths.se2 import Pose
 
 FILTER = MixtureFilter()
@@ -64,4 +64,4 @@ def test_a_mounted_sensor_says_what_one_at_the_centre_would():
 
 
 def test_an_outlier_is_skipped_since_it_would_replace_the_heading():
-    assert FILTER.update(START, measured((0.0, 0.0, 3.0), 2 + 3j), 0.99) == START
+    assert FILTER.update(START, measured((0.0, 0.0, 3.0), 2 + 3j), trust=0.99) == START

@@ -5,14 +5,21 @@ import math
 import numpy as np
 
 from circular_localization.core.estimate import Covariance, Estimate
-from circular_localization.filters.protocol import Measurement, Step
 from circular_localization.maths.se2 import Pose
+from circular_localization.models.range_bearing import RangeBearing
 
 CENTRED = Pose()
 
 
 def wrapped(angle):
     return np.arctan2(np.sin(angle), np.cos(angle))
+
+
+def jacobian(function, point):
+    nudges = 1e-6 * np.eye(len(point))
+    return np.transpose(
+        [np.subtract(function(point + n), function(point - n)) / 2e-6 for n in nudges]
+    )
 
 
 def view(pose, landmark, mount=CENTRED):
@@ -25,11 +32,11 @@ def view(pose, landmark, mount=CENTRED):
 
 def measured(pose, landmark, mount=CENTRED, sigmas=(0.05, 0.02), errors=(0.0, 0.0)):
     distance, bearing = map(float, np.add(view(pose, landmark, mount), errors))
-    return Measurement(landmark, distance, bearing, sigmas[0] ** 2, sigmas[1] ** 2, mount)
+    return RangeBearing(landmark, distance, bearing, sigmas[0] ** 2, sigmas[1] ** 2, mount)
 
 
 def step(shift=0j, turn=0.0, variances=(0.0, 0.0, 0.0), duration=0.02):
-    return Step(complex(shift), turn, *variances, duration)
+    return (complex(shift), turn, *variances, duration)
 
 
 def spread_about(pose, position_sigma=0.1, yaw_sigma=0.05):

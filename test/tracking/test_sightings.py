@@ -8,12 +8,12 @@ import pytest
 from support.geometry import assert_sound, miss, nees, offset, position_sigma
 from support.scenes import PARKED, ROOM, Scene, by_kind, edited, fed, follow, numbers, only
 
-from circular_localization.core.events import Scan, Sighting
+from circular_localization.core.events import Fix, InitialPose, Odometry, Scan, Sighting
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import Status
 from circular_localization.core.settings import FILTER_NAMES
 from circular_localization.maths.se2 import Pose
-from circular_localization.tracking.sensors import MOST_SIGHTINGS
+from circular_localization.tracking.scans import MOST_SIGHTINGS
 
 SCENE = Scene()
 MOUNT = Pose(0.5, -0.3, 2.0)
@@ -223,3 +223,54 @@ def test_of_too_many_sightings_the_nearest_are_kept():
     verdicts = verdicts_of(localizer, [Scan(0.0, sightings)])
     assert {verdict.sighting for verdict in verdicts} == set(sightings[7:])
     assert localizer.counts == {"excess_sighting": 7}
+
+
+@pytest.mark.parametrize("name", [1, np.int64(1), 1.0])
+def test_a_whole_number_is_an_id(name):
+    def seen_as(name):
+        events = edited(only(SCENE.events(0, 1), "1"), lambda s: s._replace(id=name))
+        return fed(SCENE.localizer(), events).estimate_at(1.0)
+
+    assert seen_as(name) == seen_as("1") != seen_as("9")
+
+
+@pytest.mark.parametrize(
+    "event",
+    [
+        Scan(1.0, (Sighting(1.5, 3.0, 0.0),)),
+        Scan(1.0, (Sighting("1", "far", 0.0),)),
+        Scan(1.0, (Sighting(["1"], 3.0, 0.0),)),
+        Scan(1.0, (7,)),
+        Scan(1.0, None),
+        Scan(None, ()),
+        Scan(1.0, (), mount="front"),
+        Odometry(1.0, None, 0.0),
+        Odometry(1.0, 10**400, 0.0),
+        Odometry(1.0, 0.5, 0.2, pose=(1, 2, 3, 4)),
+        Fix(1.0, x="here", sigma_x=1.0),
+        InitialPose(1.0, None),
+        "an event",
+        None,
+    ],
+)
+def test_what_is_not_a_number_is_dropped_and_counted(event):
+    localizer = fed(SCENE.localizer(), [*SCENE.events(0, 1), event])
+    assert localizer.counts.total() == 1
+    assert localizer.estimate_at(1.0) == fed(SCENE.localizer(), SCENE.events(0, 1)).estimate_at(1.0)
+
+
+def test_a_sensor_that_is_not_among_several_borrows_nothing():
+    parameters = {"sensor_names": ["main", "rear"], "sensors.main.mount.yaw": 2.0}
+    parameters["sensors.main.range_scale"] = 2.0
+    localizer, stray = SCENE.localizer(parameters), SCENE.scan(0.0)._replace(sensor="side")
+    assert verdicts_of(localizer, [*SCENE.odometry(0, 0.05), stray]) == []
+    assert localizer.counts == {"unknown_sensor": 1}
+    mounted = SCENE.scan(0.01)._replace(sensor="side", mount=Pose())
+    assert [verdict.accepted for verdict in verdicts_of(localizer, [mounted])] == [True] * 6
+
+
+def test_a_restart_forgets_the_findings():
+    localizer = fed(SCENE.localizer(), [*with_one_moved(0, 6), Scan(6.0, (Sighting("x", 1, 0),))])
+    assert by_kind(localizer.summary()).keys() == {"moved_landmark", "unknown_landmark"}
+    localizer.restart()
+    assert fed(localizer, SCENE.events(0, 1)).summary() == []

@@ -8,6 +8,7 @@ happens in a blind stretch, and not only from one frame to the next.
 The motion, the corrections and the sensor's geometry are the Localizer's own functions.
 """
 
+import cmath
 import math
 from collections.abc import Callable
 from functools import cache
@@ -16,13 +17,14 @@ from typing import NamedTuple
 import numpy as np
 
 from circular_localization.core.errors import InputError
-from circular_localization.core.estimate import Covariance, Estimate, FloatArray
-from circular_localization.filters.gaussian import observe, propagate
-from circular_localization.maths.angles import wrap
+from circular_localization.core.estimate import Covariance, Estimate, FloatArray, Velocity
+from circular_localization.filters.gaussian import propagate
+from circular_localization.maths.angles import angle_of, unit, wrap
 from circular_localization.maths.se2 import Pose, chord
-from circular_localization.tracking.motion import Drive, arc_step, corrected_velocity
+from circular_localization.models.motion import MotionModel, arc
+from circular_localization.models.range_bearing import observe
+from circular_localization.models.sensor import SensorModel, correct
 from circular_localization.tracking.outliers import GATE
-from circular_localization.tracking.sensors import Correlation, Optics, correct
 
 SLOTS = 12  # landmarks whose lasting errors are followed at once
 _START_VARIANCE = 0.3**2  # m² and rad², about the pose where a stretch of tracking begins
@@ -39,16 +41,10 @@ class Log(NamedTuple):
     sightings: FloatArray  # range, bearing, landmark x, y, slot, whether the slot is new
 
 
-class Sensor(NamedTuple):
-    optics: Optics
-    correlation: Correlation
-    correction: Pose
-
-
 class Robot(NamedTuple):
     delay: float
-    drive: Drive
-    sensors: tuple[Sensor, ...]
+    motion: MotionModel
+    sensors: tuple[SensorModel, ...]
 
 
 def score(
@@ -79,11 +75,11 @@ def score(
                 refreshed[copy] = previous
             _move(means[copy], covariances[copy], moved)
         previous = time
-        mount = _mount(scan[2], scan[3], scan[4], sensor.correction)
+        mount = _mount(scan[2], scan[3], scan[4], sensor.mount_correction)
         first, end = end, end + int(scan[9])
         for row in range(first, end):
             sighting = log.sightings[row]
-            slot, lasts = int(sighting[4]), sensor.correlation.time
+            slot, lasts = int(sighting[4]), sensor.correlation_time
             kept = math.exp((faded[slot] - time) / lasts) if lasts > 0 and not sighting[5] else 0.0
             faded[slot] = time
             for copy in range(copies):
@@ -110,10 +106,8 @@ def _travel(
         while odometry[cursor + 1, 0] <= start:
             cursor += 1
         stop = min(odometry[cursor + 1, 0], end)
-        velocity = corrected_velocity(
-            robot.drive, odometry[cursor, 1], odometry[cursor, 2], odometry[cursor, 3]
-        )
-        moved = propagate(moved, arc_step(robot.drive, velocity, stop - start))
+        velocity = Velocity(odometry[cursor, 1], odometry[cursor, 2], odometry[cursor, 3])
+        moved = propagate(moved, arc(robot.motion, (velocity, stop - start, 0.0)))
         start = stop
     return moved, cursor
 
@@ -183,18 +177,18 @@ def _see(
     mean: FloatArray,
     covariance: FloatArray,
     sighting: FloatArray,
-    sensor: Sensor,
+    sensor: SensorModel,
     mount: Pose,
     work: FloatArray,
     update: bool,
 ) -> tuple[float, float]:
     """The squared Mahalanobis distance, and the log of the raw sighting's density at zero."""
-    optics, (_, range_share, bearing_share) = sensor.optics, sensor.correlation
-    distance, bearing, range_variance, bearing_variance = correct(optics, sighting[0], sighting[1])
+    range_share, bearing_share = sensor.range_correlation, sensor.bearing_correlation
+    distance, bearing, range_variance, bearing_variance = correct(sensor, sighting[0], sighting[1])
     # The corrections' Jacobian. Without it, shrinking every range would look like a better fit.
-    stretch = (correct(optics, sighting[0] + 1.0, sighting[1])[0] - distance) * optics.bearing_scale
+    stretch = (correct(sensor, sighting[0] + 1.0, sighting[1])[0] - distance) * sensor.bearing_scale
     r, b, by_range, by_bearing = observe(
-        Pose(mean[0], mean[1], mean[2]), complex(sighting[2], sighting[3]), mount
+        complex(mean[0], mean[1]), mean[2], complex(sighting[2], sighting[3]), mount
     )
     slot = 3 + 2 * int(sighting[4])
     lasting_r = math.sqrt(range_share * range_variance)
@@ -246,10 +240,12 @@ def compiled_score() -> Scorer:
     """`score` as machine code that frees the interpreter's lock."""
     try:
         import numba
-        from numba.extending import register_jitable
+        from numba.extending import overload, register_jitable
     except ImportError as error:  # as plain Python, a fit would take hours
         raise InputError(f"calibration needs Numba: pip install numba ({error})") from None
-    shared = (wrap, chord, propagate, observe, corrected_velocity, arc_step, correct)
+    overload(unit)(lambda angle: lambda angle: cmath.rect(1.0, angle))
+    overload(angle_of)(lambda point: lambda point: math.atan2(point.imag, point.real))
+    shared = (wrap, chord, propagate, observe, arc, correct)
     for function in (*shared, _travel, _mount, _restart, _assign, _shift, _move, _fade, _see):
         register_jitable(function)
     compiled: Scorer = numba.njit(nogil=True, error_model="numpy")(score)

@@ -4,10 +4,9 @@ The Localizer goes first: it finds the robot, names untagged landmarks, and show
 track breaks. The truth is not an argument of anything here.
 """
 
-import dataclasses
 import math
 from array import array
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -16,16 +15,15 @@ import numpy as np
 from circular_localization.batch.calibration.excerpts import on_the_move
 from circular_localization.batch.calibration.likelihood import Log
 from circular_localization.core.errors import InputError
-from circular_localization.core.events import Event, Odometry, Scan
+from circular_localization.core.estimate import Velocity
+from circular_localization.core.events import Event, Odometry
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import ScanOutcome, Status
 from circular_localization.core.recording import Recording
-from circular_localization.core.settings import SensorSettings, Settings, starting_at
-from circular_localization.diagnostics.map_fit import Survey
+from circular_localization.core.settings import Settings, starting_at
 from circular_localization.diagnostics.residuals import ResidualCollector, Residuals
 from circular_localization.maths.se2 import Pose
 from circular_localization.tracking.localizer import Localizer
-from circular_localization.tracking.sensors import Observation, Sensors
 from circular_localization.tracking.timing.odometry import OdometryLog
 from circular_localization.tracking.timing.timeline import ClockWentBack, Timeline
 
@@ -103,8 +101,10 @@ def read_logs(source: Source, settings: Settings, on_progress: Callable[[float],
         sum(run.seen for run in runs),
         sum(run.tagged for run in runs),
         sum(run.accepted for run in runs),
-        sum(run.counts["unknown_id"] for run in runs),
-        runs[0].survey.range_scales(scatter=1.2),  # other errors are not yet corrected
+        sum(run.localizer.counts["unknown_id"] for run in runs),
+        runs[0].localizer.health.map_fit.range_scales(
+            scatter=1.2
+        ),  # other errors are not yet corrected
         any(run.mounted for run in runs),
     )
 
@@ -115,33 +115,23 @@ class _Run:
     def __init__(self, source: Source, settings: Settings):
         self._source, self._settings = source, settings
         self.localizer = Localizer(source.landmarks, settings)
-        self.survey = Survey(source.landmarks)
         self.localizer.on_scan = self._keep
         self.origin, self.mounted = math.nan, False
         self.seen = self.tagged = self.accepted = 0
-        self.counts: Counter[str] = Counter()
-        raw = _uncorrected(settings)
-        self._odometry = OdometryLog(raw, Counter())
-        self._sensors = Sensors(source.landmarks, raw, self.counts, lambda name, time: None)
-        self._pending: dict[tuple[float, str], deque[Observation]] = {}
+        self._odometry = OdometryLog(settings.updated({"odometry.delay": 0.0}), Counter())
+        self._flushed = math.nan
         self._residuals = ResidualCollector(searching=source.start is None)
         self._tracking = False
         self._steps, self._scans, self._sightings = array("d"), array("d"), array("d")
 
     def add(self, event: Event) -> None:
         if isinstance(event, Odometry):
-            self.origin = event.time if math.isnan(self.origin) else self.origin
-            self._odometry.add(event)
+            if self._odometry.add(event) is not None and math.isnan(self.origin):
+                self.origin = self._flushed = event.time
             if len(self._odometry.samples) > 1000:
-                self._flush(keep=10)
+                self._flush(self._odometry.samples[-10].time)
         elif math.isnan(self.origin):
             return
-        elif isinstance(event, Scan):
-            raw = self._sensors.read(event)
-            self.seen += len(raw.readings)
-            self.tagged += sum(reading.landmark is not None for reading in raw.readings)
-            self._pending.setdefault((raw.time, raw.sensor), deque()).append(raw)
-            event = event._replace(sightings=tuple(reading.sighting for reading in raw.readings))
         self.localizer.add(event)
         if self.seen > MOST_SIGHTINGS or len(self._steps) > 4 * MOST_ODOMETRY:
             raise InputError(
@@ -151,7 +141,8 @@ class _Run:
 
     def finish(self) -> Stretch:
         self.localizer.summary()  # takes in the last scans
-        self._flush(keep=0)
+        if self._odometry.samples:
+            self._flush(self._odometry.samples[-1].time + self._settings.odometry.timeout + 1e-3)
         steps = np.array(self._steps).reshape(-1, 4)
         # Of a constant velocity, one row in each short step is enough.
         changed = np.ones(len(steps), dtype=bool)
@@ -165,52 +156,35 @@ class _Run:
         )
         return Stretch(on_the_move(log), self.origin, self._residuals.residuals())
 
-    def _flush(self, keep: int) -> None:
-        samples, timeout = self._odometry.samples, self._settings.odometry.timeout
-        done = len(samples) - keep
-        for index, sample in enumerate(samples[:done]):
-            end = samples[index + 1].time if index + 1 < len(samples) else math.inf
-            expiry = end if sample.spanned else min(end, sample.time + timeout)
-            pieces = min(max(round((expiry - sample.time) / _LONGEST_STEP), 1), 50)
-            for piece in range(pieces):
-                time = sample.time + (expiry - sample.time) * piece / pieces
-                self._steps.extend((time - self.origin, *sample.reported))
-            if expiry < end:
-                self._steps.extend((expiry - self.origin, 0.0, 0.0, 0.0))
-        if keep:
-            self._odometry.forget_before(samples[done + 1].time)
+    def _flush(self, until: float) -> None:
+        time = self._flushed
+        for velocity, duration, silence in self._odometry.segments(time, until):
+            self._steps.extend((time - self.origin, *(Velocity() if silence else velocity)))
+            time += duration
+        self._flushed = until
+        self._odometry.forget_before(until)
 
     def _keep(self, outcome: ScanOutcome) -> None:
-        waiting = self._pending[outcome.time, outcome.sensor]
-        raw = waiting.popleft()
-        if not waiting:
-            del self._pending[outcome.time, outcome.sensor]
-        self.survey.take(outcome)
+        scan = outcome.scan
+        assert scan
         self._residuals.add(outcome)
+        self.seen += len(scan.named)
+        self.tagged += len(scan.named) - scan.named.count(None)
         self.accepted += sum(v.accepted for v in outcome.verdicts if v.sighting.id)
-        if outcome.estimate is None or outcome.status is not Status.TRACKING:
+        if outcome.estimate is None or outcome.status is not Status.TRACKING or not scan.group:
             self._tracking = False
             return
         names = self._settings.sensor_names
-        sensor = names.index(outcome.sensor) if outcome.sensor in names else 0
-        first = len(self._sightings) // 6
-        if len(raw.readings) == len(outcome.verdicts):
-            for reading, verdict in zip(raw.readings, outcome.verdicts, strict=True):
-                if verdict.landmark is not None and verdict.distance_squared < _HOPELESS:
-                    point = self._source.landmarks.points[verdict.landmark]
-                    key = verdict.landmark * len(names) + sensor
-                    self._sightings.extend((*reading.sighting[1:], point.real, point.imag, key, 0))
+        sensor, first = names.index(scan.group), len(self._sightings) // 6
+        for sighting, verdict in zip(scan.sightings, outcome.verdicts, strict=True):
+            if verdict.landmark is not None and verdict.distance_squared < _HOPELESS:
+                point = self._source.landmarks.points[verdict.landmark]
+                key = verdict.landmark * len(names) + sensor
+                self._sightings.extend((*sighting[1:], point.real, point.imag, key, 0))
         if count := len(self._sightings) // 6 - first:
             pose, restart = outcome.estimate.pose, not self._tracking
             self._scans.extend(
-                (outcome.time - self.origin, sensor, *raw.mount, *pose, restart, count)
+                (outcome.time - self.origin, sensor, *scan.mount, *pose, restart, count)
             )
             self._tracking = True
-            self.mounted = self.mounted or any(raw.mount)
-
-
-def _uncorrected(settings: Settings) -> Settings:
-    sensors = {
-        name: SensorSettings(delay=s.delay, mount=s.mount) for name, s in settings.sensors.items()
-    }
-    return dataclasses.replace(settings.updated({"odometry.delay": 0.0}), sensors=sensors)
+            self.mounted = self.mounted or any(scan.mount)

@@ -4,18 +4,13 @@ import math
 from enum import Enum
 from typing import NamedTuple
 
-from circular_localization.batch.calibration.likelihood import Robot, Sensor
+from circular_localization.batch.calibration.likelihood import Robot
 from circular_localization.core.settings import Settings
-from circular_localization.maths.se2 import Pose
-from circular_localization.tracking.motion import Drive
-from circular_localization.tracking.sensors import Correlation, Optics
+from circular_localization.models.corrections import DELAY, MOTION, MOUNT, READING, Correction
+from circular_localization.models.motion import MotionModel
+from circular_localization.models.sensor import SensorModel
 
-_STRAIGHT = "drive a few metres straight ahead with landmarks in view"
-_TURN = "turn both ways, on the spot too, with landmarks in view"
-_CURVES = "drive straights and tight curves, both ways"
-_STOP = "start, stop and change direction often with landmarks in view"
 _NEAR_FAR = "see landmarks from both near and far"
-_EDGES = "sweep landmarks across the whole field of view"
 _MIXED = "drive for longer, mixing stops, straights and turns"
 _DWELL = "keep several landmarks in view for longer"
 
@@ -37,8 +32,8 @@ class Kind(NamedTuple):
     advice: str  # how to drive to determine it
 
 
-def _correction(spread: float, words: str, advice: str) -> Kind:
-    return Kind(Scale.LINEAR, spread, 0.0, words, advice)
+def _correction(correction: Correction) -> Kind:
+    return Kind(Scale.LINEAR, correction.spread, 0.0, correction.words, correction.advice)
 
 
 def _noise(typical: float, words: str, advice: str = _MIXED) -> Kind:
@@ -46,22 +41,7 @@ def _noise(typical: float, words: str, advice: str = _MIXED) -> Kind:
 
 
 _ROBOT = {
-    "odometry.delay": _correction(
-        0.2, "The robot moves {:.3f} s after the odometry's stamps.", _STOP
-    ),
-    "odometry.speed_gain": _correction(
-        0.2, "It drives {:.3f} times as far as reported.", _STRAIGHT
-    ),
-    "odometry.turn_gain": _correction(0.2, "It turns {:.3f} times as far as reported.", _TURN),
-    "odometry.turn_per_metre": _correction(
-        0.1, "It veers left by {:.4f} rad a metre, unreported.", _CURVES
-    ),
-    "odometry.turn_slowdown": _correction(
-        0.5, "Each 0.01 rad/s of turning costs it {:.2f}% of its speed.", _CURVES
-    ),
-    "odometry.travel_angle": _correction(
-        0.05, "It travels {:.4f} rad left of its heading.", _STRAIGHT
-    ),
+    **{f"odometry.{each.name}": _correction(each) for each in (DELAY, *MOTION)},
     "motion.forward_noise": _noise(0.003, "In a second it drifts {:.2g} m along its heading."),
     "motion.lateral_noise": _noise(0.003, "In a second it drifts {:.2g} m sideways."),
     "motion.turn_noise": _noise(0.003, "In a second its heading drifts {:.2g} rad."),
@@ -73,21 +53,7 @@ _ROBOT = {
     "motion.turn_noise_per_radian": _noise(0.01, "A radian's turn adds {:.2g} rad of drift."),
 }
 _SENSOR = {
-    "range_scale": _correction(0.1, "True ranges are {:.4f} times those reported.", _NEAR_FAR),
-    "range_offset": _correction(0.1, "Ranges need {:.3f} m added.", _NEAR_FAR),
-    "range_as_depth": _correction(
-        0.7, "Ranges are depth to the degree {:.2f}: 0 is a distance, 1 a camera's depth.", _EDGES
-    ),
-    "bearing_scale": _correction(0.1, "True bearings are {:.4f} times those reported.", _EDGES),
-    "mount_correction.x": _correction(
-        0.1, "The sensor is {:.3f} m further along its view than stated.", _TURN
-    ),
-    "mount_correction.y": _correction(
-        0.1, "The sensor is {:.3f} m further to its left than stated.", _TURN
-    ),
-    "mount_correction.yaw": _correction(
-        0.05, "The sensor looks {:.4f} rad further left than stated.", _STRAIGHT
-    ),
+    **{each.name: _correction(each) for each in (*READING, *MOUNT)},
     "range_sigma": _noise(0.01, "A range is good to {:.2g} m.", _NEAR_FAR),
     "range_sigma_per_metre": _noise(
         0.003, "Each metre of range adds {:.2g} m of error.", _NEAR_FAR
@@ -148,7 +114,9 @@ def unknowns_of(settings: Settings) -> list[Unknown]:
 
 def sensor_delays(settings: Settings) -> list[Unknown]:
     """A log shows only their difference from the odometry's delay, so they are not fitted apart."""
-    kind = _correction(0.2, "Its sightings are stamped {:.3f} s after they are made.", _STOP)
+    kind = _correction(
+        DELAY._replace(words="Its sightings are stamped {:.3f} s after they are made.")
+    )
     return _unknowns({f"sensors.{name}.delay": kind for name in settings.sensor_names}, settings)
 
 
@@ -164,8 +132,5 @@ def _unknowns(kinds: dict[str, Kind], settings: Settings) -> list[Unknown]:
 
 
 def robot_of(settings: Settings) -> Robot:
-    sensors = (
-        Sensor(Optics.of(sensor), Correlation.of(sensor), Pose(**vars(sensor.mount_correction)))
-        for sensor in settings.sensors.values()
-    )
-    return Robot(settings.odometry.delay, Drive.of(settings), tuple(sensors))
+    sensors = tuple(map(SensorModel.of, settings.sensors.values()))
+    return Robot(settings.odometry.delay, MotionModel.of(settings), sensors)

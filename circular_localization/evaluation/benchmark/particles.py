@@ -13,9 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circular_localization.core.estimate import Covariance, Estimate, FloatArray
-from circular_localization.filters.protocol import Measurement, Step
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.se2 import Pose
+from circular_localization.models.motion import Step
+from circular_localization.models.range_bearing import RangeBearing
 
 _BANDWIDTH = 0.5  # of Silverman's rule, which assumes one peak and would merge several
 
@@ -44,16 +45,16 @@ class ParticleFilter:
         return _cloud(*draws.T)
 
     def predict(self, belief: Cloud, step: Step) -> Cloud:
-        forward = self._around(step.shift.real, step.forward_variance)
-        lateral = self._around(step.shift.imag, step.lateral_variance)
+        shift, turn, ahead, aside, about, _ = step
+        forward, lateral = self._around(shift.real, ahead), self._around(shift.imag, aside)
         cos, sin = np.cos(belief.yaw), np.sin(belief.yaw)
         return Cloud(
             belief.x + forward * cos - lateral * sin,
             belief.y + forward * sin + lateral * cos,
-            belief.yaw + self._around(step.turn, step.turn_variance),
+            belief.yaw + self._around(turn, about),
         )
 
-    def update(self, belief: Cloud, measurement: Measurement) -> Cloud:
+    def update(self, belief: Cloud, measurement: RangeBearing) -> Cloud:
         outward = belief.x.astype(np.float64) + 1j * belief.y - measurement.landmark
         orbit = np.angle(outward)
         bearing = orbit + math.pi - belief.yaw

@@ -14,12 +14,13 @@ from circular_localization.core.settings import Settings
 from circular_localization.evaluation.benchmark.particles import ParticleFilter
 from circular_localization.evaluation.metrics import Errors, Truth
 from circular_localization.evaluation.replay import Stamped, as_table, estimates
-from circular_localization.filters.protocol import Filter, Measurement
+from circular_localization.filters.protocol import Filter
 from circular_localization.filters.registry import make_filter
+from circular_localization.models.motion import MotionModel
+from circular_localization.models.range_bearing import RangeBearing
 from circular_localization.simulation.scenarios import Scenario
 from circular_localization.simulation.unicycle import STEP, STEP_RATE
 from circular_localization.tracking.localizer import Localizer
-from circular_localization.tracking.motion import MotionModel
 
 DIVERGED_DISTANCE = 0.5  # m
 DIVERGED_NEES = 16.27  # 99.9% of χ² with 3 degrees of freedom
@@ -112,8 +113,8 @@ def _bare_estimates(
     settings: Settings,
     events: Sequence[Event],
 ) -> Iterator[Stamped]:
-    motion, sensor = MotionModel(settings), settings.sensors[DEFAULT_SENSOR]
-    step = motion.step(motion.corrected(Velocity(scenario.speed, 0.0, scenario.turn_rate)), STEP)
+    motion, sensor = MotionModel.of(settings), settings.sensors[DEFAULT_SENSOR]
+    step = motion.step(Velocity(scenario.speed, 0.0, scenario.turn_rate), STEP)
     variances = sensor.range_sigma**2, sensor.bearing_sigma**2
     landmarks = scenario.landmarks
     points: dict[str | None, complex] = dict(zip(landmarks.ids, landmarks.points, strict=True))
@@ -124,7 +125,7 @@ def _bare_estimates(
         belief = bare.predict(belief, step)
         for name, distance, bearing in scans.get(count, ()):
             if distance > 0:  # noise can make it negative beside a landmark
-                seen = Measurement(points[name], distance, bearing, *variances)
+                seen = RangeBearing(points[name], distance, bearing, *variances)
                 belief = bare.update(belief, seen)
         yield count / STEP_RATE, bare.estimate(belief)
 

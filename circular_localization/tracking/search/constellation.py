@@ -8,9 +8,10 @@ import cmath
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from circular_localization.filters.protocol import Measurement, Step
+from circular_localization.core.outcomes import CheckedScan
 from circular_localization.maths.se2 import Pose
-from circular_localization.tracking.sensors import Observation, Reading
+from circular_localization.models.motion import Step
+from circular_localization.models.range_bearing import RangeBearing
 
 MOST_POINTS = 64
 _SAME_POINT = 9.0  # squared distance over variance
@@ -41,13 +42,15 @@ class Reckoning(NamedTuple):
             position_variance += forward if forward > lateral else lateral
             yaw_variance += turning
             at_rest = at_rest + duration if length + abs(turn) <= _CREEP * duration else 0.0
-        return Reckoning(position, yaw, distance, position_variance, yaw_variance, at_rest)
+        return tuple.__new__(
+            Reckoning, (position, yaw, distance, position_variance, yaw_variance, at_rest)
+        )
 
 
 class Point(NamedTuple):
     position: complex  # in the reckoning's frame
-    reading: Reading  # the latest, as are the next four
-    sensor: Pose  # in the reckoning's frame
+    named: int | None  # the landmark that its id names
+    latest: RangeBearing  # the next three belong to it
     reckoning: Reckoning
     time: float
     accepted: bool
@@ -59,18 +62,19 @@ class Point(NamedTuple):
     def drift(self, now: Reckoning) -> float:
         """The variance that odometry has added since, in m² on each axis."""
         then = self.reckoning
-        reach = self.reading.sighting.range + now.distance - then.distance
+        reach = self.latest.range + now.distance - then.distance
         moved = now.position_variance - then.position_variance
         return max(moved + (now.yaw_variance - then.yaw_variance) * reach * reach, 0.0)
 
     def variance(self, now: Reckoning) -> float:
-        return self.reading.point_variance + self.drift(now)
+        return self.latest.point_variance + self.drift(now)
 
-    def measurement(self, landmark: complex, now: Reckoning) -> Measurement:
+    def measured(self, landmark: complex, now: Reckoning) -> RangeBearing:
         """As if seen now, by a sensor mounted where the real one then was."""
-        drift = self.drift(now)
-        seen = self.reading.of(landmark, now.pose.between(self.sensor))
+        drift, seen = self.drift(now), self.latest
         return seen._replace(
+            landmark=landmark,
+            mount=now.pose.between(self.reckoning.pose.compose(seen.mount)),
             range_variance=seen.range_variance + drift,
             bearing_variance=seen.bearing_variance + drift / seen.range**2,
         )
@@ -78,31 +82,32 @@ class Point(NamedTuple):
 
 def gather(
     points: Sequence[Point],
-    observation: Observation,
+    scan: CheckedScan,
+    measured: Sequence[RangeBearing],
     accepted: Sequence[bool],
     now: Reckoning,
     lifetime: float,
 ) -> tuple[Point, ...]:
     """The constellation with one more scan."""
-    time, sensor = observation.time, now.pose.compose(observation.mount)
+    time, pose = scan.time, now.pose
     old = [point for point in points if point.time > time - lifetime]
     new = []
-    for reading, verdict in zip(observation.readings, accepted, strict=True):
-        position, since, hits, seen = reading.point(sensor), time, 1, 1
+    for named, latest, verdict in zip(scan.named, measured, accepted, strict=True):
+        position, since, hits, seen = pose.apply(latest.point), time, 1, 1
         first = position
         distances = [
-            (abs(point.position - position), place)
-            for place, point in enumerate(old)
-            if point.reading.landmark == reading.landmark
+            (abs(point.position - position), index)
+            for index, point in enumerate(old)
+            if point.named == named
         ]
         if distances:
-            distance, place = min(distances)
-            if distance**2 < _SAME_POINT * (old[place].variance(now) + reading.point_variance):
-                earlier = old.pop(place)
+            distance, index = min(distances)
+            if distance**2 < _SAME_POINT * (old[index].variance(now) + latest.point_variance):
+                earlier = old.pop(index)
                 seen, first = earlier.seen + 1, earlier.first
                 if earlier.accepted == verdict:
                     since, hits = earlier.since, earlier.hits + 1
-        new.append(Point(position, reading, sensor, now, time, verdict, since, hits, seen, first))
+        new.append(Point(position, named, latest, now, time, verdict, since, hits, seen, first))
     merged = old + new
     if len(merged) > MOST_POINTS:
         # What was seen again is likely real, and is worth a second of freshness.

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circular_localization.core.estimate import Estimate, FloatArray
-from circular_localization.filters.quadrature import ComplexArray
+from circular_localization.filters.coupled.quadrature import ComplexArray
 from circular_localization.maths.angles import TAU, wrap
 from circular_localization.maths.se2 import Pose
 from circular_localization.tracking.search.constellation import Point, Reckoning
@@ -56,19 +56,19 @@ def begin(
     """Seeds come only from points that the belief rejects."""
 
     def is_solid(point: Point) -> bool:
-        return point.seen > 1 or point.reading.landmark is not None
+        return point.seen > 1 or point.named is not None
 
     if sum(map(is_solid, points)) >= 4:
         points = [point for point in points if is_solid(point)]
     # Tagged ones come first, however far off: one id can settle a symmetric map.
-    chosen = sorted(
-        points, key=lambda p: (p.reading.landmark is None, p.seen == 1, p.variance(now))
-    )[:_MOST_POINTS]
+    chosen = sorted(points, key=lambda p: (p.named is None, p.seen == 1, p.variance(now)))[
+        :_MOST_POINTS
+    ]
     tagged, untagged = [], []
     for (i, a), (j, b) in itertools.combinations(enumerate(chosen), 2):
         if a.accepted or b.accepted:
             continue
-        ids = {a.reading.landmark, b.reading.landmark}
+        ids = {a.named, b.named}
         separation = abs(a.position - b.position)
         if None not in ids:
             if len(ids) == 2:
@@ -145,9 +145,7 @@ class _Matcher:
             1, -now.yaw
         )
         self._variance = np.array([p.variance(now) for p in points])
-        self._ids = np.array(
-            [-1 if p.reading.landmark is None else p.reading.landmark for p in points]
-        )
+        self._ids = np.array([-1 if p.named is None else p.named for p in points])
         self._real = np.array(
             [_REAL_IF_SEEN_AGAIN if p.seen > 1 else _REAL_IF_SEEN_ONCE for p in points]
         )
@@ -175,23 +173,23 @@ class _Matcher:
     ) -> list[Candidate]:
         self.work += _CHUNK_OVERHEAD
         everyone = list(range(len(self._local)))
-        places = np.full((len(firsts), len(everyone)), -1)
-        places[:, seed[0]], places[:, seed[1]] = firsts, seconds
+        paired = np.full((len(firsts), len(everyone)), -1)
+        paired[:, seed[0]], paired[:, seed[1]] = firsts, seconds
         judges = [column for column in everyone if column not in seed][:_FIRST_JUDGES]
         if judges:
-            places[:, judges] = votes = self._nearest(places, list(seed), judges)
-            if len(judges) == _FIRST_JUDGES and len(places) > 1:
-                places = places[(votes >= 0).sum(axis=1) >= 2]
-        if judges and len(places):
-            places = self._nearest(places, [*seed, *judges], everyone)
-            places = places[(places >= 0).sum(axis=1) >= 2]
-        return self._score(places) if len(places) else []
+            paired[:, judges] = votes = self._nearest(paired, list(seed), judges)
+            if len(judges) == _FIRST_JUDGES and len(paired) > 1:
+                paired = paired[(votes >= 0).sum(axis=1) >= 2]
+        if judges and len(paired):
+            paired = self._nearest(paired, [*seed, *judges], everyone)
+            paired = paired[(paired >= 0).sum(axis=1) >= 2]
+        return self._score(paired) if len(paired) else []
 
-    def _fit(self, places: IndexArray, columns: list[int] | slice) -> _Fit:
-        places, local = places[:, columns], self._local[columns]
-        weights = (places >= 0) / self._variance[columns]
+    def _fit(self, paired: IndexArray, columns: list[int] | slice) -> _Fit:
+        paired, local = paired[:, columns], self._local[columns]
+        weights = (paired >= 0) / self._variance[columns]
         total = weights.sum(axis=1, keepdims=True)
-        targets = self._index.points[places]
+        targets = self._index.points[paired]
         centre = (weights * local).sum(axis=1, keepdims=True) / total
         target = (weights * targets).sum(axis=1, keepdims=True) / total
         arms = local - centre
@@ -200,9 +198,9 @@ class _Matcher:
         inertia = (weights * np.abs(arms) ** 2).sum(axis=1, keepdims=True) + 1.0 / TAU
         return _Fit(target - rotation * centre, rotation, centre, total, inertia)
 
-    def _nearest(self, places: IndexArray, fitted: list[int], columns: list[int]) -> IndexArray:
+    def _nearest(self, paired: IndexArray, fitted: list[int], columns: list[int]) -> IndexArray:
         """The landmarks on which the points `columns` fall, in the poses that `fitted` give."""
-        position, rotation, centre, total, inertia = self._fit(places, fitted)
+        position, rotation, centre, total, inertia = self._fit(paired, fitted)
         looseness = 1.0 / total + np.abs(self._local[columns] - centre) ** 2 / inertia
         where = position + rotation * self._local[columns]
         found = np.broadcast_to(self._ids[columns], where.shape).copy()
@@ -215,14 +213,14 @@ class _Matcher:
         miss = np.abs(self._index.points[found] - where) ** 2
         return np.where(miss < allowed, found, -1)
 
-    def _score(self, places: IndexArray) -> list[Candidate]:
-        position, rotation, _, total, inertia = self._fit(places, slice(None))
+    def _score(self, paired: IndexArray) -> list[Candidate]:
+        position, rotation, _, total, inertia = self._fit(paired, slice(None))
         volume = np.log(TAU / total * np.sqrt(TAU / inertia))[:, 0]  # of the poses that fit as well
-        miss = np.abs(self._index.points[places] - position - rotation * self._local) ** 2
+        miss = np.abs(self._index.points[paired] - position - rotation * self._local) ** 2
         fit = np.exp(-0.5 * miss / self._variance) / (TAU * self._variance)
         # By chance a point lies near some landmark, but seldom near the one that it names.
-        chance = np.where(self._ids < 0, self._index.density[places], 1.0 / self._index.area)
-        counted = (places >= 0) & ~_repeats(places)
+        chance = np.where(self._ids < 0, self._index.density[paired], 1.0 / self._index.area)
+        counted = (paired >= 0) & ~_repeats(paired)
         scores = np.log(self._real * counted * fit / chance + 1.0 - self._real).sum(axis=1)
         yaw = np.angle(rotation[:, 0])
         scores += volume + self._log_prior(position[:, 0], yaw)
@@ -230,7 +228,7 @@ class _Matcher:
             Candidate(
                 float(scores[row]),
                 Pose(float(position[row, 0].real), float(position[row, 0].imag), float(yaw[row])),
-                tuple(np.where(counted[row], places[row], -1).tolist()),
+                tuple(np.where(counted[row], paired[row], -1).tolist()),
             )
             for row in np.argsort(-scores)[:MOST_CANDIDATES]
             if counted[row].sum() >= 2
@@ -250,7 +248,7 @@ class _Matcher:
         return np.asarray(np.logaddexp(near, anywhere + math.log(_KIDNAP_ODDS)))
 
 
-def _repeats(places: IndexArray) -> NDArray[np.bool_]:
+def _repeats(paired: IndexArray) -> NDArray[np.bool_]:
     """Marks each point that lies on the same landmark as a better one."""
-    same = places[:, :, None] == places[:, None, :]
+    same = paired[:, :, None] == paired[:, None, :]
     return np.asarray(np.tril(same, -1).any(axis=2))

@@ -44,10 +44,10 @@ class PairIndex:
     def nearest(self, points: NDArray[np.complex128], reach: float) -> IndexArray:
         """Each point's nearest landmark, or −1 if none is within `reach`."""
         xy = np.column_stack((points.real, points.imag))
-        places = self.tree.query(xy, distance_upper_bound=reach)[1]
-        return np.where(places < len(self.points), places, -1)
+        found = self.tree.query(xy, distance_upper_bound=reach)[1]
+        return np.where(found < len(self.points), found, -1)
 
-    def around(self, place: int, low: float, high: float) -> IndexArray:
-        centre = self.points[place]
+    def around(self, landmark: int, low: float, high: float) -> IndexArray:
+        centre = self.points[landmark]
         near = np.array(self.tree.query_ball_point((centre.real, centre.imag), high), dtype=np.intp)
         return np.extract(np.abs(self.points[near] - centre) > max(low, 0.0), near)

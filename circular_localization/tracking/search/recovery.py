@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 from circular_localization.core.estimate import Estimate
 from circular_localization.core.landmarks import LandmarkMap
-from circular_localization.core.outcomes import Verdict
+from circular_localization.core.outcomes import CheckedScan, Verdict
 from circular_localization.maths.se2 import Pose
+from circular_localization.models.range_bearing import RangeBearing
 from circular_localization.tracking.outliers import GATE
 from circular_localization.tracking.search import constellation, matching
 from circular_localization.tracking.search.constellation import Point, Reckoning
 from circular_localization.tracking.search.matching import Candidate, Search
 from circular_localization.tracking.search.pairs import PairIndex
-from circular_localization.tracking.sensors import Observation
-from circular_localization.tracking.state import TRUSTED_SUPPORT, Doubt, Recovery
+from circular_localization.tracking.state import TRUSTED_SUPPORT, Contradiction, Recovery
 
 _PATIENCE = 0.7  # s that two landmarks must contradict a trusted belief
 _PATIENCE_IF_MISLABELLED = 10.0  # s, where they lie on other landmarks of the map
@@ -30,7 +30,8 @@ _LIFETIME, _LIFETIME_IF_LOST = 12.0, 60.0  # s of a point in the constellation
 
 
 class Situation(NamedTuple):
-    observation: Observation
+    scan: CheckedScan
+    measured: Sequence[RangeBearing]
     verdicts: Sequence[Verdict]
     reckoning: Reckoning
     estimate: Estimate | None  # None while there is no belief worth defending
@@ -48,15 +49,17 @@ class Recoverer:
 
     def step(self, recovery: Recovery, now: Situation) -> tuple[Recovery, Placement | None]:
         """Takes in a scan. A placement says to start again from those points."""
-        time = now.observation.time
+        time = now.scan.time
         accepted = [_fits(verdict) for verdict in now.verdicts]
         if all(accepted) and all(p.accepted or p.time < time - _CALM for p in recovery.points):
             return Recovery(), None
-        lifetime = _LIFETIME_IF_LOST if recovery.doubt or not now.estimate else _LIFETIME
+        lifetime = _LIFETIME_IF_LOST if recovery.contradiction or not now.estimate else _LIFETIME
         points = constellation.gather(
-            recovery.points, now.observation, accepted, now.reckoning, lifetime
+            recovery.points, now.scan, now.measured, accepted, now.reckoning, lifetime
         )
-        recovery = recovery._replace(points=points, doubt=self._doubt(recovery.doubt, points, now))
+        recovery = recovery._replace(
+            points=points, contradiction=self._contradiction(recovery.contradiction, points, now)
+        )
         search = recovery.search
         if search is None:
             if time < recovery.next_search or not _is_worth_a_search(points, now):
@@ -86,7 +89,7 @@ class Recoverer:
             for point, landmark in zip(search.points, best.landmarks, strict=True)
             if landmark >= 0
         ]
-        if sum(point.reading.landmark is not None for point, _ in placement) < 2:
+        if sum(point.named is not None for point, _ in placement) < 2:
             if best.score < _EVIDENCE:
                 return recovery, None
             if others and best.score - others[0].score < _LEAD:
@@ -125,7 +128,7 @@ class Recoverer:
         unexplained = sum(
             _hits_since(point, onset)
             for point in rest
-            if not point.accepted and (point.seen > 1 or point.reading.landmark is not None)
+            if not point.accepted and (point.seen > 1 or point.named is not None)
         )
         patience = _PATIENCE_IF_MISLABELLED if self._are_mislabelled(won, now) else _PATIENCE
         return (
@@ -137,33 +140,33 @@ class Recoverer:
 
     def _are_mislabelled(self, points: list[Point], now: Situation) -> bool:
         """Whether the belief puts tagged points on landmarks, only not on those they name."""
-        if now.estimate is None or any(point.reading.landmark is None for point in points):
+        if now.estimate is None or any(point.named is None for point in points):
             return False
         frame = now.estimate.pose.compose(now.reckoning.pose.inverse())
         for point in points:
             where = frame.apply(point.position)
             distance, nearest = self._landmarks.tree.query((where.real, where.imag))
-            if nearest == point.reading.landmark or distance**2 > 9.0 * point.variance(
-                now.reckoning
-            ):
+            if nearest == point.named or distance**2 > 9.0 * point.variance(now.reckoning):
                 return False
         return True
 
-    def _doubt(self, doubt: Doubt | None, points: Sequence[Point], now: Situation) -> Doubt | None:
-        time = now.observation.time
+    def _contradiction(
+        self, so_far: Contradiction | None, points: Sequence[Point], now: Situation
+    ) -> Contradiction | None:
+        time = now.scan.time
         if now.estimate is None:
             return None
         tagged = [v for v in now.verdicts if v.sighting.id and not v.suspect]
         if not tagged:
-            if any(point.reading.landmark is None for point in points):
+            if any(point.named is None for point in points):
                 strays, known = map(len, _untagged_vote(points, time, _FRESH))
                 if strays >= _MISSES_TO_BE_LOST and strays > _OUTVOTE * known:
-                    return Doubt(time, strays, self.map_variance, 1.0, True)
-                return None if known else doubt
-            return doubt
+                    return Contradiction(time, strays, self.map_variance, 1.0, True)
+                return None if known else so_far
+            return so_far
         if any(verdict.accepted for verdict in tagged):
             return None
-        since, misses, position, yaw, _ = doubt or Doubt(time, 0, 0.0, 0.0, False)
+        since, misses, position, yaw, _ = so_far or Contradiction(time, 0, 0.0, 0.0, False)
         for verdict in tagged:
             misses += 1
             across = 2.0 * verdict.sighting.range * math.sin(0.5 * verdict.bearing_residual)
@@ -171,7 +174,7 @@ class Recoverer:
             position += share * (verdict.range_residual**2 + across**2 - position)
             yaw += share * (verdict.bearing_residual**2 - yaw)
         lost = misses >= _MISSES_TO_BE_LOST and time - since >= 0.5 * _PATIENCE
-        return Doubt(since, misses, position, yaw, lost)
+        return Contradiction(since, misses, position, yaw, lost)
 
 
 def _fits(verdict: Verdict) -> bool:
@@ -184,8 +187,8 @@ def _is_worth_a_search(points: Sequence[Point], now: Situation) -> bool:
         return False
     if now.support < TRUSTED_SUPPORT:
         return sum(not point.accepted for point in points) >= 2
-    named = {p.reading.landmark for p in points if not p.accepted and p.hits >= 2}
-    strays, known = _untagged_vote(points, now.observation.time, _CALM)
+    named = {p.named for p in points if not p.accepted and p.hits >= 2}
+    strays, known = _untagged_vote(points, now.scan.time, _CALM)
     # By hits and not by points: over seconds, chance joins clutter into many faint ones.
     return len(named - {None}) >= 2 or (len(strays) >= 3 and sum(strays) > sum(known))
 
@@ -195,7 +198,7 @@ def _untagged_vote(
 ) -> tuple[list[float], list[float]]:
     """Recent hits of each lasting untagged point that the belief rejects, and each it accepts."""
     strays = [p for p in points if p.time > time - span and p.hits >= 3 and not p.accepted]
-    strays = [point for point in strays if point.reading.landmark is None]
+    strays = [point for point in strays if point.named is None]
     onset = sorted(point.since for point in strays)[len(strays) // 2] if strays else -math.inf
     since = max(onset, time - span)
     known = [p for p in points if p.accepted and p.hits >= 2 and p.time >= since]

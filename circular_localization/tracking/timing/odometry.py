@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from circular_localization.core.estimate import Velocity
 from circular_localization.core.events import Odometry
 from circular_localization.core.settings import Settings
-from circular_localization.filters.protocol import Step
 from circular_localization.maths import se2
 from circular_localization.maths.se2 import Pose
-from circular_localization.tracking.motion import MotionModel
+from circular_localization.models.motion import Segment
 
+MOST_BUFFERED = 20_000  # odometry messages, and as many others, within `history`
 _STILL = Velocity()
 _ORIGIN = Pose()
 _LONGEST_STEP = 0.1001  # s; a longer one would hide how the heading's noise moves the position
@@ -30,7 +30,6 @@ class Sample:
     twist: Velocity | None  # None if it is absent or a glitch
     pose: Pose | None
     reported: Velocity = _STILL  # from here to the next sample
-    corrected: Velocity = _STILL
     spanned: bool = False  # measured up to the next sample, so it does not time out
     unfilled: bool = False  # the pose stays at zero while the twist moves
     leap: Velocity | None = None  # of a jump that led here; one that goes on alike was motion
@@ -39,7 +38,6 @@ class Sample:
 class OdometryLog:
     def __init__(self, settings: Settings, counts: Counter[str]):
         self._settings, self._counts = settings.odometry, counts
-        self._model = MotionModel(settings)
         self._times: list[float] = []
         self.samples: list[Sample] = []
 
@@ -47,24 +45,31 @@ class OdometryLog:
         """The earliest time after which the motion has changed, or None if it was dropped."""
         stamp, v, omega, vy, pose = odometry
         settings, times, samples = self._settings, self._times, self.samples
-        twist: Velocity | None = Velocity(v, vy, omega)
+        twist: Velocity | None = tuple.__new__(Velocity, (v, vy, omega))
+        index, time = len(times), stamp + settings.delay
+        if index >= MOST_BUFFERED:
+            self._counts["too_many"] += 1
+            return None
         if pose is not None and not abs(pose.x) + abs(pose.y) + abs(pose.yaw) < _FARTHEST_POSE:
             self._counts["invalid_odometry_pose"] += 1
             pose = None
-        if not self._is_plausible(v, vy, omega):
+        if not (math.hypot(v, vy) <= settings.max_speed and abs(omega) <= settings.max_turn_rate):
             twist = None
             if pose is None or settings.use == "twist":
                 self._counts["invalid_odometry"] += 1
                 return None
-        sample = Sample(stamp + settings.delay, twist, pose)
-        index = len(times)
-        if index and sample.time <= times[-1]:
+        sample = Sample(time, twist, pose, twist or _STILL)
+        if not index or time > times[-1]:
+            times.append(time)
+            samples.append(sample)
+            if pose is not None:
+                self._settle(index)
+        else:
             index = bisect_left(times, sample.time)
-        replaced = index < len(times) and times[index] == sample.time
-        times[index : index + replaced] = [sample.time]
-        samples[index : index + replaced] = [sample]
-        for later in range(index, len(samples)):
-            self._settle(later)
+            span = slice(index, index + (times[index] == sample.time))
+            times[span], samples[span] = [sample.time], [sample]
+            for later in range(index, len(samples)):
+                self._settle(later)
         return times[index - 1] if index and pose is not None else sample.time
 
     def forget_before(self, time: float) -> None:
@@ -76,35 +81,37 @@ class OdometryLog:
         index = bisect_right(self._times, time)
         return self._times[index - 1] if index else -math.inf
 
-    def steps(self, start: float, end: float) -> list[Step]:
+    @property
+    def next_due(self) -> float:
+        """When the message after the last one would be, at their present rate."""
+        times, lead = self._times, max(-self._settings.delay, 0.0)
+        return 2.0 * times[-1] - times[-2] + lead if len(times) > 1 else math.inf
+
+    def segments(self, start: float, end: float) -> list[Segment]:
         """The motion from `start` to `end`. There is none before the first sample."""
-        times, samples, step = self._times, self.samples, self._model.step
-        timeout = self._settings.timeout
-        steps: list[Step] = []
-        count = len(times)
-        for index in range(max(bisect_right(times, start) - 1, 0), count):
-            sample = samples[index]
-            if sample.time >= end:
-                break
-            begin = sample.time if sample.time > start else start
-            stop = times[index + 1] if index + 1 < count and times[index + 1] < end else end
-            expiry = (
-                stop if sample.spanned or stop - sample.time < timeout else sample.time + timeout
-            )
+        times, timeout = self._times, self._settings.timeout
+        samples, index = self.samples, max(bisect_right(times, start) - 1, 0)
+        segments: list[Segment] = []
+        while index < len(times) and (time := times[index]) < end:
+            sample, index = samples[index], index + 1
+            stop = times[index] if index < len(times) and times[index] < end else end
+            begin = time if time > start else start
+            expiry = stop if stop - time < timeout or sample.spanned else time + timeout
             if expiry - begin > _LONGEST_STEP:
                 pieces = min(math.ceil((expiry - begin) / _LONGEST_STEP), _MOST_PIECES)
-                steps += [step(sample.corrected, (expiry - begin) / pieces)] * pieces
+                segments += [(sample.reported, (expiry - begin) / pieces, 0.0)] * pieces
             elif expiry > begin:
-                steps.append(step(sample.corrected, expiry - begin))
+                segments.append((sample.reported, expiry - begin, 0.0))
             if stop > expiry:
-                steps.append(self._unknown_motion(sample.corrected, stop - max(expiry, begin)))
-        return steps
+                segments.append((sample.reported, stop - max(expiry, begin), timeout))
+        return segments
 
     def velocity_at(self, time: float) -> Velocity:
+        """As reported."""
         sample = self._sample_at(time)
         if sample is None or (not sample.spanned and time - sample.time > self._settings.timeout):
             return _STILL
-        return sample.corrected
+        return sample.reported
 
     def pose_at(self, time: float) -> Pose | None:
         """The messages' own pose, on their own clock."""
@@ -119,17 +126,6 @@ class OdometryLog:
     def _sample_at(self, time: float) -> Sample | None:
         index = bisect_right(self._times, time)
         return self.samples[index - 1] if index else None
-
-    def _unknown_motion(self, last: Velocity, duration: float) -> Step:
-        """The odometry fell silent, and the robot may well have gone on."""
-        step = self._model.step(_STILL, duration)
-        scale = self._settings.timeout * duration
-        spread = (last.forward**2 + last.lateral**2) * scale
-        return step._replace(
-            forward_variance=step.forward_variance + spread,
-            lateral_variance=step.lateral_variance + spread,
-            turn_variance=step.turn_variance + last.turn**2 * scale,
-        )
 
     def _is_plausible(self, forward: float, lateral: float, turn: float) -> bool:
         limits = self._settings
@@ -148,15 +144,11 @@ class OdometryLog:
             if use == "pose" or (use == "auto" and not at_zero):
                 measured = self._increment(previous, sample)
                 if measured is not None:
-                    self._assign(previous, measured, spanned=True)
+                    previous.reported, previous.spanned = measured, True
                 if use == "pose" or not any(expected):
                     plausible = self._is_plausible(*previous.reported)
                     expected = previous.reported if plausible else _STILL
-        self._assign(sample, expected, spanned=False)
-
-    def _assign(self, sample: Sample, reported: Velocity, spanned: bool) -> None:
-        sample.reported, sample.spanned = reported, spanned
-        sample.corrected = self._model.corrected(reported)
+        sample.reported, sample.spanned = expected, False
 
     def _increment(self, previous: Sample, sample: Sample) -> Velocity | None:
         """The velocity that joins two poses, or None where the odometry's frame has jumped."""

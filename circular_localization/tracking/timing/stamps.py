@@ -46,7 +46,7 @@ class StampGate:
         time, is_odometry = event.time, isinstance(event, Odometry)
         if not abs(time) < FARTHEST_STAMP:
             self._drop(event)
-        elif self.is_current(time):
+        elif 0.0 <= time - self.latest <= _MOST_AHEAD or self.is_current(time):
             self._let_through(time, is_odometry)
             if is_odometry and self._held:  # the old clock goes on
                 return [event, *self._release(drop_the_rest=True)], False

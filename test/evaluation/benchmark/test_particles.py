@@ -7,16 +7,16 @@ from circular_localization.core.estimate import Covariance, Estimate
 from circular_localization.evaluation.benchmark.comparison import compare
 from circular_localization.evaluation.benchmark.particles import ParticleFilter
 from circular_localization.evaluation.benchmark.trial import Contender
-from circular_localization.filters.protocol import Measurement
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.se2 import Pose
+from circular_localization.models.range_bearing import RangeBearing
 from circular_localization.simulation.scenarios import SCENARIOS
 
 
 def test_an_update_of_a_wide_belief_agrees_with_plain_importance_sampling():
     rng = np.random.default_rng(0)
     prior = Estimate(Pose(1.0, 0.0, 2.8), Covariance.from_sigmas(1.0, 0.6))
-    seen = Measurement(-2 + 1j, 2.5, 0.3, 0.1**2, 0.05**2)
+    seen = RangeBearing(-2 + 1j, 2.5, 0.3, 0.1**2, 0.05**2)
     x, y, yaw = rng.normal(prior.pose, [1.0, 1.0, 0.6], (2_000_000, 3)).T
     offset = seen.landmark - (x + 1j * y)
     squares = ((abs(offset) - 2.5) / 0.1) ** 2 + (wrap(np.angle(offset) - yaw - 0.3) / 0.05) ** 2

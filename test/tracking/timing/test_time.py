@@ -11,6 +11,7 @@ from circular_localization.core.events import Fix, Odometry, Scan, Sighting
 from circular_localization.core.outcomes import Status
 from circular_localization.core.settings import FILTER_NAMES
 from circular_localization.tracking import localizer as engine
+from circular_localization.tracking.tracker import Tracker
 
 SCENE = Scene()
 
@@ -174,3 +175,13 @@ def test_a_flood_is_cut_at_the_stated_limit_and_then_forgotten(monkeypatch):
     before = localizer.counts["too_many"]
     assert SCENE.worst_miss(follow(localizer, SCENE.events(4, 8)), since=5) < 0.05
     assert localizer.counts["too_many"] == before
+
+
+def test_late_odometry_does_not_redo_the_scans_after_it(monkeypatch):
+    applied, apply = [], Tracker.apply
+    monkeypatch.setattr(Tracker, "apply", lambda *given: applied.append(given[2]) or apply(*given))
+    late = arrive_late(
+        SCENE.localizer(), SCENE.events(0, 6), lambda e: 0.3 * isinstance(e, Odometry)
+    )
+    assert len(applied) < 1.3 * len(SCENE.scans(0, 6))
+    assert miss(late.estimate_at(6.3), SCENE.truth(6.3)) < 0.05

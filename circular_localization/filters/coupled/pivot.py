@@ -10,12 +10,12 @@ import math
 from typing import NamedTuple
 
 from circular_localization.core.estimate import Covariance, Estimate
-from circular_localization.filters.gaussian import Correction
-from circular_localization.filters.protocol import Step
+from circular_localization.filters.gaussian import positive_definite
 from circular_localization.maths import von_mises
-from circular_localization.maths.angles import angle_of
+from circular_localization.maths.kalman import Update
 from circular_localization.maths.se2 import Pose, chord
 from circular_localization.maths.von_mises import UNIFORM_VARIANCE
+from circular_localization.models.motion import Step
 
 LEAST_HEADING_VARIANCE = 1e-12  # 1 − |E[u]|² has four digits left here
 
@@ -30,48 +30,43 @@ class PivotBelief(NamedTuple):
     twist: complex  # E[ε·u], the part of the dependence on heading that an arm cannot hold
 
 
-def heading_variance(belief: PivotBelief) -> float:
+def heading_variance(first: complex) -> float:
     """−2 ln |E[u]|, capped at that of a uniform heading."""
-    variance = -2.0 * math.log(max(abs(belief.first), 1e-3))
-    return min(max(variance, LEAST_HEADING_VARIANCE), UNIFORM_VARIANCE)
+    variance = -2.0 * math.log(length) if (length := abs(first)) > 1e-3 else UNIFORM_VARIANCE
+    if variance > UNIFORM_VARIANCE:
+        return UNIFORM_VARIANCE
+    return variance if variance > LEAST_HEADING_VARIANCE else LEAST_HEADING_VARIANCE
 
 
-def predict(belief: PivotBelief, step: Step) -> PivotBelief:
+def predict(belief: PivotBelief, *steps: Step) -> PivotBelief:
     """All first and second moments of (p, u) are carried exactly."""
     pivot, arm, first, second, size, shape, twist = belief
-    shift, turn, forward, lateral, turning, _ = step
-    fade = math.exp(-0.5 * turning)
-    rotation = cmath.rect(fade, turn)
-    new_first = rotation * first
-    new_second = rotation * rotation * (fade * fade) * second
-    power = abs(first) ** 2
-    spread = max(1.0 - power, LEAST_HEADING_VARIANCE)  # E|u − E[u]|²
-    new_spread = spread + power * (1.0 - fade * fade)
-    skew, new_skew = second - first * first, new_second - new_first * new_first
+    for shift, turn, forward, lateral, turning, _ in steps:
+        fade = math.exp(-0.5 * turning)
+        rotation, kept = cmath.rect(fade, turn), fade * fade
+        power = abs(first) ** 2
+        # E|u − E[u]|², before and after.
+        spread = 1.0 - power if power < 1.0 - LEAST_HEADING_VARIANCE else LEAST_HEADING_VARIANCE
+        share = spread / (spread + power * (1.0 - kept))
+        reach = arm + shift
+        with_u = reach * (second - first * first) + twist
+        size += forward + lateral + abs(reach) ** 2 * share * (1.0 - kept)
+        shape += (forward - lateral) * second + reach * (with_u + twist)
+        pivot += reach * first
 
-    reach = arm + shift
-    new_arm = reach * rotation.conjugate() * (spread / new_spread)
-    with_u = reach * skew + twist
-    new_twist = rotation * with_u - new_arm * new_skew
-    return PivotBelief(
-        pivot + reach * first - new_arm * new_first,
-        new_arm,
-        new_first,
-        new_second,
-        size + forward + lateral + abs(reach) ** 2 * spread * (1.0 - fade * fade) / new_spread,
-        shape
-        + (forward - lateral) * second
-        + reach * (with_u + twist)
-        - new_arm * (new_arm * new_skew + 2.0 * new_twist),
-        new_twist,
-    )
+        first, second = rotation * first, rotation * rotation * kept * second
+        arm, with_u = reach * rotation.conjugate() * share, rotation * with_u
+        twist = with_u - arm * (second - first * first)
+        shape -= arm * (with_u + twist)
+        pivot -= arm * first
+    return tuple.__new__(PivotBelief, (pivot, arm, first, second, size, shape, twist))
 
 
 def moments(belief: PivotBelief) -> Estimate:
     """The mean and covariance."""
     pivot, arm, first, second, size, shape, twist = belief
-    length, yaw = abs(first), angle_of(first)
-    variance = heading_variance(belief)
+    length, yaw = abs(first), math.atan2(first.imag, first.real)
+    variance = heading_variance(first)
     spread, skew = max(1.0 - length * length, 0.0), second - first * first
     position = pivot + arm * first
     total = size + abs(arm) ** 2 * spread
@@ -89,7 +84,7 @@ def moments(belief: PivotBelief) -> Estimate:
 def about_mode(belief: PivotBelief) -> Estimate:
     """The Gaussian that touches the arc at the most likely heading."""
     pivot, arm, first, _, size, shape, _ = belief
-    yaw, variance = angle_of(first), heading_variance(belief)
+    yaw, variance = math.atan2(first.imag, first.real), heading_variance(first)
     reach = arm * cmath.rect(1.0, yaw)
     return _estimate(
         pivot + reach,
@@ -104,46 +99,37 @@ def about_mode(belief: PivotBelief) -> Estimate:
 def _estimate(
     position: complex, yaw: float, size: float, shape: complex, with_yaw: complex, variance: float
 ) -> Estimate:
-    return Estimate(
-        Pose(position.real, position.imag, yaw),
-        Covariance(
-            0.5 * (size + shape.real),
-            0.5 * shape.imag,
-            with_yaw.real,
-            0.5 * (size - shape.real),
-            with_yaw.imag,
-            variance,
-        ),
-    )
+    xx, yy = 0.5 * (size + shape.real), 0.5 * (size - shape.real)
+    covariance = xx, 0.5 * shape.imag, with_yaw.real, yy, with_yaw.imag, variance
+    pose = tuple.__new__(Pose, (position.real, position.imag, yaw))
+    return tuple.__new__(Estimate, (pose, tuple.__new__(Covariance, covariance)))
 
 
-def from_correction(mode: Pose, correction: Correction) -> PivotBelief:
+def updated(mode: Pose, update: Update) -> PivotBelief:
     """The belief after a Kalman update made about the mode.
 
     The pivot is found before the pose moves, and stays put. A rotation about a lone landmark,
     which no sighting of it can reveal, therefore stays a rotation about that landmark.
     """
-    shift, turn, (xx, xy, xt, yy, yt, tt) = correction
-    tt = max(tt, LEAST_HEADING_VARIANCE)
+    (x, y, yaw), (shift, turn, covariance, _, _) = mode, update
+    xx, xy, xt, yy, yt, tt = positive_definite(*covariance)
+    tt = tt if tt > LEAST_HEADING_VARIANCE else LEAST_HEADING_VARIANCE
     swing = complex(xt, yt) / tt  # the position's slope on the heading
-    heading = cmath.rect(1.0, mode.yaw + turn)
-    fade = math.exp(-0.5 * tt)
-    return PivotBelief(
-        complex(mode.x, mode.y) + 1j * swing,
-        (shift * chord(turn) - 1j * swing) * heading.conjugate(),
-        heading * fade,
-        heading * heading * fade**4,
-        max(xx + yy - abs(swing) ** 2 * tt, 0.0),
+    heading, fade = cmath.rect(1.0, yaw + turn), math.exp(-0.5 * tt)
+    pivot, arm = complex(x, y) + 1j * swing, (shift * chord(turn) - 1j * swing) / heading
+    size, shape = (
+        abs(xx + yy - abs(swing) ** 2 * tt),
         complex(xx - yy, 2.0 * xy) - swing * swing * tt,
-        0j,
     )
+    moments = heading * fade, heading * heading * fade**4
+    return tuple.__new__(PivotBelief, (pivot, arm, *moments, size, shape, 0j))
 
 
 def from_estimate(start: Estimate) -> PivotBelief:
     """A von Mises heading with κ = 1 / var_yaw, on the arc that the covariance implies."""
     pose, covariance = start
     kappa = 1.0 / max(covariance.var_yaw, LEAST_HEADING_VARIANCE)
-    return from_correction(pose, Correction(0j, 0.0, covariance))._replace(
+    return updated(pose, Update(0j, 0.0, covariance, 0.0, 1.0))._replace(
         first=cmath.rect(von_mises.mean_length(kappa), pose.yaw),
         second=cmath.rect(von_mises.second_moment(kappa), 2.0 * pose.yaw),
     )

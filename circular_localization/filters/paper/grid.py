@@ -1,15 +1,19 @@
 """Algorithm 3 of the paper: the position too is circular, as phases of grid modules."""
 
+from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 from circular_localization.core.estimate import Covariance, Estimate
-from circular_localization.core.events import Fix
-from circular_localization.filters import decoupled, gaussian
-from circular_localization.filters.lattice import Lattice
-from circular_localization.filters.protocol import Assessment, Measurement, Step
+from circular_localization.filters.paper import decoupled
+from circular_localization.filters.paper.lattice import Lattice
+from circular_localization.filters.protocol import Filter
 from circular_localization.maths import von_mises
 from circular_localization.maths.se2 import Pose
 from circular_localization.maths.von_mises import VonMises
+from circular_localization.models.motion import Step
+from circular_localization.models.pose_fix import PoseFix
+from circular_localization.models.range_bearing import RangeBearing
 
 _LEAST_CONCENTRATION = 1e-9  # keeps the variance finite once a phase is uniform
 
@@ -20,12 +24,9 @@ class GridBelief(NamedTuple):
     centre: complex  # of the readout's window, which follows the estimate
 
 
-def held_phases(phases: tuple[VonMises, ...]) -> list[tuple[float, float]]:
-    """(phase, κ) of each axis."""
-    return [(phase.mean, max(phase.concentration, _LEAST_CONCENTRATION)) for phase in phases]
+class GridFilter(Filter[GridBelief]):
+    is_general, widest_position = False, decoupled.WIDEST_POSITION
 
-
-class GridFilter:
     def __init__(self, lattice: Lattice):
         self._lattice = lattice
 
@@ -39,7 +40,10 @@ class GridFilter:
         )
         return GridBelief(decoupled.initial_heading(start), phases, pose.position)
 
-    def predict(self, belief: GridBelief, step: Step) -> GridBelief:
+    def predict(self, belief: GridBelief, *steps: Step) -> GridBelief:
+        return reduce(self._step, steps, belief)
+
+    def _step(self, belief: GridBelief, step: Step) -> GridBelief:
         heading, shift, noise = decoupled.move(belief.heading, step)
         phases = [
             phase.moved(
@@ -49,32 +53,31 @@ class GridFilter:
         ]
         return GridBelief(heading, tuple(phases), belief.centre + shift)
 
-    def assess(self, belief: GridBelief, measurement: Measurement) -> Assessment:
-        return gaussian.judge(gaussian.innovate(self.estimate(belief), measurement), measurement)
-
     def update(
-        self, belief: GridBelief, measurement: Measurement, trust: float = 1.0
+        self,
+        belief: GridBelief,
+        measurement: RangeBearing,
+        repetition: Sequence[float] = (),
+        trust: float = 1.0,
     ) -> GridBelief:
         if trust < 1.0:  # a sighting replaces the heading, so it cannot count in part
             return belief
         before = self.estimate(belief)
         variance = before.covariance.var_x + before.covariance.var_y
         heading, seen, noise = decoupled.sight(
-            belief.heading, before.pose.position, variance, measurement
+            belief.heading, before.pose.position, variance, measurement, repetition
         )
         measured = {0: (seen.real, noise), 1: (seen.imag, noise)}
         return self._observe(belief._replace(heading=heading), before, measured)
 
-    def fix(self, belief: GridBelief, fix: Fix) -> GridBelief:
-        measured = {
-            axis: (value, noise) for axis, value, noise in gaussian.measured_components(fix)
-        }
+    def fix(self, belief: GridBelief, fix: PoseFix) -> GridBelief:
+        measured = dict(fix.measured)
         if yaw := measured.pop(2, None):
             belief = belief._replace(heading=belief.heading.observed(yaw[0], 1.0 / yaw[1]))
         return self._observe(belief, self.estimate(belief), measured) if measured else belief
 
     def estimate(self, belief: GridBelief) -> Estimate:
-        held = held_phases(belief.phases)
+        held = self.phases(belief)
         # Motion shifts every phase alike, so only an observation can change which peak is best.
         position = self._lattice.read_near(belief.centre, held)
         count = self._lattice.axes_per_module
@@ -87,6 +90,11 @@ class GridFilter:
             Pose(position.real, position.imag, belief.heading.mean),
             Covariance(var_x, 0.0, 0.0, var_y, 0.0, belief.heading.variance),
         )
+
+    def phases(self, belief: GridBelief) -> list[tuple[float, float]]:
+        return [
+            (each.mean, max(each.concentration, _LEAST_CONCENTRATION)) for each in belief.phases
+        ]
 
     def _observe(
         self, belief: GridBelief, before: Estimate, measured: dict[int, tuple[float, float]]
@@ -111,5 +119,5 @@ class GridFilter:
             else:
                 kappa = 1.0 / axis.phase_variance(noise_x, 0.0, noise_y)
                 phases.append(phase.observed(axis.phase_of(complex(x, y)), kappa))
-        position = self._lattice.read(centre, held_phases(tuple(phases)))
-        return GridBelief(belief.heading, tuple(phases), position)
+        belief = belief._replace(phases=tuple(phases))
+        return belief._replace(centre=self._lattice.read(centre, self.phases(belief)))

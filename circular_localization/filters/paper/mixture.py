@@ -1,13 +1,16 @@
 """Algorithm 2 of the paper: a von Mises heading and a Gaussian on each axis."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from circular_localization.core.estimate import Covariance, Estimate
-from circular_localization.core.events import Fix
-from circular_localization.filters import decoupled, gaussian
-from circular_localization.filters.protocol import Assessment, Measurement, Step
+from circular_localization.filters.paper import decoupled
+from circular_localization.filters.protocol import Filter
 from circular_localization.maths.se2 import Pose
 from circular_localization.maths.von_mises import VonMises
+from circular_localization.models.motion import Step
+from circular_localization.models.pose_fix import PoseFix
+from circular_localization.models.range_bearing import RangeBearing
 
 
 class MixtureBelief(NamedTuple):
@@ -18,36 +21,43 @@ class MixtureBelief(NamedTuple):
     var_y: float
 
 
-class MixtureFilter:
+class MixtureFilter(Filter[MixtureBelief]):
+    is_general, widest_position = False, decoupled.WIDEST_POSITION
+
     def initial(self, start: Estimate) -> MixtureBelief:
         pose, covariance = start
         heading = decoupled.initial_heading(start)
         return MixtureBelief(heading, pose.x, covariance.var_x, pose.y, covariance.var_y)
 
-    def predict(self, belief: MixtureBelief, step: Step) -> MixtureBelief:
+    def predict(self, belief: MixtureBelief, *steps: Step) -> MixtureBelief:
         heading, x, var_x, y, var_y = belief
-        heading, shift, noise = decoupled.move(heading, step)
-        return MixtureBelief(heading, x + shift.real, var_x + noise, y + shift.imag, var_y + noise)
-
-    def assess(self, belief: MixtureBelief, measurement: Measurement) -> Assessment:
-        return gaussian.judge(gaussian.innovate(self.estimate(belief), measurement), measurement)
+        for step in steps:
+            heading, shift, noise = decoupled.move(heading, step)
+            x, var_x, y, var_y = x + shift.real, var_x + noise, y + shift.imag, var_y + noise
+        return MixtureBelief(heading, x, var_x, y, var_y)
 
     def update(
-        self, belief: MixtureBelief, measurement: Measurement, trust: float = 1.0
+        self,
+        belief: MixtureBelief,
+        measurement: RangeBearing,
+        repetition: Sequence[float] = (),
+        trust: float = 1.0,
     ) -> MixtureBelief:
         if trust < 1.0:  # a sighting replaces the heading, so it cannot count in part
             return belief
         heading, x, var_x, y, var_y = belief
-        heading, seen, noise = decoupled.sight(heading, complex(x, y), var_x + var_y, measurement)
+        heading, seen, noise = decoupled.sight(
+            heading, complex(x, y), var_x + var_y, measurement, repetition
+        )
         return MixtureBelief(
             heading,
             *decoupled.fuse(x, var_x, seen.real, noise),
             *decoupled.fuse(y, var_y, seen.imag, noise),
         )
 
-    def fix(self, belief: MixtureBelief, fix: Fix) -> MixtureBelief:
+    def fix(self, belief: MixtureBelief, fix: PoseFix) -> MixtureBelief:
         heading, x, var_x, y, var_y = belief
-        for axis, value, noise in gaussian.measured_components(fix):
+        for axis, (value, noise) in fix.measured.items():
             if axis == 0:
                 x, var_x = decoupled.fuse(x, var_x, value, noise)
             elif axis == 1:

@@ -2,15 +2,17 @@
 
 import cmath
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from circular_localization.core.estimate import Estimate
-from circular_localization.filters.gaussian import NEAREST_RANGE
-from circular_localization.filters.protocol import Measurement, Step
 from circular_localization.maths import von_mises
 from circular_localization.maths.angles import angle_of
 from circular_localization.maths.von_mises import VonMises
+from circular_localization.models.motion import Step
+from circular_localization.models.range_bearing import NEAREST_RANGE, RangeBearing
 
+WIDEST_POSITION = 4.0  # m², of x and y together
 PAPER_STEP = 0.02  # s; the paper's bound v²Δt² is kept at this Δt, however time is cut
 
 
@@ -31,23 +33,28 @@ def initial_heading(start: Estimate) -> VonMises:
 
 
 def move(heading: VonMises, step: Step) -> Motion:
-    variance = max(step.forward_variance, step.lateral_variance)
-    if step.duration > 0.0:
-        variance += abs(step.shift) ** 2 * PAPER_STEP / step.duration
+    shift, turn, forward, lateral, turning, duration = step
+    variance = max(forward, lateral)
+    if duration > 0.0:
+        variance += abs(shift) ** 2 * PAPER_STEP / duration
     return Motion(
-        heading.moved(step.turn, von_mises.dispersion_of_noise(step.turn_variance)),
-        step.shift * cmath.rect(1.0 - heading.dispersion, heading.mean),
+        heading.moved(turn, von_mises.dispersion_of_noise(turning)),
+        shift * cmath.rect(1.0 - heading.dispersion, heading.mean),
         variance,
     )
 
 
 def sight(
-    heading: VonMises, position: complex, position_variance: float, measurement: Measurement
+    heading: VonMises,
+    position: complex,
+    position_variance: float,
+    measurement: RangeBearing,
+    repetition: Sequence[float],
 ) -> Sighted:
     """`position_variance` is σ²_x + σ²_y."""
     # The paper's sensor is at the robot's centre, so restate the sighting from there.
     ray = cmath.rect(1.0, measurement.bearing + measurement.mount.yaw)
-    seen = measurement.mount.position + measurement.range * ray
+    seen = measurement.point
     distance, bearing = max(abs(seen), NEAREST_RANGE), angle_of(seen)
     skew = math.sin(bearing - angle_of(ray)) ** 2
     across = measurement.range**2 * measurement.bearing_variance
@@ -62,7 +69,7 @@ def sight(
     return Sighted(
         direction.moved(-bearing, bearing_spread),
         measurement.landmark - cmath.rect(length, heading.mean + bearing),
-        (measurement.range_variance + distance**2) * measurement.repetition[0],
+        (measurement.range_variance + distance**2) * (repetition[0] if repetition else 1.0),
     )
 
 

@@ -1,0 +1,1 @@
+"""The default filter: the heading stays on the circle, and correlated with the position."""

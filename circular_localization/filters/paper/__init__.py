@@ -1,0 +1,1 @@
+"""The filters of Chang, Chen and Mehta, as published."""

@@ -1,0 +1,60 @@
+"""The ways in which a robot differs from what it reports, each declared once."""
+
+from typing import NamedTuple
+
+_STRAIGHT = "drive a few metres straight ahead with landmarks in view"
+_TURN = "turn both ways, on the spot too, with landmarks in view"
+_CURVES = "drive straights and tight curves, both ways"
+_STOP = "start, stop and change direction often with landmarks in view"
+_NEAR_FAR = "see landmarks from both near and far"
+_EDGES = "sweep landmarks across the whole field of view"
+
+
+class Correction(NamedTuple):
+    name: str  # of its parameter, within the group `odometry` or `sensors.NAME`
+    spread: float  # σ of how far robots are from their configured value
+    words: str  # what a value means
+    advice: str  # how to drive to determine it
+
+
+DELAY = Correction("delay", 0.2, "The robot moves {:.3f} s after the odometry's stamps.", _STOP)
+# In the order of the columns of `Travel.by_corrections`.
+MOTION = (
+    Correction("speed_gain", 0.2, "It drives {:.3f} times as far as reported.", _STRAIGHT),
+    Correction("turn_gain", 0.2, "It turns {:.3f} times as far as reported.", _TURN),
+    Correction("turn_per_metre", 0.1, "It veers left by {:.4f} rad a metre, unreported.", _CURVES),
+    Correction(
+        "turn_slowdown", 0.5, "Each 0.01 rad/s of turning costs it {:.2f}% of its speed.", _CURVES
+    ),
+    Correction("travel_angle", 0.05, "It travels {:.4f} rad left of its heading.", _STRAIGHT),
+)
+# In the order of the columns of `SensorModel.by_corrections`.
+READING = (
+    Correction("range_scale", 0.1, "True ranges are {:.4f} times those reported.", _NEAR_FAR),
+    Correction("range_offset", 0.1, "Ranges need {:.3f} m added.", _NEAR_FAR),
+    Correction(
+        "range_as_depth",
+        0.7,
+        "Ranges are depth to the degree {:.2f}: 0 is a distance, 1 a camera's depth.",
+        _EDGES,
+    ),
+    Correction("bearing_scale", 0.1, "True bearings are {:.4f} times those reported.", _EDGES),
+)
+# In the order of the columns of `SensorModel.by_mount`.
+MOUNT = (
+    Correction(
+        "mount_correction.x",
+        0.1,
+        "The sensor is {:.3f} m further along its view than stated.",
+        _TURN,
+    ),
+    Correction(
+        "mount_correction.y", 0.1, "The sensor is {:.3f} m further to its left than stated.", _TURN
+    ),
+    Correction(
+        "mount_correction.yaw",
+        0.05,
+        "The sensor looks {:.4f} rad further left than stated.",
+        _STRAIGHT,
+    ),
+)

@@ -1,0 +1,96 @@
+"""A sensor's corrections and noise: from what it reports to a measurement, and back."""
+
+import math
+from typing import NamedTuple
+
+from circular_localization.core.events import Sighting
+from circular_localization.core.settings import SensorSettings
+from circular_localization.maths.angles import unit, wrap
+from circular_localization.maths.se2 import Pose
+from circular_localization.models.range_bearing import RangeBearing
+
+NO_NEWS = 1e6  # the repetition of what has been seen before, exactly
+_LEAST_COSINE = 0.2  # depth says little about range beyond 78° off the axis
+
+
+class SensorModel(NamedTuple):
+    """The parameters of a group `sensors.NAME` that shape a measurement."""
+
+    range_scale: float
+    range_offset: float
+    range_as_depth: float
+    bearing_scale: float
+    mount_correction: Pose
+    range_sigma: float
+    range_sigma_per_metre: float
+    bearing_sigma: float
+    correlation_time: float
+    range_correlation: float
+    bearing_correlation: float
+
+    @classmethod
+    def of(cls, sensor: SensorSettings) -> "SensorModel":
+        values = dict(vars(sensor))
+        values["mount_correction"] = Pose(**vars(sensor.mount_correction))
+        return cls(*(values[name] for name in cls._fields))
+
+    def mounted(self, stated: Pose) -> Pose:
+        return stated.compose(self.mount_correction) if any(self.mount_correction) else stated
+
+    def measure(self, sighting: Sighting, mount: Pose, landmark: complex = 0j) -> RangeBearing:
+        """`mount` is already corrected."""
+        return tuple.__new__(
+            RangeBearing, (landmark, *correct(self, sighting[1], sighting[2]), mount)
+        )
+
+    def report(self, distance: float, bearing: float) -> tuple[float, float]:
+        """What the sensor says of a true range and bearing."""
+        depth = distance * _cosine(bearing) ** self.range_as_depth
+        return (depth - self.range_offset) / self.range_scale, wrap(bearing) / self.bearing_scale
+
+    def by_corrections(self, distance: float, bearing: float) -> tuple[tuple[float, ...], ...]:
+        """How the residuals of range and of bearing fall as each correction of a reading grows.
+
+        Give the predicted values. The measured ones carry noise, which would bias a fit.
+        """
+        bearing, cosine = wrap(bearing), _cosine(bearing)
+        stretch, seen = cosine**-self.range_as_depth, bearing / self.bearing_scale
+        reported = (distance / stretch - self.range_offset) / self.range_scale
+        slant = self.range_as_depth * math.tan(bearing) if cosine > _LEAST_COSINE else 0.0
+        return (
+            (-reported * stretch, -stretch, distance * math.log(cosine), -distance * slant * seen),
+            (0.0, 0.0, 0.0, -seen),
+        )
+
+    def by_mount(self, yaw: float, mount: Pose) -> tuple[tuple[float, ...], ...]:
+        """The move of the base's x, y and yaw that has the effect of each mount correction."""
+        ahead = unit(yaw + mount.yaw - self.mount_correction.yaw)
+        arm = mount.position * unit(yaw)
+        return (ahead.real, -ahead.imag, arm.imag), (ahead.imag, ahead.real, -arm.real), (0, 0, 1)
+
+    def repetition(self, elapsed: float) -> tuple[float, float]:
+        """How many ranges, and bearings, this far apart in time are worth one independent one.
+
+        Errors that correlate by ρ tell (1 − ρ) / (1 + ρ) as much as independent ones.
+        """
+        if elapsed >= 20.0 * self.correlation_time:
+            return 1.0, 1.0
+        news = math.tanh(0.5 * elapsed / self.correlation_time)
+        extra = (1.0 / news if news * NO_NEWS > 1.0 else NO_NEWS) - 1.0
+        return 1.0 + self.range_correlation * extra, 1.0 + self.bearing_correlation * extra
+
+
+def correct(
+    sensor: SensorModel, distance: float, bearing: float
+) -> tuple[float, float, float, float]:
+    """The corrected range and bearing, and their variances."""
+    bearing = wrap(bearing) * sensor.bearing_scale
+    distance = distance * sensor.range_scale + sensor.range_offset
+    if sensor.range_as_depth != 0.0:
+        distance /= max(math.cos(bearing), _LEAST_COSINE) ** sensor.range_as_depth
+    range_variance = sensor.range_sigma**2 + (sensor.range_sigma_per_metre * distance) ** 2
+    return distance, bearing, range_variance, sensor.bearing_sigma**2
+
+
+def _cosine(bearing: float) -> float:
+    return max(math.cos(bearing), _LEAST_COSINE)

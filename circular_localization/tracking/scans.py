@@ -1,0 +1,83 @@
+"""Keeps of a detector's scan what can be used, and looks up its ids."""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from numbers import Real
+
+from circular_localization.core.events import Scan, Sighting
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.outcomes import CheckedScan
+from circular_localization.core.settings import SensorSettings, Settings
+from circular_localization.maths.se2 import Pose
+from circular_localization.tracking.checks import UNUSABLE
+
+MOST_SIGHTINGS = 100  # in a scan; the nearest are kept
+SHORTEST_RANGE, LONGEST_RANGE = 1e-6, 1e5  # m
+_LONGEST_MOUNT = 1e3  # m
+_UNCONFIGURED = SensorSettings()
+
+
+class ScanChecker:
+    def __init__(
+        self,
+        landmarks: LandmarkMap,
+        settings: Settings,
+        counts: Counter[str],
+        on_unknown_id: Callable[[str, float], None],
+    ):
+        self._landmarks, self._counts, self._on_unknown_id = landmarks, counts, on_unknown_id
+        self._sensors = settings.sensors
+        self._mounts = {
+            name: Pose(s.mount.x, s.mount.y, s.mount.yaw) for name, s in settings.sensors.items()
+        }
+        # A lone sensor's parameters serve whatever name its scans have.
+        self._lone = settings.sensor_names[0] if len(settings.sensors) == 1 else ""
+
+    def check(self, scan: Scan) -> CheckedScan:
+        """Drops and counts what cannot be used."""
+        time, name, group = scan.time, scan.sensor, scan.sensor
+        if group not in self._sensors:
+            group = self._lone
+        sensor, mount = (
+            self._sensors.get(group, _UNCONFIGURED),
+            scan.mount or self._mounts.get(group),
+        )
+        if mount is None or not abs(mount.x) + abs(mount.y) + abs(mount.yaw) < _LONGEST_MOUNT:
+            self._counts["invalid_mount" if mount else "unknown_sensor"] += 1
+            return CheckedScan(time - sensor.delay, name, group, Pose(), (), ())
+        pairs = [pair for each in scan.sightings if (pair := self._usable(each, sensor, time))]
+        if len(pairs) > MOST_SIGHTINGS:
+            self._counts["excess_sighting"] += len(pairs) - MOST_SIGHTINGS
+            pairs = sorted(pairs, key=lambda pair: pair[0].range)[:MOST_SIGHTINGS]
+        sightings, named = zip(*pairs, strict=True) if pairs else ((), ())
+        return tuple.__new__(
+            CheckedScan, (time - sensor.delay, name, group, mount, sightings, named)
+        )
+
+    def _usable(
+        self, sighting: Sighting, sensor: SensorSettings, time: float
+    ) -> tuple[Sighting, int | None] | None:
+        try:
+            name, distance, bearing = sighting
+            name, distance, bearing = _as_id(name), float(distance), float(bearing)
+        except UNUSABLE:
+            name, distance, bearing = None, math.nan, math.nan
+        corrected = distance * sensor.range_scale + sensor.range_offset
+        if not (LONGEST_RANGE > distance > SHORTEST_RANGE < corrected and math.isfinite(bearing)):
+            self._counts["invalid_sighting"] += 1
+            return None
+        landmark = self._landmarks.find(name) if name else None
+        if name and landmark is None:
+            self._counts["unknown_id"] += 1
+            self._on_unknown_id(name, time)
+            return None
+        return tuple.__new__(Sighting, (name, distance, bearing)), landmark
+
+
+def _as_id(name: object) -> str | None:
+    if name is None or isinstance(name, str):
+        return name
+    if isinstance(name, Real) and name % 1 == 0:
+        return str(math.floor(name))
+    raise TypeError("an id is text or a whole number")

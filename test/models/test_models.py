@@ -1,0 +1,96 @@
+"""Each model against a closed form, and each Jacobian against finite differences."""
+
+import math
+
+import numpy as np
+import pytest
+from support.geometry import jacobian, view
+
+from circular_localization.core.estimate import Velocity
+from circular_localization.core.events import Sighting
+from circular_localization.core.settings import Settings
+from circular_localization.maths import se2
+from circular_localization.maths.se2 import Pose
+from circular_localization.models import corrections
+from circular_localization.models.motion import MotionModel, Travel
+from circular_localization.models.range_bearing import RangeBearing
+from circular_localization.models.sensor import SensorModel
+
+POSE, MOUNT, LANDMARK = Pose(1.0, -2.0, 0.4), Pose(0.4, -0.2, 0.3), 3 + 2j
+READING, MOUNTING = (1.1, -0.2, 0.7, 0.9), (0.1, -0.05, 0.2)
+MOTION = (1.1, 0.8, 0.1, 0.5, 0.2)
+SEGMENTS = [(Velocity(0.5, 0.1, rate), 0.01, 0.0) for rate in np.linspace(-1, 2, 200)]
+
+
+def sensor_with(values):
+    names = [f"sensors.main.{each.name}" for each in (*corrections.READING, *corrections.MOUNT)]
+    return SensorModel.of(Settings().updated(dict(zip(names, values, strict=True))).sensors["main"])
+
+
+def motion_with(values):
+    names = [f"odometry.{each.name}" for each in corrections.MOTION]
+    return MotionModel.of(Settings().updated(dict(zip(names, values, strict=True))))
+
+
+def predicted(measurement, x, y, yaw):
+    return [-row[0] for row in measurement.rows(complex(x, y), yaw)]
+
+
+def test_range_and_bearing_and_their_gradients_by_the_pose_and_the_landmark():
+    seen = RangeBearing(LANDMARK, 0.0, 0.0, 1.0, 1.0, MOUNT)
+    gradients = np.array(seen.rows(POSE.position, POSE.yaw))[:, 2:]
+    assert predicted(seen, *POSE) == pytest.approx(view(POSE, LANDMARK, MOUNT))
+    assert gradients == pytest.approx(jacobian(lambda pose: predicted(seen, *pose), POSE))
+    by_landmark = jacobian(lambda point: predicted(seen.of(complex(*point)), *POSE), (3.0, 2.0))
+    assert -gradients[:, :2] == pytest.approx(by_landmark)
+
+
+def test_it_fits_exactly_where_it_says_for_many_headings_at_once():
+    seen, yaws = RangeBearing(LANDMARK, 4.0, 0.7, 1.0, 1.0, MOUNT), np.linspace(-3, 3, 7)
+    for residuals, *_ in seen.rows(seen.fitting(0j, yaws), yaws):
+        assert residuals == pytest.approx(np.zeros(7), abs=1e-12)
+
+
+def test_a_reading_is_corrected_as_its_parameters_say_and_reported_back():
+    sensor = sensor_with(READING + MOUNTING)
+    seen = sensor.measure(Sighting("a", 3.0, 0.5), MOUNT)
+    assert seen[1:3] == pytest.approx(((3.3 - 0.2) / math.cos(0.45) ** 0.7, 0.45))
+    assert sensor.report(seen.range, seen.bearing) == pytest.approx((3.0, 0.5))
+
+
+def test_the_gradients_by_a_sensors_corrections():
+    sensor = sensor_with(READING + MOUNTING)
+    mount = sensor.mounted(MOUNT)
+    true = view(POSE, LANDMARK, mount)
+    sighting = Sighting("a", *sensor.report(*true))
+
+    def prediction(values):
+        nudged = sensor_with(values)
+        return predicted(nudged.measure(sighting, nudged.mounted(MOUNT), LANDMARK), *POSE)
+
+    by_pose = np.array(sensor.measure(sighting, mount, LANDMARK).rows(POSE.position, POSE.yaw))[
+        :, 2:
+    ]
+    found = np.hstack((sensor.by_corrections(*true), by_pose @ sensor.by_mount(POSE.yaw, mount)))
+    assert found == pytest.approx(jacobian(prediction, READING + MOUNTING), abs=1e-7)
+
+
+def test_a_step_is_the_arc_of_the_corrected_velocity():
+    speed = (0.5 + 0.1j) * 1.1 * math.exp(-0.5 * 0.6) * np.exp(0.2j)
+    velocity = speed.real, speed.imag, 0.8 * -0.6 + 0.1 * 0.5
+    model, reported = motion_with(MOTION), Velocity(0.5, 0.1, -0.6)
+    shift, turn, *_ = model.step(reported, 1.0)
+    assert model.corrected(reported) == pytest.approx(velocity)
+    assert (shift.real, shift.imag, turn) == pytest.approx(se2.exp(*velocity))
+
+
+def test_the_gradients_by_the_motions_corrections():
+    def travel(values):
+        return Travel().after(SEGMENTS, motion_with(values).steps(SEGMENTS))
+
+    def end(values):
+        position, yaw, *_ = travel(values)
+        return POSE.compose(Pose(position.real, position.imag, yaw))
+
+    found = travel(MOTION).by_corrections(motion_with(MOTION), POSE.yaw)
+    assert np.array(found) == pytest.approx(jacobian(end, MOTION), abs=1e-4)
