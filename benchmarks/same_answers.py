@@ -59,6 +59,7 @@ def compare(arguments):
             continue
         gap = np.abs(new - old)
         gap[:, 3] = np.minimum(gap[:, 3], 2 * np.pi - gap[:, 3])
+        gap[old[:, 9] > 3.28, 3] = 0.0  # a uniform heading has no mean
         share = gap[:, 4:].max(axis=1) / np.abs(old[:, 4:]).max(axis=1)
         print(f"| {file.stem} | {gap[:, 1:4].max():.1e} | {share.max():.1e} |")
 

@@ -127,8 +127,7 @@ def _summary(result: "Calibration") -> Iterator[str]:
 
 def _write_report(path: Path, result: "Calibration", drives: Sequence[options.Inputs]) -> None:
     from circular_localization.batch.calibration import wording
-    from circular_localization.evaluation.replay import replay
-    from circular_localization.evaluation.report.content import ReportedRun
+    from circular_localization.evaluation.replay import ReportedRun, replay
     from circular_localization.evaluation.report.page import write_report
 
     total = 2.0 * sum(drive.recording.duration for drive in drives)

@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
         drawn = result.track, result.landmarks, result.truth, result.residuals
         save_plot(arguments.plot, result.name, *drawn)
     if arguments.report:
-        from circular_localization.evaluation.report.content import ReportedRun
+        from circular_localization.evaluation.replay import ReportedRun
         from circular_localization.evaluation.report.page import write_report
 
         write_report(arguments.report, "Replay report", [ReportedRun(result)])

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from circular_localization.maths.se2 import Pose
 
 FloatArray = NDArray[np.float64]
+ComplexArray = NDArray[np.complex128]
 
 
 class Covariance(NamedTuple):

@@ -15,9 +15,7 @@ from circular_localization.core.sample import BoundedSample
 
 MOST_RESIDUALS = 100_000  # medians are exact up to this many sightings, and sampled beyond
 FEWEST_TO_JUDGE = 10  # sightings of one landmark
-_SUSPECT_OFFSET_RATIO = 3.0  # times the typical landmark's residual
-_SMALLEST_SUSPECT_OFFSET = 0.05  # m
-_SUSPECT_REJECTED_EXCESS = 0.4  # above the typical landmark's share
+_SUSPECT_SHARE = 0.2  # of its sightings, which the Localizer set aside
 _CHI_SQUARED_MEDIAN = 2 * math.log(2)  # for 2 degrees of freedom
 _BATCH = 4096
 _COLUMNS = 7
@@ -31,8 +29,7 @@ class LandmarkResiduals(NamedTuple):
     range_median: float  # m, signed
     bearing_median: float  # rad, signed
     offset: complex  # m in the map frame: from where it is mapped to where it is seen
-    spread: float  # m, the median distance between the two
-    suspect: bool = False
+    suspect: bool
 
 
 @dataclass(frozen=True)
@@ -45,9 +42,10 @@ class Residuals:
     bearings: FloatArray  # rad
     distances_squared: FloatArray  # Mahalanobis
     offsets: FloatArray  # rows of x, y: the residual in the map frame, in metres
-    # The counts cover the whole run; the first two are by the landmark's place in the map.
+    # The counts cover the whole run; the first three are by the landmark's place in the map.
     seen: Counter[int]
     rejected: Counter[int]
+    set_aside: Counter[int]
     unmatched: int
     while_searching: int  # sightings with no pose to predict them from
 
@@ -69,30 +67,17 @@ class Residuals:
         return _median(self.distances_squared) / _CHI_SQUARED_MEDIAN
 
     def by_landmark(self) -> list[LandmarkResiduals]:
-        """A suspect is seen consistently off its mapped place, or is rejected unusually often."""
         order = np.argsort(self.places, kind="stable")
         groups = np.split(order, np.flatnonzero(np.diff(self.places[order])) + 1)
-        rows = [self._of_one_landmark(group) for group in groups if len(group)]
-        judged = [row for row in rows if row.sightings >= FEWEST_TO_JUDGE]
-        if not judged:
-            return rows
-        # The lower median, so that of two landmarks the better one sets the standard.
-        middle = (len(judged) - 1) // 2
-        spread = sorted(row.spread for row in judged)[middle]
-        farthest = max(_SUSPECT_OFFSET_RATIO * spread, _SMALLEST_SUSPECT_OFFSET)
-        most = sorted(row.rejected_share for row in judged)[middle] + _SUSPECT_REJECTED_EXCESS
-        suspects = {r.place for r in judged if abs(r.offset) > farthest or r.rejected_share > most}
-        return [row._replace(suspect=row.place in suspects) for row in rows]
+        return [self._of_one_landmark(group) for group in groups if len(group)]
 
     def _of_one_landmark(self, group: NDArray[np.intp]) -> LandmarkResiduals:
         place = int(self.places[group[0]])
-        x, y = self.offsets[group].T
-        columns = [self.ranges[group], self.bearings[group], x, y, np.hypot(x, y)]
-        range_median, bearing_median, east, north, spread = np.median(columns, axis=1).tolist()
-        seen = self.seen[place]
-        share = self.rejected[place] / seen
-        offset = complex(east, north)
-        return LandmarkResiduals(place, seen, share, range_median, bearing_median, offset, spread)
+        columns = [self.ranges[group], self.bearings[group], *self.offsets[group].T]
+        along, across, east, north = np.median(columns, axis=1).tolist()
+        seen, offset = self.seen[place], complex(east, north)
+        share, suspect = self.rejected[place] / seen, self.set_aside[place] > _SUSPECT_SHARE * seen
+        return LandmarkResiduals(place, seen, share, along, across, offset, suspect)
 
 
 class ResidualCollector:
@@ -103,8 +88,8 @@ class ResidualCollector:
         self._batch: list[tuple[float, ...]] = []
         self._seen: Counter[int] = Counter()
         self._rejected: Counter[int] = Counter()
-        self._unmatched = 0
-        self._while_searching = 0
+        self._set_aside: Counter[int] = Counter()
+        self._unmatched = self._while_searching = 0
         self._searching = searching
 
     def add(self, outcome: ScanOutcome) -> None:
@@ -120,6 +105,7 @@ class ResidualCollector:
                 continue
             self._seen[place] += 1
             self._rejected[place] += not verdict.accepted
+            self._set_aside[place] += verdict.suspect
             along, across = verdict.range_residual, verdict.bearing_residual
             direction = view + sighting.bearing
             offset = cmath.rect(sighting.range, direction)
@@ -134,19 +120,9 @@ class ResidualCollector:
     def residuals(self) -> Residuals:
         self._flush()
         rows = self._sample.rows
-        times, places, ranges, bearings, distances_squared = rows[:, :5].T
-        return Residuals(
-            times,
-            places,
-            ranges,
-            bearings,
-            distances_squared,
-            rows[:, 5:],
-            self._seen,
-            self._rejected,
-            self._unmatched,
-            self._while_searching,
-        )
+        counts = self._seen, self._rejected, self._set_aside, self._unmatched, self._while_searching
+        times, places, ranges, bearings, squares = rows[:, :5].T
+        return Residuals(times, places, ranges, bearings, squares, rows[:, 5:], *counts)
 
     def _flush(self) -> None:
         rows = np.array(self._batch).reshape(-1, _COLUMNS)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,6 +47,13 @@ class Run:
     score: Score | None  # of every estimate
     findings: tuple[Finding, ...]
     notes: tuple[str, ...]  # the reader's
+
+
+class ReportedRun(NamedTuple):
+    """One recording: its run, and after a calibration also the run with the old parameters."""
+
+    run: Run
+    before: Run | None = None
 
 
 def replay(

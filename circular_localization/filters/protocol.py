@@ -13,8 +13,6 @@ Belief = TypeVar("Belief")
 
 
 class Filter(Protocol[Belief]):
-    # Whether it takes any `Measurement`. Otherwise it takes `RangeBearing` alone.
-    is_general: bool = True
     # m², of x and y together. Past this it learns next to nothing, and any sighting fits.
     widest_position: float = math.inf
 

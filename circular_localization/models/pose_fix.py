@@ -3,27 +3,14 @@
 import math
 from typing import NamedTuple
 
-from circular_localization.core.events import Fix
 from circular_localization.maths.angles import Number, wrap
 from circular_localization.maths.kalman import Row
 
-_LEAST_VARIANCE = 1e-14
 _GRADIENTS = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
 class PoseFix(NamedTuple):
     measured: dict[int, tuple[float, float]]  # by the axis, the value and its variance
-
-    @classmethod
-    def of(cls, fix: Fix) -> "PoseFix":
-        pairs = ((fix.x, fix.sigma_x), (fix.y, fix.sigma_y), (fix.yaw, fix.sigma_yaw))
-        return cls(
-            {
-                axis: (value, max(sigma * sigma, _LEAST_VARIANCE))
-                for axis, (value, sigma) in enumerate(pairs)
-                if value is not None and sigma is not None
-            }
-        )
 
     def rows(self, position: Number, yaw: Number) -> list[Row]:
         pose = position.real, position.imag

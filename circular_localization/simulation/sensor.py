@@ -25,7 +25,8 @@ class RangeBearingSensor:
         self, pose: Pose, max_range: float = math.inf, field_of_view: float = math.tau
     ) -> tuple[Sighting, ...]:
         """Every landmark in view of a sensor at `pose`."""
-        ranges, bearings = range_and_bearing(np.array([pose]), self.landmarks.xy)
+        ranges, bearings = observe(pose.position, pose.yaw, self.landmarks.xy @ (1, 1j), Pose())[:2]
+        bearings = wrap(bearings)
         places = np.flatnonzero((ranges <= max_range) & (np.abs(bearings) <= field_of_view / 2))
         return self._with_noise(places, ranges[places], bearings[places])
 
@@ -36,7 +37,8 @@ class RangeBearingSensor:
     def sight_one_from_each(self, poses: FloatArray) -> tuple[Sighting, ...]:
         """`sight_one` for each row of x, y, yaw."""
         places = self.rng.integers(len(self.landmarks), size=len(poses))
-        return self._with_noise(places, *range_and_bearing(poses, self.landmarks.xy[places]))
+        positions, points = poses[:, :2] @ (1, 1j), self.landmarks.xy[places] @ (1, 1j)
+        return self._with_noise(places, *observe(positions, poses[:, 2], points, Pose())[:2])
 
     def _with_noise(
         self, places: NDArray[np.int64], ranges: FloatArray, bearings: FloatArray
@@ -45,11 +47,3 @@ class RangeBearingSensor:
         bearings = wrap(bearings + self.rng.vonmises(0.0, self.bearing_sigma**-2, len(places)))
         ids = [self.landmarks.ids[place] for place in places]
         return tuple(map(Sighting, ids, ranges.tolist(), bearings.tolist()))
-
-
-def range_and_bearing(poses: FloatArray, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Of rows of x, y seen from rows of x, y, yaw. A single row on either side serves for all."""
-    distances, bearings, _, _ = observe(
-        poses[:, :2] @ (1, 1j), poses[:, 2], points @ (1, 1j), Pose()
-    )
-    return distances, wrap(bearings)

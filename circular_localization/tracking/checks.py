@@ -46,16 +46,14 @@ def _pose(pose: Pose | None) -> Pose | None:
 
 def usable_fix(fix: Fix) -> PoseFix | None:
     """The fix with only its measured components; None if it has none, or has a bad number."""
-    values: list[float | None] = [None] * 3
-    sigmas: list[float | None] = [None] * 3
-    pairs = ((fix.x, fix.sigma_x), (fix.y, fix.sigma_y), (fix.yaw, fix.sigma_yaw))
-    for axis, (value, sigma) in enumerate(pairs):
+    measured = {}
+    for axis, (value, sigma) in enumerate(zip(fix[1:4], fix[4:], strict=True)):
         if value is None or sigma is None or sigma >= UNMEASURED_SIGMA:
             continue
         if not (abs(value) <= FARTHEST_COORDINATE and sigma >= 0.0):
             return None
-        values[axis], sigmas[axis] = value, max(sigma, _LEAST_SIGMA)
-    return PoseFix.of(Fix(fix.time, *values, *sigmas)) if any(sigmas) else None
+        measured[axis] = value, max(sigma, _LEAST_SIGMA) ** 2
+    return PoseFix(measured) if measured else None
 
 
 def usable_start(start: InitialPose, spread: InitialPoseSettings) -> Estimate | None:

@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from circular_localization.core.events import Sighting
@@ -116,10 +116,8 @@ class ScanUpdate:
     def _stands_out(self, key: Key, record: Record, fit: Assessment) -> bool:
         if fit.distance_squared < 0.5 * _SUSPECT_MISFIT and fit.predicted_share(0) < 1.0:
             return False  # it fits, and not because the belief is loose
-        others = [other for (_, landmark), other in self.records.items() if landmark != key[1]]
-        peers = _accepted_since(others, self._scan.time - _LONELY_TIME)
+        since = self._scan.time - _LONELY_TIME
+        peers = [
+            r.misfit for k, r in self.records.items() if k[1] != key[1] and r.accepted >= since
+        ]
         return len(peers) >= 2 and record.misfit > _SUSPECT_RATIO * statistics.median(peers)
-
-
-def _accepted_since(records: Iterable[Record], time: float) -> list[float]:
-    return [record.misfit for record in records if record.accepted >= time]

@@ -8,11 +8,11 @@ from circular_localization.core.estimate import Estimate
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import CheckedScan, Status, Verdict
 from circular_localization.core.settings import SensorSettings, Settings
+from circular_localization.filters import gaussian
 from circular_localization.filters.coupled.filter import CoupledFilter
 from circular_localization.filters.gaussian import widened
 from circular_localization.filters.protocol import Filter
 from circular_localization.filters.registry import make_filter
-from circular_localization.maths.angles import wrap
 from circular_localization.maths.von_mises import UNIFORM_VARIANCE
 from circular_localization.models.motion import MotionModel, Segment
 from circular_localization.models.pose_fix import PoseFix
@@ -22,7 +22,7 @@ from circular_localization.tracking import association
 from circular_localization.tracking.outliers import GATE, Record, ScanUpdate, unmatched
 from circular_localization.tracking.search.constellation import Reckoning
 from circular_localization.tracking.search.recovery import Placement, Recoverer, Situation
-from circular_localization.tracking.state import TRUSTED_SUPPORT, Phase, Recovery, State, Track
+from circular_localization.tracking.state import TRUSTED_SUPPORT, Phase, State, Track
 
 # An Estimate replaces the belief, and None gives it up.
 Input = CheckedScan | PoseFix | Estimate | None
@@ -118,7 +118,8 @@ class Tracker:
             Situation(scan, seen, verdicts, state.reckoning, estimate, track.support),
         )
         if placement is None and not has_belief:
-            placement = _ring(recovery)
+            # The ring about the latest tagged point, if there is one.
+            placement = [(p, p.named) for p in recovery.points if p.named is not None][-1:]
         if placement:
             state = self._placed(state, placement, scan.sensor, estimate)
         else:
@@ -210,27 +211,16 @@ class Tracker:
             belief = self._finder.fix(self._finder.anywhere(centre, 1e3), fix)
             return self._handed_over(state._replace(belief=belief, track=Track(Phase.FINDING)))
         filter_, belief = self._filter(state.track), state.belief
-        variances = estimate.covariance.matrix().diagonal().tolist()
-        misses, spreads = [0.0] * 3, [0.0] * 3
-        for axis, (value, noise) in fix.measured.items():
-            miss = value - estimate.pose[axis]
-            misses[axis] = (wrap(miss) if axis == 2 else miss) ** 2
-            spreads[axis] = variances[axis] + noise
-        excess = sum(m / s for m, s in zip(misses, spreads, strict=True) if s) / _FIX_GATE
+        fit = gaussian.assess(estimate, fix)
+        excess = fit.distance_squared / _FIX_GATE
         strays = state.track.stray_fixes + 1 if excess > 1.0 else 0
         if strays >= _STRAY_FIXES_TO_BELIEVE:  # and no landmark spoke for the belief meanwhile
-            belief = filter_.initial(widened(estimate, misses[0] + misses[1], misses[2]))
-            strays = 0
+            misses = {axis: row[0] ** 2 for axis, row in zip(fix.measured, fit.rows, strict=True)}
+            yaw = misses.pop(2, 0.0)
+            belief, strays = filter_.initial(widened(estimate, sum(misses.values()), yaw)), 0
         elif strays:  # counts as if it lay on the gate
-            noises = [spread * excess - own for spread, own in zip(spreads, variances, strict=True)]
-            fix = PoseFix(
-                {axis: (value, noises[axis]) for axis, (value, _) in fix.measured.items()}
-            )
+            times = [excess + (excess - 1.0) * fit.predicted_share(i) for i in range(len(fit.rows))]
+            pairs = zip(fix.measured.items(), times, strict=True)
+            fix = PoseFix({axis: (value, noise * n) for (axis, (value, noise)), n in pairs})
         track = state.track._replace(stray_fixes=strays)
         return self._handed_over(state._replace(belief=filter_.fix(belief, fix), track=track))
-
-
-def _ring(recovery: Recovery) -> Placement:
-    """The latest tagged point, if there is one."""
-    tagged = [(p, p.named) for p in recovery.points if p.named is not None]
-    return tagged[-1:]

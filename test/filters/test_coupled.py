@@ -10,8 +10,8 @@ from circular_localization.core.events import Fix
 from circular_localization.filters.coupled import quadrature
 from circular_localization.filters.coupled.filter import CoupledFilter
 from circular_localization.maths.se2 import Pose
-from circular_localization.models.pose_fix import PoseFix
 from circular_localization.models.range_bearing import RangeBearing
+from circular_localization.tracking.checks import usable_fix
 
 FILTER = CoupledFilter()
 MOUNT = Pose(0.4, -0.2, 2.0)
@@ -105,7 +105,7 @@ def test_a_fix_of_a_wide_belief_gives_the_posterior_of_importance_sampling(fix):
         squared += ((position.imag - fix.y) / fix.sigma_y) ** 2
     if fix.yaw is not None:
         squared -= 2 * np.cos(yaw - fix.yaw) / fix.sigma_yaw**2
-    assert_has_the_moments(FILTER.fix(belief, PoseFix.of(fix)), position, yaw, np.exp(-squared / 2))
+    assert_has_the_moments(FILTER.fix(belief, usable_fix(fix)), position, yaw, np.exp(-squared / 2))
 
 
 @pytest.mark.parametrize(("yaw_sigma", "reach"), [(0.05, 1.0), (0.6, 1.0), (100.0, 0.5)])

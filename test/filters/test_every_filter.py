@@ -15,6 +15,7 @@ from circular_localization.filters.registry import make_filter
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.pose_fix import PoseFix
 from circular_localization.models.range_bearing import RangeBearing
+from circular_localization.tracking.checks import usable_fix
 
 POSE = Pose(1.0, -2.0, 3.1)
 LANDMARKS = (2 + 3j, -4 + 1j, 3 - 3j, -1 - 4j)
@@ -97,7 +98,7 @@ def test_a_fix_changes_only_what_it_measures(filter_, given_axes, yaw_sigma):
         float(v) if on else None for v, on in zip((*values, *sigmas), given_axes * 2, strict=True)
     ]
     belief = filter_.initial(spread_about(POSE, 0.05, yaw_sigma))
-    found = filter_.estimate(filter_.fix(belief, PoseFix.of(Fix(0.0, *parts))))
+    found = filter_.estimate(filter_.fix(belief, usable_fix(Fix(0.0, *parts))))
     assert offset(found, POSE) == pytest.approx(errors / 2 * given_axes, abs=2e-3)
     expected = sigmas**2 / np.add(1, given_axes)
     assert found.covariance.matrix().diagonal() == pytest.approx(expected, rel=0.03)
@@ -106,7 +107,7 @@ def test_a_fix_changes_only_what_it_measures(filter_, given_axes, yaw_sigma):
 def test_a_sure_fix_far_from_a_vague_belief_is_followed(filter_):
     belief = filter_.initial(spread_about(POSE, 100.0, 3.0))
     found = filter_.estimate(
-        filter_.fix(belief, PoseFix.of(Fix(0.0, 61.0, -47.0, 1.0, 0.01, 0.01, 0.01)))
+        filter_.fix(belief, usable_fix(Fix(0.0, 61.0, -47.0, 1.0, 0.01, 0.01, 0.01)))
     )
     assert found.pose == pytest.approx((61.0, -47.0, 1.0), abs=0.01)
 
@@ -114,7 +115,7 @@ def test_a_sure_fix_far_from_a_vague_belief_is_followed(filter_):
 def test_fixes_of_a_standing_robots_position_say_nothing_of_its_heading(filter_):
     belief = filter_.initial(spread_about(POSE, 10.0, 0.05))
     for x, y in ((9.0, 4.0), (9.02, 3.98)):
-        belief = filter_.fix(belief, PoseFix.of(Fix(0.0, x, y, None, 0.02, 0.02)))
+        belief = filter_.fix(belief, usable_fix(Fix(0.0, x, y, None, 0.02, 0.02)))
     found = filter_.estimate(belief)
     assert found.pose == pytest.approx((9.01, 3.99, POSE.yaw), abs=1e-4)
     assert found.covariance == pytest.approx((2e-4, 0, 0, 2e-4, 0, 0.05**2), abs=5e-5)
@@ -158,7 +159,7 @@ def test_an_angle_too_small_to_hold_counts_as_zero(filter_, yaw_sigma):
         belief = filter_.initial(spread_about((0.0, 0.0, tiny), 0.1, yaw_sigma))
         belief = filter_.update(belief, RangeBearing(complex(9, tiny), 9.0, tiny, 0.01, 0.01))
         pose, covariance = filter_.estimate(
-            filter_.fix(belief, PoseFix.of(Fix(0.0, yaw=tiny, sigma_yaw=1.0)))
+            filter_.fix(belief, usable_fix(Fix(0.0, yaw=tiny, sigma_yaw=1.0)))
         )
         return (*pose, *covariance)
 
@@ -177,7 +178,7 @@ SIGHTINGS = st.tuples(POINTS, powers(-3, 2), ANGLES, powers(-6, 1), powers(-6, 1
     lambda parts: RangeBearing(*parts)
 )
 FIXES = st.builds(Fix, st.just(0.0), *[st.none() | ANGLES] * 3, *[powers(-3, 2)] * 3).map(
-    PoseFix.of
+    usable_fix
 )
 
 

@@ -12,7 +12,7 @@ from circular_localization.core.settings import GridSettings
 from circular_localization.filters.paper.grid import GridFilter
 from circular_localization.filters.paper.lattice import Lattice
 from circular_localization.filters.paper.mixture import MixtureFilter
-from circular_localization.models.pose_fix import PoseFix
+from circular_localization.tracking.checks import usable_fix
 
 ANGLES = {"square": (0, 90), "hexagonal": (0, 120, 240)}
 pytestmark = pytest.mark.parametrize("lattice", ANGLES)
@@ -68,7 +68,7 @@ def test_the_grid_filter_follows_mixture_far_beyond_its_window(lattice, modules)
             belief = filter_.predict(belief, step(0.2 + 0.1j, 0.0, (1e-4, 1e-4, 1e-4), 1.0))
             x, y = 0.2 * count, 0.1 * count
             belief = filter_.update(belief, measured((x, y, 0.0), complex(x, y + 1)))
-            belief = filter_.fix(belief, PoseFix.of(Fix(0.0, x + 0.05, y - 0.05, None, 0.1, 0.1)))
+            belief = filter_.fix(belief, usable_fix(Fix(0.0, x + 0.05, y - 0.05, None, 0.1, 0.1)))
         return filter_.estimate(belief)
 
     found = drive(GridFilter(Lattice(GridSettings(modules=modules, lattice=lattice))))

@@ -13,7 +13,7 @@ from circular_localization.filters.coupled.filter import CoupledFilter
 from circular_localization.filters.ekf import Ekf
 from circular_localization.filters.lie_ekf import LieEkf
 from circular_localization.maths.se2 import Pose
-from circular_localization.models.pose_fix import PoseFix
+from circular_localization.tracking.checks import usable_fix
 
 LANDMARKS = (2 + 3j, -4 + 1j, 3 - 3j, -1 - 4j)
 MOUNT = Pose(0.4, -0.2, 2.0)
@@ -75,7 +75,7 @@ def test_the_ekf_takes_a_partial_fix_as_the_textbook_does(axes):
     values = [belief.pose[axis] + errors[axis] if axis in axes else None for axis in range(3)]
     prior, slope = belief.covariance.matrix(), np.eye(3)[axes]
     gain = prior @ slope.T @ np.linalg.inv(slope @ prior @ slope.T + np.diag(sigmas[axes] ** 2))
-    found = Ekf().fix(belief, PoseFix.of(Fix(0.0, *values, *sigmas)))
+    found = Ekf().fix(belief, usable_fix(Fix(0.0, *values, *sigmas)))
     assert_same(found, belief.pose + gain @ errors[axes], prior - gain @ slope @ prior)
 
 

@@ -75,7 +75,9 @@ def score(
                 refreshed[copy] = previous
             _move(means[copy], covariances[copy], moved)
         previous = time
-        mount = _mount(scan[2], scan[3], scan[4], sensor.mount_correction)
+        ahead, left, turn = sensor.mount_correction
+        arm = complex(scan[2], scan[3]) + complex(ahead, left) * unit(scan[4])
+        mount = Pose(arm.real, arm.imag, scan[4] + turn)
         first, end = end, end + int(scan[9])
         for row in range(first, end):
             sighting = log.sightings[row]
@@ -112,13 +114,6 @@ def _travel(
     return moved, cursor
 
 
-def _mount(x: float, y: float, yaw: float, correction: Pose) -> Pose:
-    point = complex(x, y) + complex(correction.x, correction.y) * complex(
-        math.cos(yaw), math.sin(yaw)
-    )
-    return Pose(point.real, point.imag, yaw + correction.yaw)
-
-
 def _restart(mean: FloatArray, covariance: FloatArray, pose: FloatArray) -> None:
     for i in range(len(mean)):
         mean[i] = pose[i] if i < 3 else 0.0
@@ -150,7 +145,7 @@ def _shift(mean: FloatArray, covariance: FloatArray, dx: float, dy: float) -> No
 
 def _move(mean: FloatArray, covariance: FloatArray, moved: Estimate) -> None:
     (x, y, turn), (xx, xy, xt, yy, yt, tt) = moved
-    heading = complex(math.cos(mean[2]), math.sin(mean[2]))
+    heading = unit(mean[2])
     shift, with_yaw = complex(x, y) * heading, complex(xt, yt) * heading
     shape = complex(xx - yy, 2.0 * xy) * heading * heading
     _shift(mean, covariance, shift.real, shift.imag)
@@ -246,7 +241,7 @@ def compiled_score() -> Scorer:
     overload(unit)(lambda angle: lambda angle: cmath.rect(1.0, angle))
     overload(angle_of)(lambda point: lambda point: math.atan2(point.imag, point.real))
     shared = (wrap, chord, propagate, observe, arc, correct)
-    for function in (*shared, _travel, _mount, _restart, _assign, _shift, _move, _fade, _see):
+    for function in (*shared, _travel, _restart, _assign, _shift, _move, _fade, _see):
         register_jitable(function)
     compiled: Scorer = numba.njit(nogil=True, error_model="numpy")(score)
     return compiled

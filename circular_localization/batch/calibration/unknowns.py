@@ -114,9 +114,8 @@ def unknowns_of(settings: Settings) -> list[Unknown]:
 
 def sensor_delays(settings: Settings) -> list[Unknown]:
     """A log shows only their difference from the odometry's delay, so they are not fitted apart."""
-    kind = _correction(
-        DELAY._replace(words="Its sightings are stamped {:.3f} s after they are made.")
-    )
+    words = "Its sightings are stamped {:.3f} s after they are made."
+    kind = _correction(DELAY._replace(words=words))
     return _unknowns({f"sensors.{name}.delay": kind for name in settings.sensor_names}, settings)
 
 

@@ -5,9 +5,8 @@ from collections.abc import Iterator, Sequence
 from circular_localization.core.outcomes import Level
 from circular_localization.core.settings import Settings
 from circular_localization.diagnostics.residuals import FEWEST_TO_JUDGE, LandmarkResiduals
-from circular_localization.evaluation.replay import Run
+from circular_localization.evaluation.replay import ReportedRun, Run
 from circular_localization.evaluation.report import markup, plots
-from circular_localization.evaluation.report.content import ReportedRun
 from circular_localization.evaluation.report.markup import Html, picture, tag
 
 MOST_LANDMARK_ROWS = 100

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from circular_localization.batch.calibration.wording import FittedValue
+from circular_localization.evaluation.replay import ReportedRun
 from circular_localization.evaluation.report import markup
-from circular_localization.evaluation.report.content import ReportedRun
 from circular_localization.evaluation.report.drive import drive_section
 from circular_localization.evaluation.report.markup import Html, tag, void
 from circular_localization.evaluation.report.style import STYLE

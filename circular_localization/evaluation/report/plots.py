@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 from circular_localization.diagnostics.residuals import LandmarkResiduals
 from circular_localization.evaluation import plots
 from circular_localization.evaluation.metrics import Errors
-from circular_localization.evaluation.replay import Run
-from circular_localization.evaluation.report.content import ReportedRun
+from circular_localization.evaluation.replay import ReportedRun, Run
 
 _WIDTH = 10.5  # inches
 _BINS = 61

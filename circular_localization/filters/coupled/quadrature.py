@@ -9,16 +9,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import i0e
 
-from circular_localization.core.estimate import FloatArray
+from circular_localization.core.estimate import ComplexArray, FloatArray
 from circular_localization.filters.coupled.pivot import LEAST_HEADING_VARIANCE, PivotBelief
 from circular_localization.maths import kalman, von_mises
 from circular_localization.maths.angles import TAU, angle_of, unit
 from circular_localization.models.measurement import Measurement
 
-ComplexArray = NDArray[np.complex128]
 _NODES = (np.arange(128) - 63.5) / 128  # midpoints, as shares of the span
 _SPLIT = (np.arange(8) - 3.5) / 8
 _SPAN = 16.0  # standard deviations of the prior

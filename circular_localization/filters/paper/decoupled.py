@@ -3,7 +3,6 @@
 import cmath
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from circular_localization.core.estimate import Estimate
 from circular_localization.maths import von_mises
@@ -16,28 +15,17 @@ WIDEST_POSITION = 4.0  # m², of x and y together
 PAPER_STEP = 0.02  # s; the paper's bound v²Δt² is kept at this Δt, however time is cut
 
 
-class Motion(NamedTuple):
-    heading: VonMises
-    shift: complex  # the mean, in the map frame
-    variance: float  # added to each axis
-
-
-class Sighted(NamedTuple):
-    heading: VonMises  # replaces the old one
-    position: complex  # the equivalent direct measurement
-    variance: float  # of each of its axes
-
-
 def initial_heading(start: Estimate) -> VonMises:
     return VonMises(start.pose.yaw, von_mises.dispersion_of_noise(start.covariance.var_yaw))
 
 
-def move(heading: VonMises, step: Step) -> Motion:
+def move(heading: VonMises, step: Step) -> tuple[VonMises, complex, float]:
+    """The new heading, the mean shift in the map frame, and the variance added to each axis."""
     shift, turn, forward, lateral, turning, duration = step
     variance = max(forward, lateral)
     if duration > 0.0:
         variance += abs(shift) ** 2 * PAPER_STEP / duration
-    return Motion(
+    return (
         heading.moved(turn, von_mises.dispersion_of_noise(turning)),
         shift * cmath.rect(1.0 - heading.dispersion, heading.mean),
         variance,
@@ -50,8 +38,9 @@ def sight(
     position_variance: float,
     measurement: RangeBearing,
     repetition: Sequence[float],
-) -> Sighted:
-    """`position_variance` is σ²_x + σ²_y."""
+) -> tuple[VonMises, complex, float]:
+    """The heading that replaces the old one, and a direct measurement of the position with the
+    variance of each axis. `position_variance` is σ²_x + σ²_y."""
     # The paper's sensor is at the robot's centre, so restate the sighting from there.
     ray = cmath.rect(1.0, measurement.bearing + measurement.mount.yaw)
     seen = measurement.point
@@ -66,7 +55,7 @@ def sight(
         angle_of(offset), abs(offset) * distance / max(position_variance, 1e-30)
     )
     length = distance * (1.0 - heading.dispersion) * (1.0 - bearing_spread)
-    return Sighted(
+    return (
         direction.moved(-bearing, bearing_spread),
         measurement.landmark - cmath.rect(length, heading.mean + bearing),
         (measurement.range_variance + distance**2) * (repetition[0] if repetition else 1.0),

@@ -11,10 +11,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from circular_localization.core.estimate import Estimate, FloatArray
-from circular_localization.filters.coupled.quadrature import ComplexArray
+from circular_localization.core.estimate import ComplexArray, Estimate, FloatArray
 from circular_localization.maths.angles import TAU, wrap
 from circular_localization.maths.se2 import Pose
 from circular_localization.tracking.search.constellation import Point, Reckoning
@@ -220,7 +218,8 @@ class _Matcher:
         fit = np.exp(-0.5 * miss / self._variance) / (TAU * self._variance)
         # By chance a point lies near some landmark, but seldom near the one that it names.
         chance = np.where(self._ids < 0, self._index.density[paired], 1.0 / self._index.area)
-        counted = (paired >= 0) & ~_repeats(paired)
+        # A point that lies on the same landmark as a better one does not count.
+        counted = (paired >= 0) & ~np.tril(paired[:, :, None] == paired[:, None, :], -1).any(axis=2)
         scores = np.log(self._real * counted * fit / chance + 1.0 - self._real).sum(axis=1)
         yaw = np.angle(rotation[:, 0])
         scores += volume + self._log_prior(position[:, 0], yaw)
@@ -246,9 +245,3 @@ class _Matcher:
         miss = np.abs(position - pose.position) ** 2 / variance + turn**2 / yaw_variance
         near = -0.5 * miss - math.log(TAU * variance * math.sqrt(TAU * yaw_variance))
         return np.asarray(np.logaddexp(near, anywhere + math.log(_KIDNAP_ODDS)))
-
-
-def _repeats(paired: IndexArray) -> NDArray[np.bool_]:
-    """Marks each point that lies on the same landmark as a better one."""
-    same = paired[:, :, None] == paired[:, None, :]
-    return np.asarray(np.tril(same, -1).any(axis=2))

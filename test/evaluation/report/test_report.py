@@ -16,7 +16,7 @@ from circular_localization.batch.calibration.wording import FittedValue
 from circular_localization.core.events import Scan
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import Finding, Level
-from circular_localization.evaluation.report.content import ReportedRun
+from circular_localization.evaluation.replay import ReportedRun
 from circular_localization.evaluation.report.drive import MOST_LANDMARK_ROWS
 from circular_localization.evaluation.report.page import write_report
 
