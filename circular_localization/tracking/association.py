@@ -51,7 +51,9 @@ def consistent_first(
     if xx + yy < 2.0 * first.point_variance and tt < 4.0 * first.bearing_variance:
         return tagged
     measured, candidates = [seen[index] for index, _ in tagged], [[named] for _, named in tagged]
-    ranked = zip(_pair_jointly(landmarks, estimate, measured, candidates), tagged, strict=True)
+    ranked = zip(
+        _pair_jointly(landmarks, estimate, measured, candidates, len(seen)), tagged, strict=True
+    )
     return [pair for _, pair in sorted(ranked, key=lambda rank: rank[0] is None)]
 
 
@@ -86,6 +88,7 @@ def _pair_jointly(
     estimate: Estimate,
     seen: Sequence[RangeBearing],
     candidates: Sequence[Sequence[int]],
+    jointly: int = _JOINTLY,
 ) -> list[int | None]:
     """A beam search: each pairing updates the belief against which the next one is judged.
 
@@ -97,7 +100,7 @@ def _pair_jointly(
     )
     beam, pairing = [_Branch(0.0, estimate, ())], list[int | None]([None] * len(seen))
     for depth, index in enumerate(order):
-        if depth >= _JOINTLY and all(_agree(beam[0], other, seen[index]) for other in beam[1:]):
+        if depth >= jointly and all(_agree(beam[0], other, seen[index]) for other in beam[1:]):
             break
         beam = _extend(beam, seen[index], candidates[index], landmarks, update=True)
     best = beam[0]

@@ -98,7 +98,7 @@ def test_a_fix_changes_only_what_it_measures(filter_, given_axes, yaw_sigma):
         float(v) if on else None for v, on in zip((*values, *sigmas), given_axes * 2, strict=True)
     ]
     belief = filter_.initial(spread_about(POSE, 0.05, yaw_sigma))
-    found = filter_.estimate(filter_.fix(belief, usable_fix(Fix(0.0, *parts))))
+    found = filter_.estimate(filter_.fix(belief, usable_fix(Fix(0.0, *parts)) or PoseFix({})))
     assert offset(found, POSE) == pytest.approx(errors / 2 * given_axes, abs=2e-3)
     expected = sigmas**2 / np.add(1, given_axes)
     assert found.covariance.matrix().diagonal() == pytest.approx(expected, rel=0.03)
@@ -177,9 +177,8 @@ STEPS = st.builds(step, POINTS, ANGLES, st.tuples(VARIANCES, VARIANCES, VARIANCE
 SIGHTINGS = st.tuples(POINTS, powers(-3, 2), ANGLES, powers(-6, 1), powers(-6, 1)).map(
     lambda parts: RangeBearing(*parts)
 )
-FIXES = st.builds(Fix, st.just(0.0), *[st.none() | ANGLES] * 3, *[powers(-3, 2)] * 3).map(
-    usable_fix
-)
+FIXES = st.builds(Fix, st.just(0.0), *[st.none() | ANGLES] * 3, *[powers(-3, 2)] * 3)
+FIXES = FIXES.map(usable_fix).filter(bool)
 
 
 @given(powers(-3, 2), powers(-3, 2), st.lists(STEPS | SIGHTINGS | FIXES, max_size=12))

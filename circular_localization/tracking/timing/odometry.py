@@ -128,10 +128,8 @@ class OdometryLog:
         return self.samples[index - 1] if index else None
 
     def _is_plausible(self, forward: float, lateral: float, turn: float) -> bool:
-        limits = self._settings
-        return (
-            math.hypot(forward, lateral) <= limits.max_speed and abs(turn) <= limits.max_turn_rate
-        )
+        speed, rate = self._settings.max_speed, self._settings.max_turn_rate
+        return math.hypot(forward, lateral) <= speed and abs(turn) <= rate
 
     def _settle(self, index: int) -> None:
         """Decides the motion up to this sample, and what to expect after it."""
