@@ -13,6 +13,7 @@ from circular_localization.maths import se2
 from circular_localization.maths.se2 import Pose
 from circular_localization.models import corrections
 from circular_localization.models.motion import MotionModel, Travel
+from circular_localization.models.partial import Bearing, Range
 from circular_localization.models.range_bearing import RangeBearing
 from circular_localization.models.sensor import SensorModel
 
@@ -94,3 +95,18 @@ def test_the_gradients_by_the_motions_corrections():
 
     found = travel(MOTION).by_corrections(motion_with(MOTION), POSE.yaw)
     assert np.array(found) == pytest.approx(jacobian(end, MOTION), abs=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["range", "bearing"])
+def test_a_slant_range_or_a_bearing_alone(kind):
+    level, bearing = view(POSE, LANDMARK, MOUNT)
+    seen, true = {
+        "range": (Range(LANDMARK, 6.0, 1.0, MOUNT, 2.5), math.hypot(level, 2.5) - 6.0),
+        "bearing": (Bearing(LANDMARK, 0.2, 1.0, MOUNT), bearing - 0.2),
+    }[kind]
+    assert predicted(seen, *POSE) == pytest.approx([true])
+    gradients = np.array(seen.rows(POSE.position, POSE.yaw))[:, 2:]
+    assert gradients == pytest.approx(jacobian(lambda pose: predicted(seen, *pose), POSE))
+    yaws = np.linspace(-3, 3, 7)
+    ((residuals, *_),) = seen.rows(seen.fitting(POSE.position, yaws), yaws)
+    assert residuals == pytest.approx(np.zeros(7), abs=1e-12)

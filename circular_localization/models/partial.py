@@ -1,0 +1,56 @@
+"""The range of a landmark alone, and its bearing alone."""
+
+import math
+from typing import NamedTuple
+
+from circular_localization.maths.angles import Number, unit, wrap
+from circular_localization.maths.kalman import Row
+from circular_localization.maths.se2 import Pose
+from circular_localization.models.range_bearing import NEAREST_RANGE, observe
+
+
+class Range(NamedTuple):
+    """A slant distance to a beacon."""
+
+    landmark: complex
+    range: float
+    range_variance: float
+    mount: Pose = Pose()
+    height: float = 0.0  # m, of the beacon above the sensor
+
+    def rows(self, position: Number, yaw: Number) -> tuple[Row]:
+        level, _, (x, y, turn), _ = observe(position, yaw, self.landmark, self.mount)
+        slant = abs(level + 1j * self.height)
+        cos = level / slant
+        return ((self.range - slant, self.range_variance, cos * x, cos * y, cos * turn),)
+
+    def fitting(self, position: Number, yaw: Number) -> Number:
+        level, direction, _, _ = observe(position, yaw, self.landmark, self.mount)
+        radius = math.sqrt(max(self.range**2 - self.height**2, NEAREST_RANGE**2))
+        return position + (level - radius) * unit(direction + yaw + self.mount.yaw)
+
+    @property
+    def straight_within(self) -> float:
+        return self.range * math.sqrt(self.range_variance)
+
+
+class Bearing(NamedTuple):
+    landmark: complex
+    bearing: float
+    bearing_variance: float
+    mount: Pose = Pose()
+
+    def rows(self, position: Number, yaw: Number) -> tuple[Row]:
+        _, direction, _, gradient = observe(position, yaw, self.landmark, self.mount)
+        return ((wrap(self.bearing - direction), self.bearing_variance, *gradient),)
+
+    def fitting(self, position: Number, yaw: Number) -> Number:
+        """At the same distance from the landmark."""
+        distance = observe(position, yaw, self.landmark, self.mount)[0]
+        seen = self.mount.position + distance * unit(self.bearing + self.mount.yaw)
+        return self.landmark - seen * unit(yaw)
+
+    @property
+    def straight_within(self) -> float:
+        """As for a landmark 3 m away, since a bearing does not say how far it is."""
+        return 9.0 * math.sqrt(self.bearing_variance)
