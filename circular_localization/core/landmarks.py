@@ -12,20 +12,48 @@ from circular_localization.core.estimate import FloatArray
 
 MOST_LANDMARKS = 1_000_000
 FARTHEST_COORDINATE = 1e9  # m; far above UTM's 1e7
-_NUMBERED = re.compile(r"(?:(.*):)?0*([0-9]{1,30})", re.DOTALL)
+_NUMBERED = re.compile(
+    r"(?:(?P<family>.*):"
+    r"|(?P<kind>tag[0-9]{2}h[0-9]{1,2}(?=[-_ ])|aruco|beacon|anchor|reflector)[-_ ]?"
+    r"|(?:(?:april|ar)[-_ ]?)?(?:tag|marker|fiducial|landmark|id)[-_ ]?)?"
+    r"0*(?P<number>[0-9]{1,30})",
+    re.DOTALL | re.IGNORECASE,
+)
+
+_Numbers = Sequence[float] | FloatArray
 
 
 def unnamed(place: int) -> str:
     return f"unnamed {place}"  # no detector sends this
 
 
+def _numbered(name: str) -> tuple[str | None, str] | None:
+    """An id's family and number. A word such as `tag` names no family, and `dock_7` is no tag."""
+    if match := _NUMBERED.fullmatch(name):
+        return match["kind"].lower() if match["kind"] else match["family"], match["number"]
+    return None
+
+
 class LandmarkMap:
     """Landmarks in the map frame, in metres, in the order of their file."""
 
     def __init__(
-        self, ids: Iterable[str | None] | None, positions: Sequence[Sequence[float]] | FloatArray
+        self,
+        ids: Iterable[str | None] | None,
+        positions: Sequence[Sequence[float]] | FloatArray,
+        *,
+        classes: Iterable[str | None] | None = None,
+        yaws: _Numbers | None = None,
+        sigmas: _Numbers | None = None,
+        radii: _Numbers | None = None,
+        notes: Iterable[str] = (),
     ):
-        """`positions` has a row (x, y) or (x, y, z) for each id. An id, or `ids`, may be None."""
+        """`positions` has a row (x, y) or (x, y, z) for each id. An id, or `ids`, may be None.
+
+        Each landmark may also have a class, such as a cone's colour (else None); a yaw, in which
+        its face points (rad; else NaN); a sigma, for how well its place is known (m; else 0); and
+        a radius (m; else NaN). `notes` tell the user what of the map's file was not used.
+        """
         table = np.array(positions, dtype=np.float64)
         names = enumerate([None] * len(table) if ids is None else ids)
         self.ids = tuple(unnamed(place) if name is None else str(name) for place, name in names)
@@ -43,10 +71,30 @@ class LandmarkMap:
         self.xy: FloatArray = table[:, :2]
         self.z: FloatArray = table[:, 2] if table.size > self.xy.size else np.zeros(len(table))
         self.points: list[complex] = (table[:, 0] + 1j * table[:, 1]).tolist()
+        kinds = [None] * len(table) if classes is None else classes
+        self.classes = tuple(None if kind is None else str(kind) for kind in kinds)
+        if len(self.classes) != len(table):
+            raise InputError(f"{len(table)} landmarks need as many classes")
+        self.yaws = self._each("yaw", yaws, unknown=np.nan, least=-FARTHEST_COORDINATE)
+        self.sigmas = self._each("sigma", sigmas, unknown=0.0, least=0.0)
+        self.radii = self._each("radius", radii, unknown=np.nan, least=0.0)
+        self.notes = tuple(notes)
         self._places: dict[str, int] = {}
         for place, name in enumerate(self.ids):
             if self._places.setdefault(name, place) != place:
                 raise InputError(f"the landmark id {name!r} appears twice")
+
+    def _each(self, name: str, given: _Numbers | None, unknown: float, least: float) -> FloatArray:
+        values = np.full(len(self), np.nan) if given is None else np.array(given, dtype=np.float64)
+        if values.shape != (len(self),):
+            raise InputError(f"{len(self)} landmarks need a {name} each")
+        for place in np.flatnonzero((values < least) | (values > FARTHEST_COORDINATE))[:1]:
+            raise InputError(
+                f"landmark {self.ids[place]!r} cannot have a {name} of {values[place]}"
+            )
+        values[np.isnan(values)] = unknown
+        values.setflags(write=False)
+        return values
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -54,12 +102,12 @@ class LandmarkMap:
     def find(self, landmark_id: str) -> int | None:
         """The landmark's place in the map.
 
-        Detectors and people spell one tag as `7`, `007` or `tag36h11:7`. These match each
-        other where just one landmark has that number and no two families are named.
+        Detectors and people spell one tag as `7`, `007`, `tag_7` or `tag36h11:7`. These match
+        each other where just one landmark has that number and no two families are named.
         """
         place = self._places.get(landmark_id)
-        if place is None and (match := _NUMBERED.fullmatch(landmark_id)):
-            family, number = match.groups()
+        if place is None and (numbered := _numbered(landmark_id)):
+            family, number = numbered
             owners = [
                 place
                 for owner_family, place in self._numbers.get(number, ())
@@ -72,8 +120,8 @@ class LandmarkMap:
     def _numbers(self) -> dict[str, list[tuple[str | None, int]]]:
         numbers: dict[str, list[tuple[str | None, int]]] = {}
         for place, name in enumerate(self.ids):
-            if match := _NUMBERED.fullmatch(name):
-                numbers.setdefault(match[2], []).append((match[1], place))
+            if numbered := _numbered(name):
+                numbers.setdefault(numbered[1], []).append((numbered[0], place))
         return numbers
 
     @cached_property

@@ -34,7 +34,7 @@ class HeadingReader:
         self._names = {
             alias: (column, rank)
             for column in columns
-            for rank, aliases in enumerate(f"{_letters(column.name)} {column.aliases}".split("|"))
+            for rank, aliases in enumerate(f"{letters(column.name)} {column.aliases}".split("|"))
             for alias in aliases.split()
         }
         self._read = lru_cache(maxsize=1024)(self._read_anew)
@@ -54,14 +54,14 @@ class HeadingReader:
     def _read_anew(self, title: str) -> Heading | None:
         title = title.strip().lower()
         if match := _BRACKETED.fullmatch(title):
-            if known := self._names.get(_letters(match[1])):
+            if known := self._names.get(letters(match[1])):
                 return Heading(*known, match[2] if known[0].units else None)
         elif match := _SUFFIXED.fullmatch(title):
-            known = self._names.get(_letters(match[1]))
+            known = self._names.get(letters(match[1]))
             for unit in (match[2], match[2].replace("_per_", "/").replace("_", "/")):
                 if known and unit in (known[0].units or ()):
                     return Heading(*known, unit)
-        known = self._names.get(_letters(title) or title)
+        known = self._names.get(letters(title) or title)
         return Heading(*known, None) if known else None
 
 
@@ -81,5 +81,5 @@ def coordinate(axis: str, more: str = "", required: bool = True) -> Column:
     return Column(axis, f"| {names.format(axis)} {more}", LENGTH, required, not required)
 
 
-def _letters(title: str) -> str:
+def letters(title: str) -> str:
     return _NOT_A_LETTER.sub("", title)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from circular_localization.core.errors import InputError
 from circular_localization.formats.columns import Column, Heading, HeadingReader, unit_size
 from circular_localization.formats.numbers import LENGTH, NumberStyle
+from circular_localization.formats.text import UnknownFormatError
 
 DEEPEST_HEADER = 100  # rows
 _SEPARATORS = (",", ";", "\t", "|", " ")
@@ -23,6 +24,7 @@ _SUMMARIES = ("total", "totals", "grand total", "sum", "average")
 _NEEDS_GUARD = re.compile(rf"[=+\-@#'\s]|(\d+[.,]0+|{'|'.join(_SUMMARIES)})$", re.IGNORECASE)
 _WHOLE_AS_REAL = re.compile(r"(-?\d+)[.,]0+")
 _LONE_NUMBER = re.compile(r"(?<![^\s;|])-?\d[\d.,]*(?![^\s;|])")
+_STARTS_AS_NUMBER = re.compile(r"\s*[-+−(]?[.,]?\d")
 _TEXT_FORMULA = re.compile(r'="(.*)"')
 
 
@@ -34,6 +36,7 @@ class Table(NamedTuple):
     texts: dict[str, list[str]]
     empty: dict[str, set[int]]  # the rows where a number's cell is empty
     other_titles: list[str]
+    summaries: list[int]  # the lines left out as the total or the mean of the rows above
 
 
 class _Header(NamedTuple):
@@ -71,7 +74,11 @@ class _TableReader:
         style = self._number_style()
         numeric = [(*header.places[name], numbers[name], size) for name, size in sizes.items()]
         textual = [(header.places[name][0], cells, {"": ""}) for name, cells in texts.items()]
+        summaries = []
         for line, row in self._data_rows():
+            if row[0].lower() in _SUMMARIES and _sums_up(row, numeric, style):
+                summaries.append(line)
+                continue
             for place, heading, values, size in numeric:
                 cell = row[place]
                 try:
@@ -95,7 +102,7 @@ class _TableReader:
                 cells.append(shared.setdefault(row[place], row[place]))
             lines.append(line)
         texts = {name: _plain_texts(cells) for name, cells in texts.items()}
-        return Table(lines, dict(numbers), texts, empty, others)
+        return Table(lines, dict(numbers), texts, empty, others, summaries)
 
     def _rows(self, separator: str) -> Iterator[tuple[int, list[str]]]:
         """Each row, with its first line. The last is empty, unless a quote is left open."""
@@ -130,8 +137,9 @@ class _TableReader:
             raise self._refusal(nearest[0], f"the header has no column {' or '.join(nearest[1])}")
         if not self._content.strip():
             raise InputError(f"{self._path}: is empty; it needs a header with {wanted}")
-        raise self._refusal(
-            1, f"no header in the first {DEEPEST_HEADER} rows names the columns; add one: {wanted}"
+        raise UnknownFormatError(
+            f"{self._path}, line 1: no header in the first {DEEPEST_HEADER} rows names the "
+            f"columns; add one: {wanted}"
         )
 
     def _checked_header(
@@ -170,7 +178,7 @@ class _TableReader:
         return NumberStyle(cells, header.separator)
 
     def _data_rows(self) -> Iterator[tuple[int, list[str]]]:
-        """Without blank rows, comments, rules, repeated headers, totals and notes under it."""
+        """Without blank rows, comments, rules, repeated headers, bare totals and notes under it."""
         header = self._header
         width = len(header.titles)
         needed = max(p for p, h in header.places.values() if h.column.required and h.column.units)
@@ -178,7 +186,9 @@ class _TableReader:
         note: int | None = None
         after_gap = False
         for line, row in self._rows(header.separator):
-            if line <= header.line or (row and row[0].lower() in _SUMMARIES):
+            if line <= header.line:
+                continue
+            if row and row[0].lower() in _SUMMARIES and (note or not self._has_numbers(row)):
                 continue
             is_ordinary = len(row) == width and row[needed][-1:].isdigit()
             if not is_ordinary or row[0].startswith("#"):
@@ -202,6 +212,13 @@ class _TableReader:
             yield line, row
         if row:
             raise self._refusal(line, "a quote is left open")
+
+    def _has_numbers(self, row: list[str]) -> bool:
+        header = self._header
+        places = [p for p, h in header.places.values() if h.column.required and h.column.units]
+        return max(places) < len(row) <= len(header.titles) and all(
+            _STARTS_AS_NUMBER.match(row[place]) for place in places
+        )
 
     def _is_comment(self, line: int, row: list[str], needed: int) -> bool:
         if not row[0].startswith("#") or row[0].lower() in _SPREADSHEET_ERRORS:
@@ -227,6 +244,24 @@ class _TableReader:
 
     def _refusal(self, line: int, cause: str) -> InputError:
         return InputError(f"{self._path}, line {line}: {cause}")
+
+
+def _sums_up(
+    row: list[str],
+    columns: Sequence[tuple[int, Heading, Sequence[float], float]],
+    style: NumberStyle,
+) -> bool:
+    """Whether a row named `sum` or the like is one, and not a landmark of that name."""
+    for place, heading, above, size in columns:
+        if heading.column.required:
+            try:
+                value = style.parse(row[place], heading.column.units or {}, size)
+            except ValueError:
+                return True
+            total = sum(above) / (len(above) or 1) if row[0].lower() == "average" else sum(above)
+            if not above or not math.isclose(value, total, rel_tol=0.01, abs_tol=0.05 * size):
+                return False
+    return True
 
 
 def _is_prose(cells: list[str]) -> bool:

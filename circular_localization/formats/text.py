@@ -15,6 +15,10 @@ _MARKS = (  # UTF-32 first: its mark starts with UTF-16's
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
+class UnknownFormatError(InputError):
+    """The file is not of the kind that was tried, as opposed to one with a mistake in it."""
+
+
 def read_bytes(path: Path, largest: int) -> bytes:
     """`largest` is in bytes, and a whole number of MiB."""
     content = io.BytesIO()
@@ -34,11 +38,11 @@ def read_bytes(path: Path, largest: int) -> bytes:
 def read_text(path: Path, largest: int) -> str:
     content = read_bytes(path, largest)
     if content.startswith(_WORKBOOKS):
-        raise InputError(f"{path}: is a workbook or an archive; save the sheet as CSV")
+        raise UnknownFormatError(f"{path}: is a workbook or an archive; save the sheet as CSV")
     text = _decode(content).lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"{path}, line {line}: is not text: it has a zero byte")
+        raise UnknownFormatError(f"{path}, line {line}: is not text: it has a zero byte")
     return text
 
 

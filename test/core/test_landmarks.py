@@ -36,6 +36,15 @@ def test_a_map_keeps_its_order_and_its_heights():
         (["tag36h11:7", "tag16h5:7"], "tag16h5:07", 1),
         (["7", "07"], "07", 1),
         (["7", "07"], "007", None),
+        (["tag_3", "tag_7"], "7", 1),
+        (["Marker 07"], "tag36h11:7", 0),
+        (["7"], "ar_marker_7", 0),
+        (["tag36h11_7", "tag16h5_7"], "tag16h5:7", 1),
+        (["aruco_7", "beacon_7"], "aruco:7", 0),
+        (["aruco_7", "beacon_7"], "7", None),
+        (["tag36h11"], "11", None),
+        (["dock_7"], "7", None),
+        (["7"], "barcode 7", None),
         (["7"], "-7", None),
         (["7"], "7\n", None),
     ],
@@ -74,3 +83,26 @@ def test_landmarks_need_no_ids():
     partly = LandmarkMap([None, "7", None], positions)
     assert partly.ids == ("unnamed 0", "7", "unnamed 2")
     assert [partly.find(name) for name in ("7", "0", "2", "None")] == [1, None, None, None]
+
+
+def test_what_is_not_given_of_a_landmark_is_unknown():
+    plain = named("a")
+    assert (plain.classes, plain.sigmas.tolist()) == ((None,), [0.0])
+    assert math.isnan(plain.yaws[0])
+    assert math.isnan(plain.radii[0])
+    assert LandmarkMap(None, [(0, 0), (1, 1)], sigmas=[math.nan, 2]).sigmas.tolist() == [0, 2]
+
+
+@pytest.mark.parametrize(
+    ("more", "cause"),
+    [
+        ({"classes": ["blue", "blue"]}, "as many classes"),
+        ({"yaws": [1, 2]}, "a yaw each"),
+        ({"yaws": [math.inf]}, "'a' cannot have a yaw of inf"),
+        ({"sigmas": [-1]}, "'a' cannot have a sigma of -1"),
+        ({"radii": [-1]}, "'a' cannot have a radius of -1"),
+    ],
+)
+def test_a_bad_trait_is_refused_with_its_cause(more, cause):
+    with pytest.raises(InputError, match=cause):
+        LandmarkMap(["a"], [(0, 0)], **more)

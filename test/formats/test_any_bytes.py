@@ -12,6 +12,7 @@ from scipy.io import savemat
 pytest.importorskip("rosbags")
 
 from support.bags import drive, write_bag
+from support.maps import TAG_MAPS, TRACKS
 
 from circular_localization.core.errors import InputError
 from circular_localization.core.settings import Settings
@@ -29,6 +30,7 @@ EDITS = st.lists(
     max_size=4,
 )
 WORDS = ["id", "x", "y", "z", "pose", "tags", "unit", "7", "", "/**", "ros__parameters", "rate"]
+WORDS += ["yaw", "class", "uid", "bodies", "is_static", "fiducials", "transform", "track", "left"]
 DOCUMENTS = st.recursive(
     st.sampled_from(WORDS) | st.none() | st.booleans() | st.floats(),
     lambda inner: st.lists(inner, max_size=4) | st.dictionaries(st.sampled_from(WORDS), inner),
@@ -54,6 +56,8 @@ def woods_file():
 
 
 SAMPLES = {
+    **{name: (read_map, text.encode()) for name, text in (TAG_MAPS | TRACKS).items()},
+    "traits.csv": (read_map, b"x,y,class,yaw [deg],sigma,radius\n1,2,a,90,0.1,\n3,4,,,,0.2\n"),
     "m.csv": (read_map, b'Hall\nid;x [m];y [m]\n"a";1,5;2\n7;3;-4\n'),
     "m.yaml": (read_map, b"unit: m\ntags:\n- &a {id: 1, x: 2, y: 3}\n- {<<: *a, id: b}\n"),
     "m.json": (read_map, b'{"id": [1, "b"], "x": [1.5, 2], "y": [3, 4]}'),

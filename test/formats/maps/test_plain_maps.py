@@ -87,15 +87,6 @@ REFUSED = [
 ]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read_saved(name, content, unit="m"):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_map(tmp_path / name, unit)
-
-    return read_saved
-
-
 @pytest.mark.parametrize("name", SAME_MAP)
 def test_however_it_is_saved_it_is_the_same_map(read, name):
     landmarks = read(name, SAME_MAP[name])
@@ -134,6 +125,62 @@ def test_landmarks_without_ids_match_no_tag(read, name, content):
 def test_a_map_of_one_landmark(read, content):
     landmarks = read("m.yaml", content)
     assert (landmarks.ids, landmarks.points) == (("5",), [1 + 2j])
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("m.yaml", "anchors:\n- {network_id: 41, x: 0, y: 0}\n- {network_id: 9, x: 1, y: 0}"),
+        ("m.yaml", "- {uid: 41, floor_id: 1, xy: [0, 0]}\n- {uid: 9, floor_id: 1, xy: [1, 0]}"),
+        ("m.json", '{"anchorIds": [41, 9], "x": [0, 1], "y": [0, 0]}'),
+        ("m.csv", "Beacon ID,frame_id,x,y\n41,map,0,0\n9,map,1,0\n"),
+    ],
+)
+def test_ids_are_found_under_any_name_that_ends_in_id(read, name, content):
+    assert read(name, content).ids == ("41", "9")
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        ("- {mac: a1, x: 0, y: 0}\n- {mac: b2, x: 1, y: 0}", "if 'mac' holds them, name it id"),
+        ("tags: {1: [0, 0]}\nanchors: [{id: 2, x: 1, y: 1}]", "left out anchors: only tags"),
+        ("{x: [0, 1], y: [0, 0], yaw: [1]}", "left out yaw: it has 1 values, not 2"),
+    ],
+)
+def test_what_may_be_lost_is_named(read, content, note):
+    (only,) = read("m.yaml", content).notes
+    assert note in only
+
+
+@pytest.mark.parametrize("word", ["sum", "Total", "average"])
+def test_a_row_is_a_total_only_if_it_adds_up(read, word):
+    rows = "id,x,y\ndoor,4,1\ndock,1,5\n"
+    assert read("m.csv", f"{rows}{word},2,2\n").ids == ("door", "dock", word)
+    assert read("m.csv", f"id,x,y\n{word},0,0\n").ids == (word,)
+    assert read("m.csv", f"{rows}{word},,6\n").ids == ("door", "dock")
+    summed = read("m.csv", f"{rows}{word},{'2.5,3' if word == 'average' else '5,6'}\n")
+    assert summed.ids == ("door", "dock")
+    assert "left out line 4" in summed.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("m.pgm", b"P5\n2 2\n255\n\x00\xfe\xfe\x01"),
+        ("m.pcd", "VERSION .7\nFIELDS x y z\nSIZE 4 4 4\nDATA ascii\n1 2 3\n"),
+        ("m.dxf", "0\nSECTION\n2\nENTITIES\n"),
+        ("m.xlsx", b"PK\x03\x04"),
+        ("m.world", '<?xml version="1.0"?><sdf></sdf>'),
+        ("m.json", '{"type": "FeatureCollection", "features": [{"type": "Feature", "a": 1}]}'),
+        ("m.yaml", "image: map.pgm\nresolution: 0.05\n"),
+        ("m.txt", "7 0.5 1 2\n8 0.5 3 2\n"),
+        ("m.txt", "7 0.5 1 2 0.5 0.5 0.5 0.5\n"),
+    ],
+)
+def test_a_format_that_is_not_read_lists_those_that_are(read, name, content):
+    with pytest.raises(InputError, match=r"are read: CSV, YAML or JSON .* Clover.* Lanelet2"):
+        read(name, content)
 
 
 def test_the_files_own_unit_wins_over_the_users(read):
