@@ -19,7 +19,8 @@
   ros_type_name: nav_msgs/msg/Odometry
   gz_type_name: gz.msgs.Odometry
   direction: GZ_TO_ROS
-- ros_topic_name: cmd_vel
+# gazebo_adapter passes on cmd_vel, whether that is a Twist or a TwistStamped.
+- ros_topic_name: gazebo_adapter/wheels
   gz_topic_name: /cmd_vel
   ros_type_name: geometry_msgs/msg/Twist
   gz_type_name: gz.msgs.Twist

@@ -10,10 +10,10 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from circular_localization.core.errors import InputError
 from circular_localization.ros.launching.arguments import flag, require, shipped
 from circular_localization.ros.launching.localizer import read_request
+from circular_localization.ros.launching.parameters import scratch_file
 from circular_localization.ros.launching.simulators import (
     localizer_for,
     robot_parameters,
-    scratch_file,
     shipped_settings,
     simulator_arguments,
     simulator_node,
@@ -44,7 +44,7 @@ def start(context):
     adapter = robot_parameters(request) | {"world": world, "autopilot": flag(context, "autopilot")}
     bridge = {"config_file": shipped("config/gazebo_bridge.yaml")}
     return [
-        localizer_for(request),
+        *localizer_for(context, request),
         # Started as one command, the two end in a Ruby backtrace if the window is slow to close.
         gazebo("-s", "-r", world),
         *([] if flag(context, "headless") else [gazebo("-g")]),

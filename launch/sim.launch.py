@@ -5,10 +5,10 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 from circular_localization.ros.launching.arguments import text
 from circular_localization.ros.launching.localizer import clock, read_request
+from circular_localization.ros.launching.parameters import as_files, other_parameters, scratch_file
 from circular_localization.ros.launching.simulators import (
     localizer_for,
     robot_parameters,
-    scratch_file,
     simulator_arguments,
     simulator_node,
 )
@@ -25,10 +25,11 @@ def generate_launch_description():
 def start(context):
     scenario = find_scenario(text(context, "scenario"))
     request = read_request(context, settings_for(scenario))
-    robot = robot_parameters(request) | clock(context) | {"simulator.scenario": scenario.name}
+    robot = other_parameters(context, request.file, request.full_name("simulator_node"))
+    robot |= robot_parameters(request) | clock(context) | {"simulator.scenario": scenario.name}
     return [
-        localizer_for(request),
-        simulator_node(request, "simulator_node", parameters=[*request.files, robot]),
+        *localizer_for(context, request),
+        simulator_node(request, "simulator_node", parameters=as_files(robot)),
     ]
 
 

@@ -27,7 +27,7 @@ def start(context):
     screen = {"QT_QPA_PLATFORM": "offscreen"} if flag(context, "headless") else {}
     adapter = robot_parameters(request) | clock(context) | {"autopilot": flag(context, "autopilot")}
     return [
-        localizer_for(request),
+        *localizer_for(context, request),
         simulator_node(
             request,
             "turtlesim_node",

@@ -39,18 +39,30 @@ _AMCL_NAMES = re.compile(
     r"|laser_(likelihood_max_dist|max_range|min_range|model_type)|(max|min)_particles|pf_(err|z)"
     r"|recovery_alpha_(fast|slow)|resample_interval|robot_model_type|sigma_hit|update_min_[ad]"
     r"|z_(hit|max|rand|short)|random_seed|introspection_mode|allow_parameter_qos_overrides"
-    r"|saved_pose_filepath|initialize_at_saved_pose"
+    r"|saved_pose_filepath|initialize_at_saved_pose|service_introspection_mode|autostart_node"
+    r"|strict_param_loading|warn_on_missing_params"
+    # Beluga's
+    r"|autostart_delay|bond_timeout|d[12]|debug|execution_policy|map_path|minimum_likelihood"
+    r"|initial_pose\.(roll|pitch|covariance_[a-z]+)|(initial_pose|point_cloud)_topic"
+    r"|model_unknown_space|only_obstacle_boundaries|selective_resampling"
+    r"|spatial_resolution_(x|y|theta)"
 )
+
+
+def is_foreign(name: str) -> bool:
+    """Whether a parameter is ROS 2's own, or AMCL's alone."""
+    return bool(_ROS_NAMES.fullmatch(name) or _AMCL_NAMES.fullmatch(name))
+
+
+def amcl_defaults(values: Mapping[str, object]) -> dict[str, object]:
+    """Those that differ from ours, if `values` were written for AMCL and so count on them."""
+    return {"base_frame_id": "base_footprint"} if any(map(_AMCL_NAMES.fullmatch, values)) else {}
 
 
 def without_foreign_names(values: Mapping[str, object]) -> tuple[dict[str, object], str | None]:
     """`values` less those of ROS 2 itself and of AMCL alone, and a note if there were AMCL's."""
     amcl = sorted(name for name in values if _AMCL_NAMES.fullmatch(name))
-    ours = {
-        name: value
-        for name, value in values.items()
-        if name not in amcl and not _ROS_NAMES.fullmatch(name)
-    }
+    ours = {name: value for name, value in values.items() if not is_foreign(name)}
     note = (
         f"ignoring parameters that only AMCL has: {', '.join(amcl)}. Here the odometry's noise is "
         "motion.*, the sensor is sensors.main.*, and the map is landmark_map"

@@ -33,15 +33,26 @@ Document = Any  # dict[str, Document] | list[Document] | str
 class Scalar(str):
     """A YAML scalar that knows where and how it was written."""
 
-    __slots__ = ("line", "quoted")
+    __slots__ = ("has_anchor", "line", "quoted")
     line: int
     quoted: bool
+    has_anchor: bool  # for a key: whether there is an anchor anywhere in its value
 
 
-def parse_yaml(path: Path, text: str) -> Document:
+class RepeatedKey(Scalar):
+    """Equals no other key, so that a dict keeps its value beside the earlier one."""
+
+    __slots__ = ()
+    __hash__ = object.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        return self is other
+
+
+def parse_yaml(path: Path, text: str, keys_may_repeat: bool = False) -> Document:
     """None for an empty file."""
     events = yaml.parse(_OPENCV_DIRECTIVE.sub("", text), _LOADER)
-    builder = _Builder(path, events)
+    builder = _Builder(path, events, keys_may_repeat)
     try:
         documents: list[Document] = []
         for event in events:
@@ -65,9 +76,10 @@ def parse_yaml(path: Path, text: str) -> Document:
 class _Builder:
     """Builds from the parser's events, so it stops at a limit without reading the rest."""
 
-    def __init__(self, path: Path, events: Iterator[Any]) -> None:
+    def __init__(self, path: Path, events: Iterator[Any], keys_may_repeat: bool) -> None:
         self._path = path
         self._events = events
+        self._keys_may_repeat = keys_may_repeat
         self._anchors: dict[str, tuple[Document, int]] = {}
         self._values = 0  # as if every alias were written out
         self._aliased_values = 0
@@ -100,11 +112,16 @@ class _Builder:
         merged: dict[str, Document] = {}
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             key = self.build(event, depth)
-            if not isinstance(key, str):
+            if not isinstance(key, Scalar):
                 raise self.refusal(event, "a key must be a name or a number")
             if key in mapping:
-                raise self.refusal(event, f"the key {key[:100]!r} appears twice")
+                if not self._keys_may_repeat:
+                    raise self.refusal(event, f"the key {key[:100]!r} appears twice")
+                key = RepeatedKey(key)
+                key.line = _line_of(event)
+            anchors_before = len(self._anchors)
             value = self.build(next(self._events), depth)
+            key.has_anchor = len(self._anchors) > anchors_before
             parents = value if isinstance(value, list) else [value]
             if key == "<<" and all(isinstance(parent, dict) for parent in parents):
                 for parent in reversed(parents):

@@ -25,6 +25,12 @@ SAME = [
     "/**: {ros__parameters: {robot_radius: 0.2, rate: 25}}\n"
     "amcl: {ros__parameters: {alpha1: 0.2, motion.turn_noise: 0.001}}\n"
     "local_costmap: {local_costmap: {ros__parameters: {rate: 5, plugins: [a]}}}",
+    f"amcl: {NESTED}\nplanner: {{ros__parameters: {{a: 1, a: 2, b: $(find-pkg-share gone)}}}}",
+    "amcl: {ros__parameters: {rate: 25}}\namcl: {ros__parameters: {motion.turn_noise: 0.001}}",
+    "hertz: &hz 25\ncommon: &both {motion.turn_noise: 0.001}\n"
+    "amcl: {ros__parameters: {<<: *both, rate: *hz}}",
+    "amcl:\n ros__parameters: {rate: 25, motion.turn_noise: 0.001, autostart_node: false,\n"
+    "  service_introspection_mode: disabled, execution_policy: seq, initial_pose.covariance_x: 1}",
 ]
 AWKWARD = Settings().updated(
     {
@@ -98,6 +104,31 @@ def test_two_robots_need_a_choice(read):
 def test_an_error_names_the_file_and_the_line(read, lines, cause):
     with pytest.raises(InputError, match=rf"p\.yaml, {cause}"):
         read(f"/**:\n  ros__parameters:\n{lines}\n")
+
+
+def test_a_section_without_a_namespace_serves_robots_that_have_none_of_their_own(read):
+    text = f"amcl: {NESTED}\n/b/amcl: {{ros__parameters: {{rate: 5}}}}"
+    assert read(text, "/fleet/a/amcl") == EXPECTED
+    assert read(text, "/b/amcl") == {"rate": 5.0}
+
+
+@pytest.mark.parametrize("node", [None, "/amcl", "/robot1/amcl"])
+@pytest.mark.parametrize("section", ["amcl", "ndt_amcl"])
+def test_amcls_own_section_is_taken_as_it_is(read, section, node):
+    text = (
+        f"{section}: {{ros__parameters: {{alpha1: 0.2, base_frame_id: base}}}}\n"
+        "collision_monitor: {ros__parameters: {base_frame_id: other}}"
+    )
+    assert read(text, node) == {"base_frame_id": "base"}
+
+
+def test_a_packages_folder_is_found_without_launch(read, tmp_path, monkeypatch):
+    (tmp_path / "share/my_robot").mkdir(parents=True)
+    monkeypatch.setenv("AMENT_PREFIX_PATH", f"{tmp_path}/other{os.pathsep}{tmp_path}")
+    text = "/**:\n ros__parameters:\n  landmark_map: $(find-pkg-share my_robot)/map.csv"
+    assert read(text) == {"landmark_map": f"{tmp_path}/share/my_robot/map.csv"}
+    with pytest.raises(InputError, match="line 3: the package gone is not found"):
+        read(text.replace("my_robot", "gone"))
 
 
 def test_a_file_for_other_nodes_is_refused(read):

@@ -30,6 +30,23 @@ SIMULATORS = [
     pytest.param("gazebo", marks=skip_without("ros_gz_sim", "ros_gz_bridge")),
 ]
 NEEDS_NAV2 = skip_without("nav2_map_server", "nav2_lifecycle_manager")
+NAV2_PARAMETERS = """
+frame: &frame "1e3"
+amcl:
+  ros__parameters:
+    use_sim_time: True
+    alpha1: 0.2
+    service_introspection_mode: disabled
+    odom_frame_id: *frame
+    landmark_map: $(find-pkg-share circular_localization)/config/gazebo_landmarks.csv
+    rate: $(var my_rate)
+controller_server:
+  ros__parameters: {controller_frequency: 20.0, controller_frequency: 10.0}
+map_server:
+  ros__parameters: {use_sim_time: True, yaml_filename: my grid.yaml}
+lifecycle_manager_localization:
+  ros__parameters: {bond_timeout: 30.0}
+"""
 
 
 @pytest.fixture
@@ -49,8 +66,11 @@ def launch(client, tmp_path):
     (folder / "typo.yaml").write_text("/**:\n  ros__parameters:\n    fliter: ekf\n")
     (folder / "my robot.yaml").write_text(
         "localization_node:\n  ros__parameters:\n"
-        "    {filter: ekf, landmark_map: my map.csv, use_sim_time: true, sensor_names: [front]}\n"
+        "    {filter: ekf, landmark_map: my map.csv, use_sim_time: true, sensor_names: [front],\n"
+        "     odom_topic: wheels}\n"
     )
+    (folder / "nav2.yaml").write_text(NAV2_PARAMETERS)
+    (folder / "gone.yaml").write_text("/**: {ros__parameters: {filter: $(find-pkg-share gone)}}")
     (folder / "my grid.pgm").write_bytes(b"P5 2 2 255\n\xff\xff\xff\x00")
     (folder / "my grid.yaml").write_text(
         "{image: my grid.pgm, resolution: 1.0, origin: [0, 0, 0], negate: 0,"
@@ -63,7 +83,8 @@ def launch(client, tmp_path):
             "WAYLAND_DISPLAY": "",
             "TMPDIR": str(folder),
         }
-        command = ("ros2", "launch", PACKAGE, f"{file}.launch.py", *arguments)
+        named = [file] if file.endswith(".xml") else [PACKAGE, f"{file}.launch.py"]
+        command = ("ros2", "launch", *named, *arguments)
         return client.run(*command, environment=variables, cwd=folder)
 
     return run
@@ -126,13 +147,16 @@ def test_a_robot_with_topics_of_its_own(client, launch):
 @pytest.mark.parametrize(
     ("arguments", "expected"),
     [
-        ([], ["ekf", True, "landmarks"]),
-        (["filter:=grid", "use_sim_time:=false", "landmarks_topic:=tags"], ["grid", False, "tags"]),
+        ([], ["ekf", True, "landmarks", "wheels"]),
+        (
+            ["filter:=grid", "use_sim_time:=false", "landmarks_topic:=tags", "odom_topic:=odom"],
+            ["grid", False, "tags", "odom"],
+        ),
     ],
 )
 def test_only_given_arguments_override_the_file(client, launch, arguments, expected):
     launch("localization", "params_file:=my robot.yaml", *arguments)
-    names = ("filter", "use_sim_time", "sensors.front.topic")
+    names = ("filter", "use_sim_time", "sensors.front.topic", "odom_topic")
     assert parameters_of(client, "/localization_node", *names) == expected
 
 
@@ -164,6 +188,30 @@ def test_nav2s_manager_starts_the_localizer_and_the_map_server(client, launch):
     check_nothing_is_left(process)
 
 
+@NEEDS_NAV2
+def test_a_file_for_nav2_is_read_as_nav2_reads_it(client, launch):
+    process = launch("nav2", "params_file:=nav2.yaml", "namespace:=robot1", "my_rate:=20")
+    process.wait_for_output("Managed nodes are active", 60)
+    names = ("use_sim_time", "base_frame_id", "odom_frame_id", "rate")
+    assert parameters_of(client, "/robot1/amcl", *names) == [False, "base_footprint", "1e3", 20.0]
+    assert parameters_of(client, "/robot1/map_server", "use_sim_time") == [False]
+    assert parameters_of(client, "/robot1/lifecycle_manager_localization", "bond_timeout") == [30.0]
+    assert "to follow /clock, give use_sim_time:=true" in process.output
+
+
+def test_the_manuals_own_launch_file(client, launch, tmp_path):
+    manual = (Path(__file__).parents[2] / "docs/your-robot.md").read_text()
+    example = re.search(r"```xml\n(.*?)```", manual, re.DOTALL)[1]
+    # A file that pushes a namespace also hands its argument of that name down.
+    pushed = example.replace("<group>", '<group><push-ros-namespace namespace="robot1"/>')
+    (tmp_path / "robot.launch.xml").write_text(pushed)
+    (tmp_path / "landmarks.csv").write_text("id,x,y\n1,2,3\n")
+    (tmp_path / "robot.yaml").write_text("localization_node: {ros__parameters: {rate: 20}}")
+    launch(str(tmp_path / "robot.launch.xml"), "namespace:=robot1")
+    found = parameters_of(client, "/robot1/localization_node", "landmark_map", "rate")
+    assert found == [str(tmp_path / "landmarks.csv"), 20.0]
+
+
 def check_refusal(process, cause):
     assert process.wait() == 1
     [message] = [line for line in process.output.splitlines() if not line.startswith("[INFO]")]
@@ -178,6 +226,7 @@ def check_refusal(process, cause):
         ("localization", ["landmark_map:=no map.csv"], "no file .*my robot/no map.csv"),
         ("localization", ["params_file:=none.yaml"], "params_file: there is no file"),
         ("localization", ["params_file:=typo.yaml"], "typo.yaml, line 3.*did you mean filter"),
+        ("localization", ["params_file:=gone.yaml"], "gone.yaml, line 1: .*'gone' not found"),
         ("sim", ["landmark_map:=twice.csv"], "twice.csv.*line"),
         ("sim", ["filter:=kalman"], "one of coupled, .* not 'kalman'"),
         ("sim", ["scenario:=moon"], "moon.*paper"),

@@ -30,9 +30,14 @@ def flag(context: Any, name: str) -> bool:
     return value.lower() in ("true", "1")
 
 
-def existing_file(path: str, name: str) -> str:
-    """As an absolute path. Shells do not expand the ~ in `name:=~/file`."""
+def existing_file(path: str, name: str, beside: Path | None = None) -> str:
+    """As an absolute path. A relative one starts at the working folder, or else `beside` a file.
+
+    Shells do not expand the ~ in `name:=~/file`.
+    """
     file = Path(path).expanduser().absolute()
+    if beside and not file.is_file() and (beside.parent / path).is_file():
+        file = beside.parent / path
     if not file.is_file():
         raise InputError(f"{name}: there is no file {file}")
     return str(file)

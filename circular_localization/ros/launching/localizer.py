@@ -2,35 +2,31 @@
 
 import posixpath
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from launch.actions import (
-    DeclareLaunchArgument,
-    GroupAction,
-    IncludeLaunchDescription,
-    OpaqueFunction,
-    Shutdown,
-    TimerAction,
-)
-from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown, TimerAction
+from launch_ros.actions import Node
 
 from circular_localization.core.errors import InputError
 from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.node_settings import without_foreign_names
 from circular_localization.core.settings import FILTER_NAMES, Settings
 from circular_localization.formats.maps import read_map
-from circular_localization.formats.parameter_files import read_parameter_file
 from circular_localization.ros.launching.arguments import (
+    PACKAGE,
     existing_file,
     flag,
     require,
     shipped,
     text,
 )
+from circular_localization.ros.launching.parameters import as_files, localizer_parameters
 
 _UNLESS_EMPTY = "If empty, params_file decides."
 _ARGUMENTS = {
-    "landmark_map": ("", f"The landmark file: CSV, YAML or JSON. {_UNLESS_EMPTY}"),
+    "landmark_map": ("", f"The file of landmarks. {_UNLESS_EMPTY}"),
     "params_file": ("", "A ROS 2 parameter file, such as `calibrate` writes."),
     "filter": ("", f"One of {', '.join(FILTER_NAMES)}. {_UNLESS_EMPTY}"),
     "use_sim_time": ("", f"Follow /clock. {_UNLESS_EMPTY}"),
@@ -38,10 +34,10 @@ _ARGUMENTS = {
     "namespace": ("", "The robot's namespace."),
     "namespaced_tf": ("false", "Use tf and tf_static within the namespace, as Nav2 does."),
     "node_name": ("localization_node", "The localizer's name."),
-    "odom_topic": ("odom", "Where the odometry comes from."),
+    "odom_topic": ("", f"Where the odometry comes from. {_UNLESS_EMPTY}"),
     "landmarks_topic": ("", f"The first sensor's topic. {_UNLESS_EMPTY}"),
     "pose_fix_topic": ("pose_fix", "Where direct measurements of the pose come from."),
-    "initialpose_topic": ("initialpose", "Where a new pose comes from."),
+    "initialpose_topic": ("", "Where a new pose comes from. If empty, initialpose."),
     "rviz": ("false", "Open RViz."),
     "required": ("false", "End the whole launch if the localizer exits."),
 }
@@ -52,12 +48,16 @@ _NAMES = rf"/?{_NAME}(/{_NAME})*"
 class Request(NamedTuple):
     """What the arguments ask for, checked."""
 
-    files: list[str]  # the parameter file, if there is one
-    given: dict[str, object]  # the parameters that override it
+    file: Path | None  # of parameters
+    values: dict[str, object]  # the file's for the localizer, overridden by the arguments
     settings: Settings
     landmarks: LandmarkMap
-    namespace: str
+    namespace: str  # within that of an including file
+    full_namespace: str
     remappings: list[tuple[str, str]]  # for every node of this robot
+
+    def full_name(self, node: str) -> str:
+        return posixpath.join(self.full_namespace, node)
 
 
 def localizer_arguments(**defaults: str) -> list[Any]:
@@ -70,38 +70,41 @@ def localizer_arguments(**defaults: str) -> list[Any]:
 def read_request(context: Any, base: Settings) -> Request:
     """The arguments override the parameter file, which overrides `base`."""
     name = _ros_name(context, "node_name", _NAME)
-    namespace = _ros_name(context, "namespace", rf"({_NAMES})?/?").rstrip("/")
-    files: list[str] = []
-    values: dict[str, object] = {}
+    namespace, full_namespace = _namespaces(context)
+    file = None
     if path := text(context, "params_file"):
-        files.append(existing_file(path, "params_file"))
-        pushed = context.launch_configurations.get("ros_namespace", "/")  # by an including file
-        values = read_parameter_file(files[0], posixpath.join("/", pushed, namespace, name))
-    settings = base.updated(values)
+        file = Path(existing_file(path, "params_file"))
+    values = localizer_parameters(context, file, posixpath.join(full_namespace, name))
+    belugas_topic = str(values.pop("initial_pose_topic", "initialpose"))
+    settings = base.updated(without_foreign_names(values)[0])
 
-    path = text(context, "landmark_map") or _configured_map(settings, files) or base.landmark_map
-    if not path:
+    if path := text(context, "landmark_map"):
+        values["landmark_map"] = existing_file(path, "landmark_map")
+    elif settings.landmark_map:
+        values["landmark_map"] = existing_file(settings.landmark_map, "landmark_map", beside=file)
+    else:
         raise InputError("no map: give landmark_map:=FILE, or set landmark_map in params_file")
-    given: dict[str, object] = {"landmark_map": existing_file(path, "landmark_map")}
     if text(context, "filter"):
-        given["filter"] = text(context, "filter")
+        values["filter"] = text(context, "filter")
     if text(context, "autostart"):
-        given["autostart"] = flag(context, "autostart")
-    if text(context, "landmarks_topic"):
-        topic = _ros_name(context, "landmarks_topic", _NAMES)
-        given[f"sensors.{settings.sensor_names[0]}.topic"] = topic
-    settings = settings.updated(given)
+        values["autostart"] = flag(context, "autostart")
+    first_sensor = f"sensors.{settings.sensor_names[0]}.topic"
+    for argument, parameter in (("landmarks_topic", first_sensor), ("odom_topic", "odom_topic")):
+        if text(context, argument):
+            values[parameter] = _ros_name(context, argument, _NAMES)
+    values |= clock(context)
+    settings = base.updated(without_foreign_names(values)[0])
     landmarks = read_map(settings.landmark_map, settings.landmark_map_unit)
 
     if flag(context, "rviz"):
         require("rviz2")
     remappings = [
-        (topic, _ros_name(context, f"{topic}_topic", _NAMES))
-        for topic in ("odom", "pose_fix", "initialpose")
+        ("pose_fix", _ros_name(context, "pose_fix_topic", _NAMES)),
+        ("initialpose", _ros_name(context, "initialpose_topic", _NAMES, belugas_topic)),
     ]
     if flag(context, "namespaced_tf"):
         remappings += [("/tf", "tf"), ("/tf_static", "tf_static")]
-    return Request(files, given | clock(context), settings, landmarks, namespace, remappings)
+    return Request(file, values, settings, landmarks, namespace, full_namespace, remappings)
 
 
 def clock(context: Any) -> dict[str, object]:
@@ -109,10 +112,32 @@ def clock(context: Any) -> dict[str, object]:
     return {"use_sim_time": flag(context, "use_sim_time")} if text(context, "use_sim_time") else {}
 
 
-def include_localizer(**arguments: str) -> Any:
-    """localization.launch.py, with this launch's own arguments but for `arguments`."""
-    source = PythonLaunchDescriptionSource(shipped("launch/localization.launch.py"))
-    return GroupAction([IncludeLaunchDescription(source, launch_arguments=arguments.items())])
+def localizer_nodes(context: Any, request: Request, values: Mapping[str, object]) -> list[Any]:
+    """The localizer with these parameters, and RViz if it was asked for."""
+    name = text(context, "node_name")
+    localizer = Node(
+        package=PACKAGE,
+        executable="localization_node",
+        name=name,
+        namespace=request.namespace,
+        parameters=as_files(values),
+        remappings=request.remappings,
+        output="screen",
+        on_exit=end_launch if flag(context, "required") else None,
+    )
+    if not flag(context, "rviz"):
+        return [localizer]
+    private = [(f"localization_node/{topic}", f"{name}/{topic}") for topic in ("markers", "path")]
+    view = ["-d", shipped("config/localization.rviz"), "-f", request.settings.global_frame_id]
+    rviz = Node(
+        package="rviz2",
+        executable="rviz2",
+        namespace=request.namespace,
+        arguments=view,
+        parameters=[clock(context)],
+        remappings=[*request.remappings, ("odom", request.settings.odom_topic), *private],
+    )
+    return [localizer, rviz]
 
 
 def end_launch(event: Any, context: Any) -> list[Any]:
@@ -129,15 +154,17 @@ def end_launch(event: Any, context: Any) -> list[Any]:
     return [TimerAction(period=0.1, actions=[OpaqueFunction(function=fail)])]
 
 
-def _configured_map(settings: Settings, files: list[str]) -> str:
-    """A relative path may start at the working folder or beside the parameter file."""
-    path = settings.landmark_map
-    places = [Path(path), *(Path(file).parent / path for file in files)]
-    return next((str(place) for place in places if place.is_file()), path)
+def _namespaces(context: Any) -> tuple[str, str]:
+    """The one to add to what an including file has pushed, and the whole of it."""
+    namespace = _ros_name(context, "namespace", rf"({_NAMES})?/?").rstrip("/")
+    pushed = posixpath.join("/", context.launch_configurations.get("ros_namespace", "/"))
+    if pushed.endswith(f"/{namespace}"):  # Nav2's bringup pushes it, and passes it on as well
+        namespace = ""
+    return namespace, posixpath.join(pushed, namespace)
 
 
-def _ros_name(context: Any, argument: str, pattern: str) -> str:
-    value = text(context, argument)
+def _ros_name(context: Any, argument: str, pattern: str, default: str = "") -> str:
+    value = text(context, argument) or default
     if not re.fullmatch(pattern, value, re.ASCII):
         raise InputError(
             f"{argument}: {value[:80]!r} is not a ROS 2 name; "

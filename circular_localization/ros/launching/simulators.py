@@ -1,23 +1,19 @@
 """What the simulators' launch files share."""
 
-import atexit
 import os
-import shutil
-import tempfile
-from pathlib import Path
 from typing import Any
 
 from launch.actions import DeclareLaunchArgument
 from launch_ros.actions import Node
 
 from circular_localization.core.settings import Settings
-from circular_localization.formats.parameter_files import read_parameter_file, write_parameter_file
+from circular_localization.formats.parameter_files import read_parameter_file
 from circular_localization.ros.launching.arguments import PACKAGE, shipped
 from circular_localization.ros.launching.localizer import (
     Request,
     end_launch,
-    include_localizer,
     localizer_arguments,
+    localizer_nodes,
 )
 from circular_localization.ros.simulators.simulator import SHARED
 
@@ -50,18 +46,9 @@ def shipped_settings(simulator: str) -> Settings:
     return Settings().updated(values)
 
 
-def scratch_file(name: str) -> Path:
-    """A path that is cleared away when the launch ends."""
-    folder = tempfile.mkdtemp(prefix=f"{PACKAGE}_")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder, name)
-
-
-def localizer_for(request: Request) -> Any:
-    """With one file that holds the simulator's settings and the user's."""
-    merged = scratch_file("parameters.yaml")
-    write_parameter_file(merged, request.settings, {}, "")
-    return include_localizer(params_file=str(merged))
+def localizer_for(context: Any, request: Request) -> list[Any]:
+    """With the simulator's settings as well as the user's."""
+    return localizer_nodes(context, request, {**request.values, **request.settings.values()})
 
 
 def robot_parameters(request: Request) -> dict[str, object]:
@@ -77,7 +64,11 @@ def simulator_node(request: Request, executable: str, package: str = PACKAGE, **
         package=package,
         executable=executable,
         namespace=request.namespace,
-        remappings=[*request.remappings, ("landmarks", detector)],
+        remappings=[
+            *request.remappings,
+            ("odom", request.settings.odom_topic),
+            ("landmarks", detector),
+        ],
         output="screen",
         on_exit=end_launch,
         **more,

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from geometry_msgs.msg import Twist
 from rclpy.node import Node
 
 from circular_localization.core.settings import Settings
@@ -12,7 +13,9 @@ from circular_localization.ros.simulators.simulator import SHARED
 
 
 class Adapter(Node):
-    def __init__(self, name: str, command_topic: str, route: Sequence[Leg]) -> None:
+    def __init__(
+        self, name: str, wheels_topic: str, users_topic: str, route: Sequence[Leg]
+    ) -> None:
         super().__init__(name)
         defaults = Settings().values()
         shared = {name: self.declare_parameter(name, defaults[name]).value for name in SHARED}
@@ -20,4 +23,5 @@ class Adapter(Node):
         self.landmarks = read_map(self.settings.landmark_map, self.settings.landmark_map_unit)
         self.rng = np.random.default_rng(0)
         drives = self.declare_parameter("autopilot", True).value
-        self.autopilot = Autopilot(self, command_topic, route) if drives else None
+        self.wheels = self.create_publisher(Twist, wheels_topic, 1)
+        self.autopilot = Autopilot(self, self.wheels, users_topic, route) if drives else None

@@ -11,6 +11,7 @@ from geometry_msgs.msg import Twist
 from circular_localization.core.estimate import Velocity
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.se2 import Pose
+from circular_localization.ros.common.graph import published_types
 from circular_localization.ros.common.messages import set_twist
 
 _COMMAND_PERIOD = 0.1  # s
@@ -33,9 +34,11 @@ def steer(pose: Pose, leg: Leg) -> Velocity:
 
 
 class Autopilot:
-    def __init__(self, node: Any, topic: str, route: Sequence[Leg]) -> None:
+    def __init__(self, node: Any, wheels: Any, users_topic: str, route: Sequence[Leg]) -> None:
+        """`wheels` publishes Twists. It gives way to anyone who publishes on `users_topic`."""
         self._node = node
-        self._publisher = node.create_publisher(Twist, topic, 1)
+        self._publisher = wheels
+        self._users_topic = node.resolve_topic_name(users_topic)
         self._legs = itertools.cycle(route)
         self._leg = route[0]
         self._leg_end = -math.inf
@@ -49,7 +52,7 @@ class Autopilot:
         self._last_command = time
         command = Twist()
         was_driving = self._driving
-        self._driving = self._node.count_publishers(self._publisher.topic_name) <= 1
+        self._driving = not published_types(self._node, self._users_topic)
         if self._driving:
             if time > self._leg_end or abs(self._leg.target - pose.position) < _ARRIVED:
                 self._leg = next(self._legs)

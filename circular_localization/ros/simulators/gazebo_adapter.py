@@ -12,6 +12,8 @@ from circular_localization.core.errors import InputError
 from circular_localization.core.events import Sighting
 from circular_localization.detectors.messages import planar_pose, stamp_of
 from circular_localization.ros.common.broadcaster import HAS_TF, StaticBroadcaster
+from circular_localization.ros.common.inbox import Inbox
+from circular_localization.ros.simulators import commands
 from circular_localization.ros.simulators.adapter import Adapter
 from circular_localization.ros.simulators.autopilot import Leg
 from circular_localization.ros.simulators.clouds import cloud_of
@@ -30,7 +32,9 @@ _ECHO = ("gz", "topic", "--echo", "--json-output", "--topic", "/camera")
 class GazeboAdapter(Adapter):
     def __init__(self) -> None:
         self._children = ExitStack()  # first: from Kilted on, rclpy destroys a half-built node too
-        super().__init__("gazebo_adapter", "cmd_vel", FIGURE_OF_EIGHT)
+        super().__init__("gazebo_adapter", "gazebo_adapter/wheels", commands.TOPIC, FIGURE_OF_EIGHT)
+        self._inbox = Inbox(self)
+        commands.Commands(self, self._inbox, self.wheels.publish)  # the bridge takes one type only
         world = self.declare_parameter("world", "").value
         if HAS_TF:
             StaticBroadcaster(self, self.settings.base_frame_id).add(
@@ -52,6 +56,7 @@ class GazeboAdapter(Adapter):
 
     def _step(self, truth: Any) -> None:
         """The true pose steers the autopilot, and has no part in the sightings."""
+        self._inbox.read()
         if self.autopilot:
             self.autopilot.drive(stamp_of(truth.header), planar_pose(truth.pose.pose))
         if self._echo.poll():

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import Twist
 from rclpy.node import Node
 
 from circular_localization.core.estimate import Velocity
@@ -20,6 +19,7 @@ from circular_localization.maths.se2 import Pose
 from circular_localization.ros.common import parameters
 from circular_localization.ros.common.inbox import Inbox
 from circular_localization.ros.common.messages import seconds_now
+from circular_localization.ros.simulators.commands import Commands
 from circular_localization.ros.simulators.robot_topics import RobotTopics
 from circular_localization.simulation.scenarios import SCENARIOS
 from circular_localization.simulation.unicycle import STEP
@@ -63,7 +63,7 @@ class SimulatorNode(Node):
         self._topics.cloud_publisher()
         self._inbox = Inbox(self)
         if self._settings.drive != "circle":
-            self._inbox.subscribe(Twist, "cmd_vel", self._take_command)
+            Commands(self, self._inbox, self._take_command)
         self._is_commanded = self._settings.drive == "cmd_vel"
         self._command, self._command_time = Velocity(), -math.inf
         self._velocity, self._dead_reckoning = Velocity(), Pose()

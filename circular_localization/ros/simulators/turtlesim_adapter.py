@@ -39,7 +39,7 @@ _LONGEST_STEP = 0.5  # a longer one is a teleport, which wheels do not feel
 
 class TurtlesimAdapter(Adapter):
     def __init__(self) -> None:
-        super().__init__("turtlesim_adapter", "turtle1/cmd_vel", ROUTE)
+        super().__init__("turtlesim_adapter", "turtle1/cmd_vel", "turtle1/cmd_vel", ROUTE)
         self._sensor = RangeBearingSensor(self.landmarks, RANGE_SIGMA, BEARING_SIGMA, self.rng)
         self._topics = RobotTopics(self, self.settings, self.landmarks)
         self._topics.cloud_publisher()

@@ -7,7 +7,7 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from geometry_msgs.msg import Twist
+from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import PointCloud2
 from support.fake_robot import LANDMARKS, pose_of
@@ -44,6 +44,15 @@ def test_it_drives_the_circle_until_commanded_and_sees_the_given_map(client, lan
     client.until(lambda: odometry[-1].twist.twist.linear.x == 0.0, "the command to expire")
     assert before.between(pose_of(odometry[-1])).x < -0.2
     assert simulator.stop() == 0
+
+
+def test_stamped_commands_drive_it_too(client):
+    client.start("simulator_node", {"simulator.drive": "cmd_vel"})
+    odometry = client.record(Odometry, "odom")
+    commands, reverse = client.publisher(TwistStamped, "cmd_vel"), TwistStamped()
+    reverse.twist.linear.x = -0.5
+    client.node.create_timer(0.1, lambda: commands.publish(reverse))
+    client.until(lambda: odometry and odometry[-1].twist.twist.linear.x == -0.5, "the command")
 
 
 def test_a_misspelt_parameter_is_named(client):
