@@ -14,6 +14,7 @@
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>lifecycle_msgs</exec_depend>
+  <exec_depend>nav2_msgs</exec_depend>
   <exec_depend>nav_msgs</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
@@ -33,9 +34,10 @@
   <!-- Gigabytes that a robot does not need. A launch file that lacks one says what to install. -->
   <exec_depend condition="$CIRCULAR_LOCALIZATION_EXTRAS == 1">nav2_lifecycle_manager</exec_depend>
   <exec_depend condition="$CIRCULAR_LOCALIZATION_EXTRAS == 1">nav2_map_server</exec_depend>
-  <exec_depend condition="$CIRCULAR_LOCALIZATION_EXTRAS == 1">nav2_msgs</exec_depend>
   <exec_depend condition="$CIRCULAR_LOCALIZATION_EXTRAS == 1">rviz2</exec_depend>
   <exec_depend condition="$CIRCULAR_LOCALIZATION_EXTRAS == 1">turtlesim</exec_depend>
+  <!-- For bags. It comes from pip, which Ubuntu 24.04 allows only with PIP_BREAK_SYSTEM_PACKAGES=1. -->
+  <exec_depend condition="$CIRCULAR_LOCALIZATION_BAGS == 1">python3-rosbags-pip</exec_depend>
   <!-- Humble's ros_gz is for Gazebo Fortress, which cannot load the world. -->
   <exec_depend condition="$CIRCULAR_LOCALIZATION_EXTRAS == 1 and $ROS_DISTRO != humble">ros_gz_bridge</exec_depend>
   <exec_depend condition="$CIRCULAR_LOCALIZATION_EXTRAS == 1 and $ROS_DISTRO != humble">ros_gz_sim</exec_depend>

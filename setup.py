@@ -30,7 +30,7 @@ setup(
         "numba",  # only `calibrate` needs it; rosdep leaves it out
         "numpy>=1.21",
         "pyyaml",
-        "rosbags>=0.11",  # reads bags; optional under rosdep
+        "rosbags>=0.11.7",  # reads bags; optional under rosdep
         "scipy>=1.8",
         "tqdm",
     ],

@@ -14,7 +14,7 @@ from circular_localization.formats.mrclam import read_mrclam, robots_in
 from circular_localization.formats.text import files_in
 from circular_localization.formats.woods import read_woods
 
-_KINDS = "a ROS 2 bag, a folder with odometry.csv, an MRCLAM folder or the Woods .mat file"
+_KINDS = "a ROS 2 or ROS 1 bag, a folder with odometry.csv, an MRCLAM folder or the Woods .mat file"
 _MAP_NAMES = ("landmarks.csv", "landmarks.yaml", "landmarks.yml", "landmarks.json")
 
 
@@ -38,8 +38,6 @@ def open_recording(
         return read_csv_recording(path, settings, landmarks)
     if path.suffix.lower() == ".mat":
         return read_woods(path, settings.sensor_names, landmarks)
-    if path.suffix.lower() == ".bag" and path.is_file():
-        raise InputError(f"{path}: is a ROS 1 bag; convert it with rosbags-convert")
     if bag := find_bag(path):
         return _read_bag(path, bag, settings, landmarks or _map_among(files, settings))
     raise InputError(f"{path}: is not a recording, which is {_KINDS}")
@@ -57,8 +55,8 @@ def _read_bag(
 ) -> Recording:
     try:
         from circular_localization.formats.bags.recording import read_bag
-    except ImportError as error:  # rosdep cannot install rosbags, so it is optional
+    except ImportError as error:  # rosdep can take it only from pip, so it is optional
         raise InputError(
-            f"{path}: reading a bag needs rosbags ({error}): pip install 'rosbags>=0.11'"
+            f"{path}: reading a bag needs rosbags ({error}): pip install 'rosbags>=0.11.7'"
         ) from None
     return read_bag(bag, settings, landmarks)

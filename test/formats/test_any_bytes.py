@@ -11,7 +11,7 @@ from scipy.io import savemat
 
 pytest.importorskip("rosbags")
 
-from support.bags import drive, write_bag
+from support.bags import drive, write_bag, write_ros1_bag
 from support.maps import TAG_MAPS, TRACKS
 
 from circular_localization.core.errors import InputError
@@ -77,7 +77,7 @@ SAMPLES = {
     "mrclam/Robot1_Measurement.dat": (read_folder, b"0 63 1 0\n0 5 1 0\n"),
     "w.mat": (read_recording, woods_file()),
 }
-BAG_FILES = ["sqlite3/sqlite3.db3", "mcap/mcap.mcap", "mcap/metadata.yaml"]
+BAG_FILES = ["sqlite3/sqlite3.db3", "mcap/mcap.mcap", "mcap/metadata.yaml", "ros1/run.bag"]
 
 
 @pytest.fixture(scope="module")
@@ -88,6 +88,8 @@ def folder(tmp_path_factory):
         (folder / name).write_bytes(content)
     for storage in ("sqlite3", "mcap"):
         write_bag(folder / storage, drive(0.4), storage)
+    (folder / "ros1").mkdir()
+    write_ros1_bag(folder / "ros1/run.bag", drive(0.4))
     return folder
 
 

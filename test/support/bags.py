@@ -2,7 +2,9 @@
 
 import heapq
 
+from rosbags import rosbag1
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
+from rosbags.typesys import Stores, get_typestore
 from support.detector_messages import detection, odometry
 
 from circular_localization.formats.bags.decoding import known_types
@@ -24,6 +26,23 @@ def write_bag(folder, messages, storage="sqlite3", compression="none"):
             data = store.serialize_cdr(message, type_name)
             writer.write(connections[topic], round(recorded * 1e9), data)
     return folder
+
+
+def write_ros1_bag(path, messages, compression=None):
+    """The same messages with ROS 1's header, converted by rosbags."""
+    ros2, ros1, connections = known_types(), get_typestore(Stores.ROS1_NOETIC), {}
+    ros1.register({name: kind for name, kind in ros2.fielddefs.items() if name not in ros1.types})
+    writer = rosbag1.Writer(path)
+    if compression:
+        writer.set_compression(writer.CompressionFormat[compression])
+    with writer:
+        for recorded, topic, message in messages:
+            type_name = message.__msgtype__
+            if topic not in connections:
+                connections[topic] = writer.add_connection(topic, type_name, typestore=ros1)
+            data = ros2.cdr_to_ros1(ros2.serialize_cdr(message, type_name), type_name)
+            writer.write(connections[topic], round(recorded * 1e9), data)
+    return path
 
 
 def odometry_messages(seconds, topic="/odom", start=START, **fields):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
@@ -78,19 +78,28 @@ def known_types() -> Typestore:
 
 def decoder(topic: Topic) -> Callable[[bytes], Any]:
     """Gives None for bytes that are not a message of the topic's type."""
-    store = known_types()
+    if topic.is_ros1:  # its header has a field more, so none of the known types fits
+        store = _own_types(topic)
+        return partial(_decode, (store or known_types()).deserialize_ros1, topic.type)
     is_a_detectors = topic.type.replace("/msg/", "/") in LAYOUTS
-    if is_a_detectors and 0 < len(topic.definition) < _LONGEST_DEFINITION:
-        with suppress(Exception):  # the bag's own is better, unless it is IDL or incomplete
-            own = get_typestore(Stores.EMPTY)
-            own.register(get_types_from_msg(topic.definition, topic.type))
-            own.get_msgdef(topic.type)
-            store = own
-    return partial(_decode, store, topic.type)
+    store = _own_types(topic) if is_a_detectors else None
+    return partial(_decode, (store or known_types()).deserialize_cdr, topic.type)
 
 
-def _decode(store: Typestore, type_name: str, data: bytes) -> Any:
+@lru_cache(maxsize=64)
+def _own_types(topic: Topic) -> Typestore | None:
+    """From the bag's definition, unless that is missing, IDL or incomplete."""
+    if 0 < len(topic.definition) < _LONGEST_DEFINITION:
+        with suppress(Exception):
+            store = get_typestore(Stores.EMPTY)
+            store.register(get_types_from_msg(topic.definition, topic.type))
+            store.get_msgdef(topic.type)
+            return store
+    return None
+
+
+def _decode(deserialize: Callable[[bytes, str], Any], type_name: str, data: bytes) -> Any:
     try:
-        return store.deserialize_cdr(data, type_name)
+        return deserialize(data, type_name)
     except Exception:  # rosbags' generated code raises many kinds
         return None

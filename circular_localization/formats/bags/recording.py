@@ -19,6 +19,7 @@ from circular_localization.detectors.messages import MessageReader, planar_pose,
 from circular_localization.formats.bags.decoding import decoder
 from circular_localization.formats.bags.files import BagFiles
 from circular_localization.formats.bags.reordering import Arrival, Reordering
+from circular_localization.formats.bags.ros1_mounts import ros1_mounts
 from circular_localization.formats.bags.storage import Bag
 from circular_localization.formats.bags.topics import Choice, choose_topics, decoded
 from circular_localization.formats.ordering import stamp_order
@@ -33,6 +34,7 @@ def read_bag(files: BagFiles, settings: Settings, landmarks: LandmarkMap | None)
     for topic in choice.tf_static:  # first, since a recorder may get them after the sightings
         for message in decoded(bag, topic):
             frames.add(message)
+    frames.add(ros1_mounts(bag, settings))
     offered = _topic_parameters(choice, settings) | _base_frame(bag, choice, frames, settings)
     settings = settings.updated(offered)
     _note_choice(bag, choice)

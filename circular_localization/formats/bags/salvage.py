@@ -6,19 +6,22 @@ import sqlite3
 import struct
 from collections.abc import Collection, Iterator
 from contextlib import closing, suppress
-from itertools import takewhile
 from pathlib import Path
 from typing import IO, Any
 
 import lz4.frame  # type: ignore[import-untyped, unused-ignore]
 
 from circular_localization.formats.bags import zstd
+from circular_localization.formats.bags.parts import Topic
 
 _MCAP_MAGIC = b"\x89MCAP0\r\n"
 _RECORD = struct.Struct("<BQ")  # opcode and length
 _CHUNK_START = struct.Struct("<28xI")  # stamps, size and checksum; the compression's length
 _FOOTER, _CHUNK, _DATA_END = 0x02, 0x06, 0x0F
 _LARGEST_CHUNK = 64 << 20  # bytes; rosbag2 writes under 1 MiB, or one large message
+_SQLITE_HEADER = struct.Struct(">16xH10xI")  # the size of a page, and their number
+_STAMPS = "SELECT id, topic_id, timestamp FROM messages NOT INDEXED"
+_DEFINITIONS = "SELECT topic_type, encoded_message_definition FROM message_definitions"
 
 
 class CompletedMcap:
@@ -31,7 +34,9 @@ class CompletedMcap:
                 raise ValueError("it does not start as an MCAP file does")
             self._length = _end_of_whole_records(file, path.stat().st_size)
             file.seek(self._length)
-            last = _records_in_cut_chunk(file.read(_LARGEST_CHUNK))
+            rest = file.read(_LARGEST_CHUNK)
+        self.is_whole = rest[:1] == bytes([_DATA_END]) and rest.endswith(_MCAP_MAGIC)
+        last = _records_in_cut_chunk(rest)
         self._ending = last + _RECORD.pack(_FOOTER, 20) + bytes(20) + _MCAP_MAGIC
 
     def open(self, mode: str) -> IO[bytes]:
@@ -102,6 +107,7 @@ class DamagedSqlite:
     def __init__(self, path: Path) -> None:
         self._path = path.resolve()
         self._last_row = 0
+        self.is_whole = False  # known after `survey`
 
     @staticmethod
     def has_journal(path: Path) -> bool:
@@ -109,17 +115,27 @@ class DamagedSqlite:
         journal = Path(f"{path.resolve()}-wal")
         return journal.is_file() and journal.stat().st_size > 0
 
-    def survey(self) -> tuple[list[tuple[str, str, str]], float]:
+    def survey(self) -> tuple[list[Topic], float]:
         used, first, last = set(), math.inf, -math.inf
+        definitions: dict[str, str] = {}
         with closing(self._connect()) as database:
             topics = database.execute("SELECT id, name, type FROM topics").fetchall()
-            rows = "SELECT id, topic_id, timestamp FROM messages NOT INDEXED"
+            with suppress(sqlite3.DatabaseError):  # there are none before Iron
+                definitions.update(database.execute(_DEFINITIONS))
             with suppress(sqlite3.DatabaseError):
-                for row, topic, recorded in takewhile(_is_whole, database.execute(rows)):
+                for row, topic, recorded in database.execute(_STAMPS):
+                    if None in (row, topic, recorded):  # the missing end of a page reads so
+                        break
                     self._last_row = row
                     first, last = min(first, recorded), max(last, recorded)
                     used.add(topic)
-        found = [(name, type_name, "") for key, name, type_name in topics if key in used]
+                else:
+                    self.is_whole = not self.has_journal(self._path) and self._has_every_page()
+        found = [
+            Topic(str(name), str(type_name), str(definitions.get(type_name, "")))
+            for key, name, type_name in topics
+            if key in used
+        ]
         return found, (last - first) * 1e-9
 
     def messages(self, topics: Collection[str]) -> Iterator[tuple[str, int, bytes]]:
@@ -140,7 +156,7 @@ class DamagedSqlite:
         database.execute("PRAGMA writable_schema = ON")
         return database
 
-
-def _is_whole(row: tuple[object, ...]) -> bool:
-    """The missing end of a page reads as rows of NULL."""
-    return None not in row
+    def _has_every_page(self) -> bool:
+        with self._path.open("rb") as file:
+            page_size, pages = _SQLITE_HEADER.unpack(file.read(_SQLITE_HEADER.size))
+        return bool(self._path.stat().st_size >= page_size * pages)

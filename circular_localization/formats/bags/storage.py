@@ -4,9 +4,9 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Collection, Iterator
-from contextlib import closing
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 from rosbags.rosbag2.storage_mcap import McapReader
 from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
@@ -14,59 +14,18 @@ from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
 from circular_localization.core.errors import InputError
 from circular_localization.formats.bags import zstd
 from circular_localization.formats.bags.files import BagFiles
+from circular_localization.formats.bags.parts import Part, Ros1Part, Ros2Part, Topic
 from circular_localization.formats.bags.salvage import CompletedMcap, DamagedSqlite
 
+__all__ = ["Bag", "RawMessage", "Topic"]
+
 LARGEST_MESSAGE = 256 << 20  # bytes, once decompressed
-
-
-class Topic(NamedTuple):
-    name: str
-    type: str
-    definition: str  # the text of its .msg files; empty before Iron
 
 
 class RawMessage(NamedTuple):
     topic: str
     recorded: float  # s on the recorder's clock
     data: bytes
-
-
-class _Part(Protocol):
-    """One file. Its methods raise whatever their library raises."""
-
-    def survey(self) -> tuple[list[tuple[str, str, str]], float]:
-        """The name, type and definition of each topic that has messages, and the duration."""
-
-    def messages(self, topics: Collection[str]) -> Iterator[tuple[str, int, bytes]]: ...
-
-
-class _RosbagsPart:
-    def __init__(self, kind: type[McapReader | Sqlite3Reader], path: Any) -> None:
-        """`path` is a Path, or anything else with its `open`."""
-        self._kind, self._path = kind, path
-
-    def survey(self) -> tuple[list[tuple[str, str, str]], float]:
-        with closing(self._opened()) as reader:
-            used = (connection for connection in reader.connections if connection.msgcount)
-            topics = [(each.topic, each.msgtype, each.msgdef.data) for each in used]
-            return topics, reader.metadata.duration * 1e-9
-
-    def messages(self, topics: Collection[str]) -> Iterator[tuple[str, int, bytes]]:
-        with closing(self._opened()) as reader:
-            wanted = [each for each in reader.connections if each.topic in topics]
-            # Without an index, `messages` refuses a file whose stamps are a little out of order.
-            if isinstance(reader, McapReader) and not any(c.channel_count for c in reader.chunks):
-                messages = reader.messages_scan(wanted)
-            else:
-                messages = reader.messages(wanted)
-            with closing(messages):
-                for connection, recorded, data in messages:
-                    yield connection.topic, recorded, data
-
-    def _opened(self) -> McapReader | Sqlite3Reader:
-        reader = self._kind(self._path)
-        reader.open()
-        return reader
 
 
 class Bag:
@@ -77,7 +36,7 @@ class Bag:
         self.notes = list(files.notes)
         self.topics: dict[str, Topic] = {}
         self.duration = 0.0
-        self._parts: list[tuple[str, _Part, set[str]]] = []
+        self._parts: list[tuple[str, Part, set[str]]] = []
         failures = []
         for path in files.parts:
             try:
@@ -107,26 +66,34 @@ class Bag:
                 self.note(f"warning: {name} is read only up to its damage: {_cause(error)}")
 
     def _add(self, original: Path) -> None:
+        part, topics, duration = self._surveyed(original)
+        for topic in topics:
+            self.topics.setdefault(topic.name, topic)
+        self.duration += duration
+        self._parts.append((original.name, part, {topic.name for topic in topics}))
+
+    def _surveyed(self, original: Path) -> tuple[Part, list[Topic], float]:
+        part: Part
+        if original.suffix.lower() == ".bag":
+            part = Ros1Part(original)
+            return part, *part.survey()
         path = self._readable(original)
         is_mcap = original.name.lower().removesuffix(".zstd").endswith(".mcap")
-        part: _Part = _RosbagsPart(McapReader if is_mcap else Sqlite3Reader, path)
-        try:
-            if DamagedSqlite.has_journal(path):
-                raise ValueError("it was not closed")
-            topics, duration = part.survey()
-        except Exception:
-            part = _RosbagsPart(McapReader, CompletedMcap(path)) if is_mcap else DamagedSqlite(path)
-            topics, duration = part.survey()
-            if not topics:
-                raise ValueError("no whole message is left") from None
+        if not DamagedSqlite.has_journal(path):
+            with suppress(Exception):  # rosbags also stops at a whole file's odd QoS or definition
+                part = Ros2Part(McapReader if is_mcap else Sqlite3Reader, path)
+                return part, *part.survey()
+        salvage = CompletedMcap(path) if is_mcap else DamagedSqlite(path)
+        part = Ros2Part(McapReader, salvage) if isinstance(salvage, CompletedMcap) else salvage
+        topics, duration = part.survey()
+        if not topics:
+            raise ValueError("no whole message is left")
+        if not salvage.is_whole:
             self.note(
                 f"warning: {original.name} is cut short or was not closed; "
                 f"the {duration:.1f} s that can be read are used"
             )
-        for name, type_name, definition in topics:
-            self.topics.setdefault(str(name), Topic(str(name), str(type_name), str(definition)))
-        self.duration += duration
-        self._parts.append((original.name, part, {name for name, _, _ in topics}))
+        return part, topics, duration
 
     def _readable(self, path: Path) -> Path:
         """Decompressed, and under a name that rosbags can put in a URI unquoted."""

@@ -8,11 +8,11 @@ import pytest
 
 pytest.importorskip("rosbags")
 
-from support.bags import START, drive, write_bag
-from support.detector_messages import message
+from support.bags import START, drive, odometry_messages, together, write_bag, write_ros1_bag
+from support.detector_messages import OPTICAL, message, transforms
 
 from circular_localization.core.errors import InputError
-from circular_localization.core.events import Odometry
+from circular_localization.core.events import Odometry, Scan
 from circular_localization.core.settings import Settings
 from circular_localization.formats.recordings import open_recording
 
@@ -54,6 +54,60 @@ def test_a_bag_without_definitions(tmp_path, expected):
     bag = write_bag(tmp_path / "bag", drive(2))
     edit(bag, "DELETE FROM message_definitions")
     assert events_of(bag) == expected
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "UPDATE message_definitions SET encoding = 'unknown', encoded_message_definition = ''",
+        "UPDATE topics SET offered_qos_profiles = '- {history: some}'",
+    ],
+)
+def test_a_whole_file_that_rosbags_refuses_is_not_called_cut_short(tmp_path, expected, statement):
+    bag = write_bag(tmp_path / "bag", drive(2))
+    edit(bag, statement)
+    recording = open_recording(bag, Settings())
+    assert list(recording.events()) == expected
+    assert not [note for note in recording.notes if "warning" in note]
+
+
+def test_an_mcap_whose_recorder_did_not_know_the_types(tmp_path, expected):
+    path = storage_file(write_bag(tmp_path / "bag", drive(2), "mcap"))
+    assert b"ros2msg" in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(b"ros2msg", b"unknown"))
+    recording = open_recording(path, Settings())
+    assert list(recording.events()) == expected
+    assert not [note for note in recording.notes if "warning" in note]
+
+
+@pytest.mark.parametrize("compression", [None, "BZ2", "LZ4"])
+def test_a_ros1_bag_gives_the_same_events(tmp_path, expected, compression):
+    path = write_ros1_bag(tmp_path / "run.bag", drive(2), compression)
+    assert events_of(path) == events_of(tmp_path) == expected
+
+
+def test_a_split_ros1_bag_is_one_recording_and_two_bags_are_not(tmp_path, expected):
+    messages = [(time, topic.lstrip("/"), message) for time, topic, message in drive(2)]
+    write_ros1_bag(tmp_path / "2024-05-01-10-00-00_0.bag", messages[:20])
+    write_ros1_bag(tmp_path / "2024-05-01-10-00-01_1.bag", messages[20:])
+    assert events_of(tmp_path) == expected
+    write_ros1_bag(tmp_path / "2024-05-02-09-00-00_0.bag", messages)
+    with pytest.raises(InputError, match="holds several bags"):
+        events_of(tmp_path)
+
+
+def test_a_ros1_bag_has_its_mounts_on_tf(tmp_path):
+    def links(step):
+        camera = ("/base_link", "/camera", (0.25, 0, 0), OPTICAL)
+        tag = ("/camera", "tag_7", (0, 0, 3 - step / 50), OPTICAL)
+        return START + step / 5, "/tf", transforms(camera, tag, time=START + step / 5)
+
+    messages = together(odometry_messages(2), map(links, range(10)))
+    events = events_of(write_ros1_bag(tmp_path / "run.bag", messages))
+    scans = [event for event in events if isinstance(event, Scan)]
+    assert len(scans) == 10
+    assert scans[0].mount == pytest.approx((0.25, 0, 0))
+    assert scans[0].sightings[0][1:] == pytest.approx((3, 0))
 
 
 def test_the_bags_own_definition_wins(tmp_path, expected):
@@ -111,7 +165,7 @@ def test_a_damaged_message_is_counted_and_the_rest_are_read(tmp_path):
         ("a.db3", "damaged or not a bag"),
         ("a.mcap", "does not start as an MCAP file"),
         ("a.mcap.zstd", "damaged or not a bag"),
-        ("a.bag", "ROS 1 bag; convert it"),
+        ("a.bag", "damaged or not a bag"),
         ("metadata.yaml", "no .db3 or .mcap file"),
         ("a.txt", "is not a recording"),
     ],
