@@ -2,6 +2,7 @@
 SHELL := bash
 PYTHON ?= python3
 GAZEBO := .gazebo
+OLDEST := .venv-oldest
 CONDA := $(shell command -v micromamba || command -v mamba || command -v conda)
 
 # The rclpy wheels set this once they have prepared one environment's libraries.
@@ -23,7 +24,7 @@ endif
 
 RUN := $(VENV)/bin/python -m
 
-.PHONY: demo test lint test-gazebo overlay clean
+.PHONY: demo test lint test-gazebo test-oldest overlay clean
 
 demo: $(VENV)/runtime.done
 	$(RUN) circular_localization demo
@@ -36,13 +37,20 @@ lint: $(VENV)/test.done
 	$(RUN) ruff format --check
 	$(RUN) mypy
 
-# Gazebo comes from conda-forge and rclpy from the wheels, so a sourced ROS 2 is kept out.
-# A skip would hide a broken set-up, so here it is a failure.
+# Runs a command in the conda environment named next, with any sourced ROS 2 kept out.
 ALONE := env -u PYTHONPATH -u LD_LIBRARY_PATH -u AMENT_PREFIX_PATH -u ROS_DISTRO -u GZ_CONFIG_PATH \
-	-u RMW_IMPLEMENTATION PYTHONNOUSERSITE=1 "$(CONDA)" run -p "$(CURDIR)/$(GAZEBO)"
+	-u RMW_IMPLEMENTATION PYTHONNOUSERSITE=1 "$(CONDA)" run -p
+IN_GAZEBO := $(ALONE) "$(CURDIR)/$(GAZEBO)"
+IN_OLDEST := $(ALONE) "$(CURDIR)/$(OLDEST)"
 
+# Gazebo comes from conda-forge and rclpy from the wheels.
+# A skip would hide a broken set-up, so here it is a failure.
 test-gazebo: $(GAZEBO)/test.done
-	$(ALONE) env CIRCULAR_LOCALIZATION_NEED_GAZEBO=1 python -m pytest -raP test/gazebo
+	$(IN_GAZEBO) env CIRCULAR_LOCALIZATION_NEED_GAZEBO=1 python -m pytest -raP test/gazebo
+
+# The tests that need no ROS 2, on the Python and libraries of Humble's Ubuntu 22.04.
+test-oldest: $(OLDEST)/test.done
+	$(IN_OLDEST) python -m pytest $(addprefix --ignore=test/,ros launch gazebo) $(PYTEST_ARGS)
 
 # Launch files find the package through the ament index.
 overlay:
@@ -78,5 +86,13 @@ $(GAZEBO)/conda.done:
 	touch $@
 
 $(GAZEBO)/test.done: $(GAZEBO)/conda.done setup.py
-	$(ALONE) python -m pip install --quiet --editable ".[ros]" hypothesis pytest
+	$(IN_GAZEBO) python -m pip install --quiet --editable ".[ros]" hypothesis pytest
+	touch $@
+
+$(OLDEST)/test.done: setup.py
+	@test -n "$(CONDA)" || { echo "Python 3.10 comes from conda-forge: install micromamba, mamba or conda."; exit 2; }
+	rm -rf $(OLDEST)
+	"$(CONDA)" create --yes --quiet -p "$(CURDIR)/$(OLDEST)" --override-channels -c conda-forge python=3.10 pip
+	$(IN_OLDEST) python -m pip install --quiet --editable . numpy==1.21.5 scipy==1.8.0 matplotlib==3.5.1 \
+		numba==0.57.1 rosbags==0.11.7 hypothesis pytest==8.4.2
 	touch $@

@@ -49,4 +49,5 @@ jobs:
         with:
           python-version: "3.11"
       - run: make test
+      - run: make test-oldest
       - run: make test-gazebo
