@@ -2,7 +2,15 @@
 
 from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import Covariance, Estimate
-from circular_localization.core.events import Fix, InitialPose, Odometry, Scan, Sighting
+from circular_localization.core.events import (
+    DetailedSighting,
+    Fix,
+    Gyro,
+    InitialPose,
+    Odometry,
+    Scan,
+    Sighting,
+)
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import Status
 from circular_localization.core.settings import Settings
@@ -13,8 +21,10 @@ from circular_localization.tracking.localizer import Localizer
 
 __all__ = [
     "Covariance",
+    "DetailedSighting",
     "Estimate",
     "Fix",
+    "Gyro",
     "InitialPose",
     "InputError",
     "LandmarkMap",

@@ -18,12 +18,53 @@ class Odometry(NamedTuple):
     pose: Pose | None = None
 
 
+class Gyro(NamedTuple):
+    """The turn rate about the base frame's vertical, counter-clockwise, bias and all."""
+
+    time: float
+    omega: float
+
+
 class Sighting(NamedTuple):
     """A landmark in the sensor's level frame. `id` is None where the detector gives none."""
 
     id: str | None
     range: float
     bearing: float
+
+
+class DetailedSighting(NamedTuple):
+    """A sighting that says less than a `Sighting`, or more. None means not measured.
+
+    A range with no bearing is the slant distance. `yaw` is the direction of a tag's outward
+    normal in the sensor's level frame: near π for a tag straight ahead that faces the sensor.
+    """
+
+    id: str | None
+    range: float | None = None
+    bearing: float | None = None
+    class_name: str | None = None
+    yaw: float | None = None
+
+
+AnySighting = Sighting | DetailedSighting
+
+
+def sighting_of(
+    landmark_id: str | None,
+    distance: float | None,
+    bearing: float | None,
+    class_name: str | None = None,
+    yaw: float | None = None,
+) -> AnySighting:
+    """A plain `Sighting` wherever that says everything."""
+    if distance is None or bearing is None or class_name is not None or yaw is not None:
+        return DetailedSighting(landmark_id, distance, bearing, class_name, yaw)
+    return Sighting(landmark_id, distance, bearing)
+
+
+def detailed(sighting: AnySighting) -> DetailedSighting:
+    return sighting if isinstance(sighting, DetailedSighting) else DetailedSighting(*sighting)
 
 
 class Scan(NamedTuple):
@@ -34,7 +75,7 @@ class Scan(NamedTuple):
     """
 
     time: float
-    sightings: tuple[Sighting, ...]
+    sightings: tuple[AnySighting, ...]
     sensor: str = DEFAULT_SENSOR
     mount: Pose | None = None
 
@@ -63,4 +104,4 @@ class InitialPose(NamedTuple):
     covariance: Covariance | None = None
 
 
-Event = Odometry | Scan | Fix | InitialPose
+Event = Odometry | Gyro | Scan | Fix | InitialPose

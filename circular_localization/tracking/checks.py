@@ -3,7 +3,7 @@
 import numpy as np
 
 from circular_localization.core.estimate import Covariance, Estimate
-from circular_localization.core.events import Event, Fix, InitialPose, Odometry, Scan
+from circular_localization.core.events import Event, Fix, Gyro, InitialPose, Odometry, Scan
 from circular_localization.core.landmarks import FARTHEST_COORDINATE
 from circular_localization.core.settings import InitialPoseSettings
 from circular_localization.filters import gaussian
@@ -28,6 +28,8 @@ def well_typed(event: Event) -> Event | None:
         if isinstance(event, Scan):
             time, sightings, sensor, mount = event
             return tuple.__new__(Scan, (float(time), tuple(sightings), str(sensor), _pose(mount)))
+        if isinstance(event, Gyro):
+            return Gyro(float(event.time), float(event.omega))
         if isinstance(event, Fix):
             return Fix(float(event.time), *map(_optional, event[1:]))
         spread = None if event.covariance is None else Covariance(*map(float, event.covariance))

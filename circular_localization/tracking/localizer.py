@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 
 from circular_localization.core.estimate import Estimate, GridPhase, Velocity
-from circular_localization.core.events import Event, InitialPose, Odometry, Scan
+from circular_localization.core.events import Event, Gyro, InitialPose, Odometry, Scan
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import CheckedScan, Finding, ScanOutcome, Status, Verdict
 from circular_localization.core.settings import Settings
@@ -121,6 +121,8 @@ class Localizer:
                 if self._start is not None:
                     self._history.replace_belief(time, self._start)
                     self._start = None
+        elif isinstance(event, Gyro):
+            self.counts["unused_gyro"] += 1
         elif len(self._history) >= MOST_BUFFERED:
             self.counts["too_many"] += 1
         elif isinstance(event, Scan):

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from numbers import Real
 
-from circular_localization.core.events import Scan, Sighting
+from circular_localization.core.events import AnySighting, Scan, Sighting
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import CheckedScan
 from circular_localization.core.settings import SensorSettings, Settings
@@ -56,11 +56,11 @@ class ScanChecker:
         )
 
     def _usable(
-        self, sighting: Sighting, sensor: SensorSettings, time: float
+        self, sighting: AnySighting, sensor: SensorSettings, time: float
     ) -> tuple[Sighting, int | None] | None:
         try:
-            name, distance, bearing = sighting
-            name, distance, bearing = _as_id(name), float(distance), float(bearing)
+            name, distance, bearing = sighting[:3]
+            name, distance, bearing = _as_id(name), float(distance), float(bearing)  # type: ignore[arg-type]
         except UNUSABLE:
             name, distance, bearing = None, math.nan, math.nan
         corrected = distance * sensor.range_scale + sensor.range_offset

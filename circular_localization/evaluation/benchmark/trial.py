@@ -123,7 +123,9 @@ def _bare_estimates(
     yield 0.0, bare.estimate(belief)
     for count in range(1, _steps(scenario) + 1):
         belief = bare.predict(belief, step)
-        for name, distance, bearing in scans.get(count, ()):
+        for name, distance, bearing, *_ in scans.get(count, ()):
+            assert distance is not None
+            assert bearing is not None
             if distance > 0:  # noise can make it negative beside a landmark
                 seen = RangeBearing(points[name], distance, bearing, *variances)
                 belief = bare.update(belief, seen)

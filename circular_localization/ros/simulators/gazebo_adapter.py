@@ -9,7 +9,7 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import PointCloud2
 
 from circular_localization.core.errors import InputError
-from circular_localization.core.events import Sighting
+from circular_localization.core.events import AnySighting, Sighting
 from circular_localization.detectors.messages import planar_pose, stamp_of
 from circular_localization.ros.common.broadcaster import HAS_TF, StaticBroadcaster
 from circular_localization.ros.common.inbox import Inbox
@@ -70,7 +70,8 @@ class GazeboAdapter(Adapter):
                 scan = scan._replace(sightings=tuple(map(self._with_noise, scan.sightings)))
                 self._clouds.publish(cloud_of(scan, CAMERA_FRAME, self.landmarks))
 
-    def _with_noise(self, exact: Sighting) -> Sighting:
+    def _with_noise(self, exact: AnySighting) -> Sighting:
+        assert isinstance(exact, Sighting)
         normal = self.rng.normal
         return Sighting(
             exact.id, normal(exact.range, RANGE_SIGMA), normal(exact.bearing, BEARING_SIGMA)

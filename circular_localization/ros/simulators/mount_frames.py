@@ -4,7 +4,8 @@ import cmath
 import math
 from typing import Any
 
-from circular_localization.core.events import Scan, Sighting
+from circular_localization.core.errors import InputError
+from circular_localization.core.events import AnySighting, Scan, detailed, sighting_of
 from circular_localization.core.settings import Settings
 from circular_localization.maths.angles import angle_of
 from circular_localization.maths.se2 import Pose
@@ -39,8 +40,12 @@ class MountFrames:
         return scan._replace(sightings=tuple(_from_base(mount, s) for s in scan.sightings)), base
 
 
-def _from_base(mount: Pose, sighting: Sighting) -> Sighting:
-    if not (0 < sighting.range < math.inf and math.isfinite(sighting.bearing)):
+def _from_base(mount: Pose, sighting: AnySighting) -> AnySighting:
+    name, distance, bearing, class_name, yaw = detailed(sighting)
+    if distance is None or bearing is None:
+        raise InputError("playing a range or a bearing alone from a mounted sensor needs tf2_ros")
+    if not (0 < distance < math.inf and math.isfinite(bearing)):
         return sighting  # for the node to drop and count
-    seen = mount.apply(cmath.rect(sighting.range, sighting.bearing))
-    return Sighting(sighting.id, math.hypot(seen.real, seen.imag), angle_of(seen))
+    seen = mount.apply(cmath.rect(distance, bearing))
+    facing = None if yaw is None else yaw + mount.yaw
+    return sighting_of(name, math.hypot(seen.real, seen.imag), angle_of(seen), class_name, facing)

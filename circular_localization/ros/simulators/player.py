@@ -130,7 +130,7 @@ class Player:
             default = Covariance.from_sigmas(spread.position_sigma, spread.yaw_sigma)
             start = Estimate(event.pose, event.covariance or default)
             self._starts.publish(self._stamped(event.time or 0.0, start))
-        else:
+        elif isinstance(event, Fix):
             self._fixes.publish(self._stamped(event.time, _as_estimate(event)))
 
     def _reckon(self, odometry: Odometry) -> Pose:

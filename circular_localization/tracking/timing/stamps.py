@@ -7,7 +7,7 @@ odometry can show that, since one sensor may have a clock of its own.
 import math
 from collections import Counter
 
-from circular_localization.core.events import Fix, Odometry, Scan
+from circular_localization.core.events import Fix, Gyro, Odometry, Scan
 from circular_localization.core.settings import Settings
 
 FARTHEST_STAMP = 1e11  # s; a stamp in milliseconds is beyond it
@@ -16,7 +16,7 @@ _LONGEST_STEP = 60.0  # s between stamps of one clock, unless the odometry is sl
 _WITNESSES = 5  # rising odometry stamps that bear out a new clock
 _MOST_HELD = 1000
 
-Stamped = Odometry | Scan | Fix
+Stamped = Odometry | Gyro | Scan | Fix
 
 
 class StampGate:
