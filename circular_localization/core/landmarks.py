@@ -16,7 +16,7 @@ _NUMBERED = re.compile(
     r"(?:(?P<family>.*):"
     r"|(?P<kind>tag[0-9]{2}h[0-9]{1,2}(?=[-_ ])|aruco|beacon|anchor|reflector)[-_ ]?"
     r"|(?:(?:april|ar)[-_ ]?)?(?:tag|marker|fiducial|landmark|id)[-_ ]?)?"
-    r"0*(?P<number>[0-9]{1,30})",
+    r"0*(?P<number>[0-9]{1,30})(?:\.0)?",
     re.DOTALL | re.IGNORECASE,
 )
 
@@ -25,6 +25,10 @@ _Numbers = Sequence[float] | FloatArray
 
 def unnamed(place: int) -> str:
     return f"unnamed {place}"  # no detector sends this
+
+
+def is_unnamed(name: str) -> bool:
+    return name.startswith("unnamed ")
 
 
 def _numbered(name: str) -> tuple[str | None, str] | None:
@@ -115,6 +119,16 @@ class LandmarkMap:
             ]
             return owners[0] if len(owners) == 1 else None
         return place
+
+    def is_shared(self, landmark_id: str) -> bool:
+        """Whether several landmarks bear this id, and so are named `7 (1)`, `7 (2)` and so on."""
+        return self._shared is not None and self._shared.find(landmark_id) is not None
+
+    @cached_property
+    def _shared(self) -> "LandmarkMap | None":
+        names = [name.removesuffix(" (2)") for name in self.ids if name.endswith(" (2)")]
+        names = [name for name in names if f"{name} (1)" in self._places]
+        return LandmarkMap(names, np.zeros((len(names), 2))) if names else None
 
     @cached_property
     def _numbers(self) -> dict[str, list[tuple[str | None, int]]]:

@@ -57,7 +57,7 @@ class MessageReader:
         frames: StaticFrames | None = None,
     ) -> None:
         self._settings = settings
-        self._landmarks = landmarks
+        self.landmarks = landmarks
         self._base = frame_name(settings.base_frame_id)
         self._map = frame_name(settings.global_frame_id)
         self._world_frames = (self._map, frame_name(settings.odom_frame_id))
@@ -145,13 +145,13 @@ class MessageReader:
             mount: Pose | None = frame.mount
         else:
             frame, mount = self._placement(sensor, frame_name(header.frame_id), adapter.is_camera)
-        sightings = tuple(adapter.read(message, frame, self._landmarks))
+        sightings = tuple(adapter.read(message, frame, self.landmarks))
         time = stamp_of(header) or stamp_of(message.header) or self._odometry_time
         return Scan(time, sightings, sensor, mount)
 
     def _tag_scans(self, sensor: str, message: Any) -> list[Scan]:
         seen: dict[tuple[str, float], list[tuple[str, Any]]] = {}
-        for tag, stamped in adapters.tags_in(message, self._landmarks):
+        for tag, stamped in adapters.tags_in(message, self.landmarks):
             camera = frame_name(stamped.header.frame_id)
             if camera in self._world_frames:  # someone draws the map, which is not a sighting
                 continue

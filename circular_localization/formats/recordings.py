@@ -26,7 +26,15 @@ def open_recording(
     robot: int | None = None,
 ) -> Recording:
     """`landmarks` replace the recording's own. `robot` chooses among MRCLAM's."""
-    path = Path(path)
+    recording = _opened(Path(path), settings, landmarks, robot)
+    if recording.landmarks:
+        recording.notes.extend(f"warning: {note}" for note in recording.landmarks.notes)
+    return recording
+
+
+def _opened(
+    path: Path, settings: Settings, landmarks: LandmarkMap | None, robot: int | None
+) -> Recording:
     if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises for some names)
         raise InputError(f"{path}: does not exist; a recording is {_KINDS}")
     files = files_in(path) if path.is_dir() else {}

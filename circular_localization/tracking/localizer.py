@@ -13,6 +13,7 @@ from circular_localization.diagnostics.health import Health
 from circular_localization.filters.paper.lattice import Lattice
 from circular_localization.maths.se2 import Pose
 from circular_localization.tracking import checks
+from circular_localization.tracking.map_change import agree_around
 from circular_localization.tracking.scans import ScanChecker
 from circular_localization.tracking.state import State
 from circular_localization.tracking.timing.history import History
@@ -90,6 +91,17 @@ class Localizer:
     def search_again(self) -> None:
         """Gives up the belief. Until the robot is found, the covariance spans the map."""
         self._replace_belief(None, None)
+
+    def change_map(self, landmarks: LandmarkMap) -> None:
+        """Goes on from the pose if both maps agree around it, and else searches the new map."""
+        estimate = self.estimate_at(self._gate.latest) if self.status is Status.TRACKING else None
+        old, self.landmarks = self.landmarks, landmarks
+        self._tracker = Tracker(landmarks, self.settings)
+        self.restart()
+        if estimate and agree_around(estimate.pose.position, old, landmarks):
+            self.add(InitialPose(None, estimate.pose))
+        else:
+            self.search_again()
 
     def restart(self, *, keep_findings: bool = False) -> None:
         """Starts afresh, as when the clock has gone back."""

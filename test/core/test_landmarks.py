@@ -45,6 +45,7 @@ def test_a_map_keeps_its_order_and_its_heights():
         (["tag36h11"], "11", None),
         (["dock_7"], "7", None),
         (["7"], "barcode 7", None),
+        (["7.0", "7.1"], "7", 0),
         (["7"], "-7", None),
         (["7"], "7\n", None),
     ],

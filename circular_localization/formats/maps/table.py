@@ -17,7 +17,7 @@ def read(draft: Draft, text: str) -> None:
         raise draft.refusal("", f"has more rows than the limit of {MOST_LANDMARKS:,} landmarks")
     table = read_table(draft.path, text, COLUMNS, draft.metres)
     ids = _ids(draft, text, table)
-    if tracks.fits_eufs(ids):
+    if tracks.fits_eufs(ids, table.other_titles):
         tracks.read_eufs(draft, text)
         return
     for line in table.summaries:

@@ -27,9 +27,11 @@ _NOT_CONES = ("car_start", "midpoint", "invisible", "timekeeping", "tk_device")
 _VARIANCES = [Column(f"{axis}_variance", "", {"": 1.0}, False, True) for axis in "xy"]
 
 
-def fits_eufs(tags: Sequence[str]) -> bool:
-    """`tags` are the cells of what would be the id column."""
-    return sum(tag.lower() == "blue" for tag in tags) > 1 and "yellow" in map(str.lower, tags)
+def fits_eufs(tags: Sequence[str], other_titles: Sequence[str]) -> bool:
+    """`tags` are the cells of what would be the id column. In other maps none repeats."""
+    colours = [tag.lower() for tag in tags if tag.lower() in _CLASSES]
+    has_its_columns = {"direction", "xy_covariance"} <= set(other_titles)
+    return len(set(colours)) < len(colours) or (has_its_columns and bool(colours))
 
 
 def read_eufs(draft: Draft, text: str) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry, Path
-from visualization_msgs.msg import MarkerArray
+from visualization_msgs.msg import Marker, MarkerArray
 
 from circular_localization.core.estimate import Estimate
 from circular_localization.core.outcomes import ScanOutcome
@@ -39,6 +39,11 @@ class Views:
         self._truth: deque[Any] = deque(maxlen=_MOST_PATH_POINTS)
         self._path: deque[Any] = deque(maxlen=_MOST_PATH_POINTS)
         self._markers_due = self._path_due = -math.inf
+
+    def change_map(self) -> None:
+        self._landmarks = markers.LandmarkMarkers(self._localizer.landmarks)
+        self._marker_publisher.publish(MarkerArray(markers=[Marker(action=Marker.DELETEALL)]))
+        self.restart()
 
     def restart(self) -> None:
         self._scans.clear()

@@ -38,6 +38,9 @@ class Inputs:
         self.odom_frame.restart()
         self.initial_poses.restart()
 
+    def change_map(self) -> None:
+        self._reader.landmarks = self._localizer.landmarks
+
     def findings(self, now: float) -> list[Finding]:
         findings = self._reader.findings() + self.inbox.findings() + self.initial_poses.findings()
         if now == 0:

@@ -96,12 +96,25 @@ class LocalizationNode(LifecycleNode):
             settings = self._settings.updated(values)
             if settings.sensor_names != self._settings.sensor_names:
                 raise InputError("sensor_names can be set only when the node is started")
-            if self._session is not None and settings != self._settings:
-                raise InputError("parameters are read at configure: deactivate and clean up first")
+            if self._session is not None:
+                self._change_session(self._session, values)
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         self._settings = settings
         return SetParametersResult(successful=True)
+
+    def _change_session(self, session: Session, values: dict[str, object]) -> None:
+        """Only the map can change. Naming the same file again reads it anew."""
+        of_map = {name: value for name, value in values.items() if name.startswith("landmark_map")}
+        settings = self._settings.updated(of_map)
+        if settings != self._settings.updated(values):
+            raise InputError("parameters are read at configure: deactivate and clean up first")
+        if "landmark_map" in values or settings != self._settings:
+            try:
+                session.change_map(settings)
+            except InputError as error:
+                self.get_logger().error(f"the old map stays in use: {error}")
+                raise
 
     def _survive_invalid_transitions(self) -> None:
         """Up to Jazzy rclpy raises for one, and leaves the caller with no answer."""

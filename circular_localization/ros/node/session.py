@@ -1,6 +1,7 @@
 """Joins the topics to a `Localizer`, from configure until cleanup."""
 
 import math
+import os
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from circular_localization.ros.common.clocks import steady_timer
 from circular_localization.ros.common.messages import seconds_now
 from circular_localization.ros.display.views import Views
 from circular_localization.ros.nav2.bond import HAS_BOND, Heartbeat
+from circular_localization.ros.nav2.load_map import offer_load_map
 from circular_localization.ros.node.diagnostics import Diagnostics
 from circular_localization.ros.node.inputs import Inputs
 from circular_localization.ros.node.outputs import Outputs
@@ -50,10 +52,27 @@ class Session:
         self._offer_services()
         node.create_timer(1 / settings.rate, self._tick)
         steady_timer(node, 1.0, self._report)
-        node.get_logger().info(
+        self._announce(settings)
+
+    def change_map(self, settings: Settings) -> None:
+        """To the one that `settings` name. Raises InputError, and then nothing has changed."""
+        if not os.path.isfile(os.path.expanduser(settings.landmark_map)):  # noqa: PTH111, PTH113
+            raise InputError(f"there is no file {settings.landmark_map[:1000]!r}")  # a pipe blocks
+        landmarks = _configured_map(settings)
+        self._catch_up()
+        self._localizer.change_map(landmarks)
+        self._inputs.change_map()
+        self._views.change_map()
+        self._announce(settings)
+
+    def _announce(self, settings: Settings) -> None:
+        landmarks, logger = self._localizer.landmarks, self._node.get_logger()
+        logger.info(
             f"the {settings.filter} filter, with {len(landmarks):,} landmark(s) "
             f"from {settings.landmark_map}"
         )
+        for note in landmarks.notes:
+            logger.warning(note)
 
     def activate(self) -> None:
         self._is_active = True
@@ -140,6 +159,7 @@ class Session:
 
         self._node.create_service(Empty, "reinitialize_global_localization", search_again)
         self._node.create_service(Empty, "request_nomotion_update", update)
+        offer_load_map(self._node)
         if find_spec("nav2_msgs"):
             from nav2_msgs.srv import SetInitialPose
 
