@@ -13,7 +13,9 @@ from circular_localization.core.errors import InputError
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 REPORT_SUFFIXES = (".html", ".htm")
-RECORDING_TABLES = ("odometry.csv", "sightings.csv", "landmarks.csv", "fixes.csv", "truth.csv")
+RECORDING_TABLES = tuple(
+    f"{name}.csv" for name in ("odometry", "gyro", "sightings", "landmarks", "fixes", "truth")
+)
 _LOG_INTERVAL = 10.0  # s
 
 

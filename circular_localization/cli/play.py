@@ -93,7 +93,7 @@ def _play(node: Any, inputs: options.Inputs, arguments: argparse.Namespace) -> N
             played += step
             if truth and played >= truth_due and truth.times[0] <= now <= truth.times[-1]:
                 truth_due = played + _TRUTH_PERIOD
-                player.publish_truth(now, Pose(*truth.poses_at(np.array([now]))[0]))
+                player.publish_truth(now, Pose(*np.nan_to_num(truth.poses_at(np.array([now]))[0])))
 
         events = Timeline(settings).follow(recording.events())
         if arguments.duration:

@@ -15,7 +15,8 @@ class Recording:
     events: Callable[[], Iterator[Event]]
     duration: float  # s, roughly; for progress bars
     landmarks: LandmarkMap | None = None
-    # Rows of time, x, y, yaw. A function, so that what must not read the truth never loads it.
+    # Rows of time, x, y, yaw; the yaw is NaN throughout if it was not measured. A function, so
+    # that what must not read the truth never loads it.
     truth: Callable[[], FloatArray | None] = lambda: None
     # What the file itself says, such as a sensor's mount. The user's parameters override it.
     parameters: Mapping[str, object] = field(default_factory=dict)

@@ -1,7 +1,7 @@
 """Errors against the truth.
 
 Estimates are rows as in the estimates file: time, x, y, yaw and the six covariance terms.
-Truth is rows of time, x, y, yaw in time order.
+Truth is rows of time, x, y, yaw in time order. One whose yaw is NaN scores the position alone.
 """
 
 import math
@@ -22,8 +22,8 @@ class Score(NamedTuple):
     position_mean: float  # m
     position_rmse: float  # m
     position_max: float  # m
-    yaw_rmse: float  # rad
-    anees: float  # mean NEES / 3: 1 is honest, more is overconfident
+    yaw_rmse: float  # rad; NaN if the truth has no yaw
+    anees: float  # mean NEES for each degree of freedom: 1 is honest, more is overconfident
 
 
 class Errors(NamedTuple):
@@ -43,6 +43,7 @@ class Errors(NamedTuple):
 class Truth:
     def __init__(self, rows: FloatArray):
         self.times = np.ascontiguousarray(rows[:, 0])
+        self.has_yaw = not np.isnan(rows[:, 3]).all()
         self._columns = np.array([rows[:, 1], rows[:, 2], np.unwrap(rows[:, 3])])
 
     @classmethod
@@ -72,7 +73,7 @@ def sigmas(estimates: FloatArray) -> FloatArray:
 
 
 def nees(offsets: FloatArray, covariances: FloatArray) -> FloatArray:
-    """eᵀP⁻¹e for each row; infinite where P is not positive definite."""
+    """eᵀP⁻¹e for each row, leaving out a yaw of NaN; infinite where P is not positive definite."""
     x, y, yaw = offsets.T
     xx, xy, xt, yy, yt, tt = covariances.T
     # P = LDLᵀ by hand: unlike a batched solver, one bad row does not fail the others.
@@ -80,7 +81,8 @@ def nees(offsets: FloatArray, covariances: FloatArray) -> FloatArray:
         y_given_x, yy_given_x, yt_given_x = y - xy / xx * x, yy - xy * xy / xx, yt - xy * xt / xx
         yaw_given_both = yaw - xt / xx * x - yt_given_x / yy_given_x * y_given_x
         tt_given_both = tt - xt * xt / xx - yt_given_x**2 / yy_given_x
-        total = x * x / xx + y_given_x**2 / yy_given_x + yaw_given_both**2 / tt_given_both
+        of_yaw = np.where(np.isnan(yaw), 0.0, yaw_given_both**2 / tt_given_both)
+        total = x * x / xx + y_given_x**2 / yy_given_x + of_yaw
         return np.where((xx > 0) & (yy_given_x > 0) & (tt_given_both > 0), total, np.inf)
 
 
@@ -109,7 +111,8 @@ class Scorer:
             return None
         distance, square, yaw_square, mean_nees = (self._sums / self._count).tolist()
         span = self._last - self._first
-        return Score(span, distance, square**0.5, self._largest, yaw_square**0.5, mean_nees / 3)
+        anees = mean_nees / (2 if math.isnan(yaw_square) else 3)
+        return Score(span, distance, square**0.5, self._largest, yaw_square**0.5, anees)
 
 
 def score(estimates: FloatArray, truth: FloatArray, since: float = -math.inf) -> Score | None:

@@ -131,7 +131,8 @@ def draw_errors(panels: Sequence[Axes], errors: Errors, origin: float) -> None:
         axes.fill_between(times, -3 * bound, 3 * bound, label="3σ bound", **band)
         axes.plot(times, offsets, color=BLUE, linewidth=0.8, label="error")
         # A search's first wide bounds would flatten all the rest.
-        reach = max(3 * np.percentile(bound, 90), np.percentile(np.abs(offsets), 99))
+        sizes = np.nan_to_num(np.abs(offsets))  # a truth may have no yaw
+        reach = max(3 * np.percentile(bound, 90), np.percentile(sizes, 99))
         axes.set(ylabel=label, ylim=(-1.3 * reach, 1.3 * reach))
     legend_above(panels[0])
     panels[-1].set_xlabel("time (s)")

@@ -176,7 +176,13 @@ def true_start(recording: Recording, settings: Settings) -> Pose:
             f"{recording.name}: --start truth needs the truth at the first odometry stamp, "
             f"{time:.3f} s, but the nearest is {apart:.1f} s away"
         )
-    return Pose(*truth.poses_at(np.array([time]))[0].tolist())
+    start = Pose(*truth.poses_at(np.array([time]))[0].tolist())
+    if not truth.has_yaw:
+        raise InputError(
+            f"{recording.name}: --start truth needs a yaw, and this truth has only positions; "
+            f"give --start={start.x:.3f},{start.y:.3f},YAW, or leave --start out to search"
+        )
+    return start
 
 
 def _no_odometry(recording: Recording) -> InputError:

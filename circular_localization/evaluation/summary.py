@@ -47,9 +47,10 @@ def _errors(run: Run) -> list[str]:
         )
     seconds, mean, rmse, largest, yaw_rmse, anees = run.score
     position = f"RMSE {rmse:.4f} m, mean {mean:.4f} m, largest {largest:.4f} m"
+    heading = "the truth has no yaw" if math.isnan(yaw_rmse) else f"RMSE {yaw_rmse:.4f} rad"
     return [
         _line("Position error", f"{position}, over {seconds:,.1f} s"),
-        _line("Heading error", f"RMSE {yaw_rmse:.4f} rad"),
+        _line("Heading error", heading),
         _line("ANEES", f"{anees:.3f} (1 is honest, more is overconfident)"),
     ]
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from circular_localization.formats.numbers import LENGTH, Units
+from circular_localization.formats.numbers import LENGTH, TIME, Units
 
 _BRACKETED = re.compile(r"(.*?)[(\[{]\s*(?:in\s+)?(.*?)\s*[)\]}]")
 _SUFFIXED = re.compile(r"(.*?)(?:\s+in)?[\s_/,]+(\S+)")
@@ -20,6 +20,10 @@ class Column(NamedTuple):
     units: Units | None = None  # None for text
     required: bool = True
     may_be_empty: bool = False
+    unless: str = ""  # a required column may be missing where this one is there
+
+
+TIME_COLUMN = Column("time", "| t timestamp stamp", TIME)
 
 
 class Heading(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circular_localization.core.estimate import FloatArray
-from circular_localization.core.events import Event, Scan, Sighting
+from circular_localization.core.events import AnySighting, Event, Scan
 
 
 def stamp_order(times: FloatArray) -> NDArray[np.intp]:
@@ -21,8 +21,12 @@ def in_stamp_order(rows: FloatArray) -> FloatArray:
 
 
 def usable_truth(rows: FloatArray) -> FloatArray | None:
-    """The finite rows of time, x, y and yaw, in order; None if there are none."""
-    rows = rows[np.isfinite(rows).all(axis=1)]
+    """The finite rows of time, x, y and yaw, in order; None if there are none.
+
+    A truth that never has a yaw keeps its NaN, and is of the position alone.
+    """
+    finite = np.isfinite(rows)
+    rows = rows[finite[:, : 3 if np.isnan(rows[:, 3]).all() else 4].all(axis=1)]
     return in_stamp_order(rows) if len(rows) else None
 
 
@@ -42,9 +46,9 @@ def merged(*streams: Iterable[Event]) -> Iterator[Event]:
     return heapq.merge(*streams, key=stamp)
 
 
-def scans_from(rows: Iterable[tuple[float, str, Sighting]]) -> Iterator[Scan]:
+def scans_from(rows: Iterable[tuple[float, str, AnySighting]]) -> Iterator[Scan]:
     """Rows of time, sensor and sighting, in order. A scan is one sensor's at one time."""
-    now, seen = 0.0, dict[str, list[Sighting]]()
+    now, seen = 0.0, dict[str, list[AnySighting]]()
     for time, sensor, sighting in rows:
         if time != now:
             yield from (Scan(now, tuple(group), name) for name, group in seen.items())

@@ -120,14 +120,14 @@ class _TableReader:
             raise self._refusal(line, f"{error}; is a quote left open?") from None
 
     def _find_header(self, headings: HeadingReader) -> _Header:
-        required = [column.name for column in headings.columns if column.required]
+        required = [column for column in headings.columns if column.required]
         nearest: tuple[int, list[str]] | None = None
         for separator in _SEPARATORS:
             for line, titles in islice(self._rows(separator), DEEPEST_HEADER):
                 if separator == " ":
                     titles = _spaced_titles(titles)
                 found = headings.locate(titles)
-                missing = [name for name in required if name not in found]
+                missing = [c.name for c in required if not {c.name, c.unless} & found.keys()]
                 if not missing:
                     return self._checked_header(separator, line, titles, found)
                 if found and (not nearest or len(missing) < len(nearest[1])):

@@ -51,3 +51,11 @@ def test_scoring_in_pieces_equals_scoring_at_once():
     for piece in np.split(estimates, [0, 7, 60]):
         scorer.add(Truth(truth).errors(piece))
     assert scorer.score() == pytest.approx(score(estimates, truth))
+
+
+def test_a_truth_with_no_yaw_scores_the_position_alone():
+    truth = np.array([[0.0, 0.0, 0.0, np.nan], [0.2, 0.0, 0.0, np.nan]])
+    estimate = np.array([[0.1, 0.3, 0.4, 2.0, 0.09, 0.0, 0.1, 0.04, 0.0, 1.0]])
+    found = score(estimate, truth)
+    assert (found.position_rmse, found.anees) == pytest.approx((0.5, (1 + 4) / 2))
+    assert np.isnan(found.yaw_rmse)

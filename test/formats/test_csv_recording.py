@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from circular_localization.core.errors import InputError
-from circular_localization.core.events import Fix, Odometry, Scan, Sighting
+from circular_localization.core.events import DetailedSighting, Fix, Gyro, Odometry, Scan, Sighting
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.recording import Recording
 from circular_localization.core.settings import Settings
@@ -87,6 +87,61 @@ def test_values_that_are_not_finite_are_passed_on(opened):
     assert second == Odometry(1, math.inf, 0, 0)
 
 
+def seen_in(recording):
+    return [each for e in recording.events() if isinstance(e, Scan) for each in e.sightings]
+
+
+@pytest.mark.parametrize(
+    ("rows", "seen"),
+    [
+        ("time,id,range\n1,7,2", DetailedSighting("7", range=2)),
+        ("time,id,range,bearing\n1,7,2,", DetailedSighting("7", range=2)),
+        ("time;id;Bearing [deg]\n1;7;180", DetailedSighting("7", bearing=math.pi)),
+        ("time,range,bearing,Colour\n1,2,3,blue", DetailedSighting(None, 2, 3, "blue")),
+        ("time,id,range,bearing,class,yaw\n1,7,2,3,,-1", DetailedSighting("7", 2, 3, yaw=-1)),
+        ("time,id,range,bearing,class,yaw\n1,7,2,3,,nan", Sighting("7", 2, 3)),
+        ("time,id,range,bearing,yaw\n1,7,2,3,north", Sighting("7", 2, 3)),
+    ],
+)
+def test_a_sighting_may_say_less_or_more(opened, rows, seen):
+    assert seen_in(opened(sightings=rows)) == [seen]
+
+
+def test_an_empty_cell_is_a_dropped_reading_unless_all_of_the_sensors_are(opened):
+    rows = "time,id,range,bearing,sensor\n1,7,2,,uwb\n2,7,2,,laser\n3,7,2,1,laser\n4,7,,,dead"
+    uwb, dropped, whole, dead = seen_in(opened(sightings=rows))
+    assert (uwb, whole) == (DetailedSighting("7", range=2), Sighting("7", 2, 1))
+    assert np.isnan([dropped.bearing, dead.range, dead.bearing]).all()
+
+
+def test_a_bearing_under_an_unknown_title_is_not_lost_in_silence(opened):
+    (note,) = opened(sightings="time,id,range,phi\n1,7,2,1").notes
+    assert note == "sensor main: gives no bearing (columns not used: 'phi')"
+
+
+def test_a_gyro_can_supply_the_turn(opened):
+    recording = opened(odometry="time,v\n1,2", gyro="t,gyro_z [deg/s]\n1,180\n0.5,0")
+    assert list(recording.events())[:3] == [Gyro(0.5, 0), Odometry(1, 2, 0), Gyro(1, math.pi)]
+
+
+def test_each_kind_of_sensor_comes_back_as_written(tmp_path):
+    events = [
+        Odometry(0, 1, 0),
+        Gyro(0, 0.25),
+        Scan(1, (DetailedSighting("7", range=2),), "uwb"),
+        Scan(2, (DetailedSighting("7", bearing=-1),), "eye"),
+        Scan(3, (DetailedSighting(None, 2, 1, "=blue"), DetailedSighting("7", 2, 1, yaw=3))),
+    ]
+    truth = np.array([[0.0, 1.0, 2.0, math.nan]])
+    write_recording(tmp_path, Recording("", lambda: iter(events), 1, truth=lambda: truth))
+    back = open_recording(tmp_path, Settings())
+    assert list(back.events()) == events
+    np.testing.assert_equal(back.truth(), truth)
+    write_recording(tmp_path, Recording("", lambda: iter(events[::2][:2]), 1))
+    assert (tmp_path / "sightings.csv").read_text().startswith("time,id,range,sensor\n")
+    assert not (tmp_path / "gyro.csv").exists()
+
+
 def test_a_fix_may_lack_components(opened):
     fixes = "time,x,y,yaw,sigma_x,sigma_y,sigma_yaw\n2,,,0.5,9,,0.1\n"
     assert list(opened(fixes=fixes).events())[-1] == Fix(2, yaw=0.5, sigma_yaw=0.1)
@@ -107,6 +162,8 @@ def test_the_truth_is_read_only_when_asked_for(opened):
         ({"odometry": "time,v,omega\n0,1,0\n1,0."}, r"odometry\.csv, line 3: has 2 cells"),
         ({"odometry": "time,v,omega\n0,fast,0\n"}, r"odometry\.csv, line 2: v: 'fast' is not"),
         ({"sightings": None}, r"no sightings\.csv"),
+        ({"sightings": "time,id\n1,7\n"}, "the header has no column range or bearing"),
+        ({"sightings": "time,range,bearing\n1,7,0\n"}, "the header has no column id"),
         ({"fixes": "time,x,y\n1,2,3\n"}, r"fixes\.csv, line 2: x needs a sigma_x"),
         ({"odometry": None}, "is not a recording"),
     ],

@@ -68,7 +68,8 @@ def _headline_figures(run: Run) -> dict[str, str]:
     figures, residuals = {}, run.residuals
     if run.score:
         figures["Position RMSE"] = f"{run.score.position_rmse:.3f} m"
-        figures["Heading RMSE"] = f"{run.score.yaw_rmse:.3f} rad"
+        if run.truth and run.truth.has_yaw:
+            figures["Heading RMSE"] = f"{run.score.yaw_rmse:.3f} rad"
         figures["ANEES (1 is honest)"] = f"{run.score.anees:,.2f}"
     if len(residuals):
         figures["Median range residual"] = f"{residuals.range_median:.3f} m"
