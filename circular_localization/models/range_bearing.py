@@ -16,9 +16,12 @@ Gradient = tuple[Number, Number, Number]
 def observe(
     position: Number, yaw: Number, landmark: Number, mount: Pose
 ) -> tuple[Number, Number, Gradient, Gradient]:
-    """The range and the unwrapped bearing that a sensor should see, and their gradients."""
+    """The range and the unwrapped bearing that a sensor should see, and their gradients.
+
+    Any of the numbers may be an array, the mount's too.
+    """
     x, y, facing = mount
-    arm = (x + 1j * y) * unit(yaw) if x or y else 0j
+    arm = (x + 1j * y) * unit(yaw) if type(x) is not float or x or y else 0j
     offset = landmark - position - arm
     offset = offset + (offset == 0) * 1e-100
     distance, direction = abs(offset), angle_of(offset)

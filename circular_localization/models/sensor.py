@@ -3,9 +3,11 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from circular_localization.core.events import Sighting
 from circular_localization.core.settings import SensorSettings
-from circular_localization.maths.angles import unit, wrap
+from circular_localization.maths.angles import Number, unit, wrap
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.range_bearing import RangeBearing
 
@@ -48,7 +50,7 @@ class SensorModel(NamedTuple):
         depth = distance * _cosine(bearing) ** self.range_as_depth
         return (depth - self.range_offset) / self.range_scale, wrap(bearing) / self.bearing_scale
 
-    def by_corrections(self, distance: float, bearing: float) -> tuple[tuple[float, ...], ...]:
+    def by_corrections(self, distance: Number, bearing: Number) -> tuple[tuple[Number, ...], ...]:
         """How the residuals of range and of bearing fall as each correction of a reading grows.
 
         Give the predicted values. The measured ones carry noise, which would bias a fit.
@@ -56,16 +58,17 @@ class SensorModel(NamedTuple):
         bearing, cosine = wrap(bearing), _cosine(bearing)
         stretch, seen = cosine**-self.range_as_depth, bearing / self.bearing_scale
         reported = (distance / stretch - self.range_offset) / self.range_scale
-        slant = self.range_as_depth * math.tan(bearing) if cosine > _LEAST_COSINE else 0.0
+        maths = np if type(bearing) is np.ndarray else math
+        slant = self.range_as_depth * maths.tan(bearing) * (cosine > _LEAST_COSINE)
         return (
-            (-reported * stretch, -stretch, distance * math.log(cosine), -distance * slant * seen),
+            (-reported * stretch, -stretch, distance * maths.log(cosine), -distance * slant * seen),
             (0.0, 0.0, 0.0, -seen),
         )
 
-    def by_mount(self, yaw: float, mount: Pose) -> tuple[tuple[float, ...], ...]:
+    def by_mount(self, yaw: Number, mount: Pose) -> tuple[tuple[Number, ...], ...]:
         """The move of the base's x, y and yaw that has the effect of each mount correction."""
         ahead = unit(yaw + mount.yaw - self.mount_correction.yaw)
-        arm = mount.position * unit(yaw)
+        arm = (mount.x + 1j * mount.y) * unit(yaw)
         return (ahead.real, -ahead.imag, arm.imag), (ahead.imag, ahead.real, -arm.real), (0, 0, 1)
 
     def repetition(self, elapsed: float) -> tuple[float, float]:
@@ -81,16 +84,19 @@ class SensorModel(NamedTuple):
 
 
 def correct(
-    sensor: SensorModel, distance: float, bearing: float
-) -> tuple[float, float, float, float]:
+    sensor: SensorModel, distance: Number, bearing: Number
+) -> tuple[Number, Number, Number, float]:
     """The corrected range and bearing, and their variances."""
     bearing = wrap(bearing) * sensor.bearing_scale
     distance = distance * sensor.range_scale + sensor.range_offset
     if sensor.range_as_depth != 0.0:
-        distance /= max(math.cos(bearing), _LEAST_COSINE) ** sensor.range_as_depth
+        distance /= _cosine(bearing) ** sensor.range_as_depth
     range_variance = sensor.range_sigma**2 + (sensor.range_sigma_per_metre * distance) ** 2
     return distance, bearing, range_variance, sensor.bearing_sigma**2
 
 
-def _cosine(bearing: float) -> float:
-    return max(math.cos(bearing), _LEAST_COSINE)
+def _cosine(bearing: Number) -> Number:
+    if type(bearing) is np.ndarray:
+        return np.maximum(np.cos(bearing), _LEAST_COSINE)
+    cosine = math.cos(bearing)
+    return cosine if cosine > _LEAST_COSINE else _LEAST_COSINE

@@ -14,8 +14,8 @@ from circular_localization.maths.se2 import Pose
 from circular_localization.models import corrections
 from circular_localization.models.motion import MotionModel, Travel
 from circular_localization.models.partial import Bearing, Range
-from circular_localization.models.range_bearing import RangeBearing
-from circular_localization.models.sensor import SensorModel
+from circular_localization.models.range_bearing import RangeBearing, observe
+from circular_localization.models.sensor import SensorModel, correct
 
 POSE, MOUNT, LANDMARK = Pose(1.0, -2.0, 0.4), Pose(0.4, -0.2, 0.3), 3 + 2j
 READING, MOUNTING = (1.1, -0.2, 0.7, 0.9), (0.1, -0.05, 0.2)
@@ -110,3 +110,23 @@ def test_a_slant_range_or_a_bearing_alone(kind):
     yaws = np.linspace(-3, 3, 7)
     ((residuals, *_),) = seen.rows(seen.fitting(POSE.position, yaws), yaws)
     assert residuals == pytest.approx(np.zeros(7), abs=1e-12)
+
+
+def test_a_sensor_model_gives_for_arrays_what_it_gives_for_each_number():
+    values = {"range_as_depth": 0.8, "range_scale": 1.1, "mount_correction.yaw": 0.1}
+    settings = Settings().updated({f"sensors.main.{name}": v for name, v in values.items()})
+    sensor = SensorModel.of(settings.sensors["main"])
+
+    def answers(distance, bearing):
+        mount = Pose(0.1 * distance, -0.2 * distance, bearing)
+        tables = (
+            [correct(sensor, distance, bearing)],
+            sensor.by_corrections(distance, bearing),
+            sensor.by_mount(bearing, mount),
+            observe(1j * distance, bearing, 3.0 + 0j, mount)[2:],
+        )
+        return np.array(np.broadcast_arrays(*(x for rows in tables for row in rows for x in row)))
+
+    distances, bearings = [1.0, 2.0, 7.0], [0.3, -1.5, 4.0]
+    each = np.transpose(list(map(answers, distances, bearings)))
+    assert answers(np.array(distances), np.array(bearings)) == pytest.approx(each)
