@@ -30,6 +30,7 @@ from circular_localization.formats.maps import read_map
 from circular_localization.formats.numbers import ANGLE, LENGTH, SPEED, TURN_RATE, Units
 from circular_localization.formats.tables import Table, read_table
 from circular_localization.formats.text import files_in, read_text
+from circular_localization.formats.time_units import TimeUnits
 
 LARGEST_TABLE = 512 << 20  # bytes
 
@@ -73,15 +74,23 @@ def read_csv_recording(
     if landmarks is None and "landmarks.csv" in files:
         landmarks = read_map(files["landmarks.csv"], settings.landmark_map_unit)
 
+    time_units = TimeUnits(settings.odometry.timeout)
+
     def load(name: str) -> Table | None:
         path, columns = files.get(f"{name}.csv"), _COLUMNS[name]
         if name == "odometry" and "gyro.csv" in files:  # which can supply the turn
             columns = tuple(c._replace(required=False) if c.name == "omega" else c for c in columns)
-        return read_table(path, read_text(path, LARGEST_TABLE), columns) if path else None
+        if path is None:
+            return None
+        table = read_table(path, read_text(path, LARGEST_TABLE), columns)
+        time_units.check(path, np.asarray(table.numbers["time"]), is_odometry=name == "odometry")
+        return table
 
     odometry = _odometry_rows(files["odometry.csv"], load("odometry"))
     path = files.get("sightings.csv")
     sightings = SightingsFile(path, read_text(path, LARGEST_TABLE), settings) if path else None
+    if path and sightings:
+        time_units.check(path, sightings.times, is_odometry=False)
     gyro_table, fix_table = load("gyro"), load("fixes")
     gyro = _rows(gyro_table, ("time", "omega")) if gyro_table else np.empty((0, 2))
     fixes = _fixes(files["fixes.csv"], fix_table) if fix_table else []

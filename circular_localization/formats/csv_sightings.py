@@ -40,6 +40,7 @@ class SightingsFile:
         self.notes: list[str] = []
         self._settings = settings
         self._table = table = self._read(path, text)
+        self.times = np.asarray(table.numbers["time"])
         self._sensors = _matched_sensors(path, table, settings)
         self._unmeasured = {name: self._without(name) for name in ("range", "bearing")}
         # A sensor with neither measured nothing, and its readings are dropped and counted.
@@ -53,7 +54,7 @@ class SightingsFile:
 
     def scans(self) -> Iterator[Scan]:
         times = self._table.numbers["time"]
-        rows = map(int, ordering.stamp_order(np.asarray(times)))
+        rows = map(int, ordering.stamp_order(self.times))
         return ordering.scans_from((times[n], self._sensors[n], self._sighting(n)) for n in rows)
 
     def parameters(self) -> dict[str, object]:

@@ -206,3 +206,27 @@ def test_an_earlier_recordings_truth_does_not_pass_as_the_new_ones(opened, tmp_p
     opened(truth="time,x,y,yaw\n0,0,0,0\n")
     write_recording(tmp_path, Recording("", lambda: iter(EVENTS), 1))
     assert open_recording(tmp_path, Settings()).truth() is None
+
+
+def write_timed(folder, odometry_scale, sightings_scale, origin=0.0, heading="time"):
+    times = [origin + step / 20 for step in range(100)]
+    odometry = "".join(f"{time * odometry_scale:.3f},0.5,0\n" for time in times)
+    sightings = "".join(f"{time * sightings_scale:.3f},1,2,0\n" for time in times[::2])
+    (folder / "odometry.csv").write_text(f"{heading},v,omega\n{odometry}")
+    (folder / "sightings.csv").write_text(f"{heading},id,range,bearing\n{sightings}")
+    return folder
+
+
+@pytest.mark.parametrize("origin", [0.0, 1.7e9])
+@pytest.mark.parametrize(("scale", "unit"), [(1e3, "ms"), (1e6, "us"), (1e9, "ns")])
+def test_times_that_are_not_seconds_are_named_with_a_cure_that_works(tmp_path, origin, scale, unit):
+    for file, odometry_scale in (("odometry", scale), ("sightings", 1.0)):
+        with pytest.raises(InputError, match=rf"{file}\.csv: the times seem .* `time \[{unit}\]`"):
+            open_recording(write_timed(tmp_path, odometry_scale, scale, origin), Settings())
+    write_timed(tmp_path, scale, scale, origin, f"time [{unit}]")
+    assert open_recording(tmp_path, Settings()).duration == pytest.approx(4.95, abs=1e-3)
+
+
+def test_sparse_rows_in_seconds_open_with_a_timeout_to_match(tmp_path):
+    settings = Settings().updated({"odometry.timeout": 10.0})
+    assert open_recording(write_timed(tmp_path, 200, 200), settings).duration == 990
