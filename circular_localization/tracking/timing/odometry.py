@@ -3,7 +3,6 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections import Counter
-from dataclasses import dataclass
 
 from circular_localization.core.estimate import Velocity
 from circular_localization.core.events import Odometry
@@ -11,33 +10,18 @@ from circular_localization.core.settings import Settings
 from circular_localization.maths import se2
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.motion import Segment
+from circular_localization.tracking.timing.increments import STILL, Increments, Sample
 
 MOST_BUFFERED = 20_000  # odometry messages, and as many others, within `history`
-_STILL = Velocity()
-_ORIGIN = Pose()
 _LONGEST_STEP = 0.1001  # s; a longer one would hide how the heading's noise moves the position
 _MOST_PIECES = 50
 _FARTHEST_POSE = 1e9  # m
-# A pose increment that misses what the velocity predicts by more than this is a jump.
-_JUMP_DISTANCE, _JUMP_ANGLE = 0.3, 0.6  # m, rad
-_JUMP_SPEED, _JUMP_TURN_RATE = 3.0, 6.0  # m/s, rad/s: more for each second of the interval
-_RESET_MISS = 0.03  # m or rad; enough for a pose that lands on the origin
-
-
-@dataclass(slots=True)
-class Sample:
-    time: float  # delay included
-    twist: Velocity | None  # None if it is absent or a glitch
-    pose: Pose | None
-    reported: Velocity = _STILL  # from here to the next sample
-    spanned: bool = False  # measured up to the next sample, so it does not time out
-    unfilled: bool = False  # the pose stays at zero while the twist moves
-    leap: Velocity | None = None  # of a jump that led here; one that goes on alike was motion
 
 
 class OdometryLog:
     def __init__(self, settings: Settings, counts: Counter[str]):
         self._settings, self._counts = settings.odometry, counts
+        self._settle = Increments(settings.odometry, counts).settle
         self._times: list[float] = []
         self.samples: list[Sample] = []
 
@@ -58,19 +42,15 @@ class OdometryLog:
             if pose is None or settings.use == "twist":
                 self._counts["invalid_odometry"] += 1
                 return None
-        sample = Sample(time, twist, pose, twist or _STILL)
+        sample = Sample(time, twist, pose, twist or STILL)
         if not index or time > times[-1]:
             times.append(time)
             samples.append(sample)
-            if pose is not None:
-                self._settle(index)
-        else:
-            index = bisect_left(times, sample.time)
-            span = slice(index, index + (times[index] == sample.time))
-            times[span], samples[span] = [sample.time], [sample]
-            for later in range(index, len(samples)):
-                self._settle(later)
-        return times[index - 1] if index and pose is not None else sample.time
+            return time if pose is None else self._settle(samples, index)
+        index = bisect_left(times, time)
+        span = slice(index, index + (times[index] == time))
+        times[span], samples[span] = [time], [sample]
+        return min(self._settle(samples, later) for later in range(index, len(samples)))
 
     def forget_before(self, time: float) -> None:
         count = max(bisect_right(self._times, time) - 2, 0)
@@ -110,7 +90,7 @@ class OdometryLog:
         """As reported."""
         sample = self._sample_at(time)
         if sample is None or (not sample.spanned and time - sample.time > self._settings.timeout):
-            return _STILL
+            return STILL
         return sample.reported
 
     def pose_at(self, time: float) -> Pose | None:
@@ -126,48 +106,3 @@ class OdometryLog:
     def _sample_at(self, time: float) -> Sample | None:
         index = bisect_right(self._times, time)
         return self.samples[index - 1] if index else None
-
-    def _is_plausible(self, forward: float, lateral: float, turn: float) -> bool:
-        speed, rate = self._settings.max_speed, self._settings.max_turn_rate
-        return math.hypot(forward, lateral) <= speed and abs(turn) <= rate
-
-    def _settle(self, index: int) -> None:
-        """Decides the motion up to this sample, and what to expect after it."""
-        sample, use = self.samples[index], self._settings.use
-        expected, sample.leap = sample.twist or _STILL, None
-        if index and sample.pose is not None:
-            previous = self.samples[index - 1]
-            at_zero = sample.pose == _ORIGIN == previous.pose
-            sample.unfilled = at_zero and (previous.unfilled or any(expected))
-            if use == "pose" or (use == "auto" and not at_zero):
-                measured = self._increment(previous, sample)
-                if measured is not None:
-                    previous.reported, previous.spanned = measured, True
-                if use == "pose" or not any(expected):
-                    plausible = self._is_plausible(*previous.reported)
-                    expected = previous.reported if plausible else _STILL
-        sample.reported, sample.spanned = expected, False
-
-    def _increment(self, previous: Sample, sample: Sample) -> Velocity | None:
-        """The velocity that joins two poses, or None where the odometry's frame has jumped."""
-        elapsed = sample.time - previous.time
-        if previous.pose is None or sample.pose is None or elapsed < 1e-9:
-            return None
-        forward, lateral, turn = se2.log(previous.pose.between(sample.pose))
-        guesses = [previous.reported, sample.twist or previous.reported]
-        if previous.leap and self._is_plausible(*previous.leap):
-            guesses.append(previous.leap)
-        measured = Velocity(forward / elapsed, lateral / elapsed, turn / elapsed)
-        miss = min(math.hypot(forward - g[0] * elapsed, lateral - g[1] * elapsed) for g in guesses)
-        angle = min(abs(turn - g[2] * elapsed) for g in guesses)
-        reach = max(math.hypot(g[0], g[1]) + abs(g[2]) for g in guesses) * elapsed
-        on_origin = abs(sample.pose.position) + abs(sample.pose.yaw) <= 1.5 * reach + 1e-6
-        if (
-            (on_origin and max(miss, angle) > _RESET_MISS + reach)
-            or miss > _JUMP_DISTANCE + _JUMP_SPEED * elapsed
-            or angle > _JUMP_ANGLE + _JUMP_TURN_RATE * elapsed
-        ):
-            self._counts["odometry_jump"] += 1
-            sample.leap = measured
-            return None
-        return measured

@@ -160,3 +160,18 @@ def test_the_odometrys_own_pose_is_carried_between_messages_with_no_correction()
     for time in (1.02, 2.1):
         expected = Scene(start=Pose(3.0, 4.0, 1.0)).truth(time)
         assert localizer.odometry_pose_at(time) == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("size", [2, 4, 10])
+@pytest.mark.parametrize("has_twist", [False, True])
+def test_a_burst_stamped_on_receipt_is_spread_over_its_wait(size, has_twist):
+    odometry = [
+        e._replace(v=e.v * has_twist, omega=e.omega * has_twist) for e in SCENE.odometry(0, 5)
+    ]
+    for place, event in enumerate(odometry[:81]):
+        early = -place % size
+        odometry[place] = event._replace(time=(place + early) / 20 - 0.001 * early)
+    localizer = fed(SCENE.localizer(EXACT), odometry[:81])
+    for time in (3.33, 3.95, 4.2):
+        assert miss(localizer.estimate_at(time), SCENE.truth(time)) < 1e-9
+    assert not localizer.counts
