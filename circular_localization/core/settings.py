@@ -128,6 +128,12 @@ class Settings(NodeSettings):
     )
     rate: float = parameter(50.0, "How often the pose is given.", "Hz", (0.1, 1000.0))
     history: float = parameter(3.0, "Data later than this is dropped.", "s", (0.1, 60.0))
+    max_latency: float = parameter(
+        0.8,
+        "Live input that always comes later than this seems on another clock.",
+        "s",
+        (0.01, 60.0),
+    )
     position_floor: float = parameter(
         0.0,
         "Error that sightings cannot show, added to the published σ in quadrature.",

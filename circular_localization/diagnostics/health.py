@@ -7,14 +7,12 @@ from collections.abc import Sequence
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import Finding, Level, Status, Verdict
 from circular_localization.core.settings import Settings
+from circular_localization.diagnostics.clocks import ODOMETRY, Clocks
 from circular_localization.diagnostics.map_fit import MapFit, listed
 
 _RECENT = 30.0  # s for which a fault is still reported
 _SILENT_SENSOR = 5.0  # s
-_CLOCK_SLACK = 5.0  # s
-_ANOTHER_CLOCK = 86_400.0  # s; no input is merely this late
 _MOST_NAMES = 64
-_ODOMETRY = "odometry"
 
 _DROPPED = {
     "invalid_event": "events with something else in place of a number",
@@ -46,11 +44,11 @@ class Health:
         self._counted: dict[str, tuple[int, float]] = {}  # each count, and when it last grew
         self._lost_at: float | None = None  # the last scan's time, if the robot was lost then
         self._lost_time = 0.0
-        self._last_report = -math.inf
+        self.clocks = Clocks(settings)
 
     def heard(self, sensor: str | None, stamp: float) -> None:
         """`sensor` is None for the odometry."""
-        name = _ODOMETRY if sensor is None else f"sensor {sensor!r}"
+        name = ODOMETRY if sensor is None else f"sensor {sensor!r}"
         if math.isfinite(stamp) and (name in self._stamps or len(self._stamps) < _MOST_NAMES):
             self._stamps[name] = stamp
             self._fresh.add(name)
@@ -75,37 +73,26 @@ class Health:
         recent = {kind for kind, (_, time) in self._counted.items() if abs(now - time) < _RECENT}
         findings = self._inputs(now) + self._state(status, ambiguous)
         self._fresh.clear()
-        self._last_report = now
         return _worst_first(findings + self._data(now - _RECENT, recent))
 
     def summary(self, status: Status, ambiguous: bool) -> list[Finding]:
         findings = self._state(status, ambiguous) + self._data(-math.inf, set(self._counts))
         findings += self._never_heard()
-        if _ODOMETRY in self._stamps:
-            findings += [
-                _wrong_clock(name, stamp - self._stamps[_ODOMETRY], "the odometry")
-                for name, stamp in self._stamps.items()
-                if abs(stamp - self._stamps[_ODOMETRY]) > _ANOTHER_CLOCK
-            ]
+        findings += self.clocks.summary(self._stamps, self._counts["clock_went_back"])
         if self._lost_time >= 1.0 and status is not Status.LOST:
             message = (
                 f"Was lost for {self._lost_time:.0f} s in all: sightings contradicted the pose. "
                 "Check the map and the sensor's mount, or run `calibrate`."
             )
             findings.append(Finding(Level.WARN, "was_lost", message))
-        if self._counts["clock_went_back"]:
-            message = (
-                f"The stamps jumped back {self._counts['clock_went_back']} times; started afresh."
-            )
-            findings.append(Finding(Level.WARN, "clock_went_back", message))
         return _worst_first(findings)
 
     def _never_heard(self) -> list[Finding]:
         findings = []
-        if _ODOMETRY not in self._stamps:
+        if ODOMETRY not in self._stamps:
             message = "Waiting for odometry: none has come. Check the topic `odom` and its source."
             findings.append(Finding(Level.ERROR, "no_odometry", message))
-        sensors = self._stamps.keys() - {_ODOMETRY}
+        sensors = self._stamps.keys() - {ODOMETRY}
         for name, sensor in self._settings.sensors.items():
             if f"sensor {name!r}" not in sensors and len(sensors) < len(self._settings.sensors):
                 message = (
@@ -117,19 +104,17 @@ class Health:
 
     def _inputs(self, now: float) -> list[Finding]:
         findings = self._never_heard()
+        off_clock = self.clocks.findings(self._stamps, self._fresh, now)
+        findings += off_clock.values()
         for name, stamp in self._stamps.items():
-            age = now - stamp
-            # An old stamp shows a wrong clock only if it was already old when it came.
-            came_old = name in self._fresh and stamp < self._last_report - _CLOCK_SLACK
-            if came_old or not -_CLOCK_SLACK < age < _ANOTHER_CLOCK:
-                findings.append(_wrong_clock(name, -age, "the node's clock"))
-            elif name == _ODOMETRY and age > self._settings.odometry.timeout:
+            age = 0.0 if name in off_clock else now - stamp
+            if name == ODOMETRY and age > self._settings.odometry.timeout:
                 message = (
                     f"No odometry for {age:.1f} s, so the robot's motion is unknown. "
                     "Check the base's driver and the topic `odom`."
                 )
                 findings.append(Finding(Level.ERROR, "silent_odometry", message))
-            elif name != _ODOMETRY and age > _SILENT_SENSOR:
+            elif name != ODOMETRY and age > _SILENT_SENSOR:
                 message = (
                     f"No message from {name} for {age:.0f} s; the pose follows the odometry alone. "
                     "If landmarks are in view, check the detector."
@@ -174,15 +159,6 @@ class Health:
         if dropped:
             findings.append(Finding(Level.WARN, "dropped", f"Dropped {'; '.join(dropped)}."))
         return findings
-
-
-def _wrong_clock(name: str, offset: float, reference: str) -> Finding:
-    side = "ahead of" if offset > 0 else "behind"
-    message = (
-        f"The stamps of the {name} are {abs(offset):.0f} s {side} "
-        f"{reference}. Set use_sim_time alike on every node, or synchronise the computers' clocks."
-    )
-    return Finding(Level.ERROR, "wrong_clock", message)
 
 
 def _worst_first(findings: list[Finding]) -> list[Finding]:

@@ -57,6 +57,20 @@ class Localizer:
         for admitted in events:
             self._take(admitted)
 
+    def receive(self, event: Event, now: float) -> None:
+        """As `add`, for live input that arrives at `now`. Its stamps are checked against that."""
+        checked = checks.well_typed(event)
+        if checked is None or isinstance(checked, InitialPose):
+            self.add(event)
+        else:
+            for corrected in self.health.clocks.corrected(checked, now):
+                self.add(corrected)
+
+    @property
+    def clock_error(self) -> float:
+        """The seconds by which stamps that it `receive`s may be wrong; 0 if all is well."""
+        return self.health.clocks.error
+
     def estimate_at(self, time: float) -> Estimate | None:
         """From the data stamped up to `time`. None before the first fix, or beyond `history`."""
         state = self._state_at(time)

@@ -13,6 +13,7 @@ from circular_localization.core.settings import Settings
 FARTHEST_STAMP = 1e11  # s; a stamp in milliseconds is beyond it
 _MOST_AHEAD = 2.0  # s
 _LONGEST_STEP = 60.0  # s between stamps of one clock, unless the odometry is slower still
+_LONGEST_STALL = 30.0  # s for which the odometry is waited for, beyond `history`
 _WITNESSES = 5  # rising odometry stamps that bear out a new clock
 _MOST_HELD = 1000
 
@@ -51,7 +52,7 @@ class StampGate:
             if is_odometry and self._held:  # the old clock goes on
                 return [event, *self._release(drop_the_rest=True)], False
             return [event], False
-        elif is_odometry or self._witnesses or time > self.latest:
+        elif self._witnesses or time > self.latest or (is_odometry and self._goes_back(time)):
             self._held.append(event)
             if len(self._held) > _MOST_HELD:
                 self._drop(self._held.pop(0))
@@ -76,7 +77,9 @@ class StampGate:
         witness = self._asked
         if self._odometry is None:
             witness = time
-        elif is_odometry and self._odometry > witness:
+        elif not is_odometry:  # odometry that has stalled may yet come, and be needed
+            witness = min(witness, max(self._odometry, time - _LONGEST_STALL))
+        elif self._odometry > witness:
             witness = self._odometry
         if is_odometry:
             self._odometry = time
@@ -84,6 +87,10 @@ class StampGate:
             self.latest = time
         if time > self.present < witness:
             self.present = time if time < witness else witness
+
+    def _goes_back(self, time: float) -> bool:
+        """Odometry that goes on from its last stamp is merely late, however old."""
+        return self._odometry is None or time < self._odometry
 
     def _is_borne_out(self, time: float) -> bool:
         """A repeated stamp counts once: a driver may stamp a burst zero until it has a clock."""

@@ -134,6 +134,15 @@ def test_a_clock_that_jumps_back_starts_afresh(known):
     assert localizer.counts["clock_went_back"] == 1
 
 
+def test_a_burst_stamped_zero_is_no_new_clock():
+    events = [event._replace(time=event.time + 1000) for event in SCENE.events(0, 2)]
+    localizer = fed(
+        SCENE.localizer(), [*events[:30], *[Odometry(0.0, 0.5, 0.2)] * 50, *events[30:]]
+    )
+    assert localizer.counts == {"too_old": 50}
+    assert miss(localizer.estimate_at(1002.0), SCENE.truth(2.0)) < 0.05
+
+
 def test_a_clock_that_leaps_ahead_is_followed():
     later = [event._replace(time=event.time + 1e6) for event in SCENE.events(2, 5)]
     localizer = fed(SCENE.localizer(), SCENE.events(0, 2) + later)
