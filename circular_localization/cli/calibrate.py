@@ -51,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from circular_localization.batch.calibration.logs import Source
     from circular_localization.batch.calibration.procedure import calibrate
-    from circular_localization.evaluation.summary import printable
+    from circular_localization.evaluation.summary import reader_notes
 
     _check_outputs(arguments, arguments.recordings)
     drives = [options.load_inputs(path, arguments) for path in arguments.recordings]
@@ -63,7 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
     result = calibrate(sources, _shared_settings(drives, arguments), arguments.hold, _stage)
 
     _write_parameters(arguments.output, result, [source.name for source in sources])
-    notes = [printable(note) for drive in drives for note in drive.recording.notes]
+    notes = [note for drive in drives for note in reader_notes(drive.recording)]
     print(*notes, *_summary(result), f"Wrote {arguments.output}", sep="\n", flush=True)
     if arguments.report:
         _write_report(arguments.report, result, drives)

@@ -43,6 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from circular_localization.evaluation.summary import reader_notes
+
     if not 0.01 <= arguments.speed <= 100:
         raise InputError(f"--speed must be from 0.01 to 100, not {arguments.speed:g}")
     if not (arguments.wait >= 0 and (arguments.duration is None or arguments.duration > 0)):
@@ -56,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
         return 0
     with plain_node("player", arguments.namespace) as node:
         _play(node, inputs, arguments)
-    for note in inputs.recording.notes:
+    for note in reader_notes(inputs.recording):
         print(note)
     return 0
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from circular_localization.core.estimate import FloatArray
 from circular_localization.core.events import Event
 from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.outcomes import Finding
 
 
 @dataclass(frozen=True)
@@ -24,3 +25,5 @@ class Recording:
     notes: list[str] = field(default_factory=list)
     # Whether the format says that the wheels measured it. Otherwise it may be commands.
     odometry_is_measured: bool = False
+    # What is wrong with its messages, as of the last whole pass.
+    findings: list[Finding] = field(default_factory=list)

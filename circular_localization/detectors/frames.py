@@ -86,6 +86,13 @@ OPTICAL = Transform((0.0, 0.0, 0.0), (0.0, -1.0, 0.0), (0.0, 0.0, -1.0), (1.0, 0
 _BODY_IN_OPTICAL = OPTICAL.inverse()
 
 
+def planar_pose(pose: Any) -> Pose:
+    """Of a geometry_msgs/Pose. The quaternion need not have unit length."""
+    q = pose.orientation
+    yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z)
+    return Pose(pose.position.x, pose.position.y, yaw)
+
+
 def frame_name(frame_id: str) -> str:
     """tf2 ignores a leading slash, which drivers from ROS 1 still send."""
     return frame_id.lstrip("/")
@@ -113,13 +120,13 @@ class StaticFrames:
 
     def lookup(self, parent: str, child: str) -> Transform | None:
         """`child` in `parent`, if a chain of fixed transforms joins them."""
-        above_parent = self._ancestors(parent)
-        for ancestor, child_in_ancestor in self._ancestors(child).items():
+        above_parent = self.ancestors(parent)
+        for ancestor, child_in_ancestor in self.ancestors(child).items():
             if ancestor in above_parent:
                 return above_parent[ancestor].inverse().compose(child_in_ancestor)
         return None
 
-    def _ancestors(self, frame: str) -> dict[str, Transform]:
+    def ancestors(self, frame: str) -> dict[str, Transform]:
         """`frame` in itself and in each frame above it, nearest first."""
         transform = Transform()
         chain = {frame: transform}
@@ -136,6 +143,8 @@ class LevelFrame:
 
     def __init__(self, sensor: Transform, optical: bool) -> None:
         """`sensor` is the frame of its messages, in the base frame."""
+        self.in_base, self.is_optical, self.is_turned = sensor, optical, sensor.looks_optical
+        self.points: list[tuple[str | None, Vector]] | None = None  # if a list, `point` fills it
         body = sensor.compose(_BODY_IN_OPTICAL) if optical else sensor
         self.mount = body.on_floor
         unturn = Transform.from_mount(MountSettings(yaw=-self.mount.yaw))
@@ -143,9 +152,21 @@ class LevelFrame:
         self._body = unturn.compose(body)
         self._is_level = body.z[2] > 1 - 1e-12
 
+    def with_other_axes(self) -> "LevelFrame":
+        """For points that have x forward in an optical frame, or z forward in another."""
+        turn = _BODY_IN_OPTICAL if self.is_turned else OPTICAL
+        return LevelFrame(self.in_base.compose(turn), optical=not self.is_turned)
+
+    def level(self, point: Vector) -> Vector:
+        """Forward, left and up from the sensor."""
+        return self._sensor.rotate(point)
+
     def point(self, landmark_id: str | None, point: Any) -> Sighting:
         """From anything with x, y and z in the messages' frame."""
-        x, y, _ = self._sensor.rotate((point.x, point.y, point.z))
+        vector = (point.x, point.y, point.z)
+        if self.points is not None:
+            self.points.append((landmark_id, vector))
+        x, y, _ = self._sensor.rotate(vector)
         return Sighting(landmark_id, math.hypot(x, y), math.atan2(y, x))
 
     def polar(

@@ -1,50 +1,38 @@
 """Turns ROS 2 messages into events, for live topics and bags alike."""
 
-import cmath
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import Covariance
-from circular_localization.core.events import Fix, InitialPose, Odometry, Scan
+from circular_localization.core.events import Fix, InitialPose, Odometry, Scan, Sighting
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import Finding, Level
-from circular_localization.core.settings import MountSettings, Settings
+from circular_localization.core.settings import Settings
 from circular_localization.detectors import adapters
-from circular_localization.detectors.frames import (
-    OPTICAL,
-    LevelFrame,
-    StaticFrames,
-    Transform,
-    frame_name,
-)
-from circular_localization.maths.angles import wrap
+from circular_localization.detectors.axes import Axes, Point
+from circular_localization.detectors.frames import LevelFrame, StaticFrames, Transform, frame_name
+from circular_localization.detectors.frames import planar_pose as planar_pose
+from circular_localization.detectors.mounts import Mounts, Placement
+from circular_localization.detectors.odometry import OdometryReader
+from circular_localization.detectors.problems import Problems, remember
+from circular_localization.detectors.streams import ScanStream
 from circular_localization.maths.se2 import Pose
 
 UNMEASURED_VARIANCE = 1e6
-_MOST_FRAMES_SEEN = 256  # bounds the caches against a driver that invents frame names
-_MOST_FINDINGS = 32
+
+_Read = Callable[[LevelFrame], list[Sighting]]
 
 
 def stamp_of(header: Any) -> float:
     return float(header.stamp.sec + header.stamp.nanosec * 1e-9)
 
 
-def planar_pose(pose: Any) -> Pose:
-    """Of a geometry_msgs/Pose. The quaternion need not have unit length."""
-    q = pose.orientation
-    yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z)
-    return Pose(pose.position.x, pose.position.y, yaw)
-
-
 def covariance_of(entries: Any) -> Covariance:
     """Of the 36 entries over (x, y, z, roll, pitch, yaw)."""
     return Covariance(*(float(entries[place]) for place in (0, 1, 5, 7, 11, 35)))
-
-
-class _Placement(NamedTuple):
-    frame: LevelFrame
-    mount: Pose | None  # as in Scan: None for the configured one
 
 
 class MessageReader:
@@ -56,40 +44,40 @@ class MessageReader:
         landmarks: LandmarkMap | None = None,
         frames: StaticFrames | None = None,
     ) -> None:
-        self._settings = settings
         self.landmarks = landmarks
-        self._base = frame_name(settings.base_frame_id)
         self._map = frame_name(settings.global_frame_id)
-        self._world_frames = (self._map, frame_name(settings.odom_frame_id))
         self.frames = frames or StaticFrames()
-        self._placements: dict[tuple[str, str, bool], _Placement] = {}
-        self._base_in: dict[str, Pose | None] = {}
+        self._problems = Problems()
+        self._mounts = Mounts(settings, self.frames, self._problems)
+        self._odometry = OdometryReader(settings, self.frames, self._problems)
         self._camera_owners: dict[str, str] = {}
-        self._findings: dict[tuple[str, str], Finding] = {}
-        self._odometry_time = 0.0
+        self._axes: dict[tuple[str, str], Axes] = {}
+        self._streams: dict[tuple[str, str], ScanStream] = {}
+        self._odometry_time = self._scan_time = 0.0
 
     def findings(self) -> list[Finding]:
         """Missing frames and unusable messages. Each stands until it is cured."""
-        return list(self._findings.values())
+        return list(self._problems.standing.values())
+
+    def summary(self) -> list[Finding]:
+        """Those, and the faults that have passed."""
+        return list((self._problems.passed | self._problems.standing).values())
+
+    @property
+    def odometry_is_doubtful(self) -> bool:
+        """It has frozen, or has two publishers that disagree and look alike."""
+        return self._odometry.is_frozen or self._odometry.is_ambiguous
 
     def add_static_transforms(self, message: Any) -> None:
         """Takes a tf2_msgs/TFMessage from /tf_static."""
         self.frames.add(message)
-        self._placements.clear()
-        self._base_in.clear()
+        self._mounts.forget_frames()
+        self._odometry.forget_frames()
 
-    def odometry(self, message: Any) -> Odometry:
-        """Of the base frame, where TF fixes that to the message's child frame."""
-        time = self._odometry_time = stamp_of(message.header)
-        twist, q = message.twist.twist, message.pose.pose.orientation
-        pose = planar_pose(message.pose.pose) if q.w or q.z or q.x or q.y else None
-        base = self._base_in_frame(message.child_frame_id)
-        if base is None:
-            return Odometry(time, twist.linear.x, twist.angular.z, twist.linear.y, pose)
-        velocity = complex(twist.linear.x, twist.linear.y) + 1j * twist.angular.z * base.position
-        velocity *= cmath.rect(1.0, -base.yaw)
-        pose = pose.compose(base) if pose else None
-        return Odometry(time, velocity.real, twist.angular.z, velocity.imag, pose)
+    def odometry(self, message: Any) -> Odometry | None:
+        """Of the base frame, where TF fixes that to its child frame. None if it is left out."""
+        self._odometry_time = stamp_of(message.header)
+        return self._odometry.read(self._odometry_time, message, self._scan_time)
 
     def scans(self, sensor: str, type_name: str, message: Any) -> list[Scan]:
         """What a message of one of `adapters.DETECTOR_TYPES` saw."""
@@ -97,16 +85,16 @@ class MessageReader:
             if type_name == adapters.TF:
                 return self._tag_scans(sensor, message)
             if type_name == adapters.APRILTAG_ROS:
-                _remember(self._camera_owners, frame_name(message.header.frame_id), sensor)
+                remember(self._camera_owners, frame_name(message.header.frame_id), sensor)
                 return []
-            scan = self._scan(sensor, type_name, message)
+            scans = self._scans(sensor, type_name, message)
         except (InputError, AttributeError) as error:  # the latter: another version of the type
             problem = f"sensor {sensor!r} sends {type_name} that cannot be used: {error}"
-            self._report(Level.ERROR, "bad_message", sensor, problem)
+            self._problems.report(Level.ERROR, "bad_message", sensor, problem)
             return []
-        if scan.sightings:
-            self._findings.pop(("bad_message", sensor), None)
-        return [scan]
+        if any(scan.sightings for scan in scans):
+            self._problems.withdraw("bad_message", sensor)
+        return scans
 
     def fix(self, message: Any) -> Fix | None:
         """Of a PoseWithCovarianceStamped; None if it is not in the map frame."""
@@ -131,104 +119,94 @@ class MessageReader:
             time, planar_pose(message.pose.pose), covariance_of(message.pose.covariance)
         )
 
-    def _scan(self, sensor: str, type_name: str, message: Any) -> Scan:
+    def _scans(self, sensor: str, type_name: str, message: Any) -> list[Scan]:
         adapter = adapters.ADAPTERS[type_name]
         header = message.header
         if not header.frame_id and (inner := getattr(message, "detections", None)):
             header = getattr(inner[0], "header", header)
-        carried = None
+        name, carried = frame_name(header.frame_id), None
         if type_name == adapters.MRPT:  # its own mount, where it is filled, replaces the frame's
             pose = message.sensor_pose_on_robot
             carried = Transform.from_message(pose.position, pose.orientation)
         if carried and carried != Transform():
             frame = LevelFrame(carried, optical=False)
-            mount: Pose | None = frame.mount
+            placement = Placement(frame, frame.mount)
+        elif self._mounts.is_foreign(sensor, name):
+            return []
         else:
-            frame, mount = self._placement(sensor, frame_name(header.frame_id), adapter.is_camera)
-        sightings = tuple(adapter.read(message, frame, self.landmarks))
-        time = stamp_of(header) or stamp_of(message.header) or self._odometry_time
-        return Scan(time, sightings, sensor, mount)
+            placement = self._mounts.placement(sensor, name, adapter.is_camera)
+
+        def read(frame: LevelFrame) -> list[Sighting]:
+            return adapter.read(message, frame, self.landmarks)
+
+        stamp = stamp_of(header) or stamp_of(message.header)
+        return self._scan(sensor, name, stamp, placement, read)
 
     def _tag_scans(self, sensor: str, message: Any) -> list[Scan]:
         seen: dict[tuple[str, float], list[tuple[str, Any]]] = {}
         for tag, stamped in adapters.tags_in(message, self.landmarks):
             camera = frame_name(stamped.header.frame_id)
-            if camera in self._world_frames:  # someone draws the map, which is not a sighting
+            if camera in self._mounts.world_frames:  # someone draws the map
                 continue
             if camera not in self._camera_owners:
-                _remember(self._camera_owners, camera, sensor)
+                remember(self._camera_owners, camera, sensor)
             if self._camera_owners[camera] == sensor:  # several sensors may listen to one /tf
-                time = stamp_of(stamped.header) or self._odometry_time
-                seen.setdefault((camera, time), []).append((tag, stamped.transform.translation))
+                key = (camera, stamp_of(stamped.header))
+                seen.setdefault(key, []).append((tag, stamped.transform.translation))
         scans = []
-        for (camera, time), tags in seen.items():
-            frame, mount = self._placement(sensor, camera, is_camera=True)
-            scans.append(Scan(time, tuple(frame.point(*tag) for tag in tags), sensor, mount))
+        for (camera, stamp), tags in seen.items():
+            if not self._mounts.is_foreign(sensor, camera):
+                placement = self._mounts.placement(sensor, camera, is_camera=True)
+                scans += self._scan(sensor, camera, stamp, placement, partial(_points, tags))
         return scans
 
-    def _placement(self, sensor: str, frame: str, is_camera: bool) -> _Placement:
-        key = (sensor, frame, is_camera)
-        if key not in self._placements:
-            _remember(self._placements, key, self._place(sensor, frame, is_camera))
-        return self._placements[key]
+    def _scan(
+        self, sensor: str, name: str, stamp: float, place: Placement, read: _Read
+    ) -> list[Scan]:
+        """`name` is the frame's. A `stamp` of zero means the odometry's last."""
+        sightings, mount = self._with_right_axes(sensor, name, place, read)
+        scan = Scan(stamp or self._odometry_time, tuple(sightings), sensor, mount)
+        if not stamp:
+            return [scan]
+        self._scan_time, key = stamp, (sensor, name)
+        if key not in self._streams:
+            remember(self._streams, key, ScanStream(sensor, self._problems))
+        return self._streams[key].checked(scan, self._odometry_time)
 
-    def _place(self, sensor: str, frame: str, is_camera: bool) -> _Placement:
-        group = self._settings.sensors.get(sensor)
-        mount = group.mount if group else MountSettings()
-        if frame == self._base and mount != MountSettings():
-            problem = (
-                f"sensors.{sensor}.mount is not used, since the sensor reports in the base frame, "
-                f"{frame!r}: remove it, or set sensors.{sensor}.mount_correction instead"
-            )
-            self._report(Level.WARN, "unused_mount", sensor, problem)
-        named_optical = "optical" in frame.lower()
-        if frame and (transform := self.frames.lookup(self._base, frame)):
-            self._findings.pop(("missing_frame", frame), None)
-            level = LevelFrame(transform, named_optical or transform.looks_optical)
-            return _Placement(level, level.mount)
-        if frame in self._world_frames:
-            raise InputError(f"its frame is {frame!r}; have the detector report in its own frame")
-        if frame and mount == MountSettings():
-            self._report(
-                Level.WARN,
-                "missing_frame",
-                frame,
-                f"no static transform joins {self._base!r} to the frame {frame[:100]!r}, so "
-                f"sensor {sensor!r} is taken to be at the robot's centre, facing forward: publish "
-                f"the mount on /tf_static, or set sensors.{sensor}.mount",
-            )
-        transform = Transform.from_mount(mount)
-        is_robot_frame = frame.endswith(("base_link", "base_footprint"))
-        if (named_optical or (is_camera and not is_robot_frame)) and not transform.looks_optical:
-            level = LevelFrame(transform.compose(OPTICAL), optical=True)
-        else:
-            level = LevelFrame(transform, transform.looks_optical)
-        faces_its_yaw = abs(wrap(level.mount.yaw - mount.yaw)) < 1e-9
-        return _Placement(level, None if faces_its_yaw else level.mount)
-
-    def _base_in_frame(self, frame_id: str) -> Pose | None:
-        """None if it is unknown, or the same on the floor, as base_footprint usually is."""
-        if frame_id not in self._base_in:
-            transform = self.frames.lookup(frame_name(frame_id), self._base)
-            pose = transform.on_floor if transform else Pose()
-            _remember(self._base_in, frame_id, pose if max(map(abs, pose)) > 1e-9 else None)
-        return self._base_in[frame_id]
+    def _with_right_axes(
+        self, sensor: str, name: str, place: Placement, read: _Read
+    ) -> tuple[list[Sighting], Pose | None]:
+        key, (frame, mount, is_camera) = (sensor, name), place
+        axes = self._axes.get(key)
+        if axes is None or axes.named.in_base != frame.in_base:
+            axes = remember(self._axes, key, Axes(frame, is_camera))
+        if not axes.is_settled:
+            points: list[Point] = []
+            frame.points = points
+            try:
+                sightings = read(frame)
+            finally:
+                frame.points = None
+            axes.weigh(points, self.landmarks)
+            if message := axes.complaint(sensor, name):
+                self._problems.report(Level.WARN, "wrong_axes", key, message)
+            else:
+                self._problems.withdraw("wrong_axes", key)
+            if not axes.are_wrong:
+                return sightings, mount
+        if axes.are_wrong:
+            return read(axes.other), mount and axes.other.mount
+        return read(frame), mount
 
     def _is_in_map_frame(self, topic: str, message: Any) -> bool:
         frame = frame_name(message.header.frame_id)
         if frame in ("", self._map):
-            self._findings.pop(("wrong_frame", topic), None)
+            self._problems.withdraw("wrong_frame", topic)
             return True
         problem = f"{topic} in the frame {frame[:100]!r} was dropped: send it in {self._map!r}"
-        self._report(Level.WARN, "wrong_frame", topic, problem)
+        self._problems.report(Level.WARN, "wrong_frame", topic, problem)
         return False
 
-    def _report(self, level: Level, kind: str, subject: str, message: str) -> None:
-        if (kind, subject) in self._findings or len(self._findings) < _MOST_FINDINGS:
-            self._findings[kind, subject] = Finding(level, kind, message)
 
-
-def _remember(cache: dict[Any, Any], key: object, value: object) -> None:
-    if len(cache) >= _MOST_FRAMES_SEEN:
-        cache.clear()
-    cache[key] = value
+def _points(tags: list[tuple[str, Any]], frame: LevelFrame) -> list[Sighting]:
+    return [frame.point(*tag) for tag in tags]

@@ -108,7 +108,7 @@ def replay(
         collector.residuals(),
         truth,
         scorer.score(),
-        (*timeline.findings(), *localizer.summary()),
+        (*recording.findings, *timeline.findings(), *localizer.summary()),
         tuple(recording.notes),
     )
 

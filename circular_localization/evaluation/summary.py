@@ -3,7 +3,7 @@
 import math
 
 from circular_localization.core.landmarks import LandmarkMap
-from circular_localization.core.outcomes import Level
+from circular_localization.core.outcomes import Finding, Level
 from circular_localization.core.recording import Recording
 from circular_localization.core.settings import Settings
 from circular_localization.evaluation.replay import Run
@@ -28,8 +28,17 @@ def results(run: Run) -> list[str]:
 
 
 def findings(run: Run) -> list[str]:
-    lines = [f"  {_LEVELS[found.level]}: {printable(found.message)}" for found in run.findings]
+    lines = [f"  {described(found)}" for found in sorted(run.findings, key=lambda f: -f.level)]
     return ["Findings", *lines] if lines else [_line("Findings", "none")]
+
+
+def described(finding: Finding) -> str:
+    return f"{_LEVELS[finding.level]} {finding.kind}: {printable(finding.message)}"
+
+
+def reader_notes(recording: Recording) -> list[str]:
+    """For a command that lists no findings of its own."""
+    return [*map(printable, recording.notes), *map(described, recording.findings)]
 
 
 def printable(text: str) -> str:

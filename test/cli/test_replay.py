@@ -85,6 +85,7 @@ def test_it_ends_with_findings_in_which_an_id_cannot_steer_the_terminal(replay, 
     with (drive / "sightings.csv").open("a") as file:
         file.writelines(f"{step / 10},odd\x1b[2Jtag,1,0,main\n" for step in range(100))
     findings = replay().out.partition("Findings")[2]
+    assert "  warning unknown_landmark: " in findings
     assert "[2Jtag" in findings
     assert "\x1b" not in findings
 

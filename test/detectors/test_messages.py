@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -19,6 +20,7 @@ from circular_localization.detectors.messages import MessageReader
 ARUCO = "aruco_msgs/msg/MarkerArray"
 POLAR = "landmark_msgs/msg/LandmarkArray"
 UPRIGHT = Rotation.identity()
+STAMPS = itertools.count(1)
 
 
 def reader_with(*links, **mount):
@@ -30,7 +32,7 @@ def reader_with(*links, **mount):
 
 def sight(reader, point, frame, type_name=adapters.POINT_CLOUD):
     """The range, the bearing and the mount."""
-    (scan,) = reader.scans("main", type_name, detection(type_name, {1: point}, frame=frame))
+    (scan,) = reader.scans("main", type_name, detection(type_name, {1: point}, next(STAMPS), frame))
     return pytest.approx(scan.sightings[0][1:], abs=1e-6), scan.mount and pytest.approx(scan.mount)
 
 

@@ -11,6 +11,7 @@ from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import FloatArray
 from circular_localization.core.events import Event
 from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.outcomes import Finding
 from circular_localization.core.recording import Recording
 from circular_localization.core.settings import Settings
 from circular_localization.detectors import adapters
@@ -38,13 +39,13 @@ def read_bag(files: BagFiles, settings: Settings, landmarks: LandmarkMap | None)
     offered = _topic_parameters(choice, settings) | _base_frame(bag, choice, frames, settings)
     settings = settings.updated(offered)
     _note_choice(bag, choice)
+    findings: list[Finding] = []
 
     def events() -> Iterator[Event]:
         reader = MessageReader(settings, landmarks, frames)
         reordering = Reordering(max(_LATEST_MESSAGE, settings.history))
         yield from reordering.ordered(_arrivals(bag, choice, reader))
-        for finding in reader.findings():
-            bag.note(f"warning: {finding.message}")
+        findings[:] = reader.summary()
         for topic, number in reordering.wild.items():
             bag.note(
                 f"warning: {number:,} on {topic} were dropped for stamps far from the odometry's; "
@@ -64,7 +65,15 @@ def read_bag(files: BagFiles, settings: Settings, landmarks: LandmarkMap | None)
 
     name = files.path.resolve().name
     return Recording(
-        name, events, bag.duration, landmarks, truth, offered, bag.notes, odometry_is_measured=True
+        name,
+        events,
+        bag.duration,
+        landmarks,
+        truth,
+        offered,
+        bag.notes,
+        odometry_is_measured=True,
+        findings=findings,
     )
 
 

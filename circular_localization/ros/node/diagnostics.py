@@ -30,6 +30,8 @@ class Diagnostics:
     def publish(self, now: float, localizer: Localizer, own: list[Finding]) -> None:
         """`own` are the node's findings. They know more than the localizer's of the same kind."""
         kinds = {finding.kind for finding in own}
+        if "frozen_sensor" in kinds:  # its messages come, but are kept from the localizer
+            kinds |= {"silent_odometry", "silent_sensor"}
         findings = own + [each for each in localizer.findings(now) if each.kind not in kinds]
         findings.sort(key=lambda finding: -finding.level)
         status = localizer.status

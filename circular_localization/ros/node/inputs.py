@@ -1,5 +1,6 @@
 """Feeds the node's topics to the localizer."""
 
+import math
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -14,6 +15,9 @@ from circular_localization.ros.node.detectors import Detectors
 from circular_localization.ros.node.initial_poses import InitialPoses
 from circular_localization.ros.node.odom_frame import OdomFrame
 from circular_localization.tracking.localizer import Localizer
+from circular_localization.tracking.timing.stamps import Stamped
+
+_IN_FLIGHT = 0.5  # s after the clock has gone back, in which messages of the old one still come
 
 
 class Inputs:
@@ -23,6 +27,7 @@ class Inputs:
         resolved(node, self._odom_topic, "odom_topic")
         self._reader = reader = MessageReader(settings, localizer.landmarks)
         self.inbox = Inbox(node)
+        self._now, self._restarted = 0.0, -math.inf
         self.odom_frame = OdomFrame(self.inbox, localizer, reader.frames)
         # The inbox is read in this order: mounts, the start, motion, and what lies along it.
         if HAS_TF:
@@ -34,7 +39,18 @@ class Inputs:
         self.inbox.subscribe(PoseWithCovarianceStamped, "pose_fix", self._take_fix)
         self.detectors = Detectors(node, self.inbox, settings, self._take_detections)
 
-    def restart(self) -> None:
+    @property
+    def are_doubtful(self) -> bool:
+        """Whether a clock, or the odometry's publisher, makes the pose unreliable."""
+        return self._localizer.clock_error > 0 or self._reader.odometry_is_doubtful
+
+    def read(self, now: float) -> None:
+        self._now = now
+        self.inbox.read()
+
+    def restart(self, now: float) -> None:
+        """The clock has gone back to `now`."""
+        self._restarted = now
         self.odom_frame.restart()
         self.initial_poses.restart()
 
@@ -54,16 +70,43 @@ class Inputs:
                 self._node, self._odom_topic, ["nav_msgs/msg/Odometry"], "set odom_topic"
             )
             findings.append(Finding(Level.ERROR, "no_odometry", f"Waiting for odometry {cause}"))
-        return findings + self.detectors.findings() + self.odom_frame.findings()
+        return (
+            findings
+            + self._second_publisher(findings)
+            + self.detectors.findings()
+            + self.odom_frame.findings()
+        )
+
+    def _second_publisher(self, known: list[Finding]) -> list[Finding]:
+        """The messages do not show one if they have no poses, or agree."""
+        topic = self._node.resolve_topic_name(self._odom_topic)
+        names = [each.node_name for each in self._node.get_publishers_info_by_topic(topic)]
+        if len(names) < 2 or any(finding.kind == "mixed_odometry" for finding in known):
+            return []
+        problem = (
+            f"{topic} has {len(names)} publishers ({', '.join(sorted(names)[:5])}), and their "
+            "messages are taken as one robot's. Stop all but one, or give each its own topic."
+        )
+        return [Finding(Level.WARN, "mixed_odometry", problem)]
+
+    def _add(self, event: Stamped) -> None:
+        now = self._now
+        if now - self._restarted < _IN_FLIGHT < event.time - now:
+            return
+        if now:
+            self._localizer.receive(event, now)
+        else:  # there is no /clock yet to hold its stamp against
+            self._localizer.add(event)
 
     def _take_odometry(self, message: Any) -> None:
-        self._localizer.add(self._reader.odometry(message))
-        self.odom_frame.odometry_frame = message.header.frame_id
+        if odometry := self._reader.odometry(message):
+            self._add(odometry)
+            self.odom_frame.odometry_frame = message.header.frame_id
 
     def _take_fix(self, message: Any) -> None:
         if fix := self._reader.fix(message):
-            self._localizer.add(fix)
+            self._add(fix)
 
     def _take_detections(self, sensor: str, type_name: str, message: Any) -> None:
         for scan in self._reader.scans(sensor, type_name, message):
-            self._localizer.add(scan)
+            self._add(scan)

@@ -81,7 +81,7 @@ class OdomFrame:
         while self._candidates:
             message = deserialize_message(self._candidates.pop(), self._message_type)
             for stamped in message.transforms:
-                time = stamp_of(stamped.header)
+                time = stamp_of(stamped.header) - self._localizer.health.clocks.odometry_shift
                 if abs(now - time) <= self._timeout and (pose := self._base_pose(stamped)):
                     self._latest = (time, pose)
                     self._candidates.clear()

@@ -96,11 +96,11 @@ class Session:
                 f"the clock went back {self._last_time - now:.1f} s: starting afresh"
             )
             self._localizer.restart()
-            self._inputs.restart()
+            self._inputs.restart(now)
             self._outputs.restart()
             self._views.restart()
         self._last_time = now
-        self._inputs.inbox.read()
+        self._inputs.read(now)
         return now
 
     def _tick(self) -> None:

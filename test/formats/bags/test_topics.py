@@ -49,7 +49,7 @@ def test_apriltag_ros_tags_are_taken_from_tf(opened):
         detections(1, "/tf", adapters.TF, "camera"),
     )
     assert [len(scan.sightings) for scan in of_kind(recording, Scan)] == [2] * 5
-    assert any("'camera'" in note and note.startswith("warning") for note in recording.notes)
+    assert "'camera'" in {each.kind: each.message for each in recording.findings}["missing_frame"]
 
 
 def test_two_cameras_are_used_once_each_and_other_poses_and_clouds_not_at_all(opened):
@@ -136,3 +136,4 @@ def test_the_turtlebot3_needs_no_configuration(data):
     assert topics_of(recording) == {"main": "/camera/landmarks"}
     assert len(recording.landmarks) == 8
     assert not [note for note in recording.notes if note.startswith("warning")]
+    assert not recording.findings

@@ -1,11 +1,13 @@
 """Wrong stamps, wrong clocks, and floods."""
 
+import re
 import statistics
 import struct
 import sys
 import time
 from array import array
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -13,8 +15,10 @@ pytest.importorskip("rclpy")
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import PointCloud2
 from support.fake_robot import (
     LANDMARKS,
     START,
@@ -25,11 +29,16 @@ from support.fake_robot import (
     starting_at,
 )
 
+from circular_localization.core.estimate import Velocity
 from circular_localization.core.events import Scan, Sighting
 from circular_localization.detectors.messages import stamp_of
 from circular_localization.maths.se2 import Pose
 from circular_localization.ros.common.messages import set_stamp
 from circular_localization.ros.simulators.clouds import cloud_of
+
+
+def keys_of(reports):
+    return {entry.key for report in reports for entry in report.status[0].values}
 
 
 def test_one_ancient_or_future_message_neither_resets_nor_freezes(client, start_node):
@@ -64,6 +73,74 @@ def test_when_the_clock_jumps_back_it_starts_afresh(client, start_node):
     client.until(lambda: stamp_of(robot.poses[-1].header) < wall() - 39.0, "the new clock")
     robot.until_localized(0.1)  # blind, so only by starting from the configured pose again
     assert "starting afresh" in node.output
+    client.more(robot.reports, 2)
+    assert not keys_of(robot.reports) & {"wrong_clock", "clock_offset"}
+
+
+def test_odometry_that_stalls_for_4_s_keeps_the_pose(client, start_node):
+    start_node()
+    robot = FakeRobot(client, qos=1000)
+    robot.until_localized(0.005)
+    robot.is_blind = True  # so a pose that was thrown away would stay away
+    publisher, backlog = robot.odometry, []
+    robot.odometry = SimpleNamespace(publish=backlog.append)
+    now = robot.now()
+    robot.odometry_origin = robot.odometry_origin.compose(robot.travel(now))
+    robot.start, robot.began, robot.velocity = robot.truth(now), now, Velocity(0.5, 0.0, -0.4)
+    client.pause(4.0)
+    assert robot.error(robot.poses[-1]) > 0.5
+    for message in backlog:
+        publisher.publish(message)
+    robot.odometry = publisher
+    robot.until_localized(0.05)
+    client.more(robot.reports)
+    assert not keys_of(robot.reports) & {"dropped", "wrong_clock", "clock_offset"}
+
+
+def offset_stamps(robot, odometry, sensor):
+    def shift(message):
+        set_stamp(message.header.stamp, stamp_of(message.header) + odometry)
+
+    def send_scan(time):
+        clouds.publish(cloud_of(Scan(time + sensor, robot.sightings(time)), "base_link", LANDMARKS))
+
+    clouds = robot.client.node.create_publisher(PointCloud2, "landmarks", 100)
+    robot.edit_odometry, robot.send_scan = shift, send_scan
+
+
+@pytest.mark.parametrize(
+    ("odometry", "sensor", "level"),
+    [(3.5, 3.5, "WARN"), (0.0, 1.5, "ERROR"), (-2.5, -2.5, "ERROR")],
+)
+def test_an_offset_clock_is_named_with_its_amount(client, start_node, odometry, sensor, level):
+    start_node()
+    robot = FakeRobot(client, speed=0.6)
+    offset_stamps(robot, odometry, sensor)
+    status = robot.until_reported("clock_offset", "sensor 'main'")
+    (amount, side), *_ = re.findall(r"'main' are ([\d.]+) s (ahead|behind)", status.message)
+    assert float(amount) * (1 if side == "ahead" else -1) == pytest.approx(sensor, abs=0.1)
+    if sensor > 0:
+        robot.until_localized(0.04)
+    assert client.more(robot.reports)[0].status[0].level == getattr(DiagnosticStatus, level)
+
+
+def test_a_second_odometry_publisher_is_named_and_left_out(client, start_node):
+    start_node()
+    robot = FakeRobot(client)
+    robot.until_localized(0.005)
+    idle = client.publisher(Odometry, "odom")
+    robot.until_reported("mixed_odometry", "2 publishers")
+
+    def send_zeros():
+        message = Odometry(child_frame_id="base_link")
+        message.header.frame_id = "odom"
+        set_stamp(message.header.stamp, robot.now())
+        idle.publish(message)
+
+    client.node.create_timer(0.05, send_zeros)
+    robot.until_reported("mixed_odometry", "two tracks")
+    robot.is_blind = True
+    assert max(map(robot.error, client.more(robot.poses, 100))) < 0.1
 
 
 def test_stamps_on_another_clock_name_use_sim_time(client, start_node):
