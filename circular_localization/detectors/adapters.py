@@ -5,7 +5,7 @@ detector's package.
 """
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from circular_localization.core.errors import InputError
@@ -149,11 +149,15 @@ def detector_type(name: str) -> str:
     return full
 
 
-def tags_in(message: Any, landmarks: LandmarkMap | None) -> Iterable[tuple[str, Any]]:
-    """The id and TransformStamped of each tag in a TFMessage."""
+def tags_in(
+    message: Any, landmarks: LandmarkMap | None, ids: Mapping[str, str] | None = None
+) -> Iterable[tuple[str, Any]]:
+    """The id and TransformStamped of each tag in a TFMessage. `ids` are those of named frames."""
     for stamped in message.transforms:
         name = stamped.child_frame_id.rpartition("/")[2]
         if _FAMILY_TAG.fullmatch(name) or (landmarks and landmarks.find(name) is not None):
             yield name, stamped
+        elif ids and stamped.child_frame_id in ids:
+            yield ids[stamped.child_frame_id], stamped
         elif numbered := _NUMBERED_TAG.fullmatch(name):
             yield numbered[1], stamped

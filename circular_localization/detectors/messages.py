@@ -19,6 +19,7 @@ from circular_localization.detectors.mounts import Mounts, Placement
 from circular_localization.detectors.odometry import OdometryReader
 from circular_localization.detectors.problems import Problems, remember
 from circular_localization.detectors.streams import ScanStream
+from circular_localization.detectors.tag_names import TagNames
 from circular_localization.maths.se2 import Pose
 
 UNMEASURED_VARIANCE = 1e6
@@ -50,6 +51,7 @@ class MessageReader:
         self._problems = Problems()
         self._mounts = Mounts(settings, self.frames, self._problems)
         self._odometry = OdometryReader(settings, self.frames, self._problems)
+        self._tag_names = TagNames()
         self._camera_owners: dict[str, str] = {}
         self._axes: dict[tuple[str, str], Axes] = {}
         self._streams: dict[tuple[str, str], ScanStream] = {}
@@ -85,6 +87,7 @@ class MessageReader:
             if type_name == adapters.TF:
                 return self._tag_scans(sensor, message)
             if type_name == adapters.APRILTAG_ROS:
+                self._tag_names.take_detections(message)
                 remember(self._camera_owners, frame_name(message.header.frame_id), sensor)
                 return []
             scans = self._scans(sensor, type_name, message)
@@ -144,7 +147,8 @@ class MessageReader:
 
     def _tag_scans(self, sensor: str, message: Any) -> list[Scan]:
         seen: dict[tuple[str, float], list[tuple[str, Any]]] = {}
-        for tag, stamped in adapters.tags_in(message, self.landmarks):
+        self._tag_names.take_transforms(message)
+        for tag, stamped in adapters.tags_in(message, self.landmarks, self._tag_names.ids):
             camera = frame_name(stamped.header.frame_id)
             if camera in self._mounts.world_frames:  # someone draws the map
                 continue

@@ -177,6 +177,20 @@ def test_two_cameras_on_one_tf_each_keep_their_own_tags():
     assert [len(reader.scans(name, adapters.TF, tags)) for name in ("front", "rear")] == [0, 1]
 
 
+@pytest.mark.parametrize("order", [1, -1], ids=["ids first", "transforms first"])
+def test_tags_that_apriltag_ros_names_are_known_by_their_ids(order):
+    reader, seen = MessageReader(Settings(), LandmarkMap(["9", "14"], np.eye(2))), []
+    for time, tags in enumerate([{14: "door", 9: "dock"}, {9: "dock"}, {9: "dock", 14: "door"}]):
+        links = [("camera", name, (0, 0, number), OPTICAL) for number, name in tags.items()]
+        ids = detection(adapters.APRILTAG_ROS, dict.fromkeys(tags), time + 1)
+        messages = [(adapters.APRILTAG_ROS, ids), (adapters.TF, transforms(*links, time=time + 1))]
+        goal = transforms(("camera", "goal", (0, 0, 5), OPTICAL), time=time + 1)
+        for type_name, message in [*messages[::order], (adapters.TF, goal)]:
+            seen += [s for scan in reader.scans("main", type_name, message) for s in scan.sightings]
+    assert [sighting.id for sighting in seen] == ["14", "9"] * (order == 1) + ["9", "9", "14"]
+    assert all(sighting.range == pytest.approx(int(sighting.id)) for sighting in seen)
+
+
 def test_a_type_is_named_with_or_without_msg():
     assert adapters.detector_type("vision_msgs/Detection3DArray") == VISION
     with pytest.raises(InputError, match="'std_msgs/String' is not a detector's"):
