@@ -68,7 +68,9 @@ class ScanChecker:
             self._counts["invalid_sighting"] += 1
             return None
         landmark = self._landmarks.find(name) if name else None
-        if name and landmark is None:
+        if name and landmark is None and self._landmarks.is_shared(name):
+            name = None  # it could be any of several, as if it had no id
+        elif name and landmark is None:
             self._counts["unknown_id"] += 1
             self._on_unknown_id(name, time)
             return None

@@ -15,10 +15,10 @@ HERE, UPSTAIRS = Pose(0.8, -0.6, 0.7), Pose(-2.0, 1.5, -2.0)
 CONFIGURED_START = Settings().updated({"set_initial_pose": True, "initial_pose.x": 40.0})
 
 
-def stand(localizer, pose, start, seconds=3.0, ids=None):
+def stand(localizer, pose, start, seconds=3.0):
     """The robot stands at `pose` and sees every landmark. Returns the error at the end."""
     landmarks = localizer.landmarks
-    ids = ids or [None if name.startswith("unnamed") else name for name in landmarks.ids]
+    ids = [None if name.startswith("unnamed") else name for name in landmarks.ids]
     offsets = [pose.inverse().apply(point) for point in landmarks.points]
     sightings = tuple(Sighting(i, *cmath.polar(at)) for i, at in zip(ids, offsets, strict=True))
     for time in np.arange(start, start + seconds, 0.1).tolist():

@@ -13,6 +13,7 @@ from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import Status
 from circular_localization.core.settings import FILTER_NAMES
 from circular_localization.maths.se2 import Pose
+from circular_localization.tracking.localizer import Localizer
 from circular_localization.tracking.scans import MOST_SIGHTINGS
 
 SCENE = Scene()
@@ -36,6 +37,19 @@ def test_the_mount_comes_from_the_parameters_unless_the_scan_has_its_own(name):
     assert scene.worst_miss(rows) < 0.1
     carried = [e._replace(mount=MOUNT) if isinstance(e, Scan) else e for e in events]
     assert follow(scene.localizer(chosen | {"sensors.main.mount.x": 9.0}), carried) == rows
+
+
+def test_tags_that_share_an_id_are_told_apart_by_their_places():
+    points = [(2, 3), (-4, 1), (3, -3), (-1, -4)]
+    localizer, outcomes = Localizer(LandmarkMap(["1", "2", "7 (1)", "7 (2)"], points)), []
+    localizer.on_scan = outcomes.append
+    ranges, bearings = np.hypot(*np.transpose(points)), np.arctan2(*np.transpose(points)[::-1])
+    sightings = tuple(map(Sighting, ["1", "2", "7", "tag16h5:7"], ranges, bearings))
+    for step in range(60):
+        localizer.add(Odometry(step / 10, 0.0, 0.0))
+        localizer.add(Scan(step / 10, sightings))
+    assert not localizer.counts
+    assert [verdict.landmark for verdict in outcomes[-1].verdicts] == [0, 1, 2, 3]
 
 
 def test_each_sensor_has_its_own_mount_and_corrections():
