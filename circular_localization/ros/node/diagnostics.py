@@ -14,6 +14,8 @@ from circular_localization.tracking.localizer import Localizer
 
 _REPEAT = 60.0  # s before the log has the same finding again
 _START_UP = 2.5  # s in which other nodes start too, and their silence is no news
+_PATIENCE = 15.0  # s in which to be waiting is no fault: a simulator or a camera takes that long
+_WAITING = ("no_clock", "no_odometry", "no_sightings", "searching")
 
 
 class Diagnostics:
@@ -24,7 +26,7 @@ class Diagnostics:
         self._name = f"{self._hardware}/{node.get_name()}".lstrip("/") + ": localization"
         self._filter = settings.filter
         self._status = Status.WAITING
-        self._quiet_until = time.monotonic() + _START_UP
+        self._began = time.monotonic()
         self._logged: dict[tuple[Level, str], float] = {}
 
     def publish(self, now: float, localizer: Localizer, own: list[Finding]) -> None:
@@ -58,16 +60,20 @@ class Diagnostics:
             self._status = status
             self._logger.info(f"now {status.value}")
         now = time.monotonic()
-        if now < self._quiet_until:
+        if now < self._began + _START_UP:
             return
         self._logged = {key: when for key, when in self._logged.items() if now - when < _REPEAT}
         for finding in findings:
+            is_early = finding.kind in _WAITING and now < self._began + _PATIENCE
+            level = Level.OK if is_early else finding.level
             # Its figures change each second, and that is no news.
-            key = (finding.level, re.sub(r"[-+]?[0-9][0-9.,e+]*", "", finding.message))
+            key = (level, re.sub(r"[-+]?[0-9][0-9.,e+]*", "", finding.message))
             if key in self._logged:
                 continue
             self._logged[key] = now
-            if finding.level is Level.ERROR:  # rclpy allows one severity a call site
+            if level is Level.ERROR:  # rclpy allows one severity a call site
                 self._logger.error(printable(finding.message))
-            elif finding.level is Level.WARN:
+            elif level is Level.WARN:
                 self._logger.warning(printable(finding.message))
+            elif is_early:
+                self._logger.info(printable(finding.message))

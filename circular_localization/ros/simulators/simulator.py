@@ -29,6 +29,7 @@ PREFIX = "simulator."
 SHARED = ("landmark_map", "landmark_map_unit", "global_frame_id", "odom_frame_id", "base_frame_id")
 _COMMAND_TIMEOUT = 1.0  # s
 _LONGEST_STEP = 1.0  # s; a longer one is a jump of the clock
+_NEAREST_SEEN = 0.01  # m
 _FASTEST = 10.0  # m/s or rad/s
 
 
@@ -122,4 +123,6 @@ class SimulatorNode(Node):
             sightings = self._sensor.sight_visible(self._robot.pose, self._settings.max_range)
         else:
             sightings = (self._sensor.sight_one(self._robot.pose),)
+        # The robot may drive over a landmark, and the noise then makes its range negative.
+        sightings = tuple(each for each in sightings if each.range > _NEAREST_SEEN)
         self._topics.publish_scan(Scan(now, sightings), self._base)

@@ -91,6 +91,8 @@ def test_the_log_says_what_the_node_waits_for(client, start_node):
     client.until(lambda: node.output.count("perhaps to") >= 2, lambda: node.output)
     assert "Waiting for /clock, as use_sim_time is true" in node.output
     assert "odometry on /odom: nothing publishes it" in node.output
+    first = next(line for line in node.output.splitlines() if "Waiting for /clock" in line)
+    assert "[INFO]" in first  # so early, the others may still be starting
     assert "set odom_topic, perhaps to /elsewhere/odom" in node.output
     assert "set sensors.main.topic, perhaps to /elsewhere/landmarks" in node.output
 

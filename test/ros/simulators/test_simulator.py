@@ -55,6 +55,15 @@ def test_stamped_commands_drive_it_too(client):
     client.until(lambda: odometry and odometry[-1].twist.twist.linear.x == -0.5, "the command")
 
 
+def test_a_landmark_under_the_robot_gives_no_negative_range(client, tmp_path):
+    (tmp_path / "map.csv").write_text("id,x,y\n1,0,0\n")
+    parameters = {"simulator.drive": "cmd_vel", "simulator.scenario": "ordinary"}
+    client.start("simulator_node", parameters | {"landmark_map": tmp_path / "map.csv"})
+    reader, clouds = MessageReader(Settings()), client.record(PointCloud2, "landmarks")
+    scans = [reader.scans("main", POINT_CLOUD, cloud)[0] for cloud in client.more(clouds, 12)]
+    assert min(sighting.range for scan in scans for sighting in scan.sightings) > 0
+
+
 def test_a_misspelt_parameter_is_named(client):
     simulator = client.start("simulator_node", {"simulator.sed": 3})
     assert simulator.wait() == 2
