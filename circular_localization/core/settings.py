@@ -52,6 +52,8 @@ class OdometrySettings:
         0.0, "Speed lost in turns: a factor exp(−this · turn rate).", "s/rad", (-2.0, 10.0)
     )
     travel_angle: float = parameter(0.0, "From the heading to the way it travels.", "rad", _ANGLE)
+    gyro_gain: float = parameter(1.0, "Multiplies a gyro's turn rate.", "", _GAIN)
+    gyro_bias: float = parameter(0.0, "Is first taken off that rate.", "rad/s", (-1.0, 1.0))
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ _DROPPED = {
     "too_many": "messages beyond the rate limit",
     "invalid_odometry": "odometry twists that are not finite, or are beyond odometry.max_speed "
     "or odometry.max_turn_rate",
+    "invalid_gyro": "gyro rates that are not finite, or are beyond odometry.max_turn_rate",
     "invalid_odometry_pose": "odometry poses that are not finite",
     "odometry_jump": "jumps of the odometry's pose",
     "invalid_sighting": "sightings whose range or bearing is not a usable number",

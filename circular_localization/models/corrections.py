@@ -27,6 +27,8 @@ MOTION = (
         "turn_slowdown", 0.5, "Each 0.01 rad/s of turning costs it {:.2f}% of its speed.", _CURVES
     ),
     Correction("travel_angle", 0.05, "It travels {:.4f} rad left of its heading.", _STRAIGHT),
+    Correction("gyro_gain", 0.03, "It turns {:.4f} times as far as its gyro says.", _TURN),
+    Correction("gyro_bias", 0.02, "Its gyro reads {:.4f} rad/s at rest.", _STRAIGHT),
 )
 # In the order of the columns of `SensorModel.by_corrections`.
 READING = (

@@ -10,9 +10,9 @@ from circular_localization.core.estimate import Velocity
 from circular_localization.core.settings import Settings
 from circular_localization.maths.se2 import chord
 
-# A reported velocity, and for how many seconds. The last is 0, unless the odometry has been
-# silent for that long, and the velocity is only the last that it gave.
-Segment = tuple[Velocity, float, float]
+# A reported velocity; for how many seconds; 0, unless the odometry has been silent for that long
+# and the velocity is only the last that it gave; and whether the turn rate is a gyro's.
+Segment = tuple[Velocity, float, float, bool]
 
 
 # A short motion: a shift in the old base frame (m, forward + i·left), and then a turn (rad);
@@ -28,6 +28,8 @@ class MotionModel(NamedTuple):
     turn_per_metre: float
     turn_slowdown: float
     travel_angle: float
+    gyro_gain: float
+    gyro_bias: float
     forward_noise: float
     lateral_noise: float
     turn_noise: float
@@ -41,15 +43,13 @@ class MotionModel(NamedTuple):
         values = vars(settings.odometry) | vars(settings.motion)
         return cls(*(values[name] for name in cls._fields))
 
-    def corrected(self, reported: Velocity) -> Velocity:
-        (forward, lateral, turn), (gain, turn_gain, veer, slowdown, angle) = reported, self[:5]
-        speed = complex(forward, lateral) * cmath.rect(
-            gain * math.exp(min(-slowdown * abs(turn), 3.0)), angle
-        )
-        return Velocity(speed.real, speed.imag, turn_gain * turn + veer * forward)
+    def corrected(self, reported: Velocity, by_gyro: bool = False) -> Velocity:
+        instant = 2.0**-80  # s; too short for the path to bend, and exact to divide by
+        shift, turn, *_ = arc(self, (reported, instant, 0.0, by_gyro))
+        return Velocity(shift.real / instant, shift.imag / instant, turn / instant)
 
     def step(self, reported: Velocity, duration: float) -> Step:
-        return arc(self, (reported, duration, 0.0))
+        return arc(self, (reported, duration, 0.0, False))
 
     def steps(self, segments: Iterable[Segment]) -> list[Step]:
         # A plain tuple unpacks four times as fast as a named one.
@@ -57,33 +57,17 @@ class MotionModel(NamedTuple):
 
 
 def arc(model: MotionModel, segment: Segment) -> Step:
-    """A step. Variances grow with time, distance and angle, so how a drive is cut is no matter."""
-    (
-        gain,
-        turn_gain,
-        veer,
-        slowdown,
-        angle,
-        ahead,
-        aside,
-        about,
-        ahead_m,
-        aside_m,
-        about_m,
-        per_rad,
-    ) = model
-    (forward, lateral, rate), duration, silence = segment
-    path, turn = (
-        (forward + 1j * lateral) * (gain * duration),
-        (turn_gain * rate + veer * forward) * duration,
-    )
+    """Variances grow with time, distance and angle, so how a drive is cut is no matter."""
+    gain, turn_gain, veer, slowdown, angle, gyro_gain, gyro_bias = model[:7]
+    ahead, aside, about, ahead_by_metre, aside_by_metre, by_metre, by_radian = model[7:]
+    (forward, lateral, rate), duration, silence, by_gyro = segment
+    path = (forward + 1j * lateral) * (gain * duration)
     if slowdown or angle:
         path *= cmath.rect(math.exp(min(-slowdown * abs(rate), 3.0)), angle)
-    ahead, aside, about = (
-        ahead * ahead * duration,
-        aside * aside * duration,
-        about * about * duration,
+    turn = duration * (
+        gyro_gain * (rate - gyro_bias) if by_gyro else turn_gain * rate + veer * forward
     )
+    ahead, aside, about = ahead**2 * duration, aside**2 * duration, about**2 * duration
     distance = abs(path)
     if silence:  # the robot counts as standing, but may well have gone on
         spread, swing = distance**2 * silence / duration, turn**2 * silence / duration
@@ -91,44 +75,67 @@ def arc(model: MotionModel, segment: Segment) -> Step:
     return (
         path * chord(turn) if turn else path,
         turn,
-        ahead + ahead_m * ahead_m * distance,
-        aside + aside_m * aside_m * distance,
-        about + about_m * about_m * distance + per_rad * per_rad * abs(turn),
+        ahead + ahead_by_metre * ahead_by_metre * distance,
+        aside + aside_by_metre * aside_by_metre * distance,
+        about + by_metre * by_metre * distance + by_radian * by_radian * abs(turn),
         duration,
     )
 
 
 class Travel(NamedTuple):
-    """Some steps joined into one, in the base frame at the first, with what its Jacobian needs."""
+    """Some steps joined into one, in the base frame at the first, with what its Jacobian needs.
+
+    Each sum that ends in `_at` weighs the one before it by the position where it grew.
+    """
 
     position: complex = 0j
     yaw: float = 0.0
     slowed: complex = 0j  # Σ shift · |reported turn rate|
-    turned: float = 0.0  # Σ reported turn
-    turned_at: complex = 0j  # the same, each times the position where it happened
-    driven: float = 0.0  # Σ reported distance ahead
+    turned: float = 0.0  # Σ turn that the wheels reported
+    turned_at: complex = 0j
+    driven: float = 0.0  # Σ distance ahead that they reported meanwhile
     driven_at: complex = 0j
+    spun: float = 0.0  # Σ turn by the gyro, corrected
+    spun_at: complex = 0j
+    timed: float = 0.0  # Σ seconds meanwhile
+    timed_at: complex = 0j
 
     def after(self, segments: Iterable[Segment], steps: Iterable[Step]) -> "Travel":
-        position, yaw, slowed, turned, turned_at, driven, driven_at = self
-        for ((forward, _, rate), duration, silence), step in zip(segments, steps, strict=True):
-            if not silence:
-                shift = step[0] * cmath.rect(1.0, yaw)
-                middle, turn, distance = position + 0.5 * shift, rate * duration, forward * duration
-                position, yaw, slowed = position + shift, yaw + step[1], slowed + shift * abs(rate)
-                turned, turned_at = turned + turn, turned_at + turn * middle
-                driven, driven_at = driven + distance, driven_at + distance * middle
-        return Travel(position, yaw, slowed, turned, turned_at, driven, driven_at)
+        position, yaw, slowed, turned, turned_at, driven, driven_at = self[:7]
+        spun, spun_at, timed, timed_at = self[7:]
+        for ((forward, _, rate), duration, silence, by_gyro), step in zip(
+            segments, steps, strict=True
+        ):
+            if silence:
+                continue
+            shift = step[0] * cmath.rect(1.0, yaw)
+            middle = position + 0.5 * shift
+            position, yaw, slowed = position + shift, yaw + step[1], slowed + shift * abs(rate)
+            if by_gyro:
+                spun, spun_at = spun + step[1], spun_at + step[1] * middle
+                timed, timed_at = timed + duration, timed_at + duration * middle
+            else:
+                turned, turned_at = turned + rate * duration, turned_at + rate * duration * middle
+                driven, driven_at = (
+                    driven + forward * duration,
+                    driven_at + forward * duration * middle,
+                )
+        sums = slowed, turned, turned_at, driven, driven_at, spun, spun_at, timed, timed_at
+        return tuple.__new__(Travel, (position, yaw, *sums))
 
     def by_corrections(self, model: MotionModel, yaw: float = 0.0) -> list[list[float]]:
         """The end's x, y and yaw by each correction, in a frame where the start has this yaw."""
-        position, _, slowed, turned, turned_at, driven, driven_at = self
-        rotation = cmath.rect(1.0, yaw)
+        end, _, slowed, turned, turned_at, driven, driven_at, spun, spun_at, timed, timed_at = self
+        rotation, gain = cmath.rect(1.0, yaw), model.gyro_gain
+        left = 1j * rotation
         shifts = (
-            rotation * position / model.speed_gain,
-            rotation * 1j * (position * turned - turned_at),
-            rotation * 1j * (position * driven - driven_at),
+            rotation * end / model.speed_gain,
+            left * (end * turned - turned_at),
+            left * (end * driven - driven_at),
             rotation * -slowed,
-            rotation * 1j * position,
+            left * end,
+            left * (end * spun - spun_at) / gain,
+            left * (timed_at - end * timed) * gain,
         )
-        return [[z.real for z in shifts], [z.imag for z in shifts], [0, turned, driven, 0, 0]]
+        turns = [0.0, turned, driven, 0.0, 0.0, spun / gain, -timed * gain]
+        return [[z.real for z in shifts], [z.imag for z in shifts], turns]

@@ -84,7 +84,8 @@ class Localizer:
 
     def velocity_at(self, time: float) -> Velocity:
         """The odometry's, corrected."""
-        return self._tracker.motion.corrected(self._odometry.velocity_at(time))
+        reported, _, _, by_gyro = self._odometry.moment(time)
+        return self._tracker.motion.corrected(reported, by_gyro)
 
     def odometry_pose_at(self, time: float) -> Pose | None:
         """The odometry messages' own pose, carried to `time`. None if they have none."""
@@ -148,7 +149,8 @@ class Localizer:
                     self._history.replace_belief(time, self._start)
                     self._start = None
         elif isinstance(event, Gyro):
-            self.counts["unused_gyro"] += 1
+            if (changed := self._odometry.add_gyro(event)) is not None:
+                self._history.motion_changed(changed, gate.latest - time)
         elif len(self._history) >= MOST_BUFFERED:
             self.counts["too_many"] += 1
         elif isinstance(event, Scan):

@@ -19,8 +19,8 @@ from circular_localization.models.sensor import SensorModel, correct
 
 POSE, MOUNT, LANDMARK = Pose(1.0, -2.0, 0.4), Pose(0.4, -0.2, 0.3), 3 + 2j
 READING, MOUNTING = (1.1, -0.2, 0.7, 0.9), (0.1, -0.05, 0.2)
-MOTION = (1.1, 0.8, 0.1, 0.5, 0.2)
-SEGMENTS = [(Velocity(0.5, 0.1, rate), 0.01, 0.0) for rate in np.linspace(-1, 2, 200)]
+MOTION = (1.1, 0.8, 0.1, 0.5, 0.2, 1.05, 0.1)
+SEGMENTS = [(Velocity(0.5, 0.1, rate), 0.01, 0.0, rate > 1) for rate in np.linspace(-1, 2, 200)]
 
 
 def sensor_with(values):

@@ -109,7 +109,7 @@ def _travel(
             cursor += 1
         stop = min(odometry[cursor + 1, 0], end)
         velocity = Velocity(odometry[cursor, 1], odometry[cursor, 2], odometry[cursor, 3])
-        moved = propagate(moved, arc(robot.motion, (velocity, stop - start, 0.0)))
+        moved = propagate(moved, arc(robot.motion, (velocity, stop - start, 0.0, False)))
         start = stop
     return moved, cursor
 

@@ -158,7 +158,7 @@ class _Run:
 
     def _flush(self, until: float) -> None:
         time = self._flushed
-        for velocity, duration, silence in self._odometry.segments(time, until):
+        for velocity, duration, silence, _ in self._odometry.segments(time, until):
             self._steps.extend((time - self.origin, *(Velocity() if silence else velocity)))
             time += duration
         self._flushed = until

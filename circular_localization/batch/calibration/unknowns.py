@@ -41,7 +41,7 @@ def _noise(typical: float, words: str, advice: str = _MIXED) -> Kind:
 
 
 _ROBOT = {
-    **{f"odometry.{each.name}": _correction(each) for each in (DELAY, *MOTION)},
+    **{f"odometry.{each.name}": _correction(each) for each in (DELAY, *MOTION[:5])},
     "motion.forward_noise": _noise(0.003, "In a second it drifts {:.2g} m along its heading."),
     "motion.lateral_noise": _noise(0.003, "In a second it drifts {:.2g} m sideways."),
     "motion.turn_noise": _noise(0.003, "In a second its heading drifts {:.2g} rad."),

@@ -5,11 +5,12 @@ from bisect import bisect_left, bisect_right
 from collections import Counter
 
 from circular_localization.core.estimate import Velocity
-from circular_localization.core.events import Odometry
+from circular_localization.core.events import Gyro, Odometry
 from circular_localization.core.settings import Settings
 from circular_localization.maths import se2
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.motion import Segment
+from circular_localization.tracking.timing.gyro import GyroLog
 from circular_localization.tracking.timing.increments import STILL, Increments, Sample
 
 MOST_BUFFERED = 20_000  # odometry messages, and as many others, within `history`
@@ -22,6 +23,7 @@ class OdometryLog:
     def __init__(self, settings: Settings, counts: Counter[str]):
         self._settings, self._counts = settings.odometry, counts
         self._settle = Increments(settings.odometry, counts).settle
+        self._gyro = GyroLog()
         self._times: list[float] = []
         self.samples: list[Sample] = []
 
@@ -52,7 +54,19 @@ class OdometryLog:
         times[span], samples[span] = [time], [sample]
         return min(self._settle(samples, later) for later in range(index, len(samples)))
 
+    def add_gyro(self, gyro: Gyro) -> float | None:
+        """As `add`."""
+        if len(self._gyro.times) >= MOST_BUFFERED:
+            self._counts["too_many"] += 1
+        elif not abs(gyro.omega) <= self._settings.max_turn_rate:
+            self._counts["invalid_gyro"] += 1
+        else:
+            self._gyro.add(gyro.time + self._settings.delay, gyro.omega)
+            return gyro.time + self._settings.delay
+        return None
+
     def forget_before(self, time: float) -> None:
+        self._gyro.forget_before(time)
         count = max(bisect_right(self._times, time) - 2, 0)
         del self._times[:count], self.samples[:count]
 
@@ -79,19 +93,38 @@ class OdometryLog:
             expiry = stop if stop - time < timeout or sample.spanned else time + timeout
             if expiry - begin > _LONGEST_STEP:
                 pieces = min(math.ceil((expiry - begin) / _LONGEST_STEP), _MOST_PIECES)
-                segments += [(sample.reported, (expiry - begin) / pieces, 0.0)] * pieces
+                segments += [(sample.reported, (expiry - begin) / pieces, 0.0, False)] * pieces
             elif expiry > begin:
-                segments.append((sample.reported, expiry - begin, 0.0))
+                segments.append((sample.reported, expiry - begin, 0.0, False))
             if stop > expiry:
-                segments.append((sample.reported, stop - max(expiry, begin), timeout))
-        return segments
+                segments.append((sample.reported, stop - max(expiry, begin), timeout, False))
+        return (
+            self._with_gyro(segments, max(start, times[0]))
+            if segments and self._gyro.times
+            else segments
+        )
 
-    def velocity_at(self, time: float) -> Velocity:
-        """As reported."""
+    def moment(self, time: float) -> Segment:
+        """What is reported at this time, as a segment of no length."""
         sample = self._sample_at(time)
         if sample is None or (not sample.spanned and time - sample.time > self._settings.timeout):
-            return STILL
-        return sample.reported
+            return STILL, 0.0, 0.0, False
+        segment = sample.reported, 0.0, 0.0, False
+        return self._with_gyro([segment], time)[0] if self._gyro.times else segment
+
+    def jitter_at(self, time: float) -> tuple[float, float]:
+        """How much the speed and the turn rate have just changed, from one message to the next."""
+        index = bisect_right(self._times, time)
+        if index < 2:
+            return 0.0, 0.0
+        (v, vy, rate), before = self.samples[index - 1].reported, self.samples[index - 2].reported
+        if (last := bisect_right(self._gyro.times, time)) > 1:
+            return abs(v - before[0]), abs(self._gyro.rates[last - 1] - self._gyro.rates[last - 2])
+        return abs(v - before[0]) + abs(vy - before[1]), abs(rate - before[2])
+
+    def has_pose_at(self, time: float) -> bool:
+        sample = self._sample_at(time)
+        return sample is not None and sample.pose is not None and not sample.unfilled
 
     def pose_at(self, time: float) -> Pose | None:
         """The messages' own pose, on their own clock."""
@@ -102,6 +135,14 @@ class OdometryLog:
         elapsed = time - sample.time
         elapsed = elapsed if sample.spanned else min(elapsed, self._settings.timeout)
         return sample.pose.compose(se2.exp(*(rate * elapsed for rate in sample.reported)))
+
+    def _with_gyro(self, segments: list[Segment], time: float) -> list[Segment]:
+        """The gyro's turn replaces the wheels', so it cannot count twice."""
+        for index, (reported, duration, silence, _) in enumerate(segments):
+            if not silence and (rate := self._gyro.mean_rate(time, time + duration)) is not None:
+                segments[index] = Velocity(reported[0], reported[1], rate), duration, 0.0, True
+            time += duration
+        return segments
 
     def _sample_at(self, time: float) -> Sample | None:
         index = bisect_right(self._times, time)

@@ -7,6 +7,7 @@ import pytest
 from support.geometry import assert_sound, miss, offset, position_sigma
 from support.scenes import PARKED, Scene, by_kind, fed, follow, in_order
 
+from circular_localization.core.events import Gyro
 from circular_localization.core.outcomes import Level
 from circular_localization.core.settings import FILTER_NAMES
 from circular_localization.maths.se2 import Pose
@@ -175,3 +176,14 @@ def test_a_burst_stamped_on_receipt_is_spread_over_its_wait(size, has_twist):
     for time in (3.33, 3.95, 4.2):
         assert miss(localizer.estimate_at(time), SCENE.truth(time)) < 1e-9
     assert not localizer.counts
+
+
+@pytest.mark.parametrize("wheels", [0.0, 0.2, 0.9])
+def test_a_gyro_replaces_the_wheels_turn_while_it_speaks(wheels):
+    scene = Scene()
+    gyro = [Gyro(n / 400, 0.2 / 1.25 + 0.03) for n in range(801)]
+    odometry = [e._replace(omega=wheels if e.time < 2.3 else 0.2) for e in scene.odometry(0, 5)]
+    parameters = EXACT | {"odometry.gyro_gain": 1.25, "odometry.gyro_bias": 0.03}
+    localizer = scene.localizer(parameters)
+    assert scene.worst_miss(follow(localizer, in_order(gyro, odometry))) < 1e-9
+    assert localizer.velocity_at(2.1) == pytest.approx(scene.velocity)
