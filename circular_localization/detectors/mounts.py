@@ -98,7 +98,7 @@ class Mounts:
         if frame and (transform := self._frames.lookup(self._base, frame)):
             self._problems.withdraw("missing_frame", frame)
             level = LevelFrame(transform, named_optical or transform.looks_optical)
-            return Placement(level, level.mount, is_camera)
+            return Placement(level, level.mount, is_camera or "camera" in frame)
         if frame in self.world_frames:
             raise InputError(f"its frame is {frame!r}; have the detector report in its own frame")
         if frame and mount == MountSettings():

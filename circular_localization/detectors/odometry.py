@@ -14,6 +14,7 @@ from circular_localization.maths.se2 import Pose
 
 FROZEN = 1.0  # s for which an input must stand still before it is named
 _POSE_NOISE = 0.02  # m and rad, from one message to the next
+_STAMP_ERROR = 0.1  # s; in a burst, every other message may be stamped late
 _MOVING = 0.05  # m/s and rad/s
 _AGREEMENT = 0.1  # m/s and rad/s between two publishers, on average
 _AVERAGED = 0.05  # the weight of one message in that average
@@ -172,4 +173,5 @@ def _gap(earlier: _Message, later: _Message) -> float:
     step = ((v + next_v) * half, (vy + next_vy) * half, (omega + next_omega) * half)
     if not math.isfinite(sum(step) + start.yaw + end.yaw):
         return 0.0
-    return math.dist(se2.log(start.between(end)), step)
+    slack = _STAMP_ERROR * max(math.hypot(v, vy, omega), math.hypot(next_v, next_vy, next_omega))
+    return max(math.dist(se2.log(start.between(end)), step) - slack, 0.0)

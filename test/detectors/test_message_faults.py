@@ -72,6 +72,13 @@ def test_one_noisy_odometry_is_not_two(noise):
         assert reader.odometry(message)
 
 
+def test_odometry_in_pairs_is_not_two():
+    reader = MessageReader(Settings())
+    for step in range(40):
+        assert reader.odometry(odometry(1 + step // 2 / 10 + step % 2 / 1000, x=step / 20, v=1.0))
+    assert not reader.summary()
+
+
 @pytest.mark.parametrize("ids", [True, False])
 @pytest.mark.parametrize(
     ("frame", "turn"),

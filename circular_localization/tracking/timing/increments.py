@@ -17,6 +17,7 @@ _JUMP_SPEED, _JUMP_TURN_RATE = 3.0, 6.0  # m/s, rad/s: more for each second of t
 _RESET_MISS = 0.03  # m or rad; enough for a pose that lands on the origin
 # A driver that reads several messages at once stamps them all on receipt.
 _BURST_STEP = 0.01  # s at most between two of them
+_FIRST_BURST = 0.03  # s; with no wait before it, its speed cannot be told
 _BURST_SHARE = 0.25  # at most, of the wait before them
 
 
@@ -56,7 +57,8 @@ class Increments:
                         each.reported, each.spanned = measured, True
                 if use == "pose" or not any(expected):
                     plausible = self._is_plausible(*previous.reported)
-                    expected = previous.reported if plausible else STILL
+                    is_timed = sample.time - samples[0].time > _FIRST_BURST
+                    expected = previous.reported if plausible and is_timed else STILL
             since = first.time
         sample.reported, sample.spanned = expected, False
         return since

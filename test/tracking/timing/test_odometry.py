@@ -187,3 +187,9 @@ def test_a_gyro_replaces_the_wheels_turn_while_it_speaks(wheels):
     localizer = scene.localizer(parameters)
     assert scene.worst_miss(follow(localizer, in_order(gyro, odometry))) < 1e-9
     assert localizer.velocity_at(2.1) == pytest.approx(scene.velocity)
+
+
+def test_the_speed_within_the_very_first_burst_is_not_carried_on():
+    first = SCENE.odometry(0, 0.2)
+    burst = [e._replace(time=0.001 * n, v=0.0, omega=0.0) for n, e in enumerate(first)]
+    assert miss(fed(SCENE.localizer(EXACT), burst).estimate_at(0.2), SCENE.truth(0.2)) < 0.03
