@@ -12,7 +12,8 @@ pytest.importorskip("launch_testing")
 pytest.importorskip("ros2launch")
 
 from ament_index_python.packages import get_package_prefix
-from nav_msgs.msg import OccupancyGrid
+from geometry_msgs.msg import TwistStamped
+from nav_msgs.msg import OccupancyGrid, Odometry
 from rcl_interfaces.srv import GetParameters
 from rclpy.parameter import parameter_value_to_python
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -128,6 +129,17 @@ def test_the_launch_ends_with_the_localizer(client, launch, file):
     os.kill(int(pid), signal.SIGHUP)
     assert process.wait() == 1
     check_nothing_is_left(process)
+
+
+@skip_without("ros_gz_sim", "ros_gz_bridge")
+def test_a_stamped_command_takes_over_from_gazebos_autopilot(client, launch):
+    launch("gazebo")
+    odometry = client.record(Odometry, "odom")
+    client.until(lambda: odometry and odometry[-1].twist.twist.linear.x > 0.1, "the autopilot", 120)
+    commands, reverse = client.publisher(TwistStamped, "cmd_vel"), TwistStamped()
+    reverse.twist.linear.x = -0.3
+    client.node.create_timer(0.1, lambda: commands.publish(reverse))
+    client.until(lambda: odometry[-1].twist.twist.linear.x < -0.25, "the command")
 
 
 def test_a_robot_with_topics_of_its_own(client, launch):
