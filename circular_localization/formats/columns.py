@@ -42,9 +42,13 @@ class HeadingReader:
             for alias in aliases.split()
         }
         self._read = lru_cache(maxsize=1024)(self._read_anew)
+        self._locate = lru_cache(maxsize=16)(self._locate_anew)  # a file's records are alike
 
     def locate(self, titles: Iterable[str]) -> dict[str, list[tuple[int, Heading]]]:
         """For each column found, the places of the titles that name it best."""
+        return self._locate(tuple(titles))
+
+    def _locate_anew(self, titles: tuple[str, ...]) -> dict[str, list[tuple[int, Heading]]]:
         found: dict[str, list[tuple[int, Heading]]] = {}
         for place, title in enumerate(titles):
             if len(title) <= _LONGEST_NAME and (heading := self._read(title)):

@@ -6,7 +6,7 @@ import math
 import re
 from array import array
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, count, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ _SEPARATORS = (",", ";", "\t", "|", " ")
 _SPREADSHEET_ERRORS = ("#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!")
 _MISSING = frozenset(("", "na", "n/a", "null", "none", "-", "--", "—", *_SPREADSHEET_ERRORS))
 _SUMMARIES = ("total", "totals", "grand total", "sum", "average")
+_MOST_SUMMARIES = 100  # each is checked against every row above it
 # A spreadsheet would run the first four as a formula; our own reader would alter the rest.
 _NEEDS_GUARD = re.compile(rf"[=+\-@#'\s]|(\d+[.,]0+|{'|'.join(_SUMMARIES)})$", re.IGNORECASE)
 _WHOLE_AS_REAL = re.compile(r"(-?\d+)[.,]0+")
@@ -74,10 +75,14 @@ class _TableReader:
         style = self._number_style()
         numeric = [(*header.places[name], numbers[name], size) for name, size in sizes.items()]
         textual = [(header.places[name][0], cells, {"": ""}) for name, cells in texts.items()]
-        summaries = []
+        summaries: list[int] = []
+        checks = count()
+        section = 0  # the first row after the last summary
         for line, row in self._data_rows():
-            if row[0].lower() in _SUMMARIES and _sums_up(row, numeric, style):
+            may_sum_up = row[0].lower() in _SUMMARIES and next(checks) < _MOST_SUMMARIES
+            if may_sum_up and any(_sums_up(row, numeric, style, at) for at in (0, section)):
                 summaries.append(line)
+                section = len(lines)
                 continue
             for place, heading, values, size in numeric:
                 cell = row[place]
@@ -250,10 +255,12 @@ def _sums_up(
     row: list[str],
     columns: Sequence[tuple[int, Heading, Sequence[float], float]],
     style: NumberStyle,
+    first: int,
 ) -> bool:
-    """Whether a row named `sum` or the like is one, and not a landmark of that name."""
-    for place, heading, above, size in columns:
+    """Whether a row named `sum` or the like sums up the rows from `first` on, or is a landmark."""
+    for place, heading, values, size in columns:
         if heading.column.required:
+            above = values[first:]
             try:
                 value = style.parse(row[place], heading.column.units or {}, size)
             except ValueError:

@@ -164,6 +164,11 @@ def test_a_row_is_a_total_only_if_it_adds_up(read, word):
     assert "left out line 4" in summed.notes[0]
 
 
+def test_subtotals_are_left_out_too(read):
+    text = "id,x,y\na,4,1\nTotal,4,1\nb,1,5\nc,2,2\nTotal,3,7\nGrand Total,7,8\n"
+    assert read("m.csv", text).ids == ("a", "b", "c")
+
+
 @pytest.mark.parametrize(
     ("name", "content"),
     [
