@@ -14,6 +14,7 @@ class NodeSettings:
     odom_frame_id: str = parameter("odom", "The odometry's frame.")
     base_frame_id: str = parameter("base_link", "The robot's frame.")
     odom_topic: str = parameter("odom", "The odometry's topic, live or in a bag.")
+    imu_topic: str = parameter("", "A sensor_msgs/Imu whose gyro is used; empty for none.")
     tf_broadcast: bool = parameter(True, "Send the map → odom transform.")
     transform_tolerance: float = parameter(
         0.1, "How far ahead the transform is stamped.", "s", (0.0, 60.0)

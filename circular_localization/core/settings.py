@@ -88,6 +88,20 @@ class MountCorrectionSettings:
 class SensorSettings:
     topic: str = parameter("landmarks", "The detector's topic.")
     type: str = parameter("auto", "Its message type, such as vision_msgs/msg/Detection3DArray.")
+    landmark_radius: float = parameter(
+        0.0, "Of landmarks in a LaserScan; 0 for the map's radius, if it has one.", "m", (0.0, 5.0)
+    )
+    find_by: str = parameter(
+        "auto",
+        "How to find them. auto takes intensity where that shows reflectors.",
+        choices=("auto", "intensity", "shape"),
+    )
+    class_id_is: str = parameter(
+        "auto",
+        "What the class_id of vision_msgs says: which landmark it is, or what kind.",
+        choices=("auto", "id", "class"),
+    )
+    use_orientation: bool = parameter(True, "Use a tag's facing where the map has it.")
     range_sigma: float = parameter(0.15, "Error of one range.", "m", (1e-6, 1e3))
     range_sigma_per_metre: float = parameter(0.0, "Added in quadrature.", "m/m", (0.0, 10.0))
     bearing_sigma: float = parameter(0.02, "Error of one bearing.", "rad", (1e-6, 10.0))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from circular_localization.core.errors import InputError
 
 MOST_POINTS = 1000  # more is a raw laser or depth cloud, not a list of landmarks
-_WANTED = ("range", "bearing", "x", "y", "z", "id", "index")
+_WANTED = ("range", "bearing", "x", "y", "z", "id", "index", "class", "class_index", "yaw")
 # By PointField's datatype.
 _CODES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"), start=1))
 
@@ -50,8 +50,14 @@ def _layout(
         if offset + number.itemsize > min(point_step, 1 << 20):
             raise InputError(f"a cloud's field {name} ends beyond its point_step, {point_step}")
         wanted[name.lower()] = (number, offset)
-    if not ({"range", "bearing"} <= wanted.keys() or {"x", "y"} <= wanted.keys()):
+    has_point = {"range", "bearing"} <= wanted.keys() or {"x", "y"} <= wanted.keys()
+    if not (
+        has_point or (wanted.keys() & {"range", "bearing"} and wanted.keys() & {"id", "index"})
+    ):
         found = ", ".join(repr(name[:40]) for name, _, _ in fields[:20]) or "none"
-        raise InputError(f"a cloud needs the fields range and bearing, or x and y; it has {found}")
+        raise InputError(
+            "a cloud needs an id with a range or a bearing, or the fields range and bearing, "
+            f"or x and y; it has {found}"
+        )
     numbers, offsets = zip(*wanted.values(), strict=True)
     return np.dtype({"names": list(wanted), "formats": numbers, "offsets": offsets})

@@ -29,6 +29,9 @@ PUBLISHED_HASHES = {
     "vision_msgs/msg/Detection3DArray": "793f5eab9595ac1c",
     "cartographer_ros_msgs/msg/LandmarkList": "91cf75ebb6b5419b",
     "apriltag_msgs/msg/AprilTagDetectionArray": "6016bfe513a7c741",
+    "mrpt_msgs/msg/ObservationRangeBeacon": "21af2244a6a3b852",
+    "mrs_msgs/msg/RangeWithCovarianceArrayStamped": "2fc64b2fb78f7d3f",
+    "marvelmind_ros2_msgs/msg/BeaconDistance": "9bdc1e5f9276d45a",
 }
 LANDMARKS = LandmarkMap("047", [(5.0, 2.5, 0.2), (3.0, 6.0, 1.8), (0.5, 4.5, 0.9)])
 ROBOT = (1.0, 1.5, 0.6)

@@ -8,11 +8,24 @@ from typing import Any
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
+from circular_localization.detectors.adapters import NOOPLOOP_PACKAGES
 from circular_localization.formats.bags.storage import Topic
 
 _LONGEST_DEFINITION = 100_000  # characters
 _HEADER = "std_msgs/Header header"
 _POSE = "geometry_msgs/Pose"
+_COLOURS = ("blue", "yellow", "orange", "big_orange", "unknown_color")
+_RADIO = "uint8 role, uint8 id, uint32 local_time, uint32 system_time, float32 voltage"
+_FIX = "float32[3] pos_3d, float32[3] eop_3d, float32[3] vel_3d"
+_ATTITUDE = (
+    "float32[3] angle_3d, float32[4] quaternion, float32[3] imu_gyro_3d, float32[3] imu_acc_3d"
+)
+_NOOPLOOP = {
+    "LinktrackNode2": "uint8 role, uint8 id, float32 dis, float32 fp_rssi, float32 rx_rssi",
+    "LinktrackNodeframe2": f"{_RADIO}, {_FIX}, {_ATTITUDE}, LinktrackNode2[] nodes",
+    "LinktrackNodeframe3": f"{_RADIO}, LinktrackNode2[] nodes",
+    "LinktrackTagframe0": f"{_RADIO}, {_FIX}, float32[8] dis_arr, {_ATTITUDE}",
+}
 
 # The field layout of each detector's messages, as its package publishes them.
 LAYOUTS = {
@@ -62,6 +75,26 @@ LAYOUTS = {
         "float64 rotation_weight"
     ),
     "cartographer_ros_msgs/LandmarkList": f"{_HEADER}, LandmarkEntry[] landmarks",
+    "eufs_msgs/ConeWithCovariance": "geometry_msgs/Point point, float64[4] covariance",
+    "eufs_msgs/ConeArrayWithCovariance": ", ".join(
+        [_HEADER, *(f"ConeWithCovariance[] {colour}_cones" for colour in _COLOURS)]
+    ),
+    "mrpt_msgs/SingleRangeBeaconObservation": "float64 range, int32 id",
+    "mrpt_msgs/ObservationRangeBeacon": (
+        f"{_HEADER}, {_POSE} sensor_pose_on_robot, float64 min_sensor_distance, "
+        "float64 max_sensor_distance, float64 sensor_std_range, "
+        "SingleRangeBeaconObservation[] sensed_data"
+    ),
+    "mrs_msgs/RangeWithCovarianceIdentified": (
+        "uint64 id, sensor_msgs/Range range, float64 variance, float64 power_a, float64 power_b"
+    ),
+    "mrs_msgs/RangeWithCovarianceArrayStamped": (
+        f"{_HEADER}, RangeWithCovarianceIdentified[] ranges"
+    ),
+    "marvelmind_ros2_msgs/BeaconDistance": (
+        "uint8 address_hedge, uint8 address_beacon, float64 distance_m"
+    ),
+    **{f"{p}/{name}": fields for p in NOOPLOOP_PACKAGES for name, fields in _NOOPLOOP.items()},
 }
 
 

@@ -82,6 +82,8 @@ def _topic_parameters(choice: Choice, settings: Settings) -> dict[str, object]:
     topics = {f"sensors.{name}.topic": topic.name for name, topic in choice.sensors.items()}
     if choice.odometry.name != f"/{settings.odom_topic}":  # a relative name suits any namespace
         topics["odom_topic"] = choice.odometry.name
+    if choice.imu:
+        topics["imu_topic"] = choice.imu.name
     return {"sensor_names": names, **topics}
 
 
@@ -106,7 +108,7 @@ def _note_choice(bag: Bag, choice: Choice) -> None:
     for name, topic in choice.sensors.items():
         bag.note(f"sensor {name}: {topic.name} ({topic.type})")
     roles = {"tags": choice.tf, "fixes": choice.fix, "initial poses": choice.initial_pose}
-    for role, optional in (roles | {"truth": choice.truth}).items():
+    for role, optional in (roles | {"gyro": choice.imu, "truth": choice.truth}).items():
         if optional:
             bag.note(f"{role}: {optional.name}")
     static = ", ".join(topic.name for topic in choice.tf_static)
@@ -114,8 +116,8 @@ def _note_choice(bag: Bag, choice: Choice) -> None:
 
 
 def _arrivals(bag: Bag, choice: Choice, reader: MessageReader) -> Iterator[Arrival]:
-    used = (choice.odometry, choice.tf, choice.fix, choice.initial_pose, *choice.sensors.values())
-    decoders = {topic.name: (topic, decoder(topic)) for topic in used if topic}
+    used = (choice.odometry, choice.tf, choice.fix, choice.initial_pose, choice.imu)
+    decoders = {t.name: (t, decoder(t)) for t in (*used, *choice.sensors.values()) if t}
     listeners: dict[str, list[str]] = {name: [] for name in decoders}
     for sensor, topic in choice.sensors.items():
         listeners[topic.name].append(sensor)
@@ -130,6 +132,8 @@ def _arrivals(bag: Bag, choice: Choice, reader: MessageReader) -> Iterator[Arriv
             continue
         if topic == choice.odometry:
             events = [reader.odometry(message)]
+        elif topic == choice.imu:
+            events = [reader.gyro(message)]
         elif topic == choice.fix:
             events = [reader.fix(message)]
         elif topic == choice.initial_pose:

@@ -5,8 +5,10 @@ from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
+from sensor_msgs.msg import Imu
 
 from circular_localization.core.outcomes import Finding, Level
+from circular_localization.detectors.gyros import IMU
 from circular_localization.detectors.messages import MessageReader
 from circular_localization.ros.common.broadcaster import HAS_TF
 from circular_localization.ros.common.graph import explain_silence, resolved
@@ -23,7 +25,7 @@ _IN_FLIGHT = 0.5  # s after the clock has gone back, in which messages of the ol
 class Inputs:
     def __init__(self, node: Any, localizer: Localizer) -> None:
         self._node, self._localizer, settings = node, localizer, localizer.settings
-        self._odom_topic = settings.odom_topic
+        self._odom_topic, self._imu_topic = settings.odom_topic, settings.imu_topic
         resolved(node, self._odom_topic, "odom_topic")
         self._reader = reader = MessageReader(settings, localizer.landmarks)
         self.inbox = Inbox(node)
@@ -36,6 +38,9 @@ class Inputs:
             self.inbox.subscribe(TFMessage, "/tf_static", reader.add_static_transforms, STATIC_TF)
         self.initial_poses = InitialPoses(node, self.inbox, reader, localizer)
         self.inbox.subscribe(Odometry, self._odom_topic, self._take_odometry)
+        if self._imu_topic:
+            resolved(node, self._imu_topic, "imu_topic")
+            self.inbox.subscribe(Imu, self._imu_topic, self._take_imu)
         self.inbox.subscribe(PoseWithCovarianceStamped, "pose_fix", self._take_fix)
         self.detectors = Detectors(node, self.inbox, settings, self._take_detections)
 
@@ -70,6 +75,9 @@ class Inputs:
                 self._node, self._odom_topic, ["nav_msgs/msg/Odometry"], "set odom_topic"
             )
             findings.append(Finding(Level.ERROR, "no_odometry", f"Waiting for odometry {cause}"))
+        if self._imu_topic and not self.inbox.received[self._imu_topic]:
+            cause = explain_silence(self._node, self._imu_topic, [IMU], "set imu_topic")
+            findings.append(Finding(Level.WARN, "no_gyro", f"Waiting for the gyro {cause}"))
         return (
             findings
             + self._second_publisher(findings)
@@ -102,6 +110,10 @@ class Inputs:
         if odometry := self._reader.odometry(message):
             self._add(odometry)
             self.odom_frame.odometry_frame = message.header.frame_id
+
+    def _take_imu(self, message: Any) -> None:
+        if gyro := self._reader.gyro(message):
+            self._add(gyro)
 
     def _take_fix(self, message: Any) -> None:
         if fix := self._reader.fix(message):

@@ -4,10 +4,10 @@ import pytest
 pytest.importorskip("rosbags")
 
 from support.bags import START, detections, drive, odometry_messages, together, write_bag
-from support.detector_messages import OPTICAL, cloud, stamped_pose, transforms
+from support.detector_messages import OPTICAL, cloud, imu, stamped_pose, transforms
 
 from circular_localization.core.errors import InputError
-from circular_localization.core.events import Fix, InitialPose, Odometry, Scan
+from circular_localization.core.events import Fix, Gyro, InitialPose, Odometry, Scan
 from circular_localization.core.settings import Settings
 from circular_localization.detectors import adapters
 from circular_localization.formats.recordings import open_recording
@@ -34,12 +34,57 @@ def topics_of(recording):
     return {name: sensor.topic for name, sensor in settings.sensors.items()}
 
 
-@pytest.mark.parametrize("type_name", [*adapters.ADAPTERS, adapters.TF])
+@pytest.mark.parametrize(
+    "type_name", [*adapters.ADAPTERS, adapters.TF, adapters.CONES, adapters.LASER_SCAN]
+)
 def test_each_detector_is_found(opened, type_name):
     topic = "/tf" if type_name == adapters.TF else "/anything"
     recording = opened(odometry_messages(1), detections(1, topic, type_name))
     assert [len(scan.sightings) for scan in of_kind(recording, Scan)] == [2] * 5
     assert f"sensor main: {topic} ({type_name})" in recording.notes
+
+
+@pytest.mark.parametrize("type_name", adapters.BEACONS)
+def test_each_beacon_driver_is_found(opened, type_name):
+    recording = opened(odometry_messages(1), detections(1, "/uwb", type_name, late=0.01))
+    scans = of_kind(recording, Scan)
+    assert [scan.time - START for scan in scans] == pytest.approx(np.arange(5) / 5, abs=1e-6)
+    assert scans[0].sightings[0][:3] == ("1", pytest.approx(10**0.5), None)
+
+
+def test_a_scan_is_used_only_where_there_is_no_detector(opened):
+    recording = opened(drive(1), detections(1, "/scan", adapters.LASER_SCAN))
+    assert topics_of(recording) == {"main": "/landmarks"}
+
+
+def test_of_two_scans_the_user_chooses(opened):
+    scans = [detections(1, topic, adapters.LASER_SCAN) for topic in ("/front", "/rear")]
+    with pytest.raises(InputError, match=r"set sensors.main.topic. It has /front .*/rear"):
+        opened(odometry_messages(1), *scans)
+
+
+@pytest.mark.parametrize(
+    ("omega", "imus", "imu_topic", "used", "note"),
+    [
+        (0.0, ["/imu"], "", 1, "no turn rate, so the turn comes from the gyro on /imu"),
+        (0.1, ["/imu"], "", 0, "not used: /imu, as the odometry has a turn rate"),
+        (0.1, ["/imu", "/camera/imu"], "camera/imu", 1, "gyro: /camera/imu"),
+        (0.0, ["/a", "/b"], "", 0, "if the robot turned, set imu_topic to one of /a, /b"),
+        (0.0, [], "", 0, "if the robot turned, record its IMU too"),
+    ],
+)
+def test_a_gyro_is_used_where_it_is_needed_or_asked_for(opened, omega, imus, imu_topic, used, note):
+    readings = [(START + 0.5, topic, imu(START + 0.5, (0, 0, 0.25))) for topic in imus]
+    recording = opened(
+        odometry_messages(1, omega=omega), detections(1), readings, imu_topic=imu_topic
+    )
+    assert of_kind(recording, Gyro) == [Gyro(START + 0.5, 0.25)] * used
+    assert note in "\n".join(recording.notes)
+
+
+def test_a_gyro_that_is_asked_for_must_be_there(opened):
+    with pytest.raises(InputError, match="no messages of sensor_msgs/msg/Imu on imu; change imu_"):
+        opened(drive(1), imu_topic="imu")
 
 
 def test_apriltag_ros_tags_are_taken_from_tf(opened):

@@ -1,0 +1,1 @@
+"""Finds reflectors, poles and cones in a raw laser scan."""
