@@ -162,7 +162,7 @@ def detection(type_name, seen, time=1.0, frame="camera", rotation=None):
         poses = [pose(point, rotation) for point in seen.values()]
         return message(type_name, header=head, marker_ids=list(seen), poses=poses)
     field, entry = _ENTRIES[package]
-    entries = [entry(number, point, pose(point, rotation)) for number, point in seen.items()]
+    entries = [entry(n, p, None if p is None else pose(p, rotation)) for n, p in seen.items()]
     return message(type_name, header=head, **{field: entries})
 
 

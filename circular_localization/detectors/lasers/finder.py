@@ -75,7 +75,6 @@ class LandmarkFinder:
             return None
         way = "reflectors by their intensity" if self.uses_intensity else "poles by their shape"
         counted = [(*_FLAWS[flaw], count) for flaw, count in self.flaws.items() if count]
-        level = max([Level.OK, *(level for level, _, _ in counted)])
         message = (
             f"Sensor {self._name!r} looks for {way}, and found {self._sightings:,} in "
             f"{self._scans:,} scan(s)"
@@ -83,14 +82,15 @@ class LandmarkFinder:
             + "."
         )
         if not self._sightings:
-            level = Level.WARN
             message += (
                 " Check that the landmarks reach the laser's height, and that "
                 f"sensors.{self._name}.landmark_radius is their radius there."
             )
         elif not self._radii:
             message += f" Set sensors.{self._name}.landmark_radius if they are round."
-        return Finding(level, "laser_scans", message)
+        if not self._sightings or any(level == Level.WARN for level, _, _ in counted):
+            return Finding(Level.WARN, "laser_scans", message)
+        return Finding(Level.OK, "laser_scans", message)
 
     def _learn(self, beams: Beams) -> None:
         self._brightness.learn(beams, max(0.5, 6 * self._radii[1] if self._radii else 0), self._gap)
