@@ -6,26 +6,24 @@ import math
 import re
 from array import array
 from collections.abc import Iterator, Sequence
-from itertools import chain, count, islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
 from circular_localization.core.errors import InputError
 from circular_localization.formats.columns import Column, Heading, HeadingReader, unit_size
 from circular_localization.formats.numbers import LENGTH, NumberStyle
+from circular_localization.formats.summary_rows import WORDS, SummaryRows, has_numbers
 from circular_localization.formats.text import UnknownFormatError
 
 DEEPEST_HEADER = 100  # rows
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _SPREADSHEET_ERRORS = ("#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!")
 _MISSING = frozenset(("", "na", "n/a", "null", "none", "-", "--", "—", *_SPREADSHEET_ERRORS))
-_SUMMARIES = ("total", "totals", "grand total", "sum", "average")
-_MOST_SUMMARIES = 100  # each is checked against every row above it
 # A spreadsheet would run the first four as a formula; our own reader would alter the rest.
-_NEEDS_GUARD = re.compile(rf"[=+\-@#'\s]|(\d+[.,]0+|{'|'.join(_SUMMARIES)})$", re.IGNORECASE)
+_NEEDS_GUARD = re.compile(rf"[=+\-@#'\s]|(\d+[.,]0+|{'|'.join(WORDS)})$", re.IGNORECASE)
 _WHOLE_AS_REAL = re.compile(r"(-?\d+)[.,]0+")
 _LONE_NUMBER = re.compile(r"(?<![^\s;|])-?\d[\d.,]*(?![^\s;|])")
-_STARTS_AS_NUMBER = re.compile(r"\s*[-+−(]?[.,]?\d")
 _TEXT_FORMULA = re.compile(r'="(.*)"')
 
 
@@ -75,14 +73,9 @@ class _TableReader:
         style = self._number_style()
         numeric = [(*header.places[name], numbers[name], size) for name, size in sizes.items()]
         textual = [(header.places[name][0], cells, {"": ""}) for name, cells in texts.items()]
-        summaries: list[int] = []
-        checks = count()
-        section = 0  # the first row after the last summary
+        summaries = SummaryRows(numeric, style)
         for line, row in self._data_rows():
-            may_sum_up = row[0].lower() in _SUMMARIES and next(checks) < _MOST_SUMMARIES
-            if may_sum_up and any(_sums_up(row, numeric, style, at) for at in (0, section)):
-                summaries.append(line)
-                section = len(lines)
+            if summaries.take(line, row, len(lines)):
                 continue
             for place, heading, values, size in numeric:
                 cell = row[place]
@@ -107,7 +100,7 @@ class _TableReader:
                 cells.append(shared.setdefault(row[place], row[place]))
             lines.append(line)
         texts = {name: _plain_texts(cells) for name, cells in texts.items()}
-        return Table(lines, dict(numbers), texts, empty, others, summaries)
+        return Table(lines, dict(numbers), texts, empty, others, summaries.lines)
 
     def _rows(self, separator: str) -> Iterator[tuple[int, list[str]]]:
         """Each row, with its first line. The last is empty, unless a quote is left open."""
@@ -186,14 +179,16 @@ class _TableReader:
         """Without blank rows, comments, rules, repeated headers, bare totals and notes under it."""
         header = self._header
         width = len(header.titles)
-        needed = max(p for p, h in header.places.values() if h.column.required and h.column.units)
+        required = [p for p, h in header.places.values() if h.column.required and h.column.units]
+        needed = max(required)
         first_title = header.titles[needed]
         note: int | None = None
         after_gap = False
         for line, row in self._rows(header.separator):
             if line <= header.line:
                 continue
-            if row and row[0].lower() in _SUMMARIES and (note or not self._has_numbers(row)):
+            is_summary = row and row[0].lower() in WORDS
+            if is_summary and (note or len(row) > width or not has_numbers(row, required)):
                 continue
             is_ordinary = len(row) == width and row[needed][-1:].isdigit()
             if not is_ordinary or row[0].startswith("#"):
@@ -217,13 +212,6 @@ class _TableReader:
             yield line, row
         if row:
             raise self._refusal(line, "a quote is left open")
-
-    def _has_numbers(self, row: list[str]) -> bool:
-        header = self._header
-        places = [p for p, h in header.places.values() if h.column.required and h.column.units]
-        return max(places) < len(row) <= len(header.titles) and all(
-            _STARTS_AS_NUMBER.match(row[place]) for place in places
-        )
 
     def _is_comment(self, line: int, row: list[str], needed: int) -> bool:
         if not row[0].startswith("#") or row[0].lower() in _SPREADSHEET_ERRORS:
@@ -249,26 +237,6 @@ class _TableReader:
 
     def _refusal(self, line: int, cause: str) -> InputError:
         return InputError(f"{self._path}, line {line}: {cause}")
-
-
-def _sums_up(
-    row: list[str],
-    columns: Sequence[tuple[int, Heading, Sequence[float], float]],
-    style: NumberStyle,
-    first: int,
-) -> bool:
-    """Whether a row named `sum` or the like sums up the rows from `first` on, or is a landmark."""
-    for place, heading, values, size in columns:
-        if heading.column.required:
-            above = values[first:]
-            try:
-                value = style.parse(row[place], heading.column.units or {}, size)
-            except ValueError:
-                return True
-            total = sum(above) / (len(above) or 1) if row[0].lower() == "average" else sum(above)
-            if not above or not math.isclose(value, total, rel_tol=0.01, abs_tol=0.05 * size):
-                return False
-    return True
 
 
 def _is_prose(cells: list[str]) -> bool:
