@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "recording",
         type=Path,
         metavar="RECORDING",
-        help="a ROS 2 bag, a folder of CSV files, an MRCLAM folder or the Woods .mat file",
+        help="a ROS 2 or ROS 1 bag, a folder of CSV files, an MRCLAM folder or the Woods .mat file",
     )
     parser.add_argument(
         "--output", type=Path, metavar="FILE", help="the estimates: .csv, or .tum for evo"

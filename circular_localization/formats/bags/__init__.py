@@ -1,1 +1,1 @@
-"""ROS 2 bags, read through rosbags with no ROS 2 installed."""
+"""ROS 2 and ROS 1 bags, read through rosbags with no ROS installed."""

@@ -142,4 +142,6 @@ class Draft:
         )
 
     def _at(self, place: str, text: str) -> str:
-        return " ".join(f"{self.path}{', ' if place else ''}{place}: {text}".splitlines())
+        """A place may hold the file's keys, which must not steer a terminal or forge a log line."""
+        message = f"{', ' if place else ''}{place}: {text}"
+        return f"{self.path}{''.join(c if c.isprintable() else ' ' for c in message)}"

@@ -145,6 +145,7 @@ def test_ids_are_found_under_any_name_that_ends_in_id(read, name, content):
     [
         ("- {mac: a1, x: 0, y: 0}\n- {mac: b2, x: 1, y: 0}", "if 'mac' holds them, name it id"),
         ("tags: {1: [0, 0]}\nanchors: [{id: 2, x: 1, y: 1}]", "left out anchors: only tags"),
+        ('tags: {1: [0, 0]}\n"a\\n\\e[2J": [[1, 1]]', "left out a  [2J: only tags"),
         ("{x: [0, 1], y: [0, 0], yaw: [1]}", "left out yaw: it has 1 values, not 2"),
     ],
 )
