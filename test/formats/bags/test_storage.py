@@ -107,7 +107,8 @@ def test_a_ros1_bag_has_its_mounts_on_tf(tmp_path):
     scans = [event for event in events if isinstance(event, Scan)]
     assert len(scans) == 10
     assert scans[0].mount == pytest.approx((0.25, 0, 0))
-    assert scans[0].sightings[0][1:] == pytest.approx((3, 0))
+    [seen] = scans[0].sightings
+    assert (seen.range, seen.bearing) == pytest.approx((3, 0))
 
 
 def test_the_bags_own_definition_wins(tmp_path, expected):
