@@ -2,19 +2,20 @@
 
 import argparse
 import sys
-from itertools import takewhile
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any
 
 from circular_localization.cli import options, outputs
 from circular_localization.core.errors import InputError
-from circular_localization.core.events import InitialPose
+from circular_localization.core.events import Gyro, InitialPose
 from circular_localization.formats.map_output import write_map
 from circular_localization.maths.se2 import Pose
 from circular_localization.ros.common.running import plain_node
 
 HELP = "Publishes a recording on the node's topics, with /clock."
 _TRUTH_PERIOD = 0.05  # s
+_PROBED = 1000  # events
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -77,6 +78,11 @@ def _play(node: Any, inputs: options.Inputs, arguments: argparse.Namespace) -> N
         print("None came. Playing anyway.", file=sys.stderr)
     elif not player.has_clock_subscriber():
         print("Nothing follows /clock: start the node with use_sim_time:=true", file=sys.stderr)
+
+    has_gyro = any(isinstance(event, Gyro) for event in islice(recording.events(), _PROBED))
+    if has_gyro and not player.imu_publisher.get_subscription_count():
+        topic = player.imu_publisher.topic_name
+        print(f"Nothing takes the gyro: start the node with imu_topic:={topic}", file=sys.stderr)
 
     def begin() -> None:
         if start is not None:

@@ -83,3 +83,10 @@ class Laser:
             "range_min": 0.05,
             "range_max": self.max_range,
         }
+
+
+class Sweep(NamedTuple):
+    time: float  # of its first beam
+    laser: Laser
+    ranges: NDArray[np.float32]
+    intensities: NDArray[np.float32]

@@ -10,18 +10,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from circular_localization.core.estimate import FloatArray, Velocity
-from circular_localization.core.events import Event, Odometry, Scan, Sighting
+from circular_localization.core.events import DEFAULT_SENSOR, Event, Gyro, Odometry
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.recording import Recording
 from circular_localization.core.settings import Settings
 from circular_localization.maths.angles import unit, wrap
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.motion import MotionModel
-from circular_localization.models.range_bearing import observe
-from circular_localization.models.sensor import SensorModel
+from circular_localization.simulation.sensing import Eye, Sensing, gyro_reading
 
 _FINE_STEP = 0.01  # s
 _ODOMETRY_STRIDE = 5  # 20 Hz
+_GYRO_STRIDE = 2  # 50 Hz
 
 
 def scattered_landmarks(count: int, spacing: float, seed: int, jitter: float = 0.35) -> LandmarkMap:
@@ -33,19 +33,15 @@ def scattered_landmarks(count: int, spacing: float, seed: int, jitter: float = 0
 
 
 @dataclass(frozen=True)
-class Tour:
+class Tour(Sensing):
     landmarks: LandmarkMap
     # The parameters that describe the robot truly; the rest have their defaults.
     parameters: Mapping[str, object] = field(default_factory=dict)
     duration: float = 60.0  # s
     roam: float = 3.0  # m from its start, beyond which it heads back
     start_within: float = 0.0  # m of the origin, on each axis
-    scan_period: float = 0.1  # s
-    max_range: float = 8.0  # m
-    field_of_view: float = math.tau
-    tagged: bool = True
-    clutter: float = 0.0  # false sightings a scan, on average
-    missed: float = 0.0  # the chance of overlooking a landmark in view
+    gyro: bool = False  # with the planted odometry.gyro_gain and odometry.gyro_bias
+    wheels_turn: bool = True  # False for odometry whose turn rate is always zero
 
     def settings(self) -> Settings:
         return Settings().updated(self.parameters)
@@ -53,9 +49,14 @@ class Tour:
     def recording(self, seed: int) -> Recording:
         rng = np.random.default_rng(seed)
         reported, truth = self._drive(rng)
+        if not self.wheels_turn:
+            reported[:, 2] = 0.0
         events: list[Event] = [Odometry(*row) for row in reported[::_ODOMETRY_STRIDE].tolist()]
         stride = round(self.scan_period / _FINE_STEP)
-        events += self._scans(truth[stride::stride], rng)
+        eye = Eye(self, self.settings().sensors[DEFAULT_SENSOR], self.landmarks, rng)
+        events += (eye.scan(time, Pose(*pose)) for time, *pose in truth[stride::stride].tolist())
+        if self.gyro:
+            events += self._gyro(truth, rng)
         events.sort(key=lambda event: event.time or 0.0)
         return Recording(
             f"tour {seed}", lambda: iter(events), self.duration, self.landmarks, lambda: truth
@@ -94,46 +95,10 @@ class Tour:
             leg = (speed if abs(error) < 1.0 else 0.0, max(min(error / 2, 0.8), -0.8))
         return [leg] * round(2.0 / _FINE_STEP)
 
-    def _scans(self, truth: FloatArray, rng: np.random.Generator) -> Iterator[Scan]:
-        sensor = self.settings().sensors["main"]
-        model = SensorModel.of(sensor)
-        mount = model.mounted(Pose(sensor.mount.x, sensor.mount.y, sensor.mount.yaw))
-        shares = np.array([sensor.range_correlation, sensor.bearing_correlation])
-        lasting: dict[int, tuple[float, FloatArray]] = {}
-        for time, x, y, yaw in truth.tolist():
-            eye, sightings = Pose(x, y, yaw).compose(mount), []
-            for landmark in self.landmarks.tree.query_ball_point(eye[:2], self.max_range):
-                distance, bearing, _, _ = observe(
-                    complex(x, y), yaw, self.landmarks.points[landmark], mount
-                )
-                bearing = wrap(bearing)
-                if (
-                    distance < 0.5
-                    or abs(bearing) > self.field_of_view / 2
-                    or rng.random() < self.missed
-                ):
-                    continue
-                then, bias = lasting.get(landmark, (-math.inf, np.zeros(2)))
-                kept = (
-                    math.exp((then - time) / sensor.correlation_time)
-                    if sensor.correlation_time
-                    else 0.0
-                )
-                bias = kept * bias + math.sqrt(1 - kept**2) * rng.standard_normal(2)
-                lasting[landmark] = time, bias
-                error = np.sqrt(shares) * bias + np.sqrt(1 - shares) * rng.standard_normal(2)
-                distance += error[0] * math.hypot(
-                    sensor.range_sigma, sensor.range_sigma_per_metre * distance
-                )
-                bearing += error[1] * sensor.bearing_sigma
-                name = self.landmarks.ids[landmark] if self.tagged else None
-                sightings.append(Sighting(name, *model.report(float(distance), float(bearing))))
-            for area, side in rng.random((rng.poisson(self.clutter), 2)).tolist():
-                sightings.append(
-                    Sighting(
-                        None, self.max_range * math.sqrt(area), (side - 0.5) * self.field_of_view
-                    )
-                )
-            yield Scan(
-                time + sensor.delay, tuple(sightings[i] for i in rng.permutation(len(sightings)))
-            )
+    def _gyro(self, truth: FloatArray, rng: np.random.Generator) -> Iterator[Gyro]:
+        """Each reading holds until the next, as odometry does."""
+        odometry, rows = self.settings().odometry, truth[::_GYRO_STRIDE]
+        for time, turn in zip(
+            rows[:, 0].tolist(), wrap(np.diff(rows[:, 3])).tolist(), strict=False
+        ):
+            yield Gyro(time, gyro_reading(turn, _GYRO_STRIDE * _FINE_STEP, odometry, rng))

@@ -50,7 +50,9 @@ class TestSim(launches.Live):
     def test_each_rviz_display_gets_its_messages(self):
         config = rviz_config()
         displays = [display for display in config["Displays"] if "Topic" in display]
+        displays = [each for each in displays if each["Name"] != "Laser"]  # this robot has none
         assert {display["Class"] for display in displays} == DISPLAY_TYPES.keys()
+        Drive(self.client).run(0.1)
         for display in displays:
             topic = display["Topic"]
             qos = QoSProfile(

@@ -2,15 +2,18 @@
 
 import cmath
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Point
 from visualization_msgs.msg import Marker
 
+from circular_localization.core.events import AnySighting, detailed
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import ScanOutcome
 from circular_localization.evaluation.summary import printable
+from circular_localization.maths.se2 import Pose
 
 Colour = tuple[float, float, float, float]
 MOST_LANDMARKS_SHOWN = 500  # the nearest
@@ -19,6 +22,9 @@ _LONGEST_LABEL = 60
 _REDRAW_DISTANCE = 1.0  # m
 _LANDMARK, _LABEL = (1.0, 0.75, 0.1, 1.0), (1.0, 1.0, 1.0, 1.0)
 _ACCEPTED, _REJECTED = (0.1, 0.9, 0.2, 1.0), (1.0, 0.15, 0.15, 1.0)
+_SEEN = (1.0, 0.2, 1.0, 1.0)
+_LONE_BEARING = 5.0  # m of ray
+_RING = [cmath.rect(1.0, cmath.tau * step / 48) for step in range(49)]
 _TRUTH = (0.85, 0.85, 0.85, 1.0)
 
 
@@ -76,21 +82,43 @@ class LandmarkMarkers:
 
 
 def rays(scans: Iterable[ScanOutcome]) -> list[Any]:
-    """From the sensor to where it saw each landmark."""
+    """From the sensor to where it saw each landmark. A range alone is a ring about the sensor."""
     ends: dict[bool, list[Any]] = {True: [], False: []}
     for scan in scans:
         if scan.estimate is None:
             continue
         sensor = scan.estimate.pose.compose(scan.mount)
-        origin = point(sensor.position)
         for verdict in scan.verdicts:
-            seen = sensor.apply(cmath.rect(verdict.sighting.range, verdict.sighting.bearing))
-            if cmath.isfinite(seen):
-                ends[verdict.accepted] += (origin, point(seen))
+            line = [sensor.apply(place) for place in _outline(verdict.sighting)]
+            if cmath.isfinite(sum(line)):
+                ends[verdict.accepted] += (point(end) for pair in pairwise(line) for end in pair)
     return [
         marker("accepted", Marker.LINE_LIST, _ACCEPTED, 0.02, ends[True]),
         marker("rejected", Marker.LINE_LIST, _REJECTED, 0.02, ends[False]),
     ]
+
+
+def _outline(sighting: AnySighting) -> list[complex]:
+    _, distance, bearing, _, _ = detailed(sighting)
+    if bearing is None:
+        return [(distance or 0.0) * way for way in _RING]
+    return [0j, cmath.rect(_LONE_BEARING if distance is None else distance, bearing)]
+
+
+def seen(scans: Iterable[ScanOutcome], on_map: bool) -> Any:
+    """Where the sensors found landmarks: on the map, or else in the base frame."""
+    places = []
+    for scan in scans:
+        base = scan.estimate.pose if on_map and scan.estimate else Pose()
+        for _, distance, bearing, _, _ in (detailed(each.sighting) for each in scan.verdicts):
+            if distance is not None and bearing is not None and (scan.estimate or not on_map):
+                places.append(base.compose(scan.mount).apply(cmath.rect(distance, bearing)))
+    points = [point(place) for place in places if cmath.isfinite(place)]
+    for each in points:
+        each.z = 0.2  # above the map's own dots
+    made = marker("seen", Marker.SPHERE_LIST, _SEEN, 0.12, points)
+    made.action = Marker.ADD if points else Marker.DELETE
+    return made
 
 
 def true_path(points: Iterable[Any]) -> Any:

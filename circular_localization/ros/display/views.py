@@ -9,7 +9,7 @@ from nav_msgs.msg import Odometry, Path
 from visualization_msgs.msg import Marker, MarkerArray
 
 from circular_localization.core.estimate import Estimate
-from circular_localization.core.outcomes import ScanOutcome
+from circular_localization.core.outcomes import ScanOutcome, Status
 from circular_localization.detectors.frames import frame_name
 from circular_localization.detectors.messages import planar_pose
 from circular_localization.maths.se2 import Pose
@@ -108,6 +108,11 @@ class Views:
             drawn += self._grid.about(position, self._localizer.grid_phases_at(now))
         for marker in drawn:
             marker.header.frame_id = self._frame  # with no stamp, so RViz never waits for TF
+        # Until the robot is found, nothing joins the map to it.
+        on_map = self._localizer.status in (Status.TRACKING, Status.LOST)
+        drawn.append(markers.seen(recent, on_map))
+        base = frame_name(self._localizer.settings.base_frame_id)
+        drawn[-1].header.frame_id = self._frame if on_map else base
         self._marker_publisher.publish(MarkerArray(markers=drawn))
 
 

@@ -68,6 +68,7 @@ def simulator_node(request: Request, executable: str, package: str = PACKAGE, **
             *request.remappings,
             ("odom", request.settings.odom_topic),
             ("landmarks", detector),
+            ("imu", request.settings.imu_topic or "imu"),
         ],
         output="screen",
         on_exit=end_launch,

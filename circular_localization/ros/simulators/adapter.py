@@ -8,8 +8,9 @@ from rclpy.node import Node
 
 from circular_localization.core.settings import Settings
 from circular_localization.formats.maps import read_map
-from circular_localization.ros.simulators.autopilot import Autopilot, Leg
+from circular_localization.ros.simulators.autopilot import Autopilot
 from circular_localization.ros.simulators.simulator import SHARED
+from circular_localization.simulation.routes import Leg
 
 
 class Adapter(Node):

@@ -15,9 +15,9 @@ from circular_localization.ros.common.broadcaster import HAS_TF, StaticBroadcast
 from circular_localization.ros.common.inbox import Inbox
 from circular_localization.ros.simulators import commands
 from circular_localization.ros.simulators.adapter import Adapter
-from circular_localization.ros.simulators.autopilot import Leg
 from circular_localization.ros.simulators.clouds import cloud_of
 from circular_localization.ros.simulators.gazebo_world import camera_mount, scan_of
+from circular_localization.simulation.routes import Leg
 
 RANGE_SIGMA = 0.03  # m
 BEARING_SIGMA = 0.01  # rad

@@ -12,7 +12,7 @@ from std_srvs.srv import Empty
 
 from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import Covariance, Estimate
-from circular_localization.core.events import Event, Fix, InitialPose, Odometry, Scan
+from circular_localization.core.events import Event, Fix, Gyro, InitialPose, Odometry, Scan
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.settings import Settings
 from circular_localization.detectors.messages import UNMEASURED_VARIANCE
@@ -38,6 +38,7 @@ class Player:
         for topic in (*self._topics.values(), "landmarks"):
             if not topic.endswith("/tf"):
                 self._robot.cloud_publisher(topic)
+        self.imu_publisher = self._robot.imu_publisher()
         self._clock = node.create_publisher(Clock, "/clock", 10)
         self._starts = node.create_publisher(PoseWithCovarianceStamped, "initialpose", 10)
         self._fixes = node.create_publisher(PoseWithCovarianceStamped, "pose_fix", DEPTH)
@@ -122,6 +123,8 @@ class Player:
     def publish(self, event: Event) -> None:
         if isinstance(event, Odometry):
             self._robot.publish_odometry(event, self._reckon(event))
+        elif isinstance(event, Gyro):
+            self._robot.publish_gyro(event)
         elif isinstance(event, Scan):
             topic = self._topics.get(event.sensor) or next(iter(self._topics.values()))
             self._robot.publish_scan(*self._mounts.place(event), topic)
@@ -130,7 +133,7 @@ class Player:
             default = Covariance.from_sigmas(spread.position_sigma, spread.yaw_sigma)
             start = Estimate(event.pose, event.covariance or default)
             self._starts.publish(self._stamped(event.time or 0.0, start))
-        elif isinstance(event, Fix):
+        else:
             self._fixes.publish(self._stamped(event.time, _as_estimate(event)))
 
     def _reckon(self, odometry: Odometry) -> Pose:

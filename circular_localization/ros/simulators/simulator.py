@@ -1,4 +1,4 @@
-"""The paper's unicycle and sensor as a node."""
+"""A simulated robot as a node: the paper's unicycle, or the warehouse's."""
 
 import dataclasses
 import math
@@ -10,7 +10,8 @@ import numpy as np
 from rclpy.node import Node
 
 from circular_localization.core.estimate import Velocity
-from circular_localization.core.events import Odometry, Scan
+from circular_localization.core.events import Gyro, Odometry, Scan
+from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.parameters import overridden, parameter, unknown_parameter, walk
 from circular_localization.core.settings import Settings
 from circular_localization.formats.maps import read_map
@@ -21,8 +22,10 @@ from circular_localization.ros.common.inbox import Inbox
 from circular_localization.ros.common.messages import seconds_now
 from circular_localization.ros.simulators.commands import Commands
 from circular_localization.ros.simulators.robot_topics import RobotTopics
-from circular_localization.simulation.scenarios import SCENARIOS
+from circular_localization.simulation.drives import DRIVES
+from circular_localization.simulation.scenarios import Scenario
 from circular_localization.simulation.unicycle import STEP
+from circular_localization.simulation.warehouse import Warehouse, WarehouseRobot
 
 PREFIX = "simulator."
 # The localizer's parameters that apply here too. The rest are ignored, so one file serves both.
@@ -36,12 +39,12 @@ _FASTEST = 10.0  # m/s or rad/s
 @dataclass(frozen=True)
 class SimulatorSettings:
     scenario: str = parameter(
-        "paper", "Gives the speed, the noise and the landmarks.", choices=tuple(SCENARIOS)
+        "paper", "Gives the speed, the noise and the landmarks.", choices=tuple(DRIVES)
     )
     seed: int = parameter(0, "Fixes the start and the noise.", "", (0, 1e9))
     drive: str = parameter(
         "auto",
-        "auto drives the circle until the first message on cmd_vel.",
+        "auto drives the scenario's route until the first message on cmd_vel.",
         choices=("auto", "circle", "cmd_vel"),
     )
     max_range: float = parameter(
@@ -49,19 +52,59 @@ class SimulatorSettings:
     )
 
 
+class _PaperRobot:
+    """The paper's unicycle and sensor, with the methods of a `WarehouseRobot`."""
+
+    gyro, has_laser = None, False
+
+    def __init__(
+        self, scenario: Scenario, landmarks: LandmarkMap, rng: np.random.Generator, reach: float
+    ) -> None:
+        self._scenario, self.landmarks, self._reach = scenario, landmarks, reach
+        self._unicycle = scenario.robot(rng)
+        self._sensor = dataclasses.replace(scenario.sensor(rng), landmarks=landmarks)
+        self.scan_period = scenario.sighting_period
+
+    @property
+    def pose(self) -> Pose:
+        return self._unicycle.pose
+
+    def cruise(self) -> Velocity:
+        return Velocity(self._scenario.speed, 0.0, self._scenario.turn_rate)
+
+    def reported(self, velocity: Velocity) -> Velocity:
+        return velocity
+
+    def move(self, velocity: Velocity, duration: float) -> None:
+        if any(velocity):
+            self._unicycle.step(velocity.forward, velocity.turn, duration)
+
+    def look(self, time: float) -> Scan:
+        if self._reach:
+            sightings = self._sensor.sight_visible(self.pose, self._reach)
+        else:
+            sightings = (self._sensor.sight_one(self.pose),)
+        # The robot may drive over a landmark, and the noise then makes its range negative.
+        return Scan(time, tuple(each for each in sightings if each.range > _NEAREST_SEEN))
+
+
 class SimulatorNode(Node):
     def __init__(self, **options: Any) -> None:
         super().__init__("simulator_node", **parameters.SEE_ALL_PARAMETERS, **options)
         self._settings, shared = self._declare_parameters()
-        self._scenario = SCENARIOS[self._settings.scenario]
-        rng = np.random.default_rng(self._settings.seed)
-        self._robot, self._sensor = self._scenario.robot(rng), self._scenario.sensor(rng)
+        scenario, rng = DRIVES[self._settings.scenario], np.random.default_rng(self._settings.seed)
+        landmarks = scenario.landmarks
         if shared.landmark_map:
             landmarks = read_map(Path(shared.landmark_map).expanduser(), shared.landmark_map_unit)
-            self._sensor = dataclasses.replace(self._sensor, landmarks=landmarks)
+        self._robot = (
+            WarehouseRobot(scenario, landmarks, rng)
+            if isinstance(scenario, Warehouse)
+            else _PaperRobot(scenario, landmarks, rng, self._settings.max_range)
+        )
         self._base = shared.base_frame_id
-        self._topics = RobotTopics(self, shared, self._sensor.landmarks)
-        self._topics.cloud_publisher()
+        self._topics = RobotTopics(self, shared, landmarks)
+        if not self._robot.has_laser:
+            self._topics.cloud_publisher()
         self._inbox = Inbox(self)
         if self._settings.drive != "circle":
             Commands(self, self._inbox, self._take_command)
@@ -93,36 +136,30 @@ class SimulatorNode(Node):
         if self._is_commanded:
             return self._command if abs(now - self._command_time) < _COMMAND_TIMEOUT else Velocity()
         # Until someone hears its odometry it stays put, or a configured start would be wrong.
-        if not (self._velocity.forward or self._topics.odometry_publisher.get_subscription_count()):
+        if not (any(self._velocity) or self._topics.odometry_publisher.get_subscription_count()):
             return Velocity()
-        return Velocity(self._scenario.speed, 0.0, self._scenario.turn_rate)
+        return self._robot.cruise()
 
     def _step(self) -> None:
         now = seconds_now(self)
         duration, self._time = now - self._time, now
-        v, _, omega = self._velocity
+        v, _, omega = self._robot.reported(self._velocity)
         if 0 < duration < _LONGEST_STEP:
             self._since_scan += duration
-            if v or omega:
-                self._robot.step(v, omega, duration)
-                step = se2.exp(v * duration, 0.0, omega * duration)
-                self._dead_reckoning = self._dead_reckoning.compose(step)
+            self._robot.move(self._velocity, duration)
+            step = se2.exp(v * duration, 0.0, omega * duration)
+            self._dead_reckoning = self._dead_reckoning.compose(step)
+            if self._robot.gyro is not None:
+                self._topics.publish_gyro(Gyro(now - duration, self._robot.gyro))
         self._inbox.read()
         self._velocity = self._wanted_velocity(now)
-        odometry = Odometry(
-            now, self._velocity.forward, self._velocity.turn, 0.0, self._dead_reckoning
-        )
+        v, _, omega = self._robot.reported(self._velocity)
+        odometry = Odometry(now, v, omega, 0.0, self._dead_reckoning)
         self._topics.publish_odometry(odometry, self._dead_reckoning)
         self._topics.publish_truth(now, self._robot.pose, self._velocity)
-        if self._since_scan >= self._scenario.sighting_period:
-            self._since_scan %= self._scenario.sighting_period
-            self._scan(now)
-
-    def _scan(self, now: float) -> None:
-        if self._settings.max_range:
-            sightings = self._sensor.sight_visible(self._robot.pose, self._settings.max_range)
-        else:
-            sightings = (self._sensor.sight_one(self._robot.pose),)
-        # The robot may drive over a landmark, and the noise then makes its range negative.
-        sightings = tuple(each for each in sightings if each.range > _NEAREST_SEEN)
-        self._topics.publish_scan(Scan(now, sightings), self._base)
+        if self._since_scan >= self._robot.scan_period:
+            self._since_scan %= self._robot.scan_period
+            if isinstance(seen := self._robot.look(now), Scan):
+                self._topics.publish_scan(seen, self._base)
+            else:
+                self._topics.publish_sweep(seen, self._base)

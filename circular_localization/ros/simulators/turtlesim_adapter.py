@@ -13,9 +13,9 @@ from circular_localization.maths import se2
 from circular_localization.maths.se2 import Pose
 from circular_localization.ros.common.messages import seconds_now
 from circular_localization.ros.simulators.adapter import Adapter
-from circular_localization.ros.simulators.autopilot import Leg
 from circular_localization.ros.simulators.robot_topics import RobotTopics
 from circular_localization.ros.simulators.turtlesim_display import TurtlesimDisplay, interface
+from circular_localization.simulation.routes import Leg
 from circular_localization.simulation.sensor import RangeBearingSensor
 from circular_localization.simulation.unicycle import DriveNoise
 

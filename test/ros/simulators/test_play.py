@@ -8,11 +8,16 @@ import pytest
 pytest.importorskip("rclpy")
 
 import numpy as np
+from nav_msgs.msg import Odometry as OdometryMessage
+from sensor_msgs.msg import Imu, PointCloud2
 from support.live_replay import bag_against_replay, live_against_replay
 
-from circular_localization.core.events import Fix, Odometry, Scan, Sighting
+from circular_localization.core.events import DetailedSighting, Fix, Gyro, Odometry, Scan, Sighting
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.recording import Recording
+from circular_localization.core.settings import Settings
+from circular_localization.detectors.adapters import POINT_CLOUD
+from circular_localization.detectors.messages import MessageReader
 from circular_localization.formats.csv_recording import write_recording
 
 
@@ -50,6 +55,28 @@ def test_text_ids_two_sensors_fixes_and_a_start(client, tmp_path):
     assert found.count > 100
     assert found.median < 1e-3
     assert found.last < 1e-3
+
+
+def test_each_kind_of_sensor_comes_through_as_it_was_recorded(client, tmp_path):
+    landmarks = LandmarkMap(["door", "7"], [(2, 3), (-4, 1)], classes=["blue", "big orange"])
+    sightings = [
+        (DetailedSighting("door", range=2.5),),
+        (DetailedSighting("7", bearing=-1.0),),
+        (DetailedSighting(None, 2.0, 1.0, "big orange"), Sighting(None, 3.0, 0.0)),
+        (DetailedSighting("7", 2.0, 1.0, yaw=3.0),),
+    ]
+    events = [Odometry(100 + step / 10, 0.1, 0.0) for step in range(10)]
+    events += [Gyro(100.5, 0.25)]
+    events += [Scan(100.5 + n / 10, seen, f"s{n}") for n, seen in enumerate(sightings)]
+    write_recording(tmp_path, Recording("", lambda: iter(events), 1.0, landmarks))
+    clouds, imus = client.record(PointCloud2, "landmarks"), client.record(Imu, "imu")
+    client.record(OdometryMessage, "odom")
+    player = client.command("play", tmp_path)
+    client.until(lambda: len(clouds) == 4 and imus, "the sensors", timeout=60)
+    assert player.wait() == 0
+    reader = MessageReader(Settings(), landmarks)
+    assert [reader.scans("main", POINT_CLOUD, each)[0].sightings for each in clouds] == sightings
+    assert reader.gyro(imus[0]) == Gyro(100.5, 0.25)
 
 
 def test_mrclam(client, data, tmp_path):
