@@ -25,7 +25,11 @@ class Inputs(NamedTuple):
     start: Pose | None
 
 
-def add_recording_options(parser: argparse.ArgumentParser) -> None:
+def add_recording_options(
+    parser: argparse.ArgumentParser,
+    map_help: str = "the landmarks, in place of any that the recording has",
+    many_robots: bool = False,
+) -> None:
     """The verb adds the recording's own argument."""
     group = parser.add_argument_group("the robot and its map")
     group.add_argument(
@@ -38,13 +42,14 @@ def add_recording_options(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="overrides one parameter; repeatable",
     )
+    group.add_argument("--map", type=Path, metavar="FILE", help=map_help)
     group.add_argument(
-        "--map",
-        type=Path,
-        metavar="FILE",
-        help="the landmarks, in place of any that the recording has",
+        "--robot",
+        type=int,
+        action="append" if many_robots else "store",
+        metavar="N",
+        help="which MRCLAM robot" + ("; repeatable (default: all)" if many_robots else ""),
     )
-    group.add_argument("--robot", type=int, metavar="N", help="which MRCLAM robot")
     group.add_argument(
         "--start",
         metavar="truth|unknown|X,Y,YAW",
@@ -84,6 +89,19 @@ def load_inputs(path: Path, arguments: argparse.Namespace) -> Inputs:
     if landmarks is None:
         raise InputError(f"{path}: the recording has no landmark map; give one with --map FILE")
     return Inputs(recording, landmarks, settings, _start(arguments.start, recording, settings))
+
+
+def load_unmapped(
+    path: Path, arguments: argparse.Namespace, robot: int | None
+) -> tuple[Recording, Settings, Pose | None]:
+    """As `load_inputs`, but no map is read."""
+    from circular_localization.formats.recordings import open_recording
+
+    chosen = _user_layers(arguments)
+    settings = _layered(chosen, skip_unknown_sensors=True)
+    recording = open_recording(path, settings, robot=robot, own_map=False)
+    settings = _layered([_Layer(str(path), recording.parameters), *chosen])
+    return recording, settings, _start(arguments.start, recording, settings)
 
 
 def input_paths(inputs: Inputs, arguments: argparse.Namespace) -> list[Path]:

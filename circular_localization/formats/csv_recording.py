@@ -63,7 +63,7 @@ _COLUMNS = {
 
 
 def read_csv_recording(
-    folder: Path, settings: Settings, landmarks: LandmarkMap | None
+    folder: Path, settings: Settings, landmarks: LandmarkMap | None, own_map: bool
 ) -> Recording:
     files = files_in(folder)
     if "sightings.csv" not in files and "fixes.csv" not in files:
@@ -71,7 +71,7 @@ def read_csv_recording(
             f"{folder}: has odometry.csv but no sightings.csv; add one with the columns "
             "time,id,range,bearing, of which range or bearing may be left out"
         )
-    if landmarks is None and "landmarks.csv" in files:
+    if own_map and "landmarks.csv" in files:
         landmarks = read_map(files["landmarks.csv"], settings.landmark_map_unit)
 
     time_units = TimeUnits(settings.odometry.timeout)

@@ -25,7 +25,7 @@ def robots_in(files: dict[str, Path]) -> list[int]:
 
 
 def read_mrclam(
-    folder: Path, robot: int | None, sensor: str, landmarks: LandmarkMap | None
+    folder: Path, robot: int | None, sensor: str, landmarks: LandmarkMap | None, own_map: bool
 ) -> Recording:
     """A landmark's id is its subject number."""
     files = files_in(folder)
@@ -41,7 +41,7 @@ def read_mrclam(
     def load_sorted(kind: str, columns: int) -> FloatArray:
         return ordering.in_stamp_order(load(f"Robot{robot}_{kind}.dat", columns))
 
-    if landmarks is None:
+    if own_map and "landmark_groundtruth.dat" in files:
         surveyed = load("Landmark_Groundtruth.dat", 3)
         with blaming(folder / "Landmark_Groundtruth.dat"):
             landmarks = LandmarkMap((f"{n:g}" for n in surveyed[:, 0]), surveyed[:, 1:])

@@ -24,30 +24,34 @@ def open_recording(
     *,
     landmarks: LandmarkMap | None = None,
     robot: int | None = None,
+    own_map: bool = True,
 ) -> Recording:
-    """`landmarks` replace the recording's own. `robot` chooses among MRCLAM's."""
-    recording = _opened(Path(path), settings, landmarks, robot)
+    """`landmarks` replace the recording's own, which are not read either without `own_map`.
+
+    `robot` chooses among MRCLAM's.
+    """
+    recording = _opened(Path(path), settings, landmarks, robot, own_map and not landmarks)
     if recording.landmarks:
         recording.notes.extend(f"warning: {note}" for note in recording.landmarks.notes)
     return recording
 
 
 def _opened(
-    path: Path, settings: Settings, landmarks: LandmarkMap | None, robot: int | None
+    path: Path, settings: Settings, landmarks: LandmarkMap | None, robot: int | None, own_map: bool
 ) -> Recording:
     if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises for some names)
         raise InputError(f"{path}: does not exist; a recording is {_KINDS}")
     files = files_in(path) if path.is_dir() else {}
     if robots_in(files):
-        return read_mrclam(path, robot, settings.sensor_names[0], landmarks)
+        return read_mrclam(path, robot, settings.sensor_names[0], landmarks, own_map)
     if robot is not None:
         raise InputError(f"{path}: --robot is for MRCLAM folders, and this is not one")
     if "odometry.csv" in files:
-        return read_csv_recording(path, settings, landmarks)
+        return read_csv_recording(path, settings, landmarks, own_map)
     if path.suffix.lower() == ".mat":
-        return read_woods(path, settings.sensor_names, landmarks)
+        return read_woods(path, settings.sensor_names, landmarks, own_map)
     if bag := find_bag(path):
-        return _read_bag(path, bag, settings, landmarks or _map_among(files, settings))
+        return _read_bag(path, bag, settings, _map_among(files, settings) if own_map else landmarks)
     raise InputError(f"{path}: is not a recording, which is {_KINDS}")
 
 

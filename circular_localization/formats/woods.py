@@ -21,16 +21,20 @@ _LARGEST_FILE = 256 << 20  # bytes
 _TRUTH = ("t", "x_true", "y_true", "th_true")
 
 
-def read_woods(path: Path, sensors: tuple[str, ...], landmarks: LandmarkMap | None) -> Recording:
+def read_woods(
+    path: Path, sensors: tuple[str, ...], landmarks: LandmarkMap | None, own_map: bool
+) -> Recording:
     """A landmark's id is its row in `l`, counted from 1 as in MATLAB."""
-    data = _load(path, ("t", "v", "om", "r", "b", "l", "d"))
-    steps, tubes = data["t"].size, len(data["l"])
-    _check_sizes(path, data, {"v": steps, "om": steps, "l": 2 * tubes, "d": 1})
+    data = _load(path, ("t", "v", "om", "r", "b", *(["l"] if own_map else []), "d"))
+    steps, tubes = data["t"].size, len(data["l"]) if own_map else data["r"].shape[1]
+    _check_sizes(path, data, {"v": steps, "om": steps, "d": 1})
     if not steps or not data["r"].shape == data["b"].shape == (steps, tubes):
         raise InputError(f"{path}: r and b need {steps} rows, as t has, of {tubes} columns")
     ids = [str(number) for number in range(1, tubes + 1)]
-    with blaming(f"{path}, variable l"):
-        landmarks = landmarks or LandmarkMap(ids, data["l"])
+    if own_map:
+        _check_sizes(path, data, {"l": 2 * tubes})
+        with blaming(f"{path}, variable l"):
+            landmarks = LandmarkMap(ids, data["l"])
     order = stamp_order(data["t"].ravel())
     odometry = np.column_stack([data[name].ravel()[order] for name in ("t", "v", "om")])
 
