@@ -18,7 +18,7 @@ from typing import NoReturn
 from circular_localization.core.errors import InputError
 
 PROGRAM = "circular-localization"
-VERBS = ("demo", "replay", "play", "simulate", "benchmark", "calibrate")
+VERBS = ("demo", "replay", "play", "simulate", "benchmark", "calibrate", "survey")
 BAD_INPUT = 2
 _KILLED_BY = 128  # plus the signal's number, as a shell reports it
 _BROKEN_PIPE = _KILLED_BY + 13

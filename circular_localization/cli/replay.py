@@ -31,6 +31,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="STAMP",
         help="count errors and residuals only from this stamp on, as after a search",
     )
+    parser.add_argument(
+        "--smooth",
+        action="store_true",
+        help="each estimate uses the whole recording: the best path in hindsight",
+    )
     options.add_recording_options(parser)
 
 
@@ -50,7 +55,12 @@ def run(arguments: argparse.Namespace) -> int:
         estimates_writer(arguments.output) if arguments.output else nullcontext() as write,
         outputs.progress("replay", recording.duration, "s") as advance,
     ):
-        result = replay(*inputs, on_estimate=write, on_progress=advance, since=arguments.since)
+        live = None if arguments.smooth else write
+        result = replay(*inputs, on_estimate=live, on_progress=advance, since=arguments.since)
+        if arguments.smooth:
+            from circular_localization.evaluation.hindsight import smoothed
+
+            result = smoothed(result, recording, write, arguments.since)
     warnings = [summary.printable(note) for note in result.notes if note not in told]
     if arguments.plot:
         from circular_localization.evaluation.plots import save_plot

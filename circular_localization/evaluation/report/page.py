@@ -1,7 +1,7 @@
 """Puts the report together."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from circular_localization.batch.calibration.wording import FittedValue
@@ -24,6 +24,10 @@ def write_report(
     verdict: Sequence[str] = (),
 ) -> None:
     """`verdict` is paragraphs of plain text, which lead the page."""
+    write_page(path, title, _body(title, drives, fitted, verdict))
+
+
+def write_page(path: Path, title: str, body: Iterable[Html]) -> None:
     head = tag(
         "head",
         void("meta", charset="utf-8"),
@@ -33,7 +37,7 @@ def write_report(
         tag("title", title),
         tag("style", Html(STYLE)),
     )
-    page = tag("html", head, tag("body", *_body(title, drives, fitted, verdict)), lang="en")
+    page = tag("html", head, tag("body", *body), lang="en")
     with atomic_output(path, "wb") as file:
         file.write(f"<!DOCTYPE html>\n{page}\n".encode())
 

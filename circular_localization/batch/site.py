@@ -1,0 +1,182 @@
+"""The drives and the landmarks that they saw, as one least-squares problem."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from circular_localization.batch import solver
+from circular_localization.batch.drive import UNPAIRED, Drive
+from circular_localization.batch.drive_log import Table
+from circular_localization.batch.solver import BoolArray, IntArray, Loss, Terms
+from circular_localization.core.estimate import ComplexArray, FloatArray
+
+# `point` is NaN until the landmark is placed. `known` is where a map has it, to within
+# `known_sigma`, which is 0 to hold it there and infinite if no map has it.
+LANDMARK = np.dtype(
+    [("id", object), ("point", complex), ("z", float), ("known", complex), ("known_sigma", float)]
+)
+_EXACT = 1e-4  # σ, relative, of the scale where nothing measures it
+
+
+class Distance(NamedTuple):
+    first: int
+    second: int
+    metres: float
+    sigma: float
+
+
+class Tie(NamedTuple):
+    """Two landmarks that may be one."""
+
+    first: int
+    second: int
+    sigma: float
+
+
+def new_landmarks(ids: list[str | None]) -> Table:
+    return np.array([(name, np.nan, 0.0, 0j, np.inf) for name in ids], LANDMARK)
+
+
+@dataclass
+class Site:
+    """The unknowns are x and y of each landmark, and then each drive's own."""
+
+    drives: list[Drive]
+    landmarks: Table
+    distances: list[Distance] = field(default_factory=list)
+    ties: list[Tie] = field(default_factory=list)
+    uses_fixes: bool = False
+    holds_start: bool = True  # the first pose sets the frame
+    holds_scale: bool = True  # the sensors set it, as they are configured
+    window: tuple[int, int] | None = None  # the keyframes to fit, of a site with one drive
+
+    @property
+    def points(self) -> ComplexArray:
+        return self.landmarks["point"]
+
+    @property
+    def starts(self) -> list[int]:
+        """Where each drive's unknowns begin, and where the last's end."""
+        sizes = [2 * len(self.landmarks), *(len(drive.unknowns) for drive in self.drives)]
+        return list(np.cumsum(sizes))
+
+    def span(self, drive: Drive) -> tuple[int, int]:
+        return self.window or (0, len(drive.poses) - 1)
+
+    def rows(self, drive: Drive) -> IntArray:
+        """The drive's sightings that are in the fit."""
+        rows = drive.rows_between(*self.span(drive))
+        rows = rows[drive.landmarks[rows] != UNPAIRED]
+        return np.compress(np.isfinite(self.points[drive.landmarks[rows]]), rows)
+
+    def counts(self) -> IntArray:
+        """How many sightings in the fit each landmark has."""
+        seen = np.concatenate([drive.landmarks[self.rows(drive)] for drive in self.drives])
+        return np.bincount(seen, minlength=len(self.landmarks))
+
+    def sighting_terms(self, drive: Drive, start: int = 0) -> Terms:
+        rows = self.rows(drive)
+        seen = drive.landmarks[rows]
+        terms = drive.sighting_terms(rows, self.points[seen], self.landmarks["z"][seen])
+        return terms._replace(unknowns=np.hstack([terms.unknowns + start, _xy(seen)]))
+
+    def terms(self) -> list[Terms]:
+        """First those of each drive's motion, and then those of each drive's sightings."""
+        motion, sightings = [], []
+        rest: list[Terms] = []
+        for drive, start in zip(self.drives, self.starts, strict=False):
+            own = [drive.motion_terms(*self.span(drive)), drive.prior_terms()]
+            own += [drive.fix_terms()] if self.uses_fixes else []
+            own = [each._replace(unknowns=each.unknowns + start) for each in own]
+            motion.append(own[0])
+            rest += own[1:]
+            sightings.append(self.sighting_terms(drive, start))
+        rest += [self._scale_term()] if self.holds_scale else []
+        rest += [self._distance_terms()] if self.distances else []
+        rest += [self._tie_terms()] if self.ties else []
+        return [*motion, *sightings, *rest, self._known_terms()]
+
+    def free(self) -> BoolArray:
+        free, starts = np.zeros(self.starts[-1], bool), self.starts
+        free[: starts[0]] = np.repeat((self.counts() > 0) & (self.landmarks["known_sigma"] > 0), 2)
+        for drive, start in zip(self.drives, starts, strict=False):
+            (first, last), count = self.span(drive), len(drive.names)
+            first += self.holds_start and drive is self.drives[0]
+            free[start : start + count] = drive.is_free
+            free[start + count + 3 * first : start + count + 3 * last + 3] = True
+        return free
+
+    def move(self, step: FloatArray) -> None:
+        self.landmarks["point"] += self.points_of(step)
+        for drive, part in zip(self.drives, np.split(step, self.starts)[1:], strict=False):
+            drive.unknowns += part
+
+    def points_of(self, unknowns: FloatArray) -> ComplexArray:
+        """The landmarks' part of a table with a row for each unknown."""
+        points = unknowns[: self.starts[0]]
+        return np.asarray(points[0::2] + 1j * points[1::2])
+
+    def solve(self, loss: Loss, tolerance: float = 1e-3, most_steps: int = 10) -> bool:
+        return solver.minimise(self, self.free(), loss, tolerance, most_steps)
+
+    def between(self, first: int, last: int) -> "Site":
+        """Shares its drive and landmarks with this site."""
+        return replace(self, window=(first, last))
+
+    def relabel(self, targets: IntArray) -> None:
+        """Gives each landmark's sightings to its target, which may be UNPAIRED."""
+        for drive in self.drives:
+            drive.landmarks = np.append(targets, UNPAIRED)[drive.landmarks]
+
+    def keep(self, kept: BoolArray) -> None:
+        self.relabel(np.where(kept, np.cumsum(kept) - 1, UNPAIRED))
+        self.landmarks = self.landmarks[kept]
+
+    def scale_setters(self) -> list[tuple[int, int]]:
+        """Each drive's corrections that set the scale: of its ranges, or else of its speed."""
+        ranges, speeds = [], []
+        for number, drive in enumerate(self.drives):
+            speeds.append((number, drive.names.index("odometry.speed_gain")))
+            ranges += [(number, drive.names.index(name)) for name in drive.range_scales]
+        return ranges or speeds
+
+    def _scale_term(self) -> Terms:
+        """No drive can tell the scale, so on average those that set it stay as configured."""
+        setters, starts = self.scale_setters(), self.starts
+        configured = np.array([self.drives[d].configured[place] for d, place in setters])
+        fitted = np.array([self.drives[d].corrections[place] for d, place in setters])
+        unknowns = np.array([[starts[d] + place for d, place in setters]])
+        miss = np.array([[np.sum(1.0 - fitted / configured)]])
+        return Terms(
+            miss, np.array([[_EXACT**2]]), 1.0 / configured[None, None], unknowns, robust=False
+        )
+
+    def _distance_terms(self) -> Terms:
+        first, second, metres, sigma = map(np.array, zip(*self.distances, strict=True))
+        apart = self.points[second] - self.points[first]
+        along = np.column_stack([apart.real, apart.imag]) / np.abs(apart)[:, None]
+        gradients, unknowns = np.hstack([-along, along]), np.hstack([_xy(first), _xy(second)])
+        misses = (metres - np.abs(apart))[:, None]
+        return Terms(misses, sigma[:, None] ** 2, gradients[:, None], unknowns, robust=False)
+
+    def _tie_terms(self) -> Terms:
+        first, second, sigma = map(np.array, zip(*self.ties, strict=True))
+        terms = _point_terms(self.points[second] - self.points[first], sigma, first)
+        gradients = np.concatenate([terms.gradients, -terms.gradients], axis=2)
+        return terms._replace(gradients=gradients, unknowns=np.hstack([_xy(first), _xy(second)]))
+
+    def _known_terms(self) -> Terms:
+        sigmas = self.landmarks["known_sigma"]
+        places = np.flatnonzero((sigmas > 0) & (sigmas < np.inf) & np.isfinite(self.points))
+        misses = self.landmarks["known"][places] - self.points[places]
+        return _point_terms(misses, sigmas[places], places)
+
+
+def _point_terms(misses: ComplexArray, sigmas: FloatArray, places: IntArray) -> Terms:
+    variances, gradients = np.outer(sigmas**2, [1, 1]), np.tile(np.eye(2), (len(places), 1, 1))
+    return Terms(np.column_stack([misses.real, misses.imag]), variances, gradients, _xy(places))
+
+
+def _xy(places: IntArray) -> IntArray:
+    return 2 * places[:, None] + np.arange(2)

@@ -1,0 +1,147 @@
+"""`survey`: makes the map from drives."""
+
+import argparse
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from circular_localization.cli import options, outputs
+from circular_localization.core.errors import InputError
+from circular_localization.core.recording import Recording
+from circular_localization.core.settings import Settings, starting_at
+
+if TYPE_CHECKING:
+    from circular_localization.batch.survey.result import Survey
+
+HELP = "Make the landmark map from a drive, or repair one."
+_YAML = (".yaml", ".yml")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "recordings",
+        type=Path,
+        nargs="+",
+        metavar="RECORDING",
+        help="drives of one site, by any robots, of any kind that replay reads",
+    )
+    parser.add_argument(
+        "--output", type=Path, required=True, metavar="MAP", help="the map: .csv, .yaml or .json"
+    )
+    parser.add_argument(
+        "--anchors",
+        type=Path,
+        metavar="FILE",
+        help="a map of two or more measured landmarks, which set the frame and the scale",
+    )
+    parser.add_argument(
+        "--distance",
+        type=_distance,
+        action="append",
+        default=[],
+        metavar="ID,ID,METRES",
+        help="a measured distance on the floor plan, which sets the scale; repeatable",
+    )
+    parser.add_argument(
+        "--config-output",
+        type=Path,
+        metavar="FILE",
+        help="the node's parameters, with the fitted corrections and the new map: .yaml",
+    )
+    parser.add_argument("--report", type=Path, metavar="FILE", help="a report in one .html file")
+    options.add_recording_options(parser, map_help="a map to repair and extend", many_robots=True)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from circular_localization.batch.survey.procedure import survey
+    from circular_localization.evaluation import survey_summary
+    from circular_localization.evaluation.summary import printable
+    from circular_localization.formats.map_output import write_map
+    from circular_localization.formats.maps import read_map
+
+    if arguments.start == "truth":
+        raise InputError("--start truth: a survey never reads the truth; give X,Y,YAW or nothing")
+    _check_outputs(arguments, 1)
+    drives = list(_drives(arguments))
+    unit = drives[0][1].landmark_map_unit
+    anchors, old = (path and read_map(path, unit) for path in (arguments.anchors, arguments.map))
+    result = survey(
+        drives, anchors=anchors, distances=arguments.distance, repairing=old, stage=_stage
+    )
+
+    configs = _check_outputs(arguments, len(result.settings))
+    with outputs.all_or_none([arguments.output, arguments.report, *configs]) as drafts:
+        write_map(drafts[0], result.landmarks)
+        if arguments.report:
+            from circular_localization.evaluation.report.survey.page import write_survey_report
+
+            write_survey_report(drafts[1], result)
+        for number, draft in enumerate(drafts[2:]):
+            _write_parameters(draft, result, number, arguments.output)
+    notes = [
+        note for each in (*(r for r, _ in drives), anchors, old) if each for note in each.notes
+    ]
+    wrote = [f"Wrote {path}" for path in (arguments.output, *configs, arguments.report) if path]
+    print(*map(printable, notes), *survey_summary.lines(result, old is not None), *wrote, sep="\n")
+    return 0
+
+
+def _distance(text: str) -> tuple[str, str, float]:
+    try:
+        first, second, length = (part.strip() for part in text.split(","))
+        if first and second and first != second and 0.0 < float(length) < math.inf:
+            return first, second, float(length)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(
+        f"must be two different ids and a length, as in 7,12,8.45, not {text[:80]!r}"
+    )
+
+
+def _drives(arguments: argparse.Namespace) -> Iterator[tuple[Recording, Settings]]:
+    """Only the first has the start: it is where the first recording begins."""
+    from circular_localization.formats.mrclam import robots_in
+    from circular_localization.formats.text import files_in
+
+    is_first = True
+    for path in arguments.recordings:
+        robots = robots_in(files_in(path)) if path.is_dir() else []
+        for robot in dict.fromkeys(arguments.robot or robots or [None]):
+            recording, settings, start = options.load_unmapped(path, arguments, robot)
+            yield recording, starting_at(settings, start if is_first else None)
+            is_first = False
+
+
+def _check_outputs(arguments: argparse.Namespace, robots: int) -> list[Path]:
+    """Returns a parameter file for each drive: robot.yaml, robot-2.yaml and so on."""
+    given = (arguments.config, arguments.map, arguments.anchors, *arguments.recordings)
+    inputs, first = [path for path in given if path], arguments.config_output
+    configs = [first] if first else []
+    configs += [first.with_stem(f"{first.stem}-{n}") for n in range(2, robots + 1) if first]
+    outputs.check_output(arguments.output, (".csv", *_YAML, ".json"), inputs, is_map=True)
+    outputs.check_output(arguments.report, outputs.REPORT_SUFFIXES, inputs)
+    for path in configs:
+        outputs.check_output(path, _YAML, inputs)
+    outputs.check_distinct([arguments.output, arguments.report, *configs])
+    return configs
+
+
+@contextmanager
+def _stage(name: str, total: float, unit: str) -> Iterator[Callable[[float], object]]:
+    from circular_localization.evaluation.summary import printable
+
+    print(f"survey: {printable(name)}", file=sys.stderr, flush=True)
+    with outputs.progress("survey", total, unit) as advance:
+        yield advance
+
+
+def _write_parameters(path: Path, result: "Survey", number: int, map_path: Path) -> None:
+    from circular_localization.formats.parameter_files import write_parameter_file
+
+    # The start was that of the drive, and the map is in metres whatever the inputs were in.
+    values = {"landmark_map": str(map_path.resolve()), "landmark_map_unit": "m"}
+    settings = starting_at(result.settings[number], None).updated(values)
+    write_parameter_file(path, settings, {}, f"Surveyed on {result.names[number]}.")
