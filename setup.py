@@ -45,7 +45,7 @@ setup(
             "ros-jazzy-std-srvs==5.3.6",
             "ros-jazzy-visualization-msgs==5.3.6",
         ],
-        "test": ["evo", "gtsam>=4.3", "hypothesis", "pytest"],
+        "test": ["evo", "gtsam>=4.3", "hypothesis", "opencv-python-headless>=4.7", "pytest"],
         "lint": ["mypy==2.5.0", "ruff==0.17.8", "types-PyYAML", "types-tqdm"],
     },
     entry_points={

@@ -2,13 +2,19 @@
 
 import shlex
 import shutil
+from pathlib import Path
 
 from launch import LaunchDescription
-from launch.actions import GroupAction, IncludeLaunchDescription, OpaqueFunction
+from launch.actions import (
+    DeclareLaunchArgument,
+    GroupAction,
+    IncludeLaunchDescription,
+    OpaqueFunction,
+)
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 
 from circular_localization.core.errors import InputError
-from circular_localization.ros.launching.arguments import flag, require, shipped
+from circular_localization.ros.launching.arguments import flag, require, shipped, text
 from circular_localization.ros.launching.localizer import read_request
 from circular_localization.ros.launching.parameters import scratch_file
 from circular_localization.ros.launching.simulators import (
@@ -27,6 +33,12 @@ def generate_launch_description():
         [
             *simulator_arguments(use_sim_time="true"),
             *window_arguments(),
+            DeclareLaunchArgument(
+                "sensor",
+                default_value="camera",
+                choices=["camera", "lidar"],
+                description="A camera that reads the posts' ids, or a lidar's raw scans.",
+            ),
             OpaqueFunction(function=start),
         ]
     )
@@ -39,23 +51,35 @@ def start(context):
             "there is no `gz` command: install Gazebo Harmonic or later, "
             "and the ros_gz that was built for it (see docs/install.md)"
         )
-    request = read_request(context, shipped_settings("gazebo"))
-    world = write_world(request.landmarks)
+    lidar = text(context, "sensor") == "lidar"
+    request = read_request(context, shipped_settings("gazebo", "_lidar" if lidar else ""))
+    world = write_world(request.landmarks, lidar)
     adapter = robot_parameters(request) | {"world": world, "autopilot": flag(context, "autopilot")}
-    bridge = {"config_file": shipped("config/gazebo_bridge.yaml")}
+    bridge = {"config_file": write_bridge_config(lidar)}
+    rendering = ["--headless-rendering"] if lidar and flag(context, "headless") else []
     return [
         *localizer_for(context, request),
         # Started as one command, the two end in a Ruby backtrace if the window is slow to close.
-        gazebo("-s", "-r", world),
+        gazebo("-s", "-r", *rendering, world),
         *([] if flag(context, "headless") else [gazebo("-g")]),
         simulator_node(request, "parameter_bridge", "ros_gz_bridge", parameters=[bridge]),
         simulator_node(request, "gazebo_adapter", parameters=[adapter]),
     ]
 
 
-def write_world(landmarks):
+def write_bridge_config(lidar):
+    parts = ["gazebo", "gazebo_lidar"] if lidar else ["gazebo"]
+    config = scratch_file("bridge.yaml")
+    config.write_bytes(
+        b"".join(Path(shipped(f"config/{p}_bridge.yaml")).read_bytes() for p in parts)
+    )
+    return str(config)
+
+
+def write_world(landmarks, lidar):
     world = scratch_file("hall.sdf")
-    world.write_text(world_with_posts(shipped("worlds/hall.sdf"), landmarks), encoding="utf-8")
+    sdf = world_with_posts(shipped("worlds/hall.sdf"), landmarks, lidar)
+    world.write_text(sdf, encoding="utf-8")
     return str(world)
 
 

@@ -19,16 +19,17 @@ need("rclpy")
 transport = need("gz.transport14")
 
 from geometry_msgs.msg import Twist
-from gz.msgs11 import clock_pb2, odometry_pb2, twist_pb2
+from gz.msgs11 import clock_pb2, laserscan_pb2, odometry_pb2, twist_pb2
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
-from support.drives import Drive, check_gazebo_drive, private_gazebo
+from sensor_msgs.msg import LaserScan
+from support.drives import Drive, check_gazebo_drive, check_gazebo_lidar_drive, private_gazebo
 from support.live import live_client
 
 from circular_localization.formats.maps import read_map
 from circular_localization.formats.parameter_files import read_parameter_file
 from circular_localization.ros.common.isolation import ros_arguments
-from circular_localization.ros.simulators.gazebo_world import camera_mount, world_with_posts
+from circular_localization.ros.simulators.gazebo_world import sensor_mount, world_with_posts
 
 ROOT = Path(__file__).resolve().parents[2]
 MAP = ROOT / "config/gazebo_landmarks.csv"
@@ -59,18 +60,28 @@ def ros_odometry(odometry):
     return message
 
 
+def ros_scan(scan):
+    message = LaserScan(ranges=list(scan.ranges), intensities=list(scan.intensities))
+    stamp = scan.header.stamp
+    message.header.stamp.sec, message.header.stamp.nanosec = stamp.sec, stamp.nsec
+    message.header.frame_id, message.angle_increment = scan.frame, scan.angle_step
+    copy(scan, message, ("angle_min", "angle_max", "range_min", "range_max"))
+    return message
+
+
 def gazebo_twist(twist):
     message = twist_pb2.Twist()
     message.linear.x, message.angular.z = twist.linear.x, twist.angular.z
     return message
 
 
-def bridge(client):
+def bridge(client, configs):
     """Carries the topics of the shipped bridge config, but for TF."""
     gazebo = transport.Node()
     types = {
         "gz.msgs.Clock": (clock_pb2.Clock, Clock, ros_clock),
         "gz.msgs.Odometry": (odometry_pb2.Odometry, Odometry, ros_odometry),
+        "gz.msgs.LaserScan": (laserscan_pb2.LaserScan, LaserScan, ros_scan),
     }
 
     def to_ros(gazebo_topic, topic, gazebo_type, ros_type, convert):
@@ -83,7 +94,8 @@ def bridge(client):
             Twist, topic, lambda m: publisher.publish(gazebo_twist(m)), 1
         )
 
-    for entry in yaml.safe_load((ROOT / "config/gazebo_bridge.yaml").read_text()):
+    text = "".join((ROOT / f"config/{name}_bridge.yaml").read_text() for name in configs)
+    for entry in yaml.safe_load(text):
         topics = entry["gz_topic_name"], entry["ros_topic_name"]
         if entry["direction"] == "ROS_TO_GZ":
             to_gazebo(*topics)
@@ -92,19 +104,23 @@ def bridge(client):
     client.cleanup.callback(lambda: list(map(gazebo.unsubscribe, gazebo.subscribed_topics())))
 
 
-def test_two_minutes_of_driving_in_gazebo(tmp_path):
+@pytest.mark.parametrize("sensor", ["camera", "lidar"])
+def test_driving_in_gazebo(tmp_path, sensor):
+    lidar = sensor == "lidar"
+    configs = ["gazebo", "gazebo_lidar"] if lidar else ["gazebo"]
     world = tmp_path / "hall.sdf"
-    world.write_text(world_with_posts(ROOT / "worlds/hall.sdf", read_map(MAP)))
-    mount = {f"sensors.main.mount.{k}": v for k, v in camera_mount(world)[0]._asdict().items()}
+    world.write_text(world_with_posts(ROOT / "worlds/hall.sdf", read_map(MAP), lidar))
+    mount = {f"sensors.main.mount.{k}": v for k, v in sensor_mount(world)[1]._asdict().items()}
     with patch.dict(os.environ, private_gazebo()), live_client() as client:
-        bridge(client)
-        parameters = read_parameter_file(ROOT / "config/gazebo.yaml") | mount
+        bridge(client, configs)
+        parameters = read_parameter_file(ROOT / f"config/{configs[-1]}.yaml") | mount
+        parameters["sensors.main.topic"] = "landmarks"  # with no launch, nothing remaps it
         localizer = client.start(
             "localization_node", parameters | {"landmark_map": MAP, "use_sim_time": True}
         )
         adapter = client.run(
             sys.executable, "-c", ADAPTER, *ros_arguments({"landmark_map": MAP, "world": world})
         )
-        client.run("gz", "sim", "-r", "-s", world)
-        check_gazebo_drive(Drive(client))
+        client.run("gz", "sim", "-r", "-s", "--headless-rendering", world)
+        (check_gazebo_lidar_drive if lidar else check_gazebo_drive)(Drive(client))
         assert (localizer.stop(), adapter.stop()) == (0, 0)

@@ -19,6 +19,14 @@ def test_a_post_stands_at_each_landmark_whatever_its_id():
     assert places == [["1.25", "-2.0"], ["500000.125", "4.0"]]
 
 
+def test_a_lidar_takes_the_cameras_place_and_gets_walls_round_every_post():
+    world = ET.fromstring(world_with_posts(TEMPLATE, LANDMARKS, lidar=True))
+    assert [sensor.get("type") for sensor in world.iter("sensor")] == ["gpu_lidar"]
+    walls = [model.findtext("pose").split()[:2] for model in world.findall("world/model")[4:]]
+    assert [float(walls[0][0]), float(walls[1][0])] == [-6.5, 500001.625]
+    assert [float(walls[2][1]), float(walls[3][1])] == [-6.5, 6.5]
+
+
 def test_the_world_refers_to_no_other_file():
     world = ET.fromstring(world_with_posts(TEMPLATE, LANDMARKS))
     assert not world.findall(".//uri")

@@ -72,6 +72,16 @@ class Drive:
         return steps[steps > 0].sum(), -steps[steps < 0].sum()
 
 
+def check_gazebo_lidar_drive(drive):
+    """One figure of eight, from raw scans."""
+    drive.run(60.0)
+    error, drift = drive.rmse(), drive.odometry_rmse()
+    print(f"Gazebo's lidar: RMSE {error:.4f} m, odometry alone {drift:.3f} m")
+    assert min(drive.turns()) > 3.0
+    assert error <= 0.03
+    assert error < drift / 3
+
+
 def check_gazebo_drive(drive):
     """The same targets hold through ros_gz and without it."""
     drive.run(120.0)

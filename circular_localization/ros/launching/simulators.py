@@ -40,8 +40,8 @@ def window_arguments() -> list[Any]:
     ]
 
 
-def shipped_settings(simulator: str) -> Settings:
-    values = read_parameter_file(shipped(f"config/{simulator}.yaml"))
+def shipped_settings(simulator: str, variant: str = "") -> Settings:
+    values = read_parameter_file(shipped(f"config/{simulator}{variant}.yaml"))
     values["landmark_map"] = shipped(f"config/{simulator}_landmarks.csv")
     return Settings().updated(values)
 

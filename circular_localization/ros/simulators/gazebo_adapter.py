@@ -1,4 +1,4 @@
-"""Turns the images of Gazebo's logical camera into noisy sightings."""
+"""Drives Gazebo's robot, and turns the images of its logical camera into noisy sightings."""
 
 import os
 import subprocess
@@ -16,7 +16,7 @@ from circular_localization.ros.common.inbox import Inbox
 from circular_localization.ros.simulators import commands
 from circular_localization.ros.simulators.adapter import Adapter
 from circular_localization.ros.simulators.clouds import cloud_of
-from circular_localization.ros.simulators.gazebo_world import camera_mount, scan_of
+from circular_localization.ros.simulators.gazebo_world import scan_of, sensor_mount
 from circular_localization.simulation.routes import Leg
 
 RANGE_SIGMA = 0.03  # m
@@ -36,12 +36,16 @@ class GazeboAdapter(Adapter):
         self._inbox = Inbox(self)
         commands.Commands(self, self._inbox, self.wheels.publish)  # the bridge takes one type only
         world = self.declare_parameter("world", "").value
+        frame, mount, height = sensor_mount(world)
         if HAS_TF:
-            StaticBroadcaster(self, self.settings.base_frame_id).add(
-                CAMERA_FRAME, *camera_mount(world)
-            )
-        self._clouds = self.create_publisher(PointCloud2, "landmarks", 10)
+            StaticBroadcaster(self, self.settings.base_frame_id).add(frame, mount, height)
         self.create_subscription(Odometry, "ground_truth", self._step, 1)
+        self._has_camera = frame == CAMERA_FRAME  # a lidar's scans go through the bridge
+        if self._has_camera:
+            self._open_camera()
+
+    def _open_camera(self) -> None:
+        self._clouds = self.create_publisher(PointCloud2, "landmarks", 10)
         self._echo = subprocess.Popen(_ECHO, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE)
         self._children.enter_context(self._echo)
         self._children.callback(self._echo.kill)
@@ -59,6 +63,10 @@ class GazeboAdapter(Adapter):
         self._inbox.read()
         if self.autopilot:
             self.autopilot.drive(stamp_of(truth.header), planar_pose(truth.pose.pose))
+        if self._has_camera:
+            self._read_camera()
+
+    def _read_camera(self) -> None:
         if self._echo.poll():
             raise InputError(f"`{' '.join(_ECHO)}` exited with status {self._echo.returncode}")
         *lines, self._unfinished_line = (
