@@ -82,10 +82,11 @@ def test_a_far_reflector_may_be_dimmer_than_a_near_wall():
 
 def test_tape_on_a_wall_is_found_but_a_wide_bright_sign_and_a_dull_post_are_not():
     ranges, intensities = swept(reflectivity=1.0)
-    intensities[1078:1082] *= 6  # straight to the left
+    intensities[898:902] *= 6  # half left
+    intensities[1078:1082] *= 6  # straight to the left, where a glint might be
     intensities[340:380] *= 6
     found = places(reader_with(landmark_radius=0.0), laser_scan(STILL, ranges, intensities))
-    assert_found(found, np.array([6j]))
+    assert_found(found, np.array([6 + 6j, 6j]))
 
 
 def test_walls_of_several_paints_are_not_reflectors():
@@ -94,6 +95,31 @@ def test_walls_of_several_paints_are_not_reflectors():
     reader = reader_with()
     assert_found(places(reader, laser_scan(STILL, ranges, intensities * paints)))
     assert way_of(reader) == "shape"
+
+
+def test_glints_on_glossy_walls_and_posts_are_not_reflectors():
+    ranges, intensities = swept(reflectivity=1.0)
+    for squarely in (360, 1080, *((np.angle(POSTS[1:4]) + math.pi) / STILL.step).astype(int)):
+        intensities[squarely - 1 : squarely + 1] *= 5
+    reader = reader_with()
+    assert_found(places(reader, laser_scan(STILL, ranges, intensities)))
+    assert way_of(reader) == "shape"
+
+
+def test_faint_tape_is_found_beside_the_poles():
+    ranges, intensities = swept(reflectivity=1.6)
+    intensities[898:902] = 1.9 * 1000 / np.sqrt(1 + ranges[900])
+    reader = reader_with(landmark_radius=0.0)
+    found = places(reader, laser_scan(STILL, ranges, intensities))
+    assert_found(found, np.append(POSTS, 6 + 6j))
+    assert way_of(reader) == "shape"
+
+
+def test_a_beam_that_grazes_a_reflector_is_not_another():
+    ranges, intensities = swept()
+    edge = np.flatnonzero(np.abs(ranges - 4.4) < 0.1)[-1] + 1
+    ranges[edge], intensities[edge] = 6.5, intensities[edge - 1] / 2
+    assert_found(places(reader_with(), laser_scan(STILL, ranges, intensities)))
 
 
 def test_reflectors_that_come_into_view_later_are_taken_up():
@@ -221,7 +247,8 @@ def test_the_five_poles_of_a_real_laser():
     if not folder.is_dir():
         pytest.skip("needs the unsw data set in CIRCULAR_LOCALIZATION_DATA")
     poles = np.array([2.42 - 3.57j, 3.11 - 1.21j, 5.87 - 2.18j, 4.54 + 0.38j, 3.06 + 1.56j])
-    scans = (e for e in open_recording(folder, Settings()).events() if isinstance(e, Scan))
-    for _, scan in zip(range(150), scans, strict=False):  # it stands still for these
+    scans = [e for e in open_recording(folder, Settings()).events() if isinstance(e, Scan)]
+    assert max(len(scan.sightings) for scan in scans) <= 7  # never the room's many chair legs
+    for scan in scans[:150]:  # it stands still for these
         found = [scan.mount.apply(cmath.rect(*seen[1:])) for seen in scan.sightings]
         assert_found(np.array(found), poles, within=0.35)

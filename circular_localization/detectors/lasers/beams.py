@@ -17,6 +17,28 @@ Readings = NDArray[np.float32]
 Numbers = NDArray[np.intp]
 
 
+class Size(NamedTuple):
+    """Of the landmarks that are looked for."""
+
+    least: float  # m of radius
+    most: float
+    is_known: bool = True
+
+    @property
+    def narrowest(self) -> float:
+        """Half a diameter: a cone is thinner at the top."""
+        return self.least
+
+    @property
+    def widest(self) -> float:
+        return 3 * self.most
+
+    @property
+    def gap(self) -> float:
+        """What parts two things: five times a cheap laser's noise, or a landmark's own depth."""
+        return max(0.15, self.most)
+
+
 class Beams(NamedTuple):
     ranges: Readings
     intensities: Readings  # empty if the scan has none
@@ -95,3 +117,16 @@ def things_among(beams: Beams, chosen: Numbers, gap: float) -> Things:
     is_free_before = is_aside[starts] | (deeper[starts] < 0)
     is_free_after = is_aside[following] | (deeper[following] > 0)
     return Things(first, last, breadth, sums / counts, is_free_before & is_free_after)
+
+
+class Thing(NamedTuple):
+    """A row of `Things`, for the few that may be landmarks."""
+
+    first: int
+    last: int
+    breadth: float
+    distance: float
+
+
+def rows_of(things: Things, chosen: NDArray[np.bool_] | slice = slice(None)) -> list[Thing]:
+    return list(map(Thing, *(column[chosen].tolist() for column in things[:4])))

@@ -10,11 +10,13 @@ from statistics import median
 import numpy as np
 
 from circular_localization.core.estimate import FloatArray
-from circular_localization.detectors.lasers.beams import Beams, Numbers
+from circular_localization.detectors.lasers.beams import Beams, Numbers, Size, Thing
 
-REMEMBERED = 30  # scans
+_REMEMBERED = 30  # scans
 _LEAST_CONTRAST, _AMPLE_CONTRAST = 1.4, 3.0  # times the brighter walls
-_NOISE_MARGIN = 6.0  # standard deviations
+_NOISE_MARGIN = 4.0  # standard deviations
+_CLEARLY = 1.3  # times the threshold
+_PATCH = 0.5  # m at least
 _BRIGHTER_WALLS = 0.9  # a quantile of the patches
 _FEWEST_BEAMS = 3  # of a patch
 _FADING_PRIOR = 0.01  # a variance of log range; walls that spread less suggest a power of 1
@@ -23,9 +25,9 @@ _BANDS = 0.25 * 1.5 ** np.arange(17)  # m; their near edges
 
 class Brightness:
     def __init__(self) -> None:
-        self._patches: deque[FloatArray] = deque(maxlen=REMEMBERED)  # rows of range, intensity
-        self._noises: deque[float] = deque(maxlen=REMEMBERED)
-        self._peaks: deque[float] = deque(maxlen=REMEMBERED)
+        self._patches: deque[FloatArray] = deque(maxlen=_REMEMBERED)  # rows of range, intensity
+        self._noises: deque[float] = deque(maxlen=_REMEMBERED)
+        self._peaks: deque[tuple[float, float]] = deque(maxlen=_REMEMBERED)  # intensity, contrast
         self._ranges = self._thresholds = np.empty(0)
         self._lowest = np.inf
 
@@ -37,8 +39,13 @@ class Brightness:
         thresholds = np.interp(beams.ranges[chosen], self._ranges, self._thresholds)
         return chosen[beams.intensities[chosen] > thresholds]
 
-    def learn(self, beams: Beams, patch: float, gap: float) -> None:
-        """`patch` is a width that no reflector fills half of, and `gap` parts two surfaces."""
+    def is_clear(self, beams: Beams, thing: Thing) -> bool:
+        """Whether a bright thing is more than just over the threshold."""
+        own = beams.intensities.take(thing.first + np.arange(round(thing.breadth)), mode="wrap")
+        threshold = np.interp(thing.distance, self._ranges, self._thresholds)
+        return bool(np.fmax.reduce(own) > _CLEARLY * threshold)
+
+    def learn(self, beams: Beams, size: Size) -> None:
         if not len(beams.intensities):
             return
         usable = beams.has_return & (np.abs(beams.intensities) < np.inf)
@@ -46,17 +53,23 @@ class Brightness:
         intensities = np.maximum(beams.intensities[usable], 0.0).astype(np.float64)
         if len(ranges) < _FEWEST_BEAMS:
             return
-        self._patches.append(_patches(ranges, intensities, abs(beams.step), patch, gap))
+        width = max(_PATCH, 2 * size.widest if size.is_known else 0.0)
+        self._patches.append(_patches(ranges, intensities, abs(beams.step), width, size.gap))
         # The median step between neighbours is about one standard deviation of white noise.
         self._noises.append(_quantile(np.sort(np.abs(np.diff(intensities))), 0.5))
-        self._peaks.append(float(intensities.max()))
         self._ranges, walls = _brighter_walls(np.concatenate(self._patches))
-        between = np.sqrt(walls * median(self._peaks))
+        if not len(walls):
+            return
+        contrasts = intensities / np.maximum(np.interp(ranges, self._ranges, walls), 1e-9)
+        self._peaks.append((float(intensities.max()), float(contrasts.max())))
+        # Half way to a reflector, which either fades with the range as walls do or saturates.
+        peak, contrast = map(median, zip(*self._peaks, strict=True))
+        between = np.sqrt(walls * np.minimum(peak, contrast * walls))
         self._thresholds = np.maximum(
             between.clip(_LEAST_CONTRAST * walls, _AMPLE_CONTRAST * walls),
             walls + _NOISE_MARGIN * median(self._noises),
         )
-        self._lowest = min(float(self._thresholds.min(initial=np.inf)), 1e38)  # fits a float32
+        self._lowest = min(float(self._thresholds.min()), 1e38)  # fits a float32
 
 
 def _patches(

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections import Counter, deque
+from collections import Counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,16 +12,18 @@ from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import Finding, Level
 from circular_localization.core.settings import SensorSettings
 from circular_localization.detectors.frames import LevelFrame
-from circular_localization.detectors.lasers.beams import Beams, Things, beams_of, things_among
-from circular_localization.detectors.lasers.brightness import REMEMBERED, Brightness
+from circular_localization.detectors.lasers.beams import Beams, Size, Thing, beams_of
+from circular_localization.detectors.lasers.brightness import Brightness
+from circular_localization.detectors.lasers.poles import poles
+from circular_localization.detectors.lasers.reflectors import may_be_glint, reflectors
 from circular_localization.detectors.recent_motion import RecentMotion
 from circular_localization.maths.angles import angle_of
 
 _LEARNING_STRIDE = 20  # scans
-_FEWEST_REFLECTORS = 0.3  # a scan, on average, for intensity to say something
+_BY_CHANCE = 0.3  # reflectors a scan
+_ONE_BEAM = 0.25  # of a reflector, as a single bright beam may be a glint
+_DOUBT, _CONVICTION = -3.0, 100.0  # a site is quick to show reflectors, and slow to lose them
 _WIDEST_UNKNOWN = 0.2  # m of radius, where none is given
-_LEAST_GAP = 0.15  # m between two things; some five times a cheap laser's noise
-_NARROWEST, _WIDEST = 0.5, 1.5  # of a landmark's diameter
 _FLAWS = {
     "no_return": (Level.OK, "beam(s) had no range within the scan's limits"),
     "no_intensities": (Level.OK, "scan(s) had no intensities"),
@@ -42,11 +44,9 @@ class _Found(NamedTuple):
 class LandmarkFinder:
     def __init__(self, name: str, sensor: SensorSettings, landmarks: LandmarkMap | None) -> None:
         self._name, self._find_by = name, sensor.find_by
-        self._radii = _known_radii(sensor, landmarks)
-        self._widest = self._radii[1] if self._radii else _WIDEST_UNKNOWN
-        self._gap = max(_LEAST_GAP, self._widest)
+        self._size = _size(sensor, landmarks)
         self._brightness = Brightness()
-        self._reflector_counts: deque[int] = deque(maxlen=REMEMBERED)
+        self._evidence = 0.0  # reflectors seen, beyond chance
         self.uses_intensity = False
         self._scans = self._sightings = 0
         self.flaws: Counter[str] = Counter()
@@ -59,8 +59,7 @@ class LandmarkFinder:
         if self._scans % _LEARNING_STRIDE == 0 and self._find_by != "shape":
             self._learn(beams)
         self._scans += 1
-        by_intensity = self.uses_intensity and len(beams.intensities)
-        found = self._reflectors(beams) if by_intensity else self._poles(beams)
+        found = self._find(beams)
         sightings = [frame.polar(None, distance, angle) for distance, angle, _ in found]
         half = beams.period * (len(beams.ranges) - 1) / 2
         if half and sightings:
@@ -86,45 +85,44 @@ class LandmarkFinder:
                 " Check that the landmarks reach the laser's height, and that "
                 f"sensors.{self._name}.landmark_radius is their radius there."
             )
-        elif not self._radii:
+        elif not self._size.is_known:
             message += f" Set sensors.{self._name}.landmark_radius if they are round."
         if not self._sightings or any(level == Level.WARN for level, _, _ in counted):
             return Finding(Level.WARN, "laser_scans", message)
         return Finding(Level.OK, "laser_scans", message)
 
     def _learn(self, beams: Beams) -> None:
-        self._brightness.learn(beams, max(0.5, 6 * self._radii[1] if self._radii else 0), self._gap)
-        counts = self._reflector_counts
-        counts.append(len(self._reflectors(beams)))
-        shows_any = sum(counts) >= _FEWEST_REFLECTORS * len(counts)
-        self.uses_intensity = shows_any or self._find_by == "intensity"
+        """Intensity alone is trusted once it keeps showing things that cannot be mere paint."""
+        brightness = self._brightness
+        brightness.learn(beams, self._size)
+        clear = [
+            thing
+            for thing in reflectors(beams, self._size, brightness)
+            if brightness.is_clear(beams, thing) and not may_be_glint(beams, thing)
+        ]
+        # A glossy pole shines too, but only in its middle.
+        for pole in poles(beams, self._size) if clear else ():
+            narrow = (thing for thing in clear if 2 * thing.breadth <= pole.breadth)
+            glints = [thing for thing in narrow if _overlap(thing, pole, len(beams.ranges))]
+            clear = [thing for thing in clear if thing not in glints]
+        shown = sum(1.0 if thing.breadth > 1 else _ONE_BEAM for thing in clear)
+        self._evidence = min(max(self._evidence + shown - _BY_CHANCE, _DOUBT), _CONVICTION)
+        self.uses_intensity = self._evidence > 0 or self._find_by == "intensity"
 
-    def _reflectors(self, beams: Beams) -> list[_Found]:
-        """With no radius they are taken as flat. Glare widens them, so their width says little."""
-        bright = self._brightness.bright(beams)
-        if not len(bright):
-            return []
-        things = things_among(beams, bright, self._gap)
-        spacing = things.distance * abs(beams.step)
-        widest = 2 * _WIDEST * max(self._widest, 0.5 * _WIDEST_UNKNOWN)
-        is_small = (things.breadth - 2) * spacing < widest
-        return _centres(beams, things, is_small, self._radii or (0.0, 0.0))
-
-    def _poles(self, beams: Beams) -> list[_Found]:
-        returns = beams.has_return.nonzero()[0]
-        if not len(returns):
-            return []
-        things = things_among(beams, returns, self._gap)
-        least, most = radii = self._radii or (0.0, _WIDEST_UNKNOWN)
-        step, count = abs(beams.step), len(beams.ranges)
-        spacing = things.distance * step
-        fits = things.stands_free & ((things.breadth - 2) * spacing < 2 * _WIDEST * most)
-        fits &= (things.breadth + 1) * spacing > 2 * _NARROWEST * least
-        # One beam alone may be dust, unless the pole is too far off to be hit twice.
-        fits &= (things.breadth > 1) | (spacing > (least or math.inf))
-        if (count + 1) * step < math.tau:  # what the view's edge cuts may be any size
-            fits &= (things.first > 0) & (things.last < count - 1)
-        return _centres(beams, things, fits, radii)
+    def _find(self, beams: Beams) -> list[_Found]:
+        """In the order of the scan. A reflector with no radius is taken as flat."""
+        size = self._size
+        bright = reflectors(beams, size, self._brightness)
+        most = size.most if size.is_known else 0.0
+        if self.uses_intensity and len(beams.intensities):
+            return [_centre(beams, thing, size.least, most) for thing in bright]
+        shaped = poles(beams, size)
+        found = [_centre(beams, thing, size.least, size.most) for thing in shaped]
+        for thing in bright:  # such as faint tape on a wall
+            is_new = not any(_overlap(thing, pole, len(beams.ranges)) for pole in shaped)
+            if is_new and not may_be_glint(beams, thing):
+                found.append(_centre(beams, thing, size.least, most))
+        return sorted(found, key=lambda each: each.when)
 
     def _at_one_time(
         self, sightings: list[Sighting], found: list[_Found], velocity: complex, turn: float
@@ -135,32 +133,31 @@ class LandmarkFinder:
             shift = velocity * when * cmath.rect(1.0, turn * when / 2)
             places.append(shift + cmath.rect(distance, bearing + turn * when))
         # A turning laser may sweep one landmark at its start and again at its end.
-        if len(places) > 1 and abs(places[0] - places[-1]) < self._gap:
+        if len(places) > 1 and abs(places[0] - places[-1]) < self._size.gap:
             places[0] = (places[0] + places.pop()) / 2
         return [Sighting(None, abs(place), angle_of(place)) for place in places]
 
 
-def _known_radii(
-    sensor: SensorSettings, landmarks: LandmarkMap | None
-) -> tuple[float, float] | None:
-    """The least and the largest."""
+def _size(sensor: SensorSettings, landmarks: LandmarkMap | None) -> Size:
     if sensor.landmark_radius:
-        return sensor.landmark_radius, sensor.landmark_radius
+        return Size(sensor.landmark_radius, sensor.landmark_radius)
     radii = landmarks.radii[~np.isnan(landmarks.radii)] if landmarks else ()
-    return (float(np.min(radii)), float(np.max(radii))) if len(radii) else None
+    if len(radii):
+        return Size(float(np.min(radii)), float(np.max(radii)))
+    return Size(0.0, _WIDEST_UNKNOWN, is_known=False)
 
 
-def _centres(beams: Beams, things: Things, chosen: Any, radii: tuple[float, float]) -> list[_Found]:
-    """Each thing's radius is its apparent one, kept within `radii`."""
-    _, _, _, first_angle, step, period = beams
-    middle, (least, most) = (len(beams.ranges) - 1) / 2, radii
-    found = []
-    for first, last, breadth, surface in zip(
-        *(column[chosen].tolist() for column in things[:4]), strict=True
-    ):
-        radius = min(max(breadth * abs(step) * surface / 2, least), most)
-        # Beams fall evenly across a circle, so they end π/4 of its radius short on average.
-        distance = surface + radius * (math.pi / 4 + radius / (6 * (surface + radius)))
-        angle = math.remainder(first_angle + step * (first + (breadth - 1) / 2), math.tau)
-        found.append(_Found(distance, angle, period * ((first + last) / 2 - middle)))
-    return found
+def _overlap(one: Thing, other: Thing, count: int) -> bool:
+    """Whether they share or touch a beam, of `count` round the circle."""
+    ahead = (one.first - other.first) % count
+    return ahead <= other.breadth or count - ahead <= one.breadth
+
+
+def _centre(beams: Beams, thing: Thing, least: float, most: float) -> _Found:
+    """Its radius is its apparent one, kept from `least` to `most`."""
+    first, last, breadth, surface = thing
+    radius = min(max(breadth * abs(beams.step) * surface / 2, least), most)
+    # Beams fall evenly across a circle, so they end π/4 of its radius short on average.
+    distance = surface + radius * (math.pi / 4 + radius / (6 * (surface + radius)))
+    angle = math.remainder(beams.first_angle + beams.step * (first + (breadth - 1) / 2), math.tau)
+    return _Found(distance, angle, beams.period * (first + last + 1 - len(beams.ranges)) / 2)
