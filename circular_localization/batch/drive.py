@@ -47,11 +47,16 @@ class Drive:
         self.unknowns = np.concatenate([self.configured, np.zeros(3 * len(log.times))])
         self.corrections = self.unknowns[: len(self.names)]
         self.poses = self.unknowns[len(self.names) :].reshape(-1, 3)  # the yaw is not wrapped
-        ranging = np.unique(log.sightings["sensor"][~np.isnan(log.sightings["range"])])
-        self.range_scales = [f"sensors.{log.sensors[number]}.range_scale" for number in ranging]
+        # The corrections that set the scale of all lengths, and of all angles.
+        self.range_scales, self.bearing_scales = (
+            [self.names.index(f"sensors.{name}.{kind}_scale") for name in log.sensors_with(kind)]
+            for kind in ("range", "bearing")
+        )
+        self.speed_gain = self.names.index("odometry.speed_gain")
         self.is_free = np.array([name not in _held(log) for name in self.names])
         self.landmarks: IntArray = np.full(len(log.sightings), UNPAIRED)  # of each sighting
         self.repetition = np.ones((len(log.sightings), 2))
+        self.doubts = np.zeros((len(log.times) - 1, 3))  # variances of legs that went wrong
         self.noise: dict[str, float] = {}  # fitted parameters, by name
         self.join_odometry()
 
@@ -88,7 +93,7 @@ class Drive:
 
     def leg_variances(self, legs: slice) -> FloatArray:
         """Along the leg, across it and of its turn. These three are independent."""
-        variances = self.legs.silence[legs] + _LEAST_VARIANCE
+        variances = self.legs.silence[legs] + self.doubts[legs] + _LEAST_VARIANCE
         for name, (axis, cause) in MOTION_NOISE.items():
             configured = getattr(self.log.settings.motion, name.removeprefix("motion."))
             variances[:, axis] += (
@@ -103,9 +108,6 @@ class Drive:
         moved, turned = (np.diff(x) + 1j * np.diff(y)) * back, np.diff(yaw)
         by = self.legs.by_corrections[legs]
         by_shift, by_turn = -(by[:, 0] + 1j * by[:, 1]), -by[:, 2]
-        # The gain's gradient at the odometry's shift would reward a smaller map.
-        gain = self.names.index("odometry.speed_gain")
-        by_shift[:, gain] = -moved / self.corrections[gain]
         none, one = np.zeros(len(turn)), np.ones(len(turn))
         shifts = [shift - moved, by_shift, -back, -1j * back, -1j * moved, back, 1j * back, none]
         turns = np.column_stack([wrap(turn - turned), by_turn, none, none, -one, none, none, one])
@@ -113,9 +115,16 @@ class Drive:
         level = (np.column_stack(shifts) - 0.5j * shift[:, None] * turns) * unit(-turn / 2)[:, None]
         rows = np.stack([level.real, level.imag, turns], axis=1)
         poses = self.pose_unknowns(np.arange(first, last))
-        shared = np.broadcast_to(np.arange(len(OF_MOTION)), by_turn.shape)
+        # The odometry's noise would reward a map with smaller lengths and angles, unless it is
+        # counted in the sensors' own units. These are the gradients of dividing by their scales.
+        lengths, angles = self.range_scales or [self.speed_gain], self.bearing_scales
+        shares = [np.array([1, 1, 0]) / len(lengths)] * len(lengths)
+        shares += [np.array([0, 1, 1]) / len(angles) for _ in angles]
+        by_scales = rows[..., :1] * np.transpose(shares) / self.corrections[lengths + angles]
+        shared = np.tile([*lengths, *angles, *range(len(OF_MOTION))], (len(turn), 1))
+        gradients = np.concatenate([by_scales, rows[..., 1:]], axis=2)
         unknowns = np.hstack([shared, poses, poses + 3])
-        return Terms(rows[..., 0], self.leg_variances(legs), rows[..., 1:], unknowns)
+        return Terms(rows[..., 0], self.leg_variances(legs), gradients, unknowns)
 
     def sighting_terms(self, rows: IntArray, points: ComplexArray, heights: FloatArray) -> Terms:
         """Of range and bearing. The last two gradients, by `points`, still lack their unknowns."""

@@ -56,6 +56,11 @@ class DriveLog:
     sightings: Table
     fixes: Table
 
+    def sensors_with(self, column: str) -> list[str]:
+        """Those that measure a range, or a bearing."""
+        numbers = np.unique(self.sightings["sensor"][~np.isnan(self.sightings[column])])
+        return [self.sensors[number] for number in numbers]
+
 
 def read_drives(
     recording: Recording, settings: Settings, advance: Callable[[float], object] = lambda _: None

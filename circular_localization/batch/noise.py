@@ -34,7 +34,7 @@ def start_wide(drive: Drive) -> None:
 
 def draw_errors(site: Site, count: int) -> Iterator[FloatArray]:
     """Errors that the fit's unknowns may have: a few columns at a time, `count` in all."""
-    system, rng = System(site.terms(), site.free(), forgiving), np.random.default_rng(0)
+    system, rng = System(site.terms(), site.blocks(), forgiving), np.random.default_rng(0)
     for _ in range(0, count, _BATCH):
         yield system.response(_simulated(site, system, rng))
 
@@ -74,7 +74,7 @@ def widest(covariances: FloatArray) -> FloatArray:
 
 def fit_noise(site: Site) -> None:
     """One step towards the noise at which simulated residuals are as large as the real ones."""
-    system = System(site.terms(), site.free(), forgiving)
+    system = System(site.terms(), site.blocks(), forgiving)
     errors = _simulated(site, system, np.random.default_rng(0))
     left = system.left_over(errors)
     for number, drive in enumerate(site.drives):
@@ -85,7 +85,7 @@ def fit_noise(site: Site) -> None:
 
 
 def discount_repeats(drive: Drive) -> None:
-    rows, gaps = _in_turn(drive, np.arange(len(drive.landmarks)))
+    rows, gaps = in_turn(drive, np.arange(len(drive.landmarks)))
     for number, sensor in enumerate(drive.sensors()):
         own = drive.log.sightings["sensor"][rows] == number
         # A sighting is kept once in a while, so few gaps differ by much.
@@ -94,7 +94,7 @@ def discount_repeats(drive: Drive) -> None:
         drive.repetition[rows[own]] = factors.reshape(-1, 2)[which]
 
 
-def _in_turn(drive: Drive, rows: IntArray) -> tuple[IntArray, FloatArray]:
+def in_turn(drive: Drive, rows: IntArray) -> tuple[IntArray, FloatArray]:
     """The order of `rows` by sensor, landmark and time; and the time since the one before."""
     sensors, landmarks = drive.log.sightings["sensor"][rows], drive.landmarks[rows]
     order = np.lexsort((landmarks, sensors))
@@ -109,7 +109,7 @@ def _simulated(site: Site, system: System, rng: np.random.Generator) -> list[Flo
         rows = site.rows(drive)
         if len(rows) < 2:
             continue
-        order, gaps = _in_turn(drive, rows)
+        order, gaps = in_turn(drive, rows)
         models = [
             (s.correlation_time, s.range_correlation, s.bearing_correlation)
             for s in drive.sensors()
@@ -155,7 +155,7 @@ def _fit_motion(drive: Drive, terms: Terms, simulated: FloatArray) -> None:
 
 
 def _fit_sensors(drive: Drive, rows: IntArray, terms: Terms, simulated: FloatArray) -> None:
-    order, gaps = _in_turn(drive, rows)
+    order, gaps = in_turn(drive, rows)
     real, drawn = (each[order] for each in _bounded(terms, simulated))
     variances = terms.variances[order]
     for number, (name, sensor) in enumerate(zip(drive.log.sensors, drive.sensors(), strict=True)):

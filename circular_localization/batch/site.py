@@ -8,7 +8,7 @@ import numpy as np
 from circular_localization.batch import solver
 from circular_localization.batch.drive import UNPAIRED, Drive
 from circular_localization.batch.drive_log import Table
-from circular_localization.batch.solver import BoolArray, IntArray, Loss, Terms
+from circular_localization.batch.solver import HELD, SHARED, BoolArray, IntArray, Loss, Terms
 from circular_localization.core.estimate import ComplexArray, FloatArray
 
 # `point` is NaN until the landmark is placed. `known` is where a map has it, to within
@@ -97,15 +97,18 @@ class Site:
         rest += [self._tie_terms()] if self.ties else []
         return [*motion, *sightings, *rest, self._known_terms()]
 
-    def free(self) -> BoolArray:
-        free, starts = np.zeros(self.starts[-1], bool), self.starts
-        free[: starts[0]] = np.repeat((self.counts() > 0) & (self.landmarks["known_sigma"] > 0), 2)
+    def blocks(self) -> IntArray:
+        """As the solver takes them."""
+        blocks, starts = np.full(self.starts[-1], HELD), self.starts
+        places = np.flatnonzero((self.counts() > 0) & (self.landmarks["known_sigma"] > 0))
+        blocks[_xy(places)] = places[:, None]
         for drive, start in zip(self.drives, starts, strict=False):
-            (first, last), count = self.span(drive), len(drive.names)
+            first, last = self.span(drive)
             first += self.holds_start and drive is self.drives[0]
-            free[start : start + count] = drive.is_free
-            free[start + count + 3 * first : start + count + 3 * last + 3] = True
-        return free
+            poses = start + drive.pose_unknowns(np.arange(first, last + 1))
+            blocks[poses] = poses[:, :1]
+            blocks[start + np.flatnonzero(drive.is_free)] = SHARED
+        return blocks
 
     def move(self, step: FloatArray) -> None:
         self.landmarks["point"] += self.points_of(step)
@@ -118,7 +121,7 @@ class Site:
         return np.asarray(points[0::2] + 1j * points[1::2])
 
     def solve(self, loss: Loss, tolerance: float = 1e-3, most_steps: int = 10) -> bool:
-        return solver.minimise(self, self.free(), loss, tolerance, most_steps)
+        return solver.minimise(self, self.blocks(), loss, tolerance, most_steps)
 
     def between(self, first: int, last: int) -> "Site":
         """Shares its drive and landmarks with this site."""
@@ -137,8 +140,8 @@ class Site:
         """Each drive's corrections that set the scale: of its ranges, or else of its speed."""
         ranges, speeds = [], []
         for number, drive in enumerate(self.drives):
-            speeds.append((number, drive.names.index("odometry.speed_gain")))
-            ranges += [(number, drive.names.index(name)) for name in drive.range_scales]
+            speeds.append((number, drive.speed_gain))
+            ranges += [(number, place) for place in drive.range_scales]
         return ranges or speeds
 
     def _scale_term(self) -> Terms:

@@ -1,12 +1,12 @@
 """Robust sparse least squares: Gauss-Newton with reweighting."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import spilu, splu
 
 from circular_localization.core.estimate import FloatArray
 
@@ -15,7 +15,9 @@ BoolArray = NDArray[np.bool_]
 Loss = Callable[[FloatArray], FloatArray]  # a term's weight, by its squared length in σ
 
 _RIDGE = 1e-9  # holds what nothing determines, as a prior of 30 km would
-_SMALLEST_STEP = 1 / 64
+_BOLD_STEPS, _SHARES = 4, (1 / 2, 1 / 4, 1 / 16, 1 / 64)
+_AS_CHOLESKY = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+HELD, SHARED = -2, -1  # an unknown that stays as it is; one that terms all over depend on
 
 
 def pulling(squares: FloatArray) -> FloatArray:
@@ -55,23 +57,36 @@ class Problem(Protocol):
 
 
 class System:
-    """The normal equations of some terms, factorised."""
+    """The normal equations of some terms, factorised.
 
-    def __init__(self, terms: Sequence[Terms], free: BoolArray, loss: Loss):
-        self.terms, self._free = terms, np.flatnonzero(free)
-        self.weights = [each.weights(loss) for each in terms]
-        self._size, self._roots = len(free), np.sqrt(_joined(self.weights))
+    `blocks` has for each unknown the number of its pose or landmark, or HELD, or SHARED. A
+    system `like` this one lends its order, and its weights too if there is no `loss`.
+    """
+
+    def __init__(
+        self,
+        terms: Sequence[Terms],
+        blocks: IntArray,
+        loss: Loss | None,
+        like: "System | None" = None,
+    ):
+        self.terms, self._size = terms, len(blocks)
+        self._roots: FloatArray = (
+            like._roots
+            if like and not loss
+            else np.sqrt(_joined([each.weights(loss or forgiving) for each in terms]))
+        )
         widths = [np.full(each.residuals.size, each.unknowns.shape[1]) for each in terms]
         starts = np.concatenate([[0], np.cumsum(np.concatenate(widths))])
         columns = [np.broadcast_to(each.unknowns[:, None], each.gradients.shape) for each in terms]
         entries = _joined([each.gradients for each in terms]), _joined(columns), starts
-        self._jacobian = sparse.csr_matrix(entries, (len(self._roots), len(free)))[:, self._free]
+        jacobian = sparse.csr_matrix(entries, (len(self._roots), len(blocks)))
+        self._free: IntArray = like._free if like else _elimination_order(jacobian, blocks)
+        self._jacobian = jacobian[:, self._free]
         self._jacobian.eliminate_zeros()
         weighted = sparse.diags(self._roots) @ self._jacobian
-        normal = (weighted.T @ weighted + _RIDGE * sparse.identity(len(self._free))).tocsc()
-        self._factors = splu(
-            normal, "COLAMD", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
-        )
+        normal = weighted.T.tocsr() @ weighted + _RIDGE * sparse.identity(len(self._free))
+        self._factors = splu(normal.T, "NATURAL", relax=1, panel_size=6, **_AS_CHOLESKY)
 
     def response(self, errors: Sequence[FloatArray]) -> FloatArray:
         """How the unknowns would move if the measurements did. Each is (n, m, cases)."""
@@ -80,6 +95,9 @@ class System:
         pull = self._jacobian.T @ (stacked * self._roots[:, None] ** 2)
         moves[self._free] = self._factors.solve(pull)
         return moves
+
+    def step(self) -> FloatArray:
+        return self.response([each.residuals[..., None] for each in self.terms])[:, 0]
 
     def left_over(self, errors: Sequence[FloatArray]) -> list[FloatArray]:
         """The residuals that such errors would leave."""
@@ -97,28 +115,61 @@ class System:
 
 
 def minimise(
-    problem: Problem, free: BoolArray, loss: Loss, tolerance: float, most_steps: int
+    problem: Problem, blocks: IntArray, loss: Loss, tolerance: float, most_steps: int
 ) -> bool:
     """Whether it converged: to a step whose squared length, per unknown, is within `tolerance`."""
-    terms = problem.terms()
+    terms, system = problem.terms(), None
     for _ in range(most_steps):
-        system = System(terms, free, loss)
-        step = system.response([each.residuals[..., None] for each in terms])[:, 0]
+        system = System(terms, blocks, loss, system)
+        step = system.step()
         if not np.isfinite(step).all():
             return False
-        # Gradients are taken at the prediction, to keep noise out of them. So they are not quite
-        # those of the cost, which may rise a little on a good step.
-        allowed, share = 1.02 * system.cost(terms) + 1.0, 1.0
+        # The gradients count noise in the sensors' units, so they are not quite those of the cost,
+        # which may rise a little on a good step.
+        allowed, taken = 1.02 * system.cost(terms) + 1.0, step
         problem.move(step)
-        while not system.cost(terms := problem.terms()) <= allowed:
-            share /= 2
-            problem.move(-share * step)
-            if share < _SMALLEST_STEP:
-                problem.move(-share * step)
+        # A step that turns part of a map stretches it too. The next ones undo the stretch.
+        for _ in range(_BOLD_STEPS):
+            if system.cost(terms := problem.terms()) <= allowed:
+                break
+            problem.move(more := np.nan_to_num(System(terms, blocks, None, system).step()))
+            taken = taken + more
+        else:
+            problem.move(-taken)
+            if not (terms := _shortened(problem, system, step, allowed)):
                 return False
-        if system.length(step) <= tolerance * np.count_nonzero(free):
+        if system.length(step) <= tolerance * np.count_nonzero(blocks != HELD):
             return True
     return False
+
+
+def _shortened(
+    problem: Problem, system: System, step: FloatArray, allowed: float
+) -> Sequence[Terms]:
+    """Takes as much of the step as the cost allows, and gives the terms there; or none."""
+    for share in _SHARES:
+        problem.move(share * step)
+        if system.cost(terms := problem.terms()) <= allowed:
+            return terms
+        problem.move(-share * step)
+    return ()
+
+
+def _elimination_order(jacobian: Any, blocks: IntArray) -> IntArray:
+    """Of the free unknowns: by minimum degree among the blocks, and the shared ones last.
+
+    SuperLU's own orders see single unknowns, and take up to fifty times as long on a map.
+    """
+    grouped = np.flatnonzero(blocks >= 0)
+    _, firsts, members = np.unique(blocks[grouped], return_index=True, return_inverse=True)
+    if len(grouped):
+        pattern = jacobian[:, grouped[firsts]]
+        pattern.data[:] = 1.0
+        graph = (pattern.T @ pattern + sparse.identity(len(firsts))).tocsc()
+        # An incomplete factorisation that keeps nothing is SciPy's only way to the order alone.
+        ranks = spilu(graph, 1.0, 1.0, permc_spec="MMD_AT_PLUS_A", **_AS_CHOLESKY).perm_c
+        grouped = grouped[np.argsort(ranks[members], kind="stable")]
+    return np.append(grouped, np.flatnonzero(blocks == SHARED))
 
 
 def _joined(arrays: Sequence[NDArray[np.generic]]) -> FloatArray:

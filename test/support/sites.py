@@ -72,6 +72,7 @@ class Robot:
     classes: dict = field(default_factory=dict)
     changes: dict = field(default_factory=dict)  # by id: a time, and its place from then on
     scan_every: int = 5
+    slips: dict = field(default_factory=dict)  # by step: a shift and a turn that go unreported
 
     def drive(self, points, seed=0, name="drive"):
         """A recording and its settings, as `survey` takes them."""
@@ -101,7 +102,8 @@ class Robot:
                 events += [Gyro(time, omega + self.gyro_bias)] if has_gyro else []
                 ahead, aside, turn = rng.normal(0, self.drift * STEP**0.5, 3).tolist()
                 position += complex(v * STEP + ahead, aside) * cmath.rect(1, yaw + omega * STEP / 2)
-                yaw += omega * STEP + turn
+                shift, jolt = self.slips.get(len(truth), (0j, 0.0))
+                position, yaw = position + shift, yaw + omega * STEP + turn + jolt
         return np.array(truth), events
 
     def _scans(self, truth, points, rng):

@@ -88,6 +88,27 @@ def overlays(
     return rows, turns, np.where(misses.min(axis=2) < tolerance, misses.argmin(axis=2), NONE)
 
 
+def slip_between(
+    ours: ComplexArray,
+    theirs: ComplexArray,
+    tolerance: float,
+    fewest: int,
+    most: tuple[float, float],
+) -> Similarity | None:
+    """The least shift and turn, within `most`, that lays the most of ours on theirs."""
+    ours, theirs = (each[np.argsort(np.abs(each))[:ARMS]] for each in (ours, theirs))
+    others, ways = _arms(theirs, ARMS), []
+    for centre, arms in zip(ours[:4], _arms(ours, ARMS), strict=False):
+        rows, turns, matches = overlays(arms, others, tolerance, 0.0)
+        shifts, counts = theirs[rows] - turns * centre, 1 + (matches != NONE).sum(axis=1)
+        sizes = np.maximum(np.abs(shifts) / most[0], np.abs(np.angle(turns)) / most[1])
+        for way in np.flatnonzero((counts >= fewest) & (sizes < 1.0)):
+            ways.append((sizes[way] - counts[way], Similarity(turns[way], shifts[way])))
+    if not ways:
+        return None
+    return settled(min(ways, key=lambda way: way[0])[1], ours, theirs, tolerance, 0j)[1]
+
+
 def placements(ours: ComplexArray, theirs: ComplexArray) -> list[Similarity]:
     """Each way to lay `ours` on `theirs` that is nearly as good as the best, which comes first."""
     if min(len(ours), len(theirs)) < 3:

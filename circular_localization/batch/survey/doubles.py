@@ -18,22 +18,24 @@ _DRAWS = 32
 _CAUTION = 2.0  # times the fit's variances, since real errors are not Gaussian
 _NEAREST, _MOST_SEEDS, _MOST_CANDIDATES = 8, 150, 300
 _LONELY = 3.0  # m to the next landmark, at most, that a lack of seen ones can show
+_A_WHILE = 6.0  # s, in which the odometry keeps a pattern's shape
 _MOST_ROUNDS = 25
 
 
-def merge_doubles(site: Site) -> None:
-    """Each loop that is closed makes others plain, so it goes in rounds."""
-    for _ in range(_MOST_ROUNDS):
+def merge_doubles(site: Site) -> bool:
+    """In rounds, as each loop that is closed makes others plain. Returns whether any were found."""
+    for done in range(_MOST_ROUNDS):
         site.keep(site.counts() > 0)
         if len(site.landmarks) < 2:
-            return
+            return done > 0
         evidence = _Evidence(site)
         pairs = evidence.plain_pairs()
         if len(pairs) < 0.1 * len(site.landmarks):
             pairs += _borne_out(site, evidence.constellation_pairs(), evidence.blur)
         if not _merge(site, pairs, evidence.together):
-            return
+            return done > 0
         site.solve(pulling, 1e-1, 3)
+    return True
 
 
 class _Evidence:
@@ -42,16 +44,21 @@ class _Evidence:
         self._errors = np.hstack([site.points_of(each) for each in noise.draw_errors(site, _DRAWS)])
         self._kinds = kinds_of(classes_of(site))
         self._unnamed = site.landmarks["id"] == None  # noqa: E711
-        self.together = _seen_together(site)
+        self.together = _seen_together(site, 0.0)
         sigmas = [np.sqrt(d.sighting_variances(site.rows(d))[:, 0]) for d in site.drives]
         # A landmark has a body, and seems to be elsewhere from another side.
         self.blur = max(float(np.median(np.concatenate(sigmas))), 0.03)
         self._neighbours = np.full((len(points), 2 * ARMS), NONE)
-        for place, others in enumerate(self.together):
-            near = sorted(others, key=lambda other: abs(points[other] - points[place]))[: 2 * ARMS]
+        self._room = np.full(len(points), max(_LONELY, 10 * self.blur))
+        for place, others in enumerate(_seen_together(site, _A_WHILE)):
+            away = {other: abs(points[other] - points[place]) for other in others}
+            apart = [away[other] for other in others & self.together[place]]
+            self._room[place] = min([self._room[place], *apart])
+            near = [n for n in sorted(others, key=away.__getitem__) if away[n] > 4 * self.blur][
+                : 2 * ARMS
+            ]
             self._neighbours[place, : len(near)] = near
         self._arms = np.append(points, np.nan)[self._neighbours] - points[:, None]
-        self._room = np.fmin(np.abs(self._arms[:, 0]), max(_LONELY, 10 * self.blur))
 
     def plain_pairs(self) -> list[tuple[int, int]]:
         """Those so surely close that neither can be a neighbour of the other; the best first."""
@@ -116,17 +123,22 @@ class _Evidence:
         return np.asarray(np.sqrt(_CAUTION * np.mean((angles[:-1] - angles[-1]) ** 2, axis=1)))
 
 
-def _seen_together(site: Site) -> list[set[int]]:
-    """For each landmark, those that one scan has shown beside it, more than by a slip."""
+def _seen_together(site: Site, seconds: float) -> list[set[int]]:
+    """For each landmark, those seen within about so long of it; with 0, in the same scans."""
     shared = sparse.csr_matrix((len(site.landmarks),) * 2)
     for drive in site.drives:
         rows = site.rows(drive)
         table, sensors = drive.log.sightings, len(drive.log.sensors)
         scans = table["keyframe"][rows] * sensors + table["sensor"][rows]
-        shape = len(drive.poses) * sensors, len(site.landmarks)
-        seen = sparse.csr_matrix((np.ones(len(rows)), (scans, drive.landmarks[rows])), shape)
+        landmarks = drive.landmarks[rows]
+        if seconds:  # each sighting is in two spans, which overlap
+            spans = ((table["time"][rows] - drive.log.times[0]) // seconds).astype(int)
+            scans, landmarks = np.append(spans, spans + 1), np.tile(landmarks, 2)
+        shape = scans.max(initial=0) + 1, len(site.landmarks)
+        seen = sparse.csr_matrix((np.ones(len(scans)), (scans, landmarks)), shape)
         shared += seen.T @ seen
     counts, shared = shared.diagonal(), shared.tocoo()
+    # A reflector that one scan splits in two is still one.
     firm = shared.data > np.minimum(0.1 * np.minimum(counts[shared.row], counts[shared.col]), 5)
     together: list[set[int]] = [set() for _ in counts]
     for first, second in zip(shared.row[firm].tolist(), shared.col[firm].tolist(), strict=True):

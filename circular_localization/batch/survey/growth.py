@@ -6,17 +6,24 @@ import numpy as np
 
 from circular_localization.batch import solver
 from circular_localization.batch.drive import UNPAIRED, Drive
+from circular_localization.batch.noise import in_turn
 from circular_localization.batch.site import Site
-from circular_localization.batch.solver import IntArray, pulling
+from circular_localization.batch.solver import HELD, SHARED, BoolArray, IntArray, pulling
 from circular_localization.batch.survey.placing import place
 
 _STRETCH = 30  # keyframes with sightings
+_SOON, _NEAR = 2.0, 1.5  # s, m
+_FAR = 25.0  # χ²
 _GROWTH = 1.4  # between fits of all so far, which together then cost a few fits of the whole
 
 
 def grow(site: Site, advance: Callable[[float], object]) -> None:
     """`advance` is given seconds of the drive."""
     (drive,) = site.drives
+    every, drive.landmarks = (
+        drive.landmarks,
+        np.where(_is_seconded(drive), drive.landmarks, UNPAIRED),
+    )
     seeing = np.unique(drive.log.sightings["keyframe"][drive.landmarks != UNPAIRED])
     ends = [0, *seeing[_STRETCH::_STRETCH].tolist(), len(drive.poses) - 1]
     whole = 0
@@ -31,11 +38,31 @@ def grow(site: Site, advance: Callable[[float], object]) -> None:
         else:
             _place_among(site, drive, drive.rows_between(done, last), last, again=False)
             recent = site.between(first, last)
-            free = recent.free()
-            free[: site.starts[0]] &= np.repeat(unplaced, 2)
-            free[site.starts[0] :][: len(drive.names)] = False
-            solver.minimise(recent, free, pulling, 1e-1, 6)
+            blocks = recent.blocks()
+            blocks[: site.starts[0]][np.repeat(~unplaced, 2)] = HELD
+            blocks[blocks == SHARED] = HELD
+            solver.minimise(recent, blocks, pulling, 1e-1, 6)
         advance(drive.log.times[last] - drive.log.times[done])
+    is_lone, drive.landmarks = drive.landmarks != every, every
+    _place_among(site, drive, np.arange(len(every)), ends[-1], again=False)
+    rows = site.rows(drive)
+    every[rows[is_lone[rows] & (site.sighting_terms(drive).squares > _FAR)]] = UNPAIRED
+
+
+def _is_seconded(drive: Drive) -> BoolArray:
+    """Whether the sighting before or after agrees. A lone misread id would bend the path.
+
+    Where few are, the sensor is just slow, and all count.
+    """
+    rows = np.arange(len(drive.landmarks))
+    drive.reckon(0, len(drive.poses) - 1)
+    order, gaps = in_turn(drive, rows)
+    agrees = (gaps < _SOON) & ~(np.abs(np.diff(drive.seen_at(order), prepend=np.nan)) > _NEAR)
+    seconded = np.zeros(len(rows), bool)
+    seconded[order] = agrees | np.roll(agrees, -1)
+    return seconded | (
+        np.count_nonzero(seconded) < 0.7 * np.count_nonzero(drive.landmarks != UNPAIRED)
+    )
 
 
 def _place_among(site: Site, drive: Drive, rows: IntArray, last: int, again: bool) -> None:
@@ -57,5 +84,5 @@ def misfits(site: Site) -> np.ndarray:
     far = np.zeros(len(site.landmarks))
     for drive in site.drives:
         seen = drive.landmarks[site.rows(drive)]
-        far += np.bincount(seen, site.sighting_terms(drive).squares > 25.0, len(far))
+        far += np.bincount(seen, site.sighting_terms(drive).squares > _FAR, len(far))
     return far / np.maximum(site.counts(), 1)

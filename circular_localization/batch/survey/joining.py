@@ -31,8 +31,7 @@ def carry(site: Site, way: Similarity) -> None:
         positions = way(drive.positions)
         drive.poses[:, 0], drive.poses[:, 1] = positions.real, positions.imag
         drive.poses[:, 2] += np.angle(way.turn)
-        for name in (*drive.range_scales, "odometry.speed_gain"):
-            drive.corrections[drive.names.index(name)] *= abs(way.turn)
+        drive.corrections[[*drive.range_scales, drive.speed_gain]] *= abs(way.turn)
 
 
 def united(sites: list[Site]) -> Site:

@@ -12,6 +12,7 @@ from scipy.optimize import linear_sum_assignment
 
 from circular_localization.batch.drive import OF_MOTION, UNPAIRED, Drive
 from circular_localization.batch.solver import BoolArray, IntArray
+from circular_localization.batch.survey.constellations import ARMS, slip_between
 from circular_localization.core.estimate import ComplexArray, FloatArray
 from circular_localization.maths.angles import unit
 
@@ -20,12 +21,18 @@ _CONFIRMED = 3  # sightings, before a track may correct the others: it could be 
 _MOST_TRACKS = 60
 _TRIAL = 3.0  # s that a track waits for its second sighting, while the sensor sees much else
 _WIDEST = 1.0  # m², of a track that is kept
+_JUST_NOW = 1.2  # s
+_LOST = 3.0**2, 3.0**2, 0.5**2  # m², m², rad²
+_MOST_SLIP = 2.0, 1.0  # m and rad that the odometry may miss between two scans
 _SHARED = len(OF_MOTION)
-_TRACK = np.dtype([("number", int), ("kind", int), ("hits", int), ("time", float)])
+_TRACK = np.dtype([("number", int), ("sensor", int), ("kind", int), ("hits", int), ("time", float)])
 
 
 def follow(drive: Drive, advance: Callable[[float], object]) -> IntArray:
-    """A track's number for each sighting, or UNPAIRED. Call it while the poses are still zero."""
+    """A track's number for each sighting, or UNPAIRED. Call it while the poses are still zero.
+
+    Where all the tracks are lost at once, the drive's odometry is marked as doubtful.
+    """
     table, times = drive.log.sightings, drive.log.times
     everything = np.arange(len(table))
     points, noises = drive.seen_at(everything), point_covariances(drive, everything)
@@ -40,7 +47,9 @@ def follow(drive: Drive, advance: Callable[[float], object]) -> IntArray:
         rows = everything[starts[keyframe] : starts[keyframe + 1]]
         for sensor in set(table["sensor"][rows].tolist()):
             own = rows[usable[rows] & (table["sensor"][rows] == sensor)]
-            numbers[own] = tracks.see(time, points[own], noises[own], kinds[own])
+            if not tracks.catch_up(time, sensor, points[own], noises[own], kinds[own]):
+                drive.doubts[keyframe - 1] = _LOST
+            numbers[own] = tracks.see(time, sensor, points[own], noises[own], kinds[own])
     hits = np.bincount(numbers + 1)[numbers + 1]
     return np.where(hits >= _CONFIRMED, numbers, UNPAIRED)
 
@@ -102,8 +111,35 @@ class _Tracks:
             covariance = covariance.T
         covariance[_SHARED:, _SHARED:] += noise @ noise.T
 
+    def catch_up(
+        self, time: float, sensor: int, points: ComplexArray, noises: FloatArray, kinds: IntArray
+    ) -> bool:
+        """Where the odometry has erred, lays the tracks on the scan. False if none can be found."""
+        tracks = self._tracks
+        is_recent = (tracks["time"] > time - _JUST_NOW) & (tracks["sensor"] == sensor)
+        recent = np.flatnonzero(is_recent & (tracks["hits"] >= _CONFIRMED))
+        expected = min(len(points), len(recent))
+        if (
+            expected < 3
+            or 2 * (paired := len(self._pairs(points, noises, kinds, recent)[0])) > expected
+        ):
+            return True
+        tolerance = 2.0 * float(np.sqrt(np.median(np.trace(noises, axis1=1, axis2=2))))
+        way = slip_between(
+            self._points[recent],
+            points,
+            tolerance,
+            max(paired + 2, 3, (2 * min(expected, ARMS) + 2) // 3),
+            _MOST_SLIP,
+        )
+        if way:
+            self._points[:] = way(self._points)
+        elif 3 * paired < expected:
+            self._keep(np.zeros(len(tracks), bool))
+        return bool(len(self._tracks))
+
     def see(
-        self, time: float, points: ComplexArray, noises: FloatArray, kinds: IntArray
+        self, time: float, sensor: int, points: ComplexArray, noises: FloatArray, kinds: IntArray
     ) -> IntArray:
         self._forget(time, len(points))
         tracks, owners = self._tracks, np.full(len(points), UNPAIRED)
@@ -117,12 +153,14 @@ class _Tracks:
             )
             owners[rest[seen]], tracks["time"][found] = found, time
             tracks["hits"][found] += 1
+            tracks["sensor"][found] = sensor
             if is_confirmed and len(found):
                 self._update(found, points[rest[seen]], noises[rest[seen]])
         new = np.flatnonzero(owners == UNPAIRED)
         owners[new] = len(tracks) + np.arange(len(new))
         if len(new):
             self._start(time, points[new], noises[new], kinds[new])
+            self._tracks["sensor"][owners[new]] = sensor
         return np.take(self._tracks["number"], owners)
 
     def _blocks(self, places: IntArray) -> FloatArray:
@@ -165,13 +203,16 @@ class _Tracks:
     def _forget(self, time: float, seen_now: int) -> None:
         tracks, variances = self._tracks, self._covariance.diagonal()[_SHARED:]
         waited = time - tracks["time"]
-        kept = (variances[0::2] + variances[1::2] < _WIDEST) | (waited < 1.2)
+        kept = (variances[0::2] + variances[1::2] < _WIDEST) | (waited < _JUST_NOW)
         kept &= (tracks["hits"] >= _CONFIRMED) | (waited < _TRIAL) | (seen_now < 2)
         kept[np.argsort(waited, kind="stable")[max(_MOST_TRACKS, 2 * seen_now) :]] = False
         if not kept.all():
-            rows = np.concatenate([np.arange(_SHARED), _rows(np.flatnonzero(kept))])
-            self._tracks, self._state = tracks[kept], self._state[rows]
-            self._covariance = self._covariance[rows][:, rows]
+            self._keep(kept)
+
+    def _keep(self, kept: BoolArray) -> None:
+        rows = np.concatenate([np.arange(_SHARED), _rows(np.flatnonzero(kept))])
+        self._tracks, self._state = self._tracks[kept], self._state[rows]
+        self._covariance = self._covariance[rows][:, rows]
 
 
 def _rows(places: IntArray) -> IntArray:

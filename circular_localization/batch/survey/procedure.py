@@ -36,6 +36,7 @@ from circular_localization.maths.angles import unit
 Advance = Callable[[float], object]
 # Opens a step of the work, given its name, its amount and that amount's unit.
 Stage = Callable[[str, float, str], AbstractContextManager[Advance]]
+_PASSES = 4
 _DRAWS = 256  # give each σ to about 4%
 
 
@@ -134,9 +135,10 @@ def _fit_alone(
     refine(site, 4)
     refusals.check_fit(site)
     if has_unnamed:
-        with stage(f"{log.name}: closing loops", 2, "steps") as advance:
-            for _ in range(2):
-                doubles.merge_doubles(site)
+        with stage(f"{log.name}: closing loops", _PASSES, "passes") as advance:
+            for done in range(_PASSES):  # a better fit of the noise shows more doubles
+                if not doubles.merge_doubles(site) and done:
+                    break
                 refine(site, 1)
                 weeding.pair_again(site, traits.classes_of(site))
                 _weed(site, left_out)

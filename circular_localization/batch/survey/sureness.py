@@ -4,6 +4,7 @@ import numpy as np
 
 from circular_localization.batch import noise
 from circular_localization.batch.site import Site
+from circular_localization.batch.survey.constellations import spacings
 from circular_localization.batch.survey.growth import misfits
 from circular_localization.batch.survey.wording import at
 from circular_localization.core.estimate import ComplexArray, FloatArray
@@ -12,7 +13,8 @@ from circular_localization.maths.angles import unit
 _WEAK, _GOOD_ENOUGH = 2.5, 0.02  # times the median σ; m
 _FEW = 10  # sightings
 _MOST_STRAYS = 0.15  # of its sightings
-_STAYS = 0.3  # of the sightings' lasting error, in a landmark seen from several sides
+_STAYS = 0.25  # of the sightings' lasting error, in a landmark seen from several sides
+_CONFUSABLE = 0.2  # of the usual distance between landmarks
 _MOST_ENDS = 150
 
 
@@ -60,6 +62,7 @@ def advice(site: Site, names: list[str], errors: ComplexArray) -> dict[str, str]
         return {}
     usual = float(np.median(sigmas[sigmas > 0]))
     is_weak = (sigmas > max(_WEAK * usual, _GOOD_ENOUGH)) | ((counts < _FEW) & (sigmas > 0))
+    is_weak |= sigmas > _CONFUSABLE * np.median(spacings(site.points))
     strays = misfits(site)
     is_weak |= strays > _MOST_STRAYS
     seen = np.concatenate([drive.landmarks[site.rows(drive)] for drive in site.drives])

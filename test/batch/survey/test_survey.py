@@ -112,6 +112,20 @@ def test_without_ids_a_long_loop_is_closed():
     assert np.sort(abs(points - points[:, None]))[:, 1].min() > 1.5
 
 
+@pytest.mark.parametrize("jolt", [(0.8, 0.4), (-3 + 4j, 1.0)], ids=["slip", "kidnap"])
+def test_without_ids_odometry_that_misses_a_jolt_makes_no_doubles(jolt):
+    result = survey([Robot(reports="range bearing", slips={150: jolt}).drive(SITE)])
+    assert len(result.landmarks) == len(SITE)
+    assert misses(result.landmarks).max() < 0.15
+
+
+def test_a_narrow_camera_on_an_open_path_does_not_shrink_the_angles():
+    route = (0j, 40 + 0j, 40 + 9j, 9j, 18j, 40 + 18j)
+    robot = Robot(route, half_view=0.6, range_sigma=0.08, lasting=1.0, clutter=0.02)
+    settings = survey([robot.drive(scattered(1, 50, 40 + 18j, 2.0))]).settings[0]
+    assert settings.sensors["main"].bearing_scale == pytest.approx(1.0, abs=0.08)
+
+
 def test_without_ids_anchors_are_found_by_their_pattern_or_by_the_made_up_ids():
     drive = Robot(route=LOOP[1:], reports="range bearing").drive(SITE)
     anchors = {f"dock {name}": SITE[name] for name in ("1", "2", "3", "4", "5")}
