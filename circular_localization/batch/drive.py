@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from circular_localization.batch.drive_log import DriveLog
+from circular_localization.batch.drive_log import DriveLog, Table
 from circular_localization.batch.legs import legs_of
 from circular_localization.batch.solver import BoolArray, IntArray, Terms
 from circular_localization.core import parameters
@@ -53,7 +53,8 @@ class Drive:
             for kind in ("range", "bearing")
         )
         self.speed_gain = self.names.index("odometry.speed_gain")
-        self.is_free = np.array([name not in _held(log) for name in self.names])
+        held = _held(log)
+        self.is_free = np.array([name not in held for name in self.names])
         self.landmarks: IntArray = np.full(len(log.sightings), UNPAIRED)  # of each sighting
         self.repetition = np.ones((len(log.sightings), 2))
         self.doubts = np.zeros((len(log.times) - 1, 3))  # variances of legs that went wrong
@@ -126,28 +127,33 @@ class Drive:
         unknowns = np.hstack([shared, poses, poses + 3])
         return Terms(rows[..., 0], self.leg_variances(legs), gradients, unknowns)
 
-    def sighting_terms(self, rows: IntArray, points: ComplexArray, heights: FloatArray) -> Terms:
-        """Of range and bearing. The last two gradients, by `points`, still lack their unknowns."""
+    def sighting_terms(self, rows: IntArray, seen: Table) -> Terms:
+        """Of range and bearing. The last three gradients, by the landmarks, still lack unknowns."""
         table, count = self.log.sightings, len(OF_A_SENSOR)
         sensors, keyframes = table["sensor"][rows], table["keyframe"][rows]
         residuals, variances = np.zeros((2, len(rows), 2))
-        gradients = np.zeros((len(rows), 2, count + 5))
+        gradients = np.zeros((len(rows), 2, count + 6))
         for number, sensor in enumerate(self.sensors()):
             own = np.flatnonzero(sensors == number)
             (x, y, yaw), has = self.poses[keyframes[own]].T, self.measured(rows[own])
-            mount, landmarks = self._mounts(sensor, rows[own]), points[own]
+            mount, landmarks = self._mounts(sensor, rows[own]), seen["point"][own]
             distance, bearing, *noise = self._corrected(sensor, rows[own])
             expected, direction, by_range, by_bearing = observe(x + 1j * y, yaw, landmarks, mount)
             if not has[:, 1].all():  # a range alone is a slant range
                 level = self.log.settings.sensors[self.log.sensors[number]].mount.z
-                above = np.where(has[:, 1] | (heights[own] == 0.0), 0.0, heights[own] - level)
-                numbers: list[Number] = [landmarks, distance, 0.0, mount, above]
+                z, rise = seen["z"][own], seen["rise"][own]
+                rise = np.where(has[:, 1], 0.0, np.where(z == 0.0, rise, (z - level) ** 2))
+                numbers: list[Number] = [landmarks, distance, 0.0, mount, np.sqrt(rise.clip(0.0))]
                 (slant,) = Range(*numbers).rows(x + 1j * y, yaw)
                 expected, by_range = distance - slant[0], slant[2:]
+                # Noise may ask for a square below zero, so the range goes on straight there.
+                gradients[own, 0, -1] = by_rise = ~has[:, 1] * 0.5 / np.maximum(expected, 0.5)
+                expected = expected + by_rise * rise.clip(max=0.0)
             by_reading = _stacked(sensor.by_corrections(expected, direction * has[:, 1]))
             by_pose = _stacked([by_range, by_bearing])
             by_mount = by_pose @ _stacked(sensor.by_mount(yaw, mount))
-            gradients[own] = np.concatenate([by_reading, by_mount, by_pose, -by_pose[..., :2]], 2)
+            by_point = -by_pose[..., :2]
+            gradients[own, :, :-1] = np.concatenate([by_reading, by_mount, by_pose, by_point], 2)
             residuals[own] = np.column_stack([distance - expected, wrap(bearing - direction)]) * has
             variances[own] = np.where(has, _stacked([noise])[:, 0], np.inf)
         shared = len(OF_MOTION) + count * sensors[:, None] + np.arange(count)

@@ -12,10 +12,19 @@ from circular_localization.batch.solver import HELD, SHARED, BoolArray, IntArray
 from circular_localization.core.estimate import ComplexArray, FloatArray
 
 # `point` is NaN until the landmark is placed. `known` is where a map has it, to within
-# `known_sigma`, which is 0 to hold it there and infinite if no map has it.
+# `known_sigma`, which is 0 to hold it there and infinite if no map has it. Where no map gives a
+# beacon's `z`, `rise` is the square of its height above the sensor, in which a range is smooth.
 LANDMARK = np.dtype(
-    [("id", object), ("point", complex), ("z", float), ("known", complex), ("known_sigma", float)]
+    [
+        ("id", object),
+        ("point", complex),
+        ("z", float),
+        ("rise", float),
+        ("known", complex),
+        ("known_sigma", float),
+    ]
 )
+_RISE_SIGMA = 20.0  # m²
 _EXACT = 1e-4  # σ, relative, of the scale where nothing measures it
 
 
@@ -35,12 +44,12 @@ class Tie(NamedTuple):
 
 
 def new_landmarks(ids: list[str | None]) -> Table:
-    return np.array([(name, np.nan, 0.0, 0j, np.inf) for name in ids], LANDMARK)
+    return np.array([(name, np.nan, 0.0, 0.0, 0j, np.inf) for name in ids], LANDMARK)
 
 
 @dataclass
 class Site:
-    """The unknowns are x and y of each landmark, and then each drive's own."""
+    """The unknowns are x, y and the rise of each landmark, and then each drive's own."""
 
     drives: list[Drive]
     landmarks: Table
@@ -58,7 +67,7 @@ class Site:
     @property
     def starts(self) -> list[int]:
         """Where each drive's unknowns begin, and where the last's end."""
-        sizes = [2 * len(self.landmarks), *(len(drive.unknowns) for drive in self.drives)]
+        sizes = [3 * len(self.landmarks), *(len(drive.unknowns) for drive in self.drives)]
         return list(np.cumsum(sizes))
 
     def span(self, drive: Drive) -> tuple[int, int]:
@@ -75,11 +84,18 @@ class Site:
         seen = np.concatenate([drive.landmarks[self.rows(drive)] for drive in self.drives])
         return np.bincount(seen, minlength=len(self.landmarks))
 
+    def beacons(self) -> IntArray:
+        """The landmarks whose height the fit must find, from ranges alone."""
+        rows = [(drive, self.rows(drive)) for drive in self.drives]
+        ranged = [drive.landmarks[each[~drive.measured(each)[:, 1]]] for drive, each in rows]
+        places = np.unique(np.concatenate(ranged))
+        return np.compress(self.landmarks["z"][places] == 0.0, places)
+
     def sighting_terms(self, drive: Drive, start: int = 0) -> Terms:
         rows = self.rows(drive)
         seen = drive.landmarks[rows]
-        terms = drive.sighting_terms(rows, self.points[seen], self.landmarks["z"][seen])
-        return terms._replace(unknowns=np.hstack([terms.unknowns + start, _xy(seen)]))
+        terms = drive.sighting_terms(rows, self.landmarks[["point", "z", "rise"]][seen])
+        return terms._replace(unknowns=np.hstack([terms.unknowns + start, _xy(seen), _rise(seen)]))
 
     def terms(self) -> list[Terms]:
         """First those of each drive's motion, and then those of each drive's sightings."""
@@ -95,13 +111,15 @@ class Site:
         rest += [self._scale_term()] if self.holds_scale else []
         rest += [self._distance_terms()] if self.distances else []
         rest += [self._tie_terms()] if self.ties else []
-        return [*motion, *sightings, *rest, self._known_terms()]
+        return [*motion, *sightings, *rest, self._known_terms(), self._rise_terms()]
 
     def blocks(self) -> IntArray:
         """As the solver takes them."""
         blocks, starts = np.full(self.starts[-1], HELD), self.starts
         places = np.flatnonzero((self.counts() > 0) & (self.landmarks["known_sigma"] > 0))
         blocks[_xy(places)] = places[:, None]
+        beacons = self.beacons()
+        blocks[_rise(beacons)] = beacons[:, None]
         for drive, start in zip(self.drives, starts, strict=False):
             first, last = self.span(drive)
             first += self.holds_start and drive is self.drives[0]
@@ -112,13 +130,14 @@ class Site:
 
     def move(self, step: FloatArray) -> None:
         self.landmarks["point"] += self.points_of(step)
+        self.landmarks["rise"] += step[2 : self.starts[0] : 3]
         for drive, part in zip(self.drives, np.split(step, self.starts)[1:], strict=False):
             drive.unknowns += part
 
     def points_of(self, unknowns: FloatArray) -> ComplexArray:
         """The landmarks' part of a table with a row for each unknown."""
         points = unknowns[: self.starts[0]]
-        return np.asarray(points[0::2] + 1j * points[1::2])
+        return np.asarray(points[0::3] + 1j * points[1::3])
 
     def solve(self, loss: Loss, tolerance: float = 1e-3, most_steps: int = 10) -> bool:
         return solver.minimise(self, self.blocks(), loss, tolerance, most_steps)
@@ -169,6 +188,11 @@ class Site:
         gradients = np.concatenate([terms.gradients, -terms.gradients], axis=2)
         return terms._replace(gradients=gradients, unknowns=np.hstack([_xy(first), _xy(second)]))
 
+    def _rise_terms(self) -> Terms:
+        places = self.beacons()
+        misses, ones = -self.landmarks["rise"][places, None], np.ones((len(places), 1))
+        return Terms(misses, _RISE_SIGMA**2 * ones, ones[..., None], _rise(places), robust=False)
+
     def _known_terms(self) -> Terms:
         sigmas = self.landmarks["known_sigma"]
         places = np.flatnonzero((sigmas > 0) & (sigmas < np.inf) & np.isfinite(self.points))
@@ -182,4 +206,8 @@ def _point_terms(misses: ComplexArray, sigmas: FloatArray, places: IntArray) -> 
 
 
 def _xy(places: IntArray) -> IntArray:
-    return 2 * places[:, None] + np.arange(2)
+    return 3 * places[:, None] + np.arange(2)
+
+
+def _rise(places: IntArray) -> IntArray:
+    return 3 * places[:, None] + 2

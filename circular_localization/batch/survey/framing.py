@@ -122,6 +122,7 @@ def hold_anchors(site: Site, anchors: LandmarkMap) -> None:
         _check_shape(site.points[ours], points, sigmas[ours], [anchors.ids[n] for n in theirs])
     for name, value in (("point", points), ("known", points), ("known_sigma", 0.0)):
         site.landmarks[name][ours] = value
+    site.landmarks["z"][ours] = anchors.z[theirs]
 
 
 def check_scale_against(site: Site, what: str) -> None:

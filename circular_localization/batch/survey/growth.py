@@ -39,7 +39,7 @@ def grow(site: Site, advance: Callable[[float], object]) -> None:
             _place_among(site, drive, drive.rows_between(done, last), last, again=False)
             recent = site.between(first, last)
             blocks = recent.blocks()
-            blocks[: site.starts[0]][np.repeat(~unplaced, 2)] = HELD
+            blocks[: site.starts[0]][np.repeat(~unplaced, 3)] = HELD
             blocks[blocks == SHARED] = HELD
             solver.minimise(recent, blocks, pulling, 1e-1, 6)
         advance(drive.log.times[last] - drive.log.times[done])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from circular_localization.batch.drive import Drive
-from circular_localization.batch.site import Site
+from circular_localization.batch.site import LANDMARK, Site
 from circular_localization.batch.solver import IntArray, pulling
 from circular_localization.core.estimate import ComplexArray, FloatArray
 from circular_localization.maths.angles import unit
@@ -56,11 +56,12 @@ def _crossing(drive: Drive, rows: IntArray) -> complex | None:
 
 def _fit_at(drive: Drive, rows: IntArray, points: ComplexArray) -> tuple[FloatArray, ...]:
     """For each point: the cost, and the normal equations of a step."""
-    tried = np.repeat(points, len(rows))
-    terms = drive.sighting_terms(np.tile(rows, len(points)), tried, np.zeros(len(tried)))
+    tried = np.zeros(len(points) * len(rows), LANDMARK)
+    tried["point"] = np.repeat(points, len(rows))
+    terms = drive.sighting_terms(np.tile(rows, len(points)), tried)
     weights = terms.weights(pulling).reshape(len(points), -1)
     residuals = terms.residuals.reshape(weights.shape)
-    by_point = terms.gradients[..., -2:].reshape(*weights.shape, 2)
+    by_point = terms.gradients[..., -3:-1].reshape(*weights.shape, 2)
     weighted = (by_point * weights[..., None]).transpose(0, 2, 1)
     costs = np.sum(weights * residuals**2, axis=1)
     # A path that fits poorly makes every place fit poorly, which is no evidence between them.

@@ -43,6 +43,7 @@ def confirm(site: Site, known: LandmarkMap) -> None:
         )
     table["known_sigma"][ours] = np.where(stays, 0.0, np.inf)
     table["point"][ours[stays]] = points[theirs[stays]]
+    table["z"][ours[stays]] = known.z[theirs[stays]]
 
 
 def gone(site: Site, known: LandmarkMap, unseen: IntArray) -> BoolArray:

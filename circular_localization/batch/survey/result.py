@@ -98,6 +98,11 @@ def _fitted_rows(site: Site, errors: ComplexArray, names: list[str]) -> np.ndarr
     rows = np.zeros(len(names), _ROW)
     rows["id"], rows["class"], rows["radius"] = names, traits.classes_of(site), np.nan
     rows["point"], rows["yaw"] = site.points.round(_DECIMALS), traits.facings_of(site).round(3)
+    beacons, sensors = site.beacons(), site.drives[0].log.settings.sensors
+    level = sensors[
+        next(iter(site.drives[0].log.sensors_with("range")), next(iter(sensors)))
+    ].mount.z
+    rows["z"][beacons] = (level + np.sqrt(site.landmarks["rise"][beacons].clip(0.0))).round(2)
     rows["covariance"], rows["sightings"] = noise.covariances(errors), site.counts()
     rows["sigma"] = np.ceil(noise.widest(rows["covariance"]) * 10**_DECIMALS) / 10**_DECIMALS
     return rows

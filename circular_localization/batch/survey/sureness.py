@@ -13,7 +13,7 @@ from circular_localization.maths.angles import unit
 _WEAK, _GOOD_ENOUGH = 2.5, 0.02  # times the median σ; m
 _FEW = 10  # sightings
 _MOST_STRAYS = 0.15  # of its sightings
-_STAYS = 0.25  # of the sightings' lasting error, in a landmark seen from several sides
+_STAYS = 0.3  # of the sightings' lasting error, in a landmark seen from several sides
 _CONFUSABLE = 0.2  # of the usual distance between landmarks
 _MOST_ENDS = 150
 

@@ -44,11 +44,11 @@ def _is_fleeting(site: Site) -> BoolArray:
     meanwhile = views.tallies(views.while_there(every, count), count)[1]
     at_best, usual = seen + np.sqrt(seen + 1.0), seen.sum() / max(chances.sum(), 1)
     # A wall may hide a landmark from many places, but not from where it was seen before.
-    is_missed = at_best < seen.sum() / max(clear.sum(), 1) * 0.6 * clear
-    has_left = (at_best < 0.8 * views.poor_rate(every, count) * chances) & (
-        at_best > usual * meanwhile
-    )
-    return np.asarray((at_best < 0.2 * usual * chances) | is_missed | has_left)
+    in_the_clear = seen.sum() / max(clear.sum(), 1)
+    is_fleeting = (at_best < 0.6 * in_the_clear * clear) | (at_best < 0.1 * usual * chances)
+    if (poor := views.poor_rate(every, count)) > 0.8 * in_the_clear:  # nothing hides landmarks here
+        is_fleeting |= (at_best < 0.8 * poor * chances) & (at_best > usual * meanwhile)
+    return np.asarray(is_fleeting)
 
 
 def pair_again(site: Site, classes: np.ndarray) -> None:

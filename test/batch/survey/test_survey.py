@@ -8,8 +8,9 @@ import pytest
 from support.sites import LOOP, Robot, aligned, as_map, as_points, rmse, scattered
 
 from circular_localization.batch.survey.procedure import survey
-from circular_localization.core.settings import starting_at
+from circular_localization.core.settings import Settings, starting_at
 from circular_localization.maths.se2 import Pose
+from circular_localization.simulation.warehouse import WAREHOUSES
 
 SITE = scattered()
 WEST, EAST = (pick(SITE, key=lambda name: SITE[name].real) for pick in (min, max))
@@ -146,6 +147,19 @@ def test_ranges_alone_and_bearings_alone(reports, most):
     assert rmse(result.landmarks, SITE) < most
 
 
+def test_a_beacons_height_comes_from_its_slant_ranges():
+    warehouse = WAREHOUSES["warehouse-uwb"]
+    found = survey([(warehouse.recording(0), Settings())]).landmarks
+    assert found.z == pytest.approx(warehouse.landmarks.z, abs=0.3)
+    assert rmse(found, as_points(warehouse.landmarks), "scaled") < 0.05
+
+
+def test_without_ids_what_racks_hide_for_most_of_the_drive_is_kept():
+    warehouse = WAREHOUSES["warehouse-cones"]
+    found = survey([(warehouse.recording(1), Settings())]).landmarks
+    assert sorted(found.classes) == sorted(warehouse.landmarks.classes)
+
+
 def test_a_gyros_bias_is_fitted():
     result = survey([Robot(gyro_bias=-0.02, half_view=0.8).drive(SITE)])
     assert result.settings[0].odometry.gyro_bias == pytest.approx(-0.02, abs=0.004)
@@ -181,11 +195,10 @@ def test_a_tag_that_moved_during_the_drive_or_was_misread_once_is_named():
     assert "Left out, seen too seldom: 'typo'." in result.notes
 
 
-@pytest.mark.parametrize("lasting", [0.0, 2.0])
-def test_the_ellipses_hold_the_landmarks_as_often_as_they_promise(lasting):
+def test_the_ellipses_hold_the_landmarks_as_often_as_they_promise_though_errors_last():
     squares = []
-    for seed in range(4):
-        found = survey([Robot(lasting=lasting).drive(SITE, seed)], anchors=ANCHORS)
+    for seed in range(10):  # one map's errors go together, so few maps would say little
+        found = survey([Robot(lasting=2.0).drive(SITE, seed)], anchors=ANCHORS)
         free = found.landmarks.sigmas > 0
         errors = (found.landmarks.xy - as_map(SITE).xy)[free, :, None]
         squares += (errors * np.linalg.solve(found.covariances[free], errors)).sum((1, 2)).tolist()
