@@ -8,6 +8,8 @@
       yaw: 0.0
       position_sigma: 0.01
       yaw_sigma: 0.1  # kappa = 100
+    learning:
+      enabled: false
     motion:
       forward_noise: 0.0014142135623730952  # 0.01 m/s in each step of 0.02 s
       lateral_noise: 0.0

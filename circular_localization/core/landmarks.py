@@ -81,6 +81,7 @@ class LandmarkMap:
             raise InputError(f"{len(table)} landmarks need as many classes")
         self.yaws = self._each("yaw", yaws, unknown=np.nan, least=-FARTHEST_COORDINATE)
         self.sigmas = self._each("sigma", sigmas, unknown=0.0, least=0.0)
+        self.widest_sigma = float(self.sigmas.max())
         self.radii = self._each("radius", radii, unknown=np.nan, least=0.0)
         self.notes = tuple(notes)
         self._places: dict[str, int] = {}

@@ -4,7 +4,7 @@ from enum import Enum, IntEnum
 from typing import NamedTuple
 
 from circular_localization.core.estimate import Estimate
-from circular_localization.core.events import Sighting
+from circular_localization.core.events import AnySighting
 from circular_localization.maths.se2 import Pose
 
 
@@ -22,14 +22,14 @@ class CheckedScan(NamedTuple):
     sensor: str
     group: str  # whose parameters apply; empty for the defaults
     mount: Pose  # as stated
-    sightings: tuple[Sighting, ...]
+    sightings: tuple[AnySighting, ...]
     named: tuple[int | None, ...]  # the landmark that each one's id names, if it has one
 
 
 class Verdict(NamedTuple):
     """What became of one sighting. Residuals are measured − predicted, before its update."""
 
-    sighting: Sighting  # after the sensor's corrections
+    sighting: AnySighting  # after the sensor's corrections
     landmark: int | None  # its index in the map; None if it matched nothing
     accepted: bool
     range_residual: float = 0.0  # m
@@ -47,6 +47,31 @@ class ScanOutcome(NamedTuple):
     status: Status
     odometry: Pose  # dead reckoning from an arbitrary origin
     scan: CheckedScan | None = None
+
+
+class Trust(NamedTuple):
+    """How far a pose can be relied on."""
+
+    status: Status
+    trusted: bool  # it is tracking, and the bound is within `alert_limit`
+    error_bound: float  # m; the position's error is within this. Infinite with no pose
+
+
+class LearnedValue(NamedTuple):
+    name: str  # of its parameter
+    value: float
+    low: float  # the 95% interval
+    high: float
+    configured: float
+
+
+class Fault(NamedTuple):
+    """What the tracker holds to be wrong. The diagnostics put it into words."""
+
+    kind: str
+    subject: str = ""  # a sensor, or a landmark's id
+    amounts: tuple[float, ...] = ()
+    name: str = ""  # of a wiring
 
 
 class Level(IntEnum):

@@ -39,6 +39,11 @@ class OdometrySettings:
         "auto takes the increments of the message's pose where it is filled, else its twist.",
         choices=("auto", "pose", "twist"),
     )
+    source: str = parameter(
+        "auto",
+        "Whether the wheels measure it. auto says so if its messages have a pose.",
+        choices=("auto", "measured", "commands"),
+    )
     timeout: float = parameter(1.5, "How long a velocity holds without news.", "s", (0.01, 3600.0))
     max_speed: float = parameter(30.0, "A faster reading is a glitch.", "m/s", (0.01, 1e3))
     max_turn_rate: float = parameter(15.0, "A faster reading is a glitch.", "rad/s", (0.01, 1e3))
@@ -65,6 +70,12 @@ class MotionSettings:
     lateral_noise_per_metre: float = parameter(0.0, "Added with distance.", "m/√m", _NOISE)
     turn_noise_per_metre: float = parameter(0.0, "Added with distance.", "rad/√m", _NOISE)
     turn_noise_per_radian: float = parameter(0.0, "Added with turning.", "rad/√rad", _NOISE)
+
+
+@dataclass(frozen=True)
+class LearningSettings:
+    enabled: bool = parameter(True, "Learn the corrections and the noise while driving.")
+    hold: tuple[str, ...] = parameter((), "Names of parameters to leave as configured.")
 
 
 @dataclass(frozen=True)
@@ -157,10 +168,20 @@ class Settings(NodeSettings):
         _NOISE,
     )
     yaw_floor: float = parameter(0.0, "The same for the heading.", "rad", (0.0, math.pi))
+    alert_limit: float = parameter(
+        1.0, "The pose is trusted while its error bound is within this.", "m", (1e-3, 1e6)
+    )
+    correction_speed: float = parameter(
+        0.0, "How fast a correction may move the pose; 0 for at once.", "m/s", (0.0, 1e3)
+    )
+    correction_turn_rate: float = parameter(
+        0.0, "How fast it may turn the pose; 0 for at once.", "rad/s", (0.0, 1e3)
+    )
     set_initial_pose: bool = parameter(False, "Start from initial_pose instead of searching.")
     initial_pose: InitialPoseSettings = field(default_factory=InitialPoseSettings)
     odometry: OdometrySettings = field(default_factory=OdometrySettings)
     motion: MotionSettings = field(default_factory=MotionSettings)
+    learning: LearningSettings = field(default_factory=LearningSettings)
     sensor_names: tuple[str, ...] = parameter(
         (DEFAULT_SENSOR,), "The landmark sensors. Each has a group sensors.NAME."
     )

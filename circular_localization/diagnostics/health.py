@@ -5,9 +5,10 @@ from collections import Counter
 from collections.abc import Sequence
 
 from circular_localization.core.landmarks import LandmarkMap
-from circular_localization.core.outcomes import Finding, Level, Status, Verdict
+from circular_localization.core.outcomes import Fault, Finding, Level, Status, Verdict
 from circular_localization.core.settings import Settings
 from circular_localization.diagnostics.clocks import ODOMETRY, Clocks
+from circular_localization.diagnostics.faults import Faults
 from circular_localization.diagnostics.map_fit import MapFit, listed
 
 _RECENT = 30.0  # s for which a fault is still reported
@@ -28,6 +29,9 @@ _DROPPED = {
     "odometry_jump": "jumps of the odometry's pose",
     "invalid_sighting": "sightings whose range or bearing is not a usable number",
     "excess_sighting": "sightings beyond the 100 nearest of a scan",
+    "partial_sighting": "sightings that lack a range or a bearing, and also an id",
+    "unsupported_sighting": "sightings that lack a range or a bearing, which `mixture` and `grid` "
+    "cannot take as published (set filter to coupled)",
     "invalid_mount": "scans whose mount is not finite",
     "invalid_fix": "fixes with no usable component",
     "invalid_initial_pose": "initial poses with an unusable pose or covariance",
@@ -40,6 +44,7 @@ class Health:
         self._settings, self._counts = settings, counts
         self.map_fit = MapFit(landmarks)
         self._stamps: dict[str, float] = {}  # the last of each input, dropped or not
+        self._faults = Faults()
         self._fresh: set[str] = set()  # the inputs heard since the last report
         self._unknown: dict[str, float] = {}
         self._counted: dict[str, tuple[int, float]] = {}  # each count, and when it last grew
@@ -60,30 +65,34 @@ class Health:
         if len(self._unknown) > _MOST_NAMES:
             del self._unknown[next(iter(self._unknown))]
 
-    def saw(self, time: float, verdicts: Sequence[Verdict], status: Status) -> bool:
+    def saw(
+        self, time: float, verdicts: Sequence[Verdict], status: Status, faults: Sequence[Fault]
+    ) -> bool:
         """Whether `map_fit` wants the whole outcome."""
         if self._lost_at is not None:
             self._lost_time += max(time - self._lost_at, 0.0)
         self._lost_at = time if status is Status.LOST else None
-        return self.map_fit.is_troubled(time, verdicts)
+        self._faults.take(time, faults)
+        return self.map_fit.is_troubled(time, verdicts, status is Status.TRACKING)
 
-    def findings(self, now: float, status: Status, ambiguous: bool) -> list[Finding]:
+    def findings(self, now: float, status: Status, faults: Sequence[Fault]) -> list[Finding]:
         for kind, count in self._counts.items():
             if self._counted.get(kind, (0, 0.0))[0] != count:
                 self._counted[kind] = (count, now)
         recent = {kind for kind, (_, time) in self._counted.items() if abs(now - time) < _RECENT}
-        findings = self._inputs(now) + self._state(status, ambiguous)
+        findings = self._inputs(now) + self._state(status, faults)
         self._fresh.clear()
-        return _worst_first(findings + self._data(now - _RECENT, recent))
+        return _worst_first(findings + self._data(now - _RECENT, recent, faults))
 
-    def summary(self, status: Status, ambiguous: bool) -> list[Finding]:
-        findings = self._state(status, ambiguous) + self._data(-math.inf, set(self._counts))
+    def summary(self, time: float, status: Status, faults: Sequence[Fault]) -> list[Finding]:
+        self._faults.take(time, faults)
+        findings = self._state(status, faults) + self._data(-math.inf, set(self._counts), faults)
         findings += self._never_heard()
         findings += self.clocks.summary(self._stamps, self._counts["clock_went_back"])
         if self._lost_time >= 1.0 and status is not Status.LOST:
             message = (
                 f"Was lost for {self._lost_time:.0f} s in all: sightings contradicted the pose. "
-                "Check the map and the sensor's mount, or run `calibrate`."
+                "Unless the robot was carried, or another finding says why, check the map."
             )
             findings.append(Finding(Level.WARN, "was_lost", message))
         return _worst_first(findings)
@@ -123,7 +132,7 @@ class Health:
                 findings.append(Finding(Level.WARN, "silent_sensor", message))
         return findings
 
-    def _state(self, status: Status, ambiguous: bool) -> list[Finding]:
+    def _state(self, status: Status, faults: Sequence[Fault]) -> list[Finding]:
         if status is Status.TRACKING:
             return []
         if status is Status.LOST:
@@ -132,7 +141,7 @@ class Health:
                 "more landmarks into view, or give an initial pose; if it lasts, check the map."
             )
             return [Finding(Level.ERROR, "lost", message)]
-        if ambiguous:
+        if Fault("ambiguous") in faults:
             message = (
                 "Several poses fit the sightings equally well. Drive to where the map is not "
                 "symmetric, or give an initial pose."
@@ -144,8 +153,13 @@ class Health:
         )
         return [Finding(Level.WARN, "searching", message)]
 
-    def _data(self, since: float, kinds: set[str]) -> list[Finding]:
-        findings = self.map_fit.findings(since)
+    def _data(self, since: float, kinds: set[str], faults: Sequence[Fault]) -> list[Finding]:
+        # Each cause makes the later ones seem true as well, so only the first is named.
+        findings = self._faults.findings(faults, since)
+        causes = [each for each in findings if each.level is Level.ERROR] or self.map_fit.scaled()
+        if not causes and (poor := self.map_fit.poor(since)):
+            findings = poor + [each for each in findings if each.kind != "moved_landmark"]
+        findings = causes or findings
         if unknown := [name for name, time in self._unknown.items() if time >= since]:
             message = (
                 f"Ids that are not in the map: {listed(sorted(unknown))} "

@@ -107,9 +107,11 @@ class ResidualCollector:
             self._rejected[place] += not verdict.accepted
             self._set_aside[place] += verdict.suspect
             along, across = verdict.range_residual, verdict.bearing_residual
-            direction = view + sighting.bearing
-            offset = cmath.rect(sighting.range, direction)
-            offset -= cmath.rect(sighting.range - along, direction - across)
+            offset = 0j  # a range or a bearing alone does not say where it is seen
+            if sighting.range is not None and sighting.bearing is not None:
+                direction = view + sighting.bearing
+                offset = cmath.rect(sighting.range, direction)
+                offset -= cmath.rect(sighting.range - along, direction - across)
             squared = verdict.distance_squared
             self._batch.append(
                 (outcome.time, place, along, across, squared, offset.real, offset.imag)

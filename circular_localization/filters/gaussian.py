@@ -23,7 +23,6 @@ class Assessment(NamedTuple):
     rows: Sequence[kalman.Row]
     update: kalman.Update  # what it would do to the Gaussian
     gaussian: Estimate
-    is_linear: bool  # whether the first two come from that Gaussian
 
     def predicted_share(self, row: int) -> float:
         """The belief's variance over the sensor's."""
@@ -37,7 +36,7 @@ def assess(belief: Estimate, measurement: Measurement) -> Assessment:
     rows = measurement.rows(complex(x, y), yaw)
     update = _, _, _, squared, determinant = kalman.update(covariance, rows)
     log_likelihood = -0.5 * (squared + math.log(TAU ** len(rows) * determinant))
-    return tuple.__new__(Assessment, (squared, log_likelihood, rows, update, belief, True))
+    return tuple.__new__(Assessment, (squared, log_likelihood, rows, update, belief))
 
 
 def update(

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, Protocol, TypeVar
 
 from circular_localization.core.estimate import Estimate
+from circular_localization.filters.coupled import pivot
 from circular_localization.filters.gaussian import Assessment, assess
 from circular_localization.models.motion import Step
 from circular_localization.models.pose_fix import PoseFix
@@ -13,6 +14,8 @@ Belief = TypeVar("Belief")
 
 
 class Filter(Protocol[Belief]):
+    # Whether it takes any `Measurement`, and carries the correlations that learning needs.
+    is_general: bool = True
     # m², of x and y together. Past this it learns next to nothing, and any sighting fits.
     widest_position: float = math.inf
 
@@ -35,13 +38,14 @@ class Filter(Protocol[Belief]):
     def assess(self, belief: Belief, measurement: Any) -> Assessment:
         return assess(self.estimate(belief), measurement)
 
-    def accept(
-        self, belief: Belief, measurement: Any, fit: Assessment, repetition: Sequence[float]
-    ) -> Belief:
-        """As `update`, of a measurement that has just been assessed."""
-        return self.update(belief, measurement, repetition)
+    def mode(self, belief: Belief) -> Estimate:
+        """The Gaussian about which a measurement is linearised."""
+        return self.estimate(belief)
 
-    def adopt(self, found: Any, estimate: Estimate) -> Belief:
+    def as_coupled(self, belief: Belief) -> pivot.PivotBelief:
+        return pivot.from_estimate(self.estimate(belief))
+
+    def adopt(self, found: pivot.PivotBelief, estimate: Estimate) -> Belief:
         """Takes over from a belief of the coupled filter, which has this estimate."""
         return self.initial(estimate)
 

@@ -53,7 +53,11 @@ def read_woods(
         rows = np.column_stack([known[name].ravel() for name in _TRUTH])
         return usable_truth(rows[known["true_valid"].ravel() > 0])
 
-    mount = {"sensor_names": sensors, f"sensors.{sensors[0]}.mount.x": data["d"].item()}
+    mount = {
+        "odometry.source": "measured",
+        "sensor_names": sensors,
+        f"sensors.{sensors[0]}.mount.x": data["d"].item(),
+    }
     duration = span_of(odometry[:, 0])
     return Recording(
         path.stem, events, duration, landmarks, truth, mount, odometry_is_measured=True

@@ -17,14 +17,14 @@ class Correction(NamedTuple):
     advice: str  # how to drive to determine it
 
 
-DELAY = Correction("delay", 0.2, "The robot moves {:.3f} s after the odometry's stamps.", _STOP)
+DELAY = Correction("delay", 0.15, "The robot moves {:.3f} s after the odometry's stamps.", _STOP)
 # In the order of the columns of `Travel.by_corrections`.
 MOTION = (
-    Correction("speed_gain", 0.2, "It drives {:.3f} times as far as reported.", _STRAIGHT),
+    Correction("speed_gain", 0.1, "It drives {:.3f} times as far as reported.", _STRAIGHT),
     Correction("turn_gain", 0.2, "It turns {:.3f} times as far as reported.", _TURN),
-    Correction("turn_per_metre", 0.1, "It veers left by {:.4f} rad a metre, unreported.", _CURVES),
+    Correction("turn_per_metre", 0.05, "It veers left by {:.4f} rad a metre, unreported.", _CURVES),
     Correction(
-        "turn_slowdown", 0.5, "Each 0.01 rad/s of turning costs it {:.2f}% of its speed.", _CURVES
+        "turn_slowdown", 0.7, "Each 0.01 rad/s of turning costs it {:.2f}% of its speed.", _CURVES
     ),
     Correction("travel_angle", 0.05, "It travels {:.4f} rad left of its heading.", _STRAIGHT),
     Correction("gyro_gain", 0.03, "It turns {:.4f} times as far as its gyro says.", _TURN),
@@ -32,30 +32,33 @@ MOTION = (
 )
 # In the order of the columns of `SensorModel.by_corrections`.
 READING = (
-    Correction("range_scale", 0.1, "True ranges are {:.4f} times those reported.", _NEAR_FAR),
-    Correction("range_offset", 0.1, "Ranges need {:.3f} m added.", _NEAR_FAR),
+    Correction("range_scale", 0.05, "True ranges are {:.4f} times those reported.", _NEAR_FAR),
+    Correction("range_offset", 0.07, "Ranges need {:.3f} m added.", _NEAR_FAR),
     Correction(
         "range_as_depth",
-        0.7,
+        0.5,
         "Ranges are depth to the degree {:.2f}: 0 is a distance, 1 a camera's depth.",
         _EDGES,
     ),
-    Correction("bearing_scale", 0.1, "True bearings are {:.4f} times those reported.", _EDGES),
+    Correction("bearing_scale", 0.03, "True bearings are {:.4f} times those reported.", _EDGES),
 )
 # In the order of the columns of `SensorModel.by_mount`.
 MOUNT = (
     Correction(
         "mount_correction.x",
-        0.1,
+        0.05,
         "The sensor is {:.3f} m further along its view than stated.",
         _TURN,
     ),
     Correction(
-        "mount_correction.y", 0.1, "The sensor is {:.3f} m further to its left than stated.", _TURN
+        "mount_correction.y",
+        0.025,
+        "The sensor is {:.3f} m further to its left than stated.",
+        _TURN,
     ),
     Correction(
         "mount_correction.yaw",
-        0.05,
+        0.02,
         "The sensor looks {:.4f} rad further left than stated.",
         _STRAIGHT,
     ),

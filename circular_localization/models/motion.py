@@ -8,7 +8,7 @@ from typing import NamedTuple, cast
 
 from circular_localization.core.estimate import Velocity
 from circular_localization.core.settings import Settings
-from circular_localization.maths.se2 import chord
+from circular_localization.maths.se2 import Pose, chord
 
 # A reported velocity; for how many seconds; 0, unless the odometry has been silent for that long
 # and the velocity is only the last that it gave; and whether the turn rate is a gyro's.
@@ -18,6 +18,10 @@ Segment = tuple[Velocity, float, float, bool]
 # A short motion: a shift in the old base frame (m, forward + i·left), and then a turn (rad);
 # the variances of the forward, lateral and turning motion; and its duration (s).
 Step = tuple[complex, float, float, float, float, float]
+
+# The least noise of wheels that slip, in the order of `MotionModel`: they say little of the way
+# ahead and of the turn, and the robot may be pushed while they stand.
+SLIPPING_NOISE = (0.2, 0.1, 0.15, 0.5, 0.1, 0.1, 0.5)
 
 
 class MotionModel(NamedTuple):
@@ -42,6 +46,9 @@ class MotionModel(NamedTuple):
     def of(cls, settings: Settings) -> "MotionModel":
         values = vars(settings.odometry) | vars(settings.motion)
         return cls(*(values[name] for name in cls._fields))
+
+    def slipping(self) -> "MotionModel":
+        return MotionModel(*self[:7], *map(max, self[7:], SLIPPING_NOISE))
 
     def corrected(self, reported: Velocity, by_gyro: bool = False) -> Velocity:
         instant = 2.0**-80  # s; too short for the path to bend, and exact to divide by
@@ -139,3 +146,30 @@ class Travel(NamedTuple):
         )
         turns = [0.0, turned, driven, 0.0, 0.0, spun / gain, -timed * gain]
         return [[z.real for z in shifts], [z.imag for z in shifts], turns]
+
+
+class Reckoning(NamedTuple):
+    """Dead reckoning from an arbitrary origin, with running sums of what makes it drift."""
+
+    position: complex = 0j
+    yaw: float = 0.0
+    seconds: float = 0.0
+    distance: float = 0.0
+    turning: float = 0.0  # rad, either way
+    position_variance: float = 0.0
+    yaw_variance: float = 0.0
+
+    @property
+    def pose(self) -> Pose:
+        return Pose(self.position.real, self.position.imag, self.yaw)
+
+    def after(self, steps: Iterable[Step]) -> "Reckoning":
+        position, yaw, seconds, distance, turning, position_variance, yaw_variance = self
+        for shift, turn, forward, lateral, about, duration in steps:
+            position += shift * cmath.rect(1.0, yaw)
+            yaw, seconds = yaw + turn, seconds + duration
+            distance, turning = distance + abs(shift), turning + abs(turn)
+            position_variance += forward if forward > lateral else lateral
+            yaw_variance += about
+        sums = seconds, distance, turning, position_variance, yaw_variance
+        return tuple.__new__(Reckoning, (position, yaw, *sums))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from circular_localization.maths.angles import Number, unit, wrap
 from circular_localization.maths.kalman import Row
 from circular_localization.maths.se2 import Pose
-from circular_localization.models.range_bearing import NEAREST_RANGE, observe
+from circular_localization.models.range_bearing import BEARING, NEAREST_RANGE, RANGE, observe
 
 
 class Range(NamedTuple):
@@ -33,6 +33,18 @@ class Range(NamedTuple):
     def straight_within(self) -> float:
         return self.range * math.sqrt(self.range_variance)
 
+    def looser(self, along: float, across: float) -> "Range":
+        return self._replace(range_variance=self.range_variance + along)
+
+    @property
+    def channels(self) -> tuple[int, ...]:
+        return (RANGE,)
+
+    @property
+    def bearing(self) -> float:
+        """A radio has no axis, so every range counts as on it."""
+        return 0.0
+
 
 class Bearing(NamedTuple):
     landmark: complex
@@ -52,5 +64,16 @@ class Bearing(NamedTuple):
 
     @property
     def straight_within(self) -> float:
-        """As for a landmark 3 m away, since a bearing does not say how far it is."""
-        return 9.0 * math.sqrt(self.bearing_variance)
+        return self.range**2 * math.sqrt(self.bearing_variance)
+
+    def looser(self, along: float, across: float) -> "Bearing":
+        return self._replace(bearing_variance=self.bearing_variance + across)
+
+    @property
+    def channels(self) -> tuple[int, ...]:
+        return (BEARING,)
+
+    @property
+    def range(self) -> float:
+        """A usual one, since a bearing does not say."""
+        return 3.0

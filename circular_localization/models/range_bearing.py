@@ -10,6 +10,7 @@ from circular_localization.maths.se2 import Pose
 
 NEAREST_RANGE = 1e-3  # m; a bearing's gradient has no bound as the robot nears the landmark
 
+RANGE, BEARING = 0, 1
 Gradient = tuple[Number, Number, Number]
 
 
@@ -64,6 +65,15 @@ class RangeBearing(NamedTuple):
     def of(self, landmark: complex) -> "RangeBearing":
         """Paired with another landmark."""
         return tuple.__new__(RangeBearing, (landmark, *self[1:]))
+
+    def looser(self, along: float, across: float) -> "RangeBearing":
+        """With these variances added to those of the range and the bearing."""
+        return tuple.__new__(RangeBearing, (*self[:3], self[3] + along, self[4] + across, self[5]))
+
+    @property
+    def channels(self) -> tuple[int, ...]:
+        """For each row, whether it is the range or the bearing."""
+        return RANGE, BEARING
 
     @property
     def point(self) -> complex:

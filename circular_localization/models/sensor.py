@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from circular_localization.core.events import Sighting
+from circular_localization.core.events import AnySighting
 from circular_localization.core.settings import SensorSettings
 from circular_localization.maths.angles import Number, unit, wrap
 from circular_localization.maths.se2 import Pose
+from circular_localization.models.partial import Bearing, Range
 from circular_localization.models.range_bearing import RangeBearing
 
+Sighted = RangeBearing | Range | Bearing
+SHORTEST_RANGE = 1e-6  # m
 NO_NEWS = 1e6  # the repetition of what has been seen before, exactly
 _LEAST_COSINE = 0.2  # depth says little about range beyond 78° off the axis
 
@@ -39,11 +42,18 @@ class SensorModel(NamedTuple):
     def mounted(self, stated: Pose) -> Pose:
         return stated.compose(self.mount_correction) if any(self.mount_correction) else stated
 
-    def measure(self, sighting: Sighting, mount: Pose, landmark: complex = 0j) -> RangeBearing:
-        """`mount` is already corrected."""
-        return tuple.__new__(
-            RangeBearing, (landmark, *correct(self, sighting[1], sighting[2]), mount)
-        )
+    def measure(
+        self, sighting: AnySighting, mount: Pose, landmark: complex = 0j, height: float = 0.0
+    ) -> Sighted:
+        """`mount` is already corrected. `height` is the landmark's, above the sensor."""
+        said_range, said_bearing = sighting[1], sighting[2]
+        distance, bearing, along, across = correct(self, said_range or 0.0, said_bearing or 0.0)
+        if said_range is None:
+            return Bearing(landmark, bearing, across, mount)
+        distance = distance if distance > SHORTEST_RANGE else SHORTEST_RANGE
+        if said_bearing is None:
+            return Range(landmark, distance, along, mount, height)
+        return tuple.__new__(RangeBearing, (landmark, distance, bearing, along, across, mount))
 
     def report(self, distance: float, bearing: float) -> tuple[float, float]:
         """What the sensor says of a true range and bearing."""

@@ -59,6 +59,7 @@ class Scenario:
         """The parameters that describe this robot, by dotted name."""
         return {
             "set_initial_pose": self.known_start,
+            "learning.enabled": False,
             "initial_pose.position_sigma": math.sqrt(KNOWN_START.covariance.var_x),
             "initial_pose.yaw_sigma": math.sqrt(KNOWN_START.covariance.var_yaw),
             "motion.forward_noise": self.noise.forward,

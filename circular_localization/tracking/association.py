@@ -1,160 +1,176 @@
-"""Which landmark each sighting of a scan is, decided for the whole scan at once."""
+"""Which landmark each sighting of a scan is, and how likely the scan is, given a belief.
+
+Scores are log-odds against chance: that the robot is lost, and sees things that lie anywhere.
+"""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from circular_localization.core.estimate import Estimate
-from circular_localization.core.landmarks import LandmarkMap
-from circular_localization.filters import gaussian
+from circular_localization.filters.coupled.filter import CoupledFilter
+from circular_localization.filters.coupled.pivot import PivotBelief
+from circular_localization.filters.gaussian import Assessment, assess
 from circular_localization.filters.lie_ekf import LieEkf
 from circular_localization.models.range_bearing import RangeBearing
-from circular_localization.tracking.outliers import GATE
+from circular_localization.models.sensor import Sighted
 
 Pair = tuple[int, int]  # a sighting's index in its scan, and its landmark
 
-MOST_HYPOTHESES = 8
-_JOINTLY = 4  # sightings, at the least
-_MOST_CANDIDATES = 5  # for a sighting; with more, the belief is too wide to tell
-_CLUTTER_DENSITY = 0.03  # false sightings per m², against one of a given landmark
-_HOPELESS = 6.0  # log-odds behind the best hypothesis
-_SURE = 0.85  # the probability that a pairing needs
-_WIDEST_HEADING = 0.3  # rad²; beyond it a Gaussian does not describe the belief
+GATE = 13.8  # χ² with 2 degrees of freedom, at 99.9%. Beyond it the tails are heavy
+NEGLIGIBLE = 7.0  # log-odds behind the best
+LIKELY = math.log(0.01)  # a rival with better odds is covered by the covariance and the bound
+MOST_BRANCHES = 8
+_JOINTLY = 4  # sightings that are paired jointly, at the least
+_COUPLED = CoupledFilter()
 
 
-class _Branch(NamedTuple):
+class Option(NamedTuple):
+    landmark: int
+    measurement: Sighted
+    prior: float  # log of its probability, over the sighting's density by chance
+
+
+class Question(NamedTuple):
+    """What one sighting could be."""
+
+    sighting: int
+    options: Sequence[Option]
+    stray: float  # the score of its being none of them
+    needed: float = 0.0  # the probability that an answer needs
+
+
+class Answer(NamedTuple):
+    option: Option | None
+    fit: Assessment | None  # of that option, or else of the last that was tried
+
+
+class Explanation(NamedTuple):
     score: float
-    belief: Estimate
-    pairing: tuple[int | None, ...]
+    belief: Any  # an Estimate or a PivotBelief, after the answers that were given jointly
+    answers: tuple[Answer, ...]
 
 
-def pair(
-    landmarks: LandmarkMap,
-    estimate: Estimate,
-    seen: Mapping[int, RangeBearing],
-    taken: Collection[int],
-) -> list[Pair]:
-    """Of sightings without ids. One that is clutter, or cannot be told, is left out."""
-    measured = list(seen.values())
-    pairing = _pair_jointly(
-        landmarks, estimate, measured, _nearby(landmarks, estimate, measured, taken)
-    )
-    return [(index, found) for index, found in zip(seen, pairing, strict=True) if found is not None]
+def surprisal(distance_squared: float) -> float:
+    """−log of a density, from its peak: Gaussian within the gate, and a power law beyond."""
+    if distance_squared <= GATE:
+        return 0.5 * distance_squared
+    return 0.5 * GATE * (1.0 + math.log(distance_squared / GATE))
 
 
-def consistent_first(
-    landmarks: LandmarkMap, estimate: Estimate, seen: Sequence[RangeBearing], tagged: list[Pair]
-) -> list[Pair]:
-    """A wide belief accepts a wrong id if that comes first, and then rejects the right ones."""
-    xx, _, _, yy, _, tt = estimate.covariance
-    first = seen[tagged[0][0]]
-    if xx + yy < 2.0 * first.point_variance and tt < 4.0 * first.bearing_variance:
-        return tagged
-    measured, candidates = [seen[index] for index, _ in tagged], [[named] for _, named in tagged]
-    ranked = zip(
-        _pair_jointly(landmarks, estimate, measured, candidates, len(seen)), tagged, strict=True
-    )
-    return [pair for _, pair in sorted(ranked, key=lambda rank: rank[0] is None)]
+def explain(belief: Estimate | PivotBelief, questions: Sequence[Question]) -> list[Explanation]:
+    """The best explanation, and the next if that puts the robot elsewhere.
 
-
-def _nearby(
-    landmarks: LandmarkMap, estimate: Estimate, seen: Sequence[RangeBearing], taken: Collection[int]
-) -> list[list[int]]:
-    """For each sighting, the landmarks that it could be."""
-    pose, covariance = estimate
-    if covariance.var_yaw > _WIDEST_HEADING:
-        return [[] for _ in seen]
-    points = [each.point for each in seen]
-    sigma, yaw_sigma = math.sqrt(covariance.var_x + covariance.var_y), math.sqrt(covariance.var_yaw)
-    radii = [
-        math.sqrt(GATE * ((sigma + yaw_sigma * abs(point)) ** 2 + each.point_variance))
-        for point, each in zip(points, seen, strict=True)
-    ]
-    distances, nearest = landmarks.tree.query(
-        [(point.real, point.imag) for point in map(pose.apply, points)],
-        k=_MOST_CANDIDATES + 1,
-        distance_upper_bound=max(radii),
-    )
-    return [
-        []
-        if row[-1] <= radius
-        else [p for d, p in zip(row, found, strict=True) if d <= radius and p not in taken]
-        for row, found, radius in zip(distances.tolist(), nearest.tolist(), radii, strict=True)
-    ]
-
-
-def _pair_jointly(
-    landmarks: LandmarkMap,
-    estimate: Estimate,
-    seen: Sequence[RangeBearing],
-    candidates: Sequence[Sequence[int]],
-    jointly: int = _JOINTLY,
-) -> list[int | None]:
-    """A beam search: each pairing updates the belief against which the next one is judged.
-
-    Once the branches agree on the pose, each further sighting is judged by itself.
+    A beam search: each pairing updates the belief against which the next one is judged. Once the
+    branches agree on the pose, each further sighting is judged by itself.
     """
-    order = sorted(
-        (index for index, options in enumerate(candidates) if options),
-        key=lambda index: (len(candidates[index]), seen[index].range),
-    )
-    beam, pairing = [_Branch(0.0, estimate, ())], list[int | None]([None] * len(seen))
-    for depth, index in enumerate(order):
-        if depth >= jointly and all(_agree(beam[0], other, seen[index]) for other in beam[1:]):
+    beam, depth = [Explanation(0.0, belief, ())], 0
+    for depth, question in enumerate(questions, 1):
+        beam = _extend(beam, question, narrowing=depth < len(questions))
+        if len(beam) == 1 and depth >= _JOINTLY:
             break
-        beam = _extend(beam, seen[index], candidates[index], landmarks, update=True)
-    best = beam[0]
-    for depth, index in enumerate(order):
-        if depth < len(best.pairing):
-            pairing[index] = _sure_choice(beam, depth)
-        else:
-            free = [option for option in candidates[index] if option not in pairing]
-            alone = _extend(
-                [_Branch(0.0, best.belief, ())], seen[index], free, landmarks, update=False
-            )
-            pairing[index] = _sure_choice(alone, 0)
-    return pairing
+        if (
+            depth >= _JOINTLY
+            and not any(_conflict(beam[0], other) for other in beam[1:])
+            and _is_firm(beam)
+        ):
+            break
+    if len(beam) == 1 and depth == len(questions):
+        return beam
+    groups: list[list[Explanation]] = []
+    for branch in beam:
+        group = next((group for group in groups if not _conflict(group[0], branch)), None)
+        group.append(branch) if group else groups.append([branch])
+    if len(groups) > 2 and groups[2][0].score > beam[0].score - 0.5 * NEGLIGIBLE:
+        unpaired = (Answer(None, None),) * len(questions)  # too many places fit to follow each
+        return [Explanation(_total(beam), belief, unpaired)]
+    return [extended(_agreed(group, questions), questions[depth:]) for group in groups[:2]]
 
 
-def _agree(one: _Branch, other: _Branch, seen: RangeBearing) -> bool:
-    point = seen.point
-    return (
-        abs(one.belief.pose.apply(point) - other.belief.pose.apply(point)) ** 2
-        < seen.point_variance
+def extended(explanation: Explanation, questions: Sequence[Question]) -> Explanation:
+    """With these sightings too, each judged by itself."""
+    score, belief, answers = explanation
+    taken, more = {answer.option.landmark for answer in answers if answer.option}, []
+    for question in questions:
+        free = question._replace(
+            options=[o for o in question.options if o.landmark not in taken] or question.options[:0]
+        )
+        beam = _extend([Explanation(0.0, belief, ())], free, narrowing=False)
+        gain, _, (answer,) = _agreed(beam, [question]) if len(beam) > 1 else beam[0]
+        taken.add(answer.option.landmark if answer.option else -1)
+        score += gain
+        more.append(answer)
+    return Explanation(score, belief, (*answers, *more))
+
+
+def _extend(beam: list[Explanation], question: Question, narrowing: bool) -> list[Explanation]:
+    choices: list[tuple[float, Explanation, Option | None, Assessment | None]] = []
+    for parent in beam:
+        score, belief, answers = parent
+        fit = None
+        for option in question.options:
+            if answers and option[0] in [a[0][0] for a in answers if a[0]]:
+                continue
+            judge = _COUPLED.assess if type(belief) is PivotBelief else assess
+            fit = judge(belief, option.measurement)
+            squared = fit.distance_squared
+            likelihood = fit.log_likelihood + 0.5 * squared - surprisal(squared)
+            choices.append((score + option.prior + likelihood, parent, option, fit))
+        choices.append((score + question.stray, parent, None, fit))
+    choices.sort(key=lambda choice: -choice[0])
+    children = []
+    for score, (_, belief, answers), chosen, fit in choices[:MOST_BRANCHES]:
+        if score < choices[0][0] - NEGLIGIBLE:
+            break
+        if chosen and fit and narrowing and fit.distance_squared <= GATE:
+            if type(belief) is PivotBelief:
+                belief = _COUPLED.update(belief, chosen.measurement)
+            else:
+                belief = LieEkf.retract(belief.pose, fit.update)
+        children.append(Explanation(score, belief, (*answers, Answer(chosen, fit))))
+    return children
+
+
+def _is_firm(beam: list[Explanation]) -> bool:
+    """Whether every branch rests on two landmarks that the best one has too."""
+    best = beam[0].answers
+    return all(
+        sum(bool(a.option and b.option) for a, b in zip(best, other.answers, strict=True)) >= 2
+        for other in beam
     )
 
 
-def _sure_choice(beam: list[_Branch], depth: int) -> int | None:
-    choice, weights = beam[0].pairing[depth], [math.exp(b.score - beam[0].score) for b in beam]
-    support = sum(w for w, b in zip(weights, beam, strict=True) if b.pairing[depth] == choice)
-    return choice if support >= _SURE * sum(weights) else None
-
-
-def _extend(
-    beam: list[_Branch],
-    seen: RangeBearing,
-    options: Sequence[int],
-    landmarks: LandmarkMap,
-    update: bool,
-) -> list[_Branch]:
-    clutter = math.log(_CLUTTER_DENSITY * seen.range)  # per metre and radian
-    choices: list[tuple[float, _Branch, int | None, gaussian.Assessment | None]] = []
-    for parent in beam:
-        choices.append((parent.score, parent, None, None))
-        for option in options:
-            if option not in parent.pairing:
-                fit = gaussian.assess(parent.belief, seen.of(landmarks.points[option]))
-                if fit.distance_squared <= GATE:
-                    choices.append(
-                        (parent.score + fit.log_likelihood - clutter, parent, option, fit)
-                    )
-    choices.sort(key=lambda choice: -choice[0])
-    return [
-        _Branch(
-            score,
-            LieEkf.retract(belief.pose, found.update) if found and update else belief,
-            (*pairing, choice),
-        )
-        for score, (_, belief, pairing), choice, found in choices[:MOST_HYPOTHESES]
-        if score >= choices[0][0] - _HOPELESS
+def _conflict(one: Explanation, other: Explanation) -> bool:
+    """Whether they take some sightings for landmarks in different places, and agree on none."""
+    pairs = [
+        (a.option, b.option)
+        for a, b in zip(one.answers, other.answers, strict=True)
+        if a.option and b.option
     ]
+    return bool(pairs) and not any(_same_place(a.measurement, b.measurement) for a, b in pairs)
+
+
+def _same_place(one: Sighted, other: Sighted) -> bool:
+    slack = one.point_variance if isinstance(one, RangeBearing) else 0.0
+    return abs(one.landmark - other.landmark) ** 2 <= slack
+
+
+def _agreed(group: list[Explanation], questions: Sequence[Question]) -> Explanation:
+    """The best of them, with only the answers that are sure enough, and their total score."""
+    best = group[0]
+    weights = [math.exp(branch.score - best.score) for branch in group]
+    answers = []
+    for depth, answer in enumerate(best.answers):
+        support = sum(
+            w
+            for w, branch in zip(weights, group, strict=True)
+            if branch.answers[depth].option is answer.option
+        )
+        answers.append(
+            answer if support >= questions[depth].needed * sum(weights) else Answer(None, None)
+        )
+    return Explanation(best.score + math.log(sum(weights)), best.belief, tuple(answers))
+
+
+def _total(beam: list[Explanation]) -> float:
+    return beam[0].score + math.log(sum(math.exp(branch.score - beam[0].score) for branch in beam))

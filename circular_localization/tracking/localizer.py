@@ -7,21 +7,35 @@ from collections.abc import Callable
 from circular_localization.core.estimate import Estimate, GridPhase, Velocity
 from circular_localization.core.events import Event, Gyro, InitialPose, Odometry, Scan
 from circular_localization.core.landmarks import LandmarkMap
-from circular_localization.core.outcomes import CheckedScan, Finding, ScanOutcome, Status, Verdict
+from circular_localization.core.outcomes import (
+    CheckedScan,
+    Finding,
+    LearnedValue,
+    ScanOutcome,
+    Status,
+    Trust,
+    Verdict,
+)
 from circular_localization.core.settings import Settings
 from circular_localization.diagnostics.health import Health
 from circular_localization.filters.paper.lattice import Lattice
 from circular_localization.maths.se2 import Pose
+from circular_localization.models.motion import Reckoning
 from circular_localization.tracking import checks
+from circular_localization.tracking.assurance import Assurer
+from circular_localization.tracking.learning.learner import Learned
 from circular_localization.tracking.map_change import agree_around
 from circular_localization.tracking.scans import ScanChecker
 from circular_localization.tracking.state import State
+from circular_localization.tracking.steady import Shown, steadied
 from circular_localization.tracking.timing.history import History
 from circular_localization.tracking.timing.odometry import MOST_BUFFERED, OdometryLog
 from circular_localization.tracking.timing.stamps import FARTHEST_STAMP, Stamped, StampGate
 from circular_localization.tracking.tracker import Tracker
 
 _TIDYING_PERIOD = 0.5  # s
+_Answer = tuple[float, State | None, tuple[Estimate, float] | None]  # a time, and what it gave
+_NO_ANSWER: _Answer = math.nan, None, None
 
 
 class Localizer:
@@ -31,7 +45,8 @@ class Localizer:
         self.landmarks, self.settings = landmarks, settings or Settings()
         self.counts: Counter[str] = Counter()  # what was dropped, by reason
         self.on_scan: Callable[[ScanOutcome], None] | None = None  # called once for each scan
-        self._tracker = Tracker(landmarks, self.settings)
+        self._odometry = OdometryLog(self.settings, self.counts)
+        self._use_map()
         self._lattice = Lattice(self.settings.grid)
         delays = (-self.settings.odometry.delay, *(s.delay for s in self.settings.sensors.values()))
         self._kept = self.settings.history + max(delays)  # s
@@ -53,7 +68,7 @@ class Localizer:
         events, went_back = self._gate.admit(checked)
         if went_back:
             self.counts["clock_went_back"] += 1
-            self._forget()
+            self._forget(self._tracker.follower.learner.start())
         for admitted in events:
             self._take(admitted)
 
@@ -73,19 +88,32 @@ class Localizer:
 
     def estimate_at(self, time: float) -> Estimate | None:
         """From the data stamped up to `time`. None before the first fix, or beyond `history`."""
-        state = self._state_at(time)
-        return state and self._tracker.estimate(state)
+        assured = self._assured_at(time)
+        return assured and assured[0]
+
+    def trust_at(self, time: float) -> Trust:
+        """How far the estimate at that time can be relied on."""
+        assured, state = self._assured_at(time), self._answer[1]
+        if assured is None or state is None:
+            return Trust(Status.WAITING if state else self.status, False, math.inf)
+        return self._assurer.trust(state, math.inf if self.clock_error else assured[1])
+
+    def learned(self) -> list[LearnedValue]:
+        """Each correction and noise that is learned, with its interval."""
+        return self._tracker.follower.learner.describe(self._newest().learned)
 
     def grid_phases_at(self, time: float) -> tuple[GridPhase, ...]:
-        state = self._state_at(time)
-        if state is None or (estimate := self._tracker.estimate(state)) is None:
+        estimate, state = self.estimate_at(time), self._answer[1]
+        if state is None or estimate is None:
             return ()
-        return self._lattice.describe(estimate, self.velocity_at(time), self._tracker.phases(state))
+        return self._lattice.describe(estimate, self.velocity_at(time), self._assurer.phases(state))
 
     def velocity_at(self, time: float) -> Velocity:
         """The odometry's, corrected."""
-        reported, _, _, by_gyro = self._odometry.moment(time)
-        return self._tracker.motion.corrected(reported, by_gyro)
+        state, segments = self._history.newest, [self._odometry.moment(time)]
+        if state.field.hypotheses:
+            segments = state.field.hypotheses[0].wiring.segments(segments)
+        return state.learned.motion.corrected(segments[0][0], segments[0][3])
 
     def odometry_pose_at(self, time: float) -> Pose | None:
         """The odometry messages' own pose, carried to `time`. None if they have none."""
@@ -93,15 +121,16 @@ class Localizer:
 
     @property
     def status(self) -> Status:
-        return self._tracker.status(self._newest())
+        return self._assurer.status(self._newest())
 
     def findings(self, now: float) -> list[Finding]:
         """What is wrong at the moment, worst first. `now` is the caller's clock."""
-        return self.health.findings(now, self.status, self._newest().track.recovery.ambiguous)
+        return self.health.findings(now, self.status, self._assurer.faults(self._newest()))
 
     def summary(self) -> list[Finding]:
         """What went wrong over the whole run, worst first."""
-        return self.health.summary(self.status, self._newest().track.recovery.ambiguous)
+        state = self._newest()
+        return self.health.summary(state.time, self.status, self._assurer.faults(state))
 
     def search_again(self) -> None:
         """Gives up the belief. Until the robot is found, the covariance spans the map."""
@@ -111,8 +140,10 @@ class Localizer:
         """Goes on from the pose if both maps agree around it, and else searches the new map."""
         estimate = self.estimate_at(self._gate.latest) if self.status is Status.TRACKING else None
         old, self.landmarks = self.landmarks, landmarks
-        self._tracker = Tracker(landmarks, self.settings)
+        learned = self._newest().learned
+        self._use_map()
         self.restart()
+        self._forget(learned)
         if estimate and agree_around(estimate.pose.position, old, landmarks):
             self.add(InitialPose(None, estimate.pose))
         else:
@@ -126,22 +157,24 @@ class Localizer:
             self.health = Health(landmarks, settings, counts)
             self._scans = ScanChecker(landmarks, settings, counts, self.health.unknown_id)
         self._gate = StampGate(settings, counts)
-        self._forget()
+        self._forget(self._tracker.follower.learner.start())
 
-    def _forget(self) -> None:
+    def _forget(self, learned: Learned) -> None:
         settings = self.settings
-        self._odometry = OdometryLog(settings, self.counts)
+        self._odometry.clear()
+        self._answer = _NO_ANSWER
+        self._shown: Shown | None = None
         self._next_tidying = -math.inf
         self._start: Estimate | None = None  # waits for the first odometry stamp
         if settings.set_initial_pose:
             given = settings.initial_pose
             pose = Pose(given.x, given.y, given.yaw)
             self._start = checks.usable_start(InitialPose(None, pose), given)
-        start = self._tracker.start(self._start)
+        start = self._tracker.start(self._start, learned)
         self._history = History(self._tracker, self._odometry, start, self._report)
 
     def _take(self, event: Stamped) -> None:
-        time, gate = event.time, self._gate
+        time, gate, self._answer = event.time, self._gate, _NO_ANSWER
         if isinstance(event, Odometry):
             if (changed := self._odometry.add(event)) is not None:
                 self._history.motion_changed(changed, gate.latest - time)
@@ -175,7 +208,7 @@ class Localizer:
             self._replace_belief(event.time, start)
 
     def _replace_belief(self, time: float | None, start: Estimate | None) -> None:
-        has_odometry = bool(self._odometry.samples)
+        has_odometry, self._answer = bool(self._odometry.samples), _NO_ANSWER
         if time is not None and has_odometry and self._gate.is_current(time):
             self._history.replace_belief(time, start)
         else:
@@ -192,14 +225,58 @@ class Localizer:
     def _newest(self) -> State:
         return self._history.state_at(self._gate.latest) or self._history.newest
 
+    def _use_map(self) -> None:
+        self._tracker = tracker = Tracker(self.landmarks, self.settings, self._odometry)
+        self._assurer = Assurer(
+            self.landmarks, self.settings, tracker.follower, tracker.finder.index.radius
+        )
+
+    def _assured_at(self, time: float) -> tuple[Estimate, float] | None:
+        """The estimate and its bound. The last answer is kept, since several outputs ask for it."""
+        if self._answer[0] != time:
+            state = self._state_at(time)
+            assured = state and self._assurer.assured(state)
+            if (
+                state
+                and assured
+                and (self.settings.correction_speed or self.settings.correction_turn_rate)
+            ):
+                assured = self._steadied(state, *assured)
+            self._answer = time, state, assured
+        return self._answer[2]
+
+    def _steadied(self, state: State, estimate: Estimate, bound: float) -> tuple[Estimate, float]:
+        shown, time, finds = self._shown, state.time, state.track.course.finds
+        if shown and shown.time > time:
+            return estimate, bound
+        if shown and shown.finds == finds and state.field.hypotheses[0].is_settled:
+            leader = state.field.hypotheses[0]
+            segments = leader.wiring.segments(self._odometry.segments(shown.time, time))
+            carried = shown.pose.compose(
+                Reckoning().after(leader.learned.motion.steps(segments)).pose
+            )
+            estimate, bound = steadied(self.settings, carried, time - shown.time, estimate, bound)
+        self._shown = Shown(time, estimate.pose, finds)
+        return estimate, bound
+
     def _report(self, scan: CheckedScan, verdicts: tuple[Verdict, ...], state: State) -> None:
-        tracker = self._tracker
-        status = tracker.status(state)
-        if not (self.health.saw(scan.time, verdicts, status) or self.on_scan):
+        status = self._assurer.status(state)
+        if not (
+            self.health.saw(scan.time, verdicts, status, self._assurer.faults(state))
+            or self.on_scan
+        ):
             return
-        mount, estimate = tracker.sensors[scan.group].mounted(scan.mount), tracker.estimate(state)
+        assured = self._assurer.assured(state) if self.on_scan else None
+        mount = state.learned.sensors[scan.group].mounted(scan.mount)
         outcome = ScanOutcome(
-            scan.time, scan.sensor, mount, verdicts, estimate, status, state.reckoning.pose, scan
+            scan.time,
+            scan.sensor,
+            mount,
+            verdicts,
+            assured and assured[0],
+            status,
+            state.reckoning.pose,
+            scan,
         )
         self.health.map_fit.take(outcome)
         if self.on_scan:

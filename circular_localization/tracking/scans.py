@@ -5,15 +5,17 @@ from collections import Counter
 from collections.abc import Callable
 from numbers import Real
 
-from circular_localization.core.events import AnySighting, Scan, Sighting
+from circular_localization.core.events import AnySighting, DetailedSighting, Scan, Sighting
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import CheckedScan
 from circular_localization.core.settings import SensorSettings, Settings
+from circular_localization.filters.registry import make_filter
 from circular_localization.maths.se2 import Pose
+from circular_localization.models.sensor import SHORTEST_RANGE
 from circular_localization.tracking.checks import UNUSABLE
 
 MOST_SIGHTINGS = 100  # in a scan; the nearest are kept
-SHORTEST_RANGE, LONGEST_RANGE = 1e-6, 1e5  # m
+LONGEST_RANGE = 1e5  # m
 _LONGEST_MOUNT = 1e3  # m
 _UNCONFIGURED = SensorSettings()
 
@@ -27,7 +29,7 @@ class ScanChecker:
         on_unknown_id: Callable[[str, float], None],
     ):
         self._landmarks, self._counts, self._on_unknown_id = landmarks, counts, on_unknown_id
-        self._sensors = settings.sensors
+        self._sensors, self._takes_partial = settings.sensors, make_filter(settings).is_general
         self._mounts = {
             name: Pose(s.mount.x, s.mount.y, s.mount.yaw) for name, s in settings.sensors.items()
         }
@@ -49,7 +51,7 @@ class ScanChecker:
         pairs = [pair for each in scan.sightings if (pair := self._usable(each, sensor, time))]
         if len(pairs) > MOST_SIGHTINGS:
             self._counts["excess_sighting"] += len(pairs) - MOST_SIGHTINGS
-            pairs = sorted(pairs, key=lambda pair: pair[0].range)[:MOST_SIGHTINGS]
+            pairs = sorted(pairs, key=lambda pair: pair[0].range or 0.0)[:MOST_SIGHTINGS]
         sightings, named = zip(*pairs, strict=True) if pairs else ((), ())
         return tuple.__new__(
             CheckedScan, (time - sensor.delay, name, group, mount, sightings, named)
@@ -57,24 +59,49 @@ class ScanChecker:
 
     def _usable(
         self, sighting: AnySighting, sensor: SensorSettings, time: float
-    ) -> tuple[Sighting, int | None] | None:
+    ) -> tuple[AnySighting, int | None] | None:
         try:
-            name, distance, bearing = sighting[:3]
-            name, distance, bearing = _as_id(name), float(distance), float(bearing)  # type: ignore[arg-type]
+            sighting = _well_typed(sighting)
         except UNUSABLE:
-            name, distance, bearing = None, math.nan, math.nan
+            sighting = Sighting(None, math.nan, math.nan)
+        name, distance, bearing = sighting[0], sighting[1], sighting[2]
+        if distance is None or bearing is None:
+            if distance is bearing:
+                self._counts["invalid_sighting"] += 1
+                return None
+            if not (name and self._takes_partial):
+                self._counts[
+                    "partial_sighting" if self._takes_partial else "unsupported_sighting"
+                ] += 1
+                return None
+            distance, bearing = 1.0 if distance is None else distance, bearing or 0.0
         corrected = distance * sensor.range_scale + sensor.range_offset
         if not (LONGEST_RANGE > distance > SHORTEST_RANGE < corrected and math.isfinite(bearing)):
             self._counts["invalid_sighting"] += 1
             return None
         landmark = self._landmarks.find(name) if name else None
-        if name and landmark is None and self._landmarks.is_shared(name):
-            name = None  # it could be any of several, as if it had no id
+        if (
+            name
+            and landmark is None
+            and self._landmarks.is_shared(name)
+            and None not in sighting[1:3]
+        ):
+            sighting = sighting._replace(id=None)  # it could be any of several
         elif name and landmark is None:
             self._counts["unknown_id"] += 1
             self._on_unknown_id(name, time)
             return None
-        return tuple.__new__(Sighting, (name, distance, bearing)), landmark
+        return sighting, landmark
+
+
+def _well_typed(sighting: AnySighting) -> AnySighting:
+    if not isinstance(sighting, DetailedSighting):
+        name, distance, bearing = sighting
+        return tuple.__new__(Sighting, (_as_id(name), float(distance), float(bearing)))
+    name, *numbers, kind, yaw = sighting
+    far, round_, facing = (None if each is None else float(each) for each in (*numbers, yaw))
+    facing = facing if facing is not None and math.isfinite(facing) else None
+    return DetailedSighting(_as_id(name), far, round_, _as_id(kind), facing)
 
 
 def _as_id(name: object) -> str | None:

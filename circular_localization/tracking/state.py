@@ -1,54 +1,71 @@
 """Everything that the localizer believes at one moment. Immutable, so it can be gone back to."""
 
 from collections.abc import Mapping
-from enum import Enum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from circular_localization.core.events import AnySighting
 from circular_localization.maths.se2 import Pose
-from circular_localization.tracking.outliers import Key, Record
-from circular_localization.tracking.search.constellation import Point, Reckoning
-from circular_localization.tracking.search.matching import Search
-
-TRUSTED_SUPPORT = 6  # sightings; a belief that rests on fewer gives way at once to a better one
-
-
-class Phase(Enum):
-    NOWHERE = "no belief"
-    ADRIFT = "a belief that is only carried along until the robot is found"
-    FINDING = "a belief of the coupled filter, still too wide to hand over"
-    SETTLED = "a belief of the selected filter"
+from circular_localization.models.motion import Reckoning
+from circular_localization.tracking.exposure import Exposure
+from circular_localization.tracking.learning.learner import Learned
+from circular_localization.tracking.learning.pace import Pace
+from circular_localization.tracking.learning.stretch import Stretch
+from circular_localization.tracking.records import Records
+from circular_localization.tracking.search.recovery import Recovery
+from circular_localization.tracking.weighing import Field
 
 
-class Contradiction(NamedTuple):
-    """A run of sightings that the belief cannot explain."""
+class Lessons(NamedTuple):
+    """What is kept back from learning, so that a fault which shows late can be unlearned."""
 
-    since: float
-    misses: int
-    position_variance: float  # what the estimate needs on top, if they are right
-    yaw_variance: float
-    lost: bool
+    sound: Learned  # a moment ago
+    newer: Learned
+    since: float = 0.0  # on the reckoning's clock
+    stretch: Stretch = Stretch()
 
 
-class Recovery(NamedTuple):
-    points: tuple[Point, ...] = ()
-    search: Search | None = None  # under way
-    next_search: float = -1e300  # s
-    attempts: int = 0
-    proposal: Pose | None = None  # the last search's winner, as the reckoning frame in the map
-    ambiguous: bool = False
-    contradiction: Contradiction | None = None
+class Repeat(NamedTuple):
+    """A sensor's last result, and when it first and last gave that."""
+
+    sightings: tuple[AnySighting, ...]
+    first: Reckoning
+    last: Reckoning
+
+
+class Course(NamedTuple):
+    """How it has gone since the pose was last given or found."""
+
+    is_adrift: bool = False  # the leader is only carried along until the robot is found
+    began: Reckoning = Reckoning()
+    checked: Reckoning = Reckoning()  # when a measurement last fitted
+    unmatched: int = 0  # sightings since then
+    surprises: int = 0  # scans in a row
+    trials: int = 0  # of other wirings
+    proof: tuple[float, float] = (0.0, 0.0)  # m and rad of sound tracking, with this wiring
+    slipped: float = 0.0  # s, of late
+    slip: tuple[float, Pose] | None = None  # a moment in this slip, and the reckoning's frame then
+    finds: int = 0  # how often the pose has been given, or found somewhere else
 
 
 class Track(NamedTuple):
-    phase: Phase = Phase.NOWHERE
-    records: Mapping[Key, Record] = {}
+    """What changes only with a measurement."""
+
+    lessons: Lessons
+    records: Records
+    course: Course = Course()
+    pace: Pace = Pace()
+    exposure: Exposure = Exposure()
     recovery: Recovery = Recovery()
-    support: int = 0  # how many sightings the belief rests on
-    stray_fixes: int = 0  # in a row
+    repeats: Mapping[str, Repeat] = {}
 
 
 class State(NamedTuple):
     time: float
-    belief: Any  # of the filter that the phase implies
+    field: Field
     reckoning: Reckoning
     track: Track
+
+    @property
+    def learned(self) -> Learned:
+        hypotheses = self.field.hypotheses
+        return hypotheses[0].learned if hypotheses else self.track.lessons.sound

@@ -1,226 +1,340 @@
 """How each input changes the state. It holds no state itself, so any step can be redone."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
 
 from circular_localization.core.estimate import Estimate
 from circular_localization.core.landmarks import LandmarkMap
-from circular_localization.core.outcomes import CheckedScan, Status, Verdict
-from circular_localization.core.settings import SensorSettings, Settings
+from circular_localization.core.outcomes import CheckedScan, Verdict
+from circular_localization.core.settings import Settings
 from circular_localization.filters import gaussian
-from circular_localization.filters.coupled.filter import CoupledFilter
-from circular_localization.filters.gaussian import widened
-from circular_localization.filters.protocol import Filter
-from circular_localization.filters.registry import make_filter
-from circular_localization.maths.von_mises import UNIFORM_VARIANCE
-from circular_localization.models.motion import MotionModel, Segment
+from circular_localization.models.motion import Reckoning, Segment
 from circular_localization.models.pose_fix import PoseFix
-from circular_localization.models.range_bearing import RangeBearing
-from circular_localization.models.sensor import SensorModel
-from circular_localization.tracking import association
-from circular_localization.tracking.outliers import GATE, Record, ScanUpdate, unmatched
-from circular_localization.tracking.search.constellation import Reckoning
-from circular_localization.tracking.search.recovery import Placement, Recoverer, Situation
-from circular_localization.tracking.state import TRUSTED_SUPPORT, Phase, State, Track
+from circular_localization.tracking import weighing
+from circular_localization.tracking.association import LIKELY, NEGLIGIBLE
+from circular_localization.tracking.contest import contest
+from circular_localization.tracking.exposure import Exposure
+from circular_localization.tracking.follower import Follower, Outlook, Use
+from circular_localization.tracking.hypothesis import CHANGED, SLIPPING, Hypothesis
+from circular_localization.tracking.judge import Judge
+from circular_localization.tracking.learning.learner import Learned
+from circular_localization.tracking.learning.stretch import Stretch
+from circular_localization.tracking.questions import Asker, Doubts
+from circular_localization.tracking.records import MOVED, Records
+from circular_localization.tracking.search.finder import Finder
+from circular_localization.tracking.search.recovery import Recovery
+from circular_localization.tracking.state import Course, Lessons, Repeat, State, Track
+from circular_localization.tracking.timing.odometry import OdometryLog
+from circular_localization.tracking.view import View
+from circular_localization.tracking.weighing import Field
 
 # An Estimate replaces the belief, and None gives it up.
 Input = CheckedScan | PoseFix | Estimate | None
 
-_SETTLED, _FINDING = Phase.SETTLED, Phase.FINDING  # a member of an Enum is slow to look up
-_HANDOVER_YAW_VARIANCE = 0.03  # rad²; narrow enough for any filter
-_NEARLY_RIGHT = (0.5**2, 0.2**2)  # m², rad²: a belief this far off is widened, not given up
+_UNLEARNING_TIME = 1.5  # s; a fault shows within this
+_SLIP_SPAN = 8.0  # s over which a slip is measured
+_SLIP_MEMORY = 60.0  # s
+_FIRST_FIND = (-3.0, 2.0)  # the odds of being lost after it, and the score that it is given
+_FREE_POSE = 6.0  # log-odds that a pose gains over chance merely by being fitted to its scan
+_FIX_EVIDENCE = 3.3  # the most that one fix says, since a receiver can be wrong for a while
 _FIX_GATE = 16.3  # χ² with 3 degrees of freedom, at 99.9%
-_STRAY_FIXES_TO_BELIEVE = 4
 
 
 class Tracker:
-    def __init__(self, landmarks: LandmarkMap, settings: Settings):
-        self._landmarks = landmarks
-        self._selected, self._finder = make_filter(settings), CoupledFilter()
-        self.motion = MotionModel.of(settings)
-        groups = {"": SensorSettings(), **settings.sensors}
-        self.sensors = {name: SensorModel.of(sensor) for name, sensor in groups.items()}
-        self._recoverer = Recoverer(landmarks)
-        self._floors = settings.position_floor**2, settings.yaw_floor**2
+    def __init__(self, landmarks: LandmarkMap, settings: Settings, odometry: OdometryLog):
+        self._landmarks, self._odometry = landmarks, odometry
+        self.follower = Follower(landmarks, settings, odometry)
+        self.finder = Finder(landmarks, self.follower)
+        self._asker = Asker(landmarks, self.finder.index.density.tolist())
 
-    def start(self, estimate: Estimate | None) -> State:
-        return self.apply(State(-math.inf, None, Reckoning(), Track()), estimate)[0]
+    def start(self, estimate: Estimate | None, learned: Learned) -> State:
+        track = Track(Lessons(learned, learned), Records(points=self._landmarks.points))
+        return self.apply(State(-math.inf, Field(), Reckoning(), track), estimate)[0]
 
-    def move(self, state: State, segments: Sequence[Segment], time: float) -> State:
-        _, belief, reckoning, track = state
-        steps = self.motion.steps(segments)
-        if belief is not None:
-            belief = self._filter(track).predict(belief, *steps)
-        return tuple.__new__(State, (time, belief, reckoning.after(steps), track))
+    def move(self, state: State, segments: list[Segment], time: float) -> State:
+        _, (hypotheses, lost), reckoning, track = state
+        if hypotheses:
+            leader, steps = self.follower.move(hypotheses[0], segments)
+            rivals = (
+                [self.follower.move(each, segments)[0] for each in hypotheses[1:]]
+                if len(hypotheses) > 1
+                else ()
+            )
+            hypotheses = (leader, *rivals)
+        else:
+            steps = track.lessons.sound.motion.steps(segments)
+        field = tuple.__new__(Field, (hypotheses, lost))
+        return tuple.__new__(State, (time, field, reckoning.after(steps), track))
 
     def apply(self, state: State, item: Input) -> tuple[State, tuple[Verdict, ...]]:
         if isinstance(item, CheckedScan):
             return self._see(state, item) if item.sightings else (state, ())
         if isinstance(item, PoseFix):
-            return self._fix(state, item), ()
+            return self._fix(self._paced(state), item), ()
         if item is not None:
-            return state._replace(
-                belief=self._selected.initial(item),
-                track=Track(Phase.SETTLED, support=TRUSTED_SUPPORT),
-            ), ()
-        estimate = self._own_estimate(state)
-        if estimate is None:
-            return state._replace(track=Track()), ()
-        return state._replace(belief=self._finder.initial(estimate), track=Track(Phase.ADRIFT)), ()
-
-    def estimate(self, state: State) -> Estimate | None:
-        """The filter's estimate, widened by what is known against it."""
-        estimate = self._own_estimate(state)
-        if estimate is None:
-            return None
-        contradiction = state.track.recovery.contradiction
-        if state.track.phase is Phase.ADRIFT:
-            return widened(estimate, self._recoverer.map_variance, UNIFORM_VARIANCE)
-        if contradiction and contradiction.lost:
-            estimate = widened(
-                estimate, contradiction.position_variance, contradiction.yaw_variance
-            )
-        return widened(estimate, *self._floors)
-
-    def status(self, state: State) -> Status:
-        phase, contradiction = state.track.phase, state.track.recovery.contradiction
-        if phase is _SETTLED:
-            return Status.LOST if contradiction and contradiction.lost else Status.TRACKING
-        return Status.WAITING if phase is Phase.NOWHERE else Status.SEARCHING
-
-    def phases(self, state: State) -> Sequence[tuple[float, float]]:
-        return self._filter(state.track).phases(state.belief)
-
-    def _filter(self, track: Track) -> Filter[Any]:
-        return self._selected if track.phase is _SETTLED else self._finder
-
-    def _own_estimate(self, state: State) -> Estimate | None:
-        return None if state.belief is None else self._filter(state.track).estimate(state.belief)
+            return self._begun(state, Field((self.follower.given(item, state.learned),))), ()
+        return self._adrift(state), ()
 
     def _see(self, state: State, scan: CheckedScan) -> tuple[State, tuple[Verdict, ...]]:
-        sensor, points, phase = self.sensors[scan.group], self._landmarks.points, state.track.phase
-        mount, seen, tagged = sensor.mounted(scan.mount), [], []
-        for index, named in enumerate(scan.named):
-            seen.append(sensor.measure(scan.sightings[index], mount, points[named or 0]))
-            if named is not None:
-                tagged.append((index, named))
-        if has_belief := phase is _SETTLED or phase is _FINDING:
-            state, verdicts, fit = self._follow(self._taken_back(state), scan, seen, tagged)
-            if fit and not state.track.recovery.points:
-                return self._handed_over(state), verdicts
-        else:
-            verdicts = tuple(map(unmatched, scan.sightings, seen))
-        track = state.track
-        estimate = self._own_estimate(state) if has_belief else None
-        recovery, placement = self._recoverer.step(
-            track.recovery,
-            Situation(scan, seen, verdicts, state.reckoning, estimate, track.support),
-        )
-        if placement is None and not has_belief:
-            # The ring about the latest tagged point, if there is one.
-            placement = [(p, p.named) for p in recovery.points if p.named is not None][-1:]
-        if placement:
-            state = self._placed(state, placement, scan.sensor, estimate)
-        else:
-            state = state._replace(track=track._replace(recovery=recovery))
-        return self._handed_over(state), verdicts
+        elapsed = state.reckoning.seconds - state.track.pace.reckoning.seconds
+        state, is_frozen = self._repeated(self._paced(state), scan)
+        if is_frozen:
+            return state, ()
+        time, field, reckoning, track = state
+        if not field.hypotheses or track.course.is_adrift:
+            view, doubts = self.follower.view(
+                self.follower.shown(state.learned, scan, track.pace), scan
+            )
+            verdicts = tuple(Verdict(sighting, None, False) for sighting in scan.sightings)
+            return self._search(state, view, doubts, verdicts, None), verdicts
 
-    def _follow(
+        judge = Judge(self.follower, self._asker, scan, track.records, track.pace)
+        hypotheses, accounts, course, news = contest(self.follower, judge, state, scan.sensor)
+        lost = field.lost_past - hypotheses[0].odds
+        is_alone = (
+            len(hypotheses) == 1
+            or max(each.odds for each in hypotheses[1:]) < hypotheses[0].odds + LIKELY
+        )
+        is_sound = lost < LIKELY and is_alone and hypotheses[0].story is not SLIPPING
+        account = judge.completed(accounts[0])
+        # What fits worse than chance must not move a belief that may yet prove right.
+        uses = judge.uses(account) if lost < 0.0 or account.score > 0.0 else []
+        verdicts, sights = judge.verdicts(account, uses)
+        records = track.records.after(scan, sights, news, lost)
+        learns = (
+            self.follower.learner.is_on
+            and is_sound
+            and not track.pace.at_rest
+            and all(
+                use.trust == 1.0 and records.of(scan, use.landmark).moved < 0.5 * MOVED
+                for use in uses
+            )
+        )
+        leader = self.follower.absorb(account.outlook, uses, elapsed if learns else None)
+        leader, lessons = self._taught(
+            leader,
+            account.outlook,
+            [use for use in uses if records.of(scan, use.landmark).moved < 0.5 * MOVED]
+            if self.follower.learner.is_on
+            else [],
+            state,
+            is_sound,
+        )
+        taken = [tuple.__new__(Hypothesis, (*leader[:-2], *hypotheses[0][-2:]))]
+        for rival, own in zip(hypotheses[1:], accounts[1:], strict=True):
+            moved = self.follower.absorb(
+                own.outlook, judge.uses(own), elapsed if rival.story is CHANGED else None
+            )
+            taken.append(moved._replace(past=rival.past, last=rival.last))
+        if len(taken) > 1 or field.lost_past > weighing.KIDNAP:
+            for index, (own, each) in enumerate(zip(accounts, taken, strict=True)):
+                after = self.follower.filter(each).mode(each.belief)
+                taken[index] = weighing.charged(each, own.outlook.mode, after)
+        field = weighing.rebased(taken, field.lost_past)
+        course = self._went(course, field, reckoning, verdicts, elapsed)
+        exposure = self._exposed(track.exposure, account.outlook, leader, uses)
+        track = tuple.__new__(Track, (lessons, records, course, track.pace, exposure, *track[-2:]))
+        state = tuple.__new__(State, (time, field, reckoning, track))
+        is_blind = not uses and any(question.stray == 0.0 for question in account.questions)
+        if field.lost > -NEGLIGIBLE or is_blind or not leader.is_settled:
+            outlook = account.outlook
+            return self._search(
+                state, outlook.view, outlook.doubts, verdicts, outlook.whole, is_blind
+            ), verdicts
+        if track.recovery.points and uses and field.lost_past == weighing.KIDNAP:
+            state = state._replace(track=track._replace(recovery=Recovery()))
+        return state, verdicts
+
+    def _went(
+        self,
+        course: Course,
+        field: Field,
+        now: Reckoning,
+        verdicts: tuple[Verdict, ...],
+        elapsed: float,
+    ) -> Course:
+        is_adrift, began, checked, unmatched, surprises, trials, proof, slipped, frame, finds = (
+            course
+        )
+        if True in [verdict.accepted for verdict in verdicts] and field.lost < 0.0:
+            if len(field.hypotheses) == 1 and not surprises and now.seconds - checked.seconds < 1.0:
+                proof = (
+                    proof[0] + now.distance - checked.distance,
+                    proof[1] + now.turning - checked.turning,
+                )
+            checked, unmatched = now, 0
+        else:
+            unmatched += len(verdicts)
+        leader = field.hypotheses[0]
+        if leader.story is SLIPPING:
+            slipped += min(elapsed, 1.0)
+            pose = self.follower.filter(leader).estimate(leader.belief).pose
+            if frame is None or now.seconds - frame[0] > _SLIP_SPAN:
+                frame = now.seconds, pose.compose(now.pose.inverse())
+        else:
+            slipped, frame = slipped * _SLIP_MEMORY / (_SLIP_MEMORY + elapsed), None
+        return tuple.__new__(
+            Course,
+            (is_adrift, began, checked, unmatched, surprises, trials, proof, slipped, frame, finds),
+        )
+
+    def _taught(
+        self, leader: Hypothesis, outlook: Outlook, uses: list[Use], state: State, is_sound: bool
+    ) -> tuple[Hypothesis, Lessons]:
+        """A sensor's noise is learned in any case, and the motion's from sound stretches alone."""
+        now, learner, track = state.reckoning, self.follower.learner, state.track
+        if not learner.is_on:
+            return leader, track.lessons
+        sound, newer, since, stretch = track.lessons
+        if leader.story is SLIPPING or state.field.lost > 0.0:
+            newer, since = sound, now.seconds
+        elif is_sound and now.seconds - since > _UNLEARNING_TIME:
+            sound, newer, since = newer, leader.learned, now.seconds
+        if not is_sound and track.course.slipped < weighing.LONGEST_SLIP:
+            stretch = stretch._replace(has_slipped=True)
+        if state.field.lost > 0.0:
+            stretch = Stretch(stretch.serial)
+        if (
+            uses
+            and leader.sway is not None
+            and not track.pace.at_rest
+            and stretch.wants(outlook.view.scan.group, now)
+        ):
+            pose = self.follower.selected.mode(leader.belief).pose
+            stretch = stretch.with_scan(now, pose, outlook.view, [use[:2] for use in uses])
+            if stretch.is_full:
+                learned = stretch.taught(learner, leader.learned)
+                sound, newer = (learner.with_noise(each, learned.noise) for each in (sound, newer))
+                leader, stretch = leader._replace(learned=learned), Stretch(stretch.serial + 1)
+        return leader, Lessons(sound, newer, since, stretch)
+
+    def _exposed(
+        self, exposure: Exposure, outlook: Outlook, leader: Hypothesis, uses: list[Use]
+    ) -> Exposure:
+        if not (uses and leader.is_settled and outlook.hypothesis.is_settled):
+            return exposure
+        after = self.follower.selected.mode(leader.belief)
+        exposure = exposure.after(outlook.mode, after, [use[1] for use in uses])
+        if not self._landmarks.widest_sigma:
+            return exposure
+        seen = [outlook.view.measure(use.sighting, use.landmark) for use in uses]
+        sigmas = [float(self._landmarks.sigmas[use.landmark]) for use in uses]
+        variances = [sigma**2 + outlook.view.sensor.range_sigma**2 for sigma in sigmas]
+        return exposure.on_a_map(sigmas, variances, sum(each.range for each in seen) / len(seen))
+
+    def _search(
         self,
         state: State,
-        scan: CheckedScan,
-        seen: list[RangeBearing],
-        tagged: list[association.Pair],
-    ) -> tuple[State, tuple[Verdict, ...], bool]:
-        """The last is whether every sighting fitted."""
-        time, belief, reckoning, (phase, records, recovery, support, stray_fixes) = state
-        filter_, sensor = self._filter(state.track), self.sensors[scan.group]
-        parked = reckoning.at_rest > sensor.correlation_time
-        update = ScanUpdate(filter_, belief, records, scan, sensor, parked)
-        if len(tagged) > 1:
-            tagged = association.consistent_first(
-                self._landmarks, filter_.estimate(belief), seen, tagged
-            )
-        for index, landmark in tagged:
-            update.offer(index, landmark, seen[index])
-        if len(tagged) < len(seen):
-            untagged = {i: each for i, each in enumerate(seen) if scan.named[i] is None}
-            estimate = filter_.estimate(update.belief)
-            for index, landmark in association.pair(
-                self._landmarks, estimate, untagged, update.accepted
-            ):
-                update.offer(index, landmark, seen[index].of(self._landmarks.points[landmark]))
-        update.finish(lean_on_outliers=phase is _SETTLED)
-        verdicts, accepted = update.verdicts, update.count
-        if accepted < len(seen):
-            rest = map(unmatched, scan.sightings, seen)
-            verdicts = [verdict or other for verdict, other in zip(verdicts, rest, strict=True)]
-        track = phase, update.records, recovery, support + accepted, 0 if accepted else stray_fixes
-        state = tuple.__new__(State, (time, update.belief, reckoning, tuple.__new__(Track, track)))
-        return state, tuple(verdicts), accepted == len(seen)
-
-    def _placed(
-        self, state: State, placement: Placement, sensor: str, old: Estimate | None
+        view: View,
+        doubts: Doubts,
+        verdicts: tuple[Verdict, ...],
+        expected: Estimate | None,
+        is_blind: bool = False,
     ) -> State:
-        """A new belief: the ring about the first landmark, narrowed by each of the others."""
-        points = self._landmarks.points
-        seen = [point.measured(points[landmark], state.reckoning) for point, landmark in placement]
-        belief = self._finder.anywhere(seen[0].landmark, 10.0 * (seen[0].range + 1.0))
-        if old is not None and state.track.support >= TRUSTED_SUPPORT:
-            # Landmarks that stand close together say less than a belief that is nearly right.
-            near = self._finder.initial(widened(old, *_NEARLY_RIGHT))
-            if all(self._finder.assess(near, m).distance_squared < 0.5 * GATE for m in seen):
-                belief = near
-        for measurement in seen:
-            belief = self._finder.update(belief, measurement)
-        records = {
-            (sensor, landmark): Record(point.time, point.time) for point, landmark in placement
-        }
-        return state._replace(
-            belief=belief,
-            track=Track(Phase.FINDING, records, support=sum(point.seen for point, _ in placement)),
+        _, field, now, track = state
+        accepted = [verdict.accepted or verdict.suspect for verdict in verdicts]
+        leader = field.hypotheses[0] if expected else None
+        if leader and not leader.is_settled:
+            accepted = [
+                fits and named is not None
+                for fits, named in zip(accepted, view.scan.named, strict=True)
+            ]
+            accepted = accepted if all(accepted) else [False] * len(accepted)
+        recovery, placement = self.finder.search(
+            track.recovery, view, doubts, accepted, now, expected
         )
-
-    def _handed_over(self, state: State) -> State:
-        if state.track.phase is not _FINDING:
-            return state
-        estimate = widened(self._finder.estimate(state.belief), 0.0, 0.0)
-        if estimate.covariance.var_yaw > _HANDOVER_YAW_VARIANCE:
-            return state
-        belief = self._selected.adopt(state.belief, estimate)
-        return state._replace(belief=belief, track=state.track._replace(phase=Phase.SETTLED))
-
-    def _taken_back(self, state: State) -> State:
-        """The paper's filters learn next to nothing once their position is wide, and any
-        sighting fits it, so after a long blind stretch they would stay lost and never know."""
-        if self._selected.widest_position == math.inf or state.track.phase is not _SETTLED:
-            return state
-        estimate = self._selected.estimate(state.belief)
-        if estimate.covariance.var_x + estimate.covariance.var_y < self._selected.widest_position:
-            return state
-        track = state.track._replace(phase=Phase.FINDING, support=0)
-        return state._replace(belief=self._finder.initial(estimate), track=track)
+        state = state._replace(track=track._replace(recovery=recovery))
+        if leader is None:
+            placement = placement or self.finder.ring(recovery)
+        if placement is None:
+            is_hopeless = leader and recovery.ambiguous and field.lost > 0.0
+            return self._adrift(state, recovery) if is_hopeless else state
+        sound, sensor = track.lessons.sound, view.scan.sensor
+        found = [(self.finder.placed(placement, now, leader, sound, sensor), 0.0)]
+        if twin := self.finder.twin(placement):
+            found.append((self.finder.placed(twin, now, leader, sound, sensor), LIKELY - 0.5))
+        if (
+            leader is None
+            or expected is None
+            or not leader.is_settled
+            or (is_blind and self.finder.is_within(found[0][0], expected))
+        ):
+            lost, score = _FIRST_FIND
+            hypotheses = tuple(each._replace(past=past, last=score) for each, past in found)
+            return self._begun(
+                state,
+                Field(hypotheses, lost),
+                recovery if len(placement.pairs) == 1 else Recovery(),
+            )
+        past, score = field.lost_past - _FREE_POSE, placement.score + _FREE_POSE
+        born = [each._replace(past=past + prior, last=score) for each, prior in found]
+        hypotheses = (*field.hypotheses[: weighing.MOST_HYPOTHESES - len(born)], *born)
+        return state._replace(field=field._replace(hypotheses=hypotheses))
 
     def _fix(self, state: State, fix: PoseFix) -> State:
-        estimate = self._own_estimate(state)
-        if estimate is None or state.track.phase is Phase.ADRIFT:
-            if not {0, 1} <= fix.measured.keys():
-                return state
-            centre = complex(fix.measured[0][0], fix.measured[1][0])
-            belief = self._finder.fix(self._finder.anywhere(centre, 1e3), fix)
-            return self._handed_over(state._replace(belief=belief, track=Track(Phase.FINDING)))
-        filter_, belief = self._filter(state.track), state.belief
-        fit = gaussian.assess(estimate, fix)
-        excess = fit.distance_squared / _FIX_GATE
-        strays = state.track.stray_fixes + 1 if excess > 1.0 else 0
-        if strays >= _STRAY_FIXES_TO_BELIEVE:  # and no landmark spoke for the belief meanwhile
-            misses = {axis: row[0] ** 2 for axis, row in zip(fix.measured, fit.rows, strict=True)}
-            yaw = misses.pop(2, 0.0)
-            belief, strays = filter_.initial(widened(estimate, sum(misses.values()), yaw)), 0
-        elif strays:  # counts as if it lay on the gate
-            times = [excess + (excess - 1.0) * fit.predicted_share(i) for i in range(len(fit.rows))]
-            pairs = zip(fix.measured.items(), times, strict=True)
-            fix = PoseFix({axis: (value, noise * n) for (axis, (value, noise)), n in pairs})
-        track = state.track._replace(stray_fixes=strays)
-        return self._handed_over(state._replace(belief=filter_.fix(belief, fix), track=track))
+        time, field, now, track = state
+        if not field.hypotheses or track.course.is_adrift:
+            found = self.finder.fixed(fix, state.learned)
+            return self._begun(state, Field((found,))) if found else state
+        hypotheses, fits = [], []
+        for hypothesis in field.hypotheses:
+            hypothesis, estimate = self.follower.before_fix(hypothesis, time, track.pace)
+            fit = gaussian.assess(estimate, fix)
+            fits.append(fit.distance_squared <= _FIX_GATE)
+            if fits[-1]:
+                learns = (
+                    len(field.hypotheses) == 1 and field.lost < LIKELY and not track.pace.at_rest
+                )
+                hypothesis = self.follower.absorb_fix(
+                    hypothesis, fix, estimate.pose, 0.0 if learns else None
+                )
+            evidence = max(
+                min(0.5 * (_FIX_GATE - fit.distance_squared), _FIX_EVIDENCE), -_FIX_EVIDENCE
+            )
+            hypotheses.append(hypothesis._replace(past=hypothesis.past + evidence))
+        if not any(fits) and (found := self.finder.fixed(fix, track.lessons.sound)):
+            hypotheses.append(found._replace(past=field.lost_past, wiring=hypotheses[0].wiring))
+        kept = weighing.ranked(self.follower, hypotheses, len(field.hypotheses))
+        course = track.course._replace(finds=track.course.finds + (kept[0] > 0))
+        if fits[kept[0]]:
+            course = course._replace(checked=now, unmatched=0)
+        field = weighing.rebased([hypotheses[index] for index in kept], field.lost_past)
+        return State(time, field, now, track._replace(course=course))
+
+    def _paced(self, state: State) -> State:
+        time, field, now, track = state
+        lag = max(state.learned.lag, 0.0)
+        pace = track.pace.after(
+            now, self._odometry.jitter_at(time), self._odometry.moment(time - lag)[0]
+        )
+        return tuple.__new__(
+            State, (time, field, now, tuple.__new__(Track, (*track[:3], pace, *track[4:])))
+        )
+
+    def _repeated(self, state: State, scan: CheckedScan) -> tuple[State, bool]:
+        """And whether it is frozen: a live sensor gives other numbers from another place."""
+        time, field, now, track = state
+        before = track.repeats.get(scan.group)
+        is_same = before is not None and before.sightings == scan.sightings
+        first = before.first if before and is_same else now
+        repeats = {**track.repeats, scan.group: tuple.__new__(Repeat, (scan.sightings, first, now))}
+        state = tuple.__new__(
+            State, (time, field, now, tuple.__new__(Track, (*track[:-1], repeats)))
+        )
+        return state, is_same and track.pace.at_rest < now.seconds - first.seconds - 1e-6
+
+    def _begun(self, state: State, field: Field, recovery: Recovery | None = None) -> State:
+        """With a new belief, which nothing has yet borne out."""
+        now, (lessons, records, course, pace, _, _, repeats) = state.reckoning, state.track
+        course = Course(False, now, now, finds=course.finds + 1)
+        lessons, records = lessons._replace(stretch=Stretch()), records._replace(witnesses=())
+        return State(
+            state.time,
+            field,
+            now,
+            Track(lessons, records, course, pace, Exposure(), recovery or Recovery(), repeats),
+        )
+
+    def _adrift(self, state: State, recovery: Recovery | None = None) -> State:
+        state = self._begun(state, Field(state.field.hypotheses[:1]), recovery)
+        course = state.track.course._replace(is_adrift=True)
+        return state._replace(track=state.track._replace(course=course))

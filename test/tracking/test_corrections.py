@@ -57,7 +57,10 @@ def scores(tour, told, seed=1):
         zip(("initial_pose.x", "initial_pose.y", "initial_pose.yaw"), truth[0], strict=True)
     )
     start |= {"initial_pose.position_sigma": 0.01, "initial_pose.yaw_sigma": 0.01}
-    localizer = Localizer(HALL, Settings().updated({**told, **start, "set_initial_pose": True}))
+    localizer = Localizer(
+        HALL,
+        Settings().updated({**told, **start, "set_initial_pose": True, "learning.enabled": False}),
+    )
     fed_rows = follow(localizer, recording.events())
     pairs = [(row.estimate, truth[round(100 * row.time)]) for row in fed_rows]
     squares, anees = np.mean([(miss(*pair) ** 2, nees(*pair) / 3) for pair in pairs], axis=0)
@@ -88,7 +91,7 @@ def test_the_defaults_correct_nothing():
     neutral |= {"position_floor": 0.0, "yaw_floor": 0.0}
     assert Settings().updated(neutral) == Settings()
     scene, outcomes = Scene(velocity=(0.5, 0.1, 0.2)), []
-    localizer = scene.localizer()
+    localizer = scene.localizer({"learning.enabled": False})
     localizer.on_scan = outcomes.append
     fed(localizer, scene.events(0, 0.1)).estimate_at(0.1)
     assert localizer.velocity_at(0.0) == scene.velocity

@@ -24,7 +24,7 @@ from circular_localization.maths.se2 import Pose, chord
 from circular_localization.models.motion import MotionModel, arc
 from circular_localization.models.range_bearing import observe
 from circular_localization.models.sensor import SensorModel, correct
-from circular_localization.tracking.outliers import GATE
+from circular_localization.tracking.association import GATE
 
 SLOTS = 12  # landmarks whose lasting errors are followed at once
 _START_VARIANCE = 0.3**2  # m² and rad², about the pose where a stretch of tracking begins

@@ -7,7 +7,6 @@ from circular_localization.filters import gaussian
 from circular_localization.filters.coupled import pivot, quadrature
 from circular_localization.filters.coupled.pivot import PivotBelief
 from circular_localization.filters.protocol import Filter
-from circular_localization.maths import kalman
 from circular_localization.models.measurement import Measurement
 from circular_localization.models.pose_fix import PoseFix
 
@@ -20,10 +19,14 @@ class CoupledFilter(Filter[PivotBelief]):
     initial = staticmethod(pivot.from_estimate)
     predict = staticmethod(pivot.predict)
     estimate = staticmethod(pivot.moments)
+    mode = staticmethod(pivot.about_mode)
 
     def anywhere(self, centre: complex, radius: float) -> PivotBelief:
         """A uniform heading, and a position whose σ on each axis is `radius`."""
         return PivotBelief(centre, 0j, 0j, 0j, 2.0 * radius * radius, 0j, 0j)
+
+    def as_coupled(self, belief: PivotBelief) -> PivotBelief:
+        return belief
 
     def adopt(self, found: PivotBelief, estimate: Estimate) -> PivotBelief:
         return found
@@ -34,9 +37,7 @@ class CoupledFilter(Filter[PivotBelief]):
         if _is_narrow(mode, measurement):
             return linear
         _, log_likelihood, distance_squared = quadrature.update(belief, measurement)
-        return linear._replace(
-            distance_squared=distance_squared, log_likelihood=log_likelihood, is_linear=False
-        )
+        return linear._replace(distance_squared=distance_squared, log_likelihood=log_likelihood)
 
     def update(
         self,
@@ -49,18 +50,6 @@ class CoupledFilter(Filter[PivotBelief]):
         if _is_narrow(mode, measurement):
             return pivot.updated(mode.pose, gaussian.update(mode, measurement, repetition, trust))
         return quadrature.update(belief, measurement, repetition, trust).belief
-
-    def accept(
-        self,
-        belief: PivotBelief,
-        measurement: Measurement,
-        fit: gaussian.Assessment,
-        repetition: Sequence[float],
-    ) -> PivotBelief:
-        if fit.is_linear:
-            pose, covariance = fit.gaussian
-            return pivot.updated(pose, kalman.update(covariance, fit.rows, repetition))
-        return quadrature.update(belief, measurement, repetition).belief
 
     def fix(self, belief: PivotBelief, fix: PoseFix) -> PivotBelief:
         mode = pivot.about_mode(belief)

@@ -21,7 +21,7 @@ _NODES = (np.arange(128) - 63.5) / 128  # midpoints, as shares of the span
 _SPLIT = (np.arange(8) - 3.5) / 8
 _SPAN = 16.0  # standard deviations of the prior
 _HEAVIEST_SHARE = 0.3  # above this one node hides the peak's shape, so zoom in
-_MOST_ZOOMS = 5
+_MOST_ZOOMS = 7
 _MOST_SPLIT = 32
 
 
@@ -68,7 +68,11 @@ def update(
         total = weights.sum()
         if weights.max() <= _HEAVIEST_SHARE * total or zoom == _MOST_ZOOMS:
             break
-        angles, widths = _zoom(angles, widths, density - peak)
+        if span < TAU and density.argmax() in (0, len(angles) - 1):  # the peak lies further out
+            span = min(4.0 * span, TAU)
+            angles, widths = _NODES * span, np.full(len(_NODES), span / len(_NODES))
+        else:
+            angles, widths = _zoom(angles, widths, density - peak)
     return Posterior(
         _fit(u, position, nodes.covariance, weights / total),
         float(peak + math.log(total / (TAU * i0e(kappa)))),

@@ -25,7 +25,7 @@ class GridBelief(NamedTuple):
 
 
 class GridFilter(Filter[GridBelief]):
-    widest_position = decoupled.WIDEST_POSITION
+    is_general, widest_position = False, decoupled.WIDEST_POSITION
 
     def __init__(self, lattice: Lattice):
         self._lattice = lattice

@@ -22,7 +22,7 @@ class MixtureBelief(NamedTuple):
 
 
 class MixtureFilter(Filter[MixtureBelief]):
-    widest_position = decoupled.WIDEST_POSITION
+    is_general, widest_position = False, decoupled.WIDEST_POSITION
 
     def initial(self, start: Estimate) -> MixtureBelief:
         pose, covariance = start

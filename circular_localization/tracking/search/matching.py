@@ -15,12 +15,15 @@ import numpy as np
 from circular_localization.core.estimate import ComplexArray, Estimate, FloatArray
 from circular_localization.maths.angles import TAU, wrap
 from circular_localization.maths.se2 import Pose
-from circular_localization.tracking.search.constellation import Point, Reckoning
+from circular_localization.models.motion import Reckoning
+from circular_localization.tracking.search.constellation import Point
 from circular_localization.tracking.search.pairs import IndexArray, PairIndex
 
 MOST_CANDIDATES = 32  # distinct poses kept
+DECISIVE = 9.0  # log-odds that no chance fit of clutter reaches
 _MOST_POINTS = 16
 _MOST_SEEDS, _MOST_TAGGED_SEEDS = 4, 10
+_DEAREST_SEED = 6.0  # times the cheapest
 _FIRST_JUDGES = 5  # points that weed out most poses cheaply
 _CHUNK = 300  # poses tried at once
 _CHUNK_OVERHEAD = 600  # its fixed cost, counted in look-ups
@@ -70,12 +73,28 @@ def begin(
         separation = abs(a.position - b.position)
         if None not in ids:
             if len(ids) == 2:
-                tagged.append((-min(a.hits, b.hits), -separation, i, j))
+                tagged.append((-min(a.seen, b.seen), -separation, i, j))
         elif 9.0 * (a.variance(now) + b.variance(now)) < separation**2 < index.reach**2:
-            untagged.append((len(ids) == 1, i + j, i, j))
+            # So many pairs of landmarks are as far apart, within the slack.
+            cost = separation * math.sqrt(a.variance(now) + b.variance(now))
+            untagged.append((len(ids) == 1, i + j, i, j, cost))
     seeds = [(i, j) for _, _, i, j in sorted(tagged)[:_MOST_TAGGED_SEEDS]]
-    seeds += _spread_out([(i, j) for _, _, i, j in sorted(untagged)], attempt)
+    most = _DEAREST_SEED * min((pair[-1] for pair in untagged), default=0.0)
+    if expected or tagged or promise(index, chosen, now) > 0.0:
+        seeds += _spread_out(
+            [(i, j) for _, _, i, j, cost in sorted(untagged) if cost <= most], attempt
+        )
     return Search(tuple(chosen), now, expected, tuple(seeds))
+
+
+def promise(index: PairIndex, points: Sequence[Point], now: Reckoning) -> float:
+    """Roughly the score that the true pose would have, with no belief to go by."""
+    if any(point.named is not None for point in points):
+        return math.inf
+    gains = sorted(
+        (-math.log(TAU * p.variance(now) * index.usual_density) - 1.0 for p in points), reverse=True
+    )
+    return sum(gain for gain in gains[:_MOST_POINTS] if gain > 0.0) - math.log(TAU * index.area)
 
 
 def _spread_out(pairs: list[tuple[int, int]], attempt: int) -> list[tuple[int, int]]:
@@ -105,7 +124,11 @@ def advance(index: PairIndex, search: Search, budget: int) -> Search:
             found += matcher.try_poses(seeds[0], firsts[chunk], seconds[chunk])
         tried += _CHUNK
         if tried >= len(firsts):
-            seeds, tried = seeds[1:], 0
+            # Every pose that fits as well as one that was found has been tried with this seed.
+            is_over = not matcher.is_tagged(*seeds[0]) and any(
+                each.score > DECISIVE for each in found
+            )
+            seeds, tried = () if is_over else seeds[1:], 0
     return search._replace(seeds=seeds, tried=tried, candidates=tuple(_distinct(found)))
 
 

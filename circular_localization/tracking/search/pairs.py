@@ -30,6 +30,7 @@ class PairIndex:
         local = min(neighbours, _FEWEST_NEIGHBOURS)
         crowding = max(local - 1, 0) / (math.pi * np.maximum(distances[:, local], 0.01) ** 2)
         self.density = np.maximum(crowding, count / self.area)  # landmarks per m², at each
+        self.usual_density = float(np.median(self.density))
         firsts = np.repeat(np.arange(count, dtype=np.int32), neighbours + 1)
         order = np.argsort(distances.ravel(), kind="stable")
         order = order[distances.ravel()[order] > 0.0]

@@ -14,6 +14,7 @@ from circular_localization.tracking.tracker import Input, Tracker
 # Time, kind, sensor and serial number: the order does not depend on the order of arrival.
 _Key = tuple[float, int, str, int]
 _BEFORE_ALL, _POSE, _SCAN, _LAST, _AFTER_ALL = range(5)
+_LONGEST_LAG = 2.0  # s by which a learned delay can look back
 _FADING = 0.9  # of the lateness, with each odometry message
 
 
@@ -101,7 +102,7 @@ class History:
         del self._checkpoint_keys[:count], self._checkpoints[:count]
         count = bisect_right(self._keys, self._checkpoint_keys[0])
         del self._keys[:count], self._entries[:count]
-        self._odometry.forget_before(self._checkpoints[0].time)
+        self._odometry.forget_before(self._checkpoints[0].time - _LONGEST_LAG)
 
     def _catch_up(self, time: float) -> State:
         state, keys = self._checkpoints[-1], self._keys

@@ -23,6 +23,9 @@ class OdometryLog:
     def __init__(self, settings: Settings, counts: Counter[str]):
         self._settings, self._counts = settings.odometry, counts
         self._settle = Increments(settings.odometry, counts).settle
+        self.clear()
+
+    def clear(self) -> None:
         self._gyro = GyroLog()
         self._times: list[float] = []
         self.samples: list[Sample] = []

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from support.geometry import view
 
-from circular_localization.core.outcomes import CheckedScan
 from circular_localization.maths.se2 import Pose
+from circular_localization.models.motion import Reckoning
 from circular_localization.models.range_bearing import RangeBearing
 from circular_localization.simulation.tours import scattered_landmarks
 from circular_localization.tracking.search import constellation, matching
-from circular_localization.tracking.search.constellation import Reckoning
+from circular_localization.tracking.search.constellation import Point
 from circular_localization.tracking.search.pairs import PairIndex
 
 POSE = Pose(7.0, -4.0, 2.0)
@@ -21,8 +21,8 @@ def gathered(landmarks, count):
     """The constellation of one exact scan of the nearest landmarks, without their ids."""
     seen = sorted(np.transpose(view(POSE, np.array(landmarks.points))).tolist())[:count]
     measured = [RangeBearing(0j, *row, 1e-3, 1e-4) for row in seen]
-    scan = CheckedScan(0.0, "main", "main", Pose(), (), (None,) * count)
-    return constellation.gather((), scan, measured, [False] * count, Reckoning(), 10.0)
+    points = [Point(each.point, None, each, Reckoning(), 0.0, False, 1) for each in measured]
+    return constellation.gather((), points, 10.0)
 
 
 def searched(landmarks, budget):

@@ -1,0 +1,150 @@
+"""Puts the tracker's faults into words, and remembers them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from circular_localization.core.outcomes import Fault, Finding, Level
+from circular_localization.diagnostics.map_fit import MOST_LISTED, listed
+
+_MOST_REMEMBERED = 256
+_LONGEST_PAUSE = 1.0  # s between two reports of a fault that goes on
+_LASTING = {"moved_landmark": 2.0, "wiring": 1.0}  # s; over a whole run, less is not worth naming
+_PASSING = ("blind", "frozen_sensor", "wiring")  # these are told only while they last
+
+_MOUNT = "Correct the sensor's frame in TF, or turn sensors.{0}.mount.yaw by {1}."
+_TURN = "The odometry turns the wrong way: a left turn must be positive. "
+_SPEED = "The odometry drives backwards when the robot drives forwards. "
+_REVERSED = {
+    "turn_reversed": _TURN
+    + "Exchange the left and right wheels in the base's driver; or, if a gyro gives the turn, "
+    "correct its frame in TF.",
+    "speed_reversed": _SPEED
+    + "Reverse the speed in the base's driver; or, if the sensor really faces backwards, correct "
+    "its mount.",
+    "both_reversed": _SPEED
+    + "Its turns are reversed too. Reverse both wheels' encoders in the base's driver.",
+}
+_TURNED = {
+    "faces_left": ("left", "1.571"),
+    "faces_right": ("right", "-1.571"),
+    "faces_back": ("back", "3.142"),
+}
+
+
+@dataclass(slots=True)
+class _Memory:
+    fault: Fault  # the latest, or the largest of a slip
+    last: float
+    seconds: float = 0.0
+
+
+class Faults:
+    def __init__(self) -> None:
+        self._memories: dict[tuple[str, str, str], _Memory] = {}
+
+    def take(self, time: float, faults: Sequence[Fault]) -> None:
+        for fault in faults:
+            key = fault.kind, fault.subject, fault.name
+            if key not in self._memories and len(self._memories) >= _MOST_REMEMBERED:
+                del self._memories[min(self._memories, key=lambda old: self._memories[old].last)]
+            memory = self._memories.setdefault(key, _Memory(fault, time))
+            memory.seconds += min(max(time - memory.last, 0.0), _LONGEST_PAUSE)
+            if fault.kind == "moved_landmark" or fault.amounts >= memory.fault.amounts:
+                memory.fault = fault
+            memory.last = time
+
+    def findings(self, present: Sequence[Fault], since: float) -> list[Finding]:
+        """Of the moment; or, if `since` is −∞, of the whole run."""
+        if since == -math.inf:
+            faults = [
+                m.fault
+                for m in self._memories.values()
+                if m.seconds >= _LASTING.get(m.fault.kind, 0.0) or m.fault in present
+            ]
+        else:
+            faults = [fault for fault in present if fault.kind in _PASSING]
+            faults += [
+                m.fault
+                for m in self._memories.values()
+                if m.last >= since and m.fault.kind not in _PASSING
+            ]
+        # A wrong wiring looks like everything else until it is found, and a frozen sensor is blind.
+        kinds = {fault.kind for fault in faults}
+        hidden = {"ambiguous"} | ({"wheel_slip", "moved_landmark"} if "wiring" in kinds else set())
+        hidden |= {"blind"} if "frozen_sensor" in kinds else set()
+        moved = [fault for fault in faults if fault.kind == "moved_landmark"][MOST_LISTED:]
+        return [
+            _finding(fault) for fault in faults if fault.kind not in hidden and fault not in moved
+        ]
+
+
+def _finding(fault: Fault) -> Finding:
+    kind, subject, amounts, name = fault
+    if kind == "wiring":
+        return _miswired(name, subject)
+    if kind == "frozen_sensor":
+        message = (
+            f"Sensor {listed([subject])} has given the very same result for {amounts[0]:.0f} s "
+            "while the robot moved, so it is not used. Restart the detector, and check that its "
+            "camera or lidar still delivers."
+        )
+        return Finding(Level.ERROR, "frozen_sensor", message)
+    if kind == "wheel_slip" and not amounts[2]:
+        message = (
+            "The robot turns, but the odometry's turn rate is always zero. Have the base's driver "
+            "fill it in, or set imu_topic to take the turn from a gyro."
+        )
+        return Finding(Level.ERROR, "no_turn_rate", message)
+    if kind == "wheel_slip":
+        message = (
+            f"The landmarks showed the robot {amounts[0]:.1f} m and {amounts[1]:.1f} rad from "
+            "where its odometry had it go, and the pose followed the landmarks. The wheels "
+            "slipped, or the robot was stuck or pushed. If not, check that the odometry is live, "
+            "and in m/s and rad/s."
+        )
+        return Finding(Level.WARN, "wheel_slip", message)
+    if kind == "blind":
+        seconds, unmatched = amounts
+        cause = "Put up landmarks along this stretch, or check that the sensor can see them."
+        if unmatched > seconds:
+            cause = (
+                f"None of the {unmatched:,.0f} things seen meanwhile is on the map. Check that the "
+                "map covers this place, and what the detector reports."
+            )
+        message = (
+            f"No landmark was matched for {seconds:.0f} s, so the pose rests on the odometry "
+            f"alone. {cause}"
+        )
+        return Finding(Level.WARN, "blind", message)
+    distance, x, y = amounts
+    message = (
+        f"Landmark {listed([subject])} seems to have moved by {distance:.2f} m, to ({x:.2f}, "
+        f"{y:.2f}), and is set aside. Measure it again and correct the map."
+    )
+    return Finding(Level.WARN, "moved_landmark", message)
+
+
+def _miswired(name: str, sensor: str) -> Finding:
+    carrying_on, who = " Until then it is corrected here.", f"ensor {listed([sensor])}"
+    if name in _REVERSED:
+        return Finding(Level.ERROR, "reversed_odometry", _REVERSED[name] + carrying_on)
+    if name == "mirrored":
+        message = (
+            f"The bearings of s{who} run clockwise, as from a lidar that hangs upside down. Give "
+            f"its frame a roll of π in TF, or set sensors.{sensor}.mount.roll to 3.142; in a "
+            "table, negate the bearings."
+        )
+        return Finding(Level.ERROR, "mirrored_sensor", message + carrying_on)
+    if name.endswith("degrees"):
+        what = f"The bearings of s{who} are" if sensor else "The odometry's turn rate is"
+        return Finding(
+            Level.ERROR,
+            "wrong_unit",
+            f"{what} in degrees. Convert to radians at the source.{carrying_on}",
+        )
+    message = f"S{who} has its x and y exchanged. Correct the detector, or the frame that it names."
+    if name in _TURNED:
+        side, angle = _TURNED[name]
+        message = f"S{who} faces {side} of where its mount says. " + _MOUNT.format(sensor, angle)
+    return Finding(Level.ERROR, "wrong_axes", message + carrying_on)

@@ -1,0 +1,83 @@
+"""Lets the hypotheses compete for one scan."""
+
+from typing import NamedTuple
+
+from circular_localization.models.wiring import OF_A_SENSOR, OF_THE_ODOMETRY
+from circular_localization.tracking import weighing
+from circular_localization.tracking.follower import Follower
+from circular_localization.tracking.hypothesis import SLIPPING, Hypothesis
+from circular_localization.tracking.judge import Account, Judge
+from circular_localization.tracking.records import News
+from circular_localization.tracking.state import Course, State
+from circular_localization.tracking.weighing import Trouble
+
+_PROOF = 1.5  # m or rad
+_LASTING_TROUBLE = 30  # scans
+_WIRINGS_AT_ONCE = 3
+
+
+class Result(NamedTuple):
+    """Of the hypotheses that go on, the leader first."""
+
+    hypotheses: list[Hypothesis]  # with their new odds
+    accounts: list[Account]
+    course: Course
+    news: list[News]
+
+
+def contest(follower: Follower, judge: Judge, state: State, sensor: str) -> Result:
+    field, course = state.field, state.track.course
+    leader = field.hypotheses[0]
+    own = judge.accounts(leader)
+    news, is_troubled = judge.news(own[0]), judge.is_surprising(own[0]) or leader.story is SLIPPING
+    novelty = sum([each[0] for each in news]) / (len(news) or 1)
+    past = leader.past + novelty * leader.last
+    if course.surprises or is_troubled:
+        course = course._replace(surprises=course.surprises + 1 if is_troubled else 0)
+    if not is_troubled and len(own) == len(field.hypotheses) == 1:
+        return Result(
+            [tuple.__new__(Hypothesis, (*leader[:-2], past, own[0].score))], own, course, news
+        )
+
+    entries = [(account, past) for account in own]
+    for rival in field.hypotheses[1:]:
+        entries += [
+            (account, rival.past + novelty * rival.last) for account in judge.accounts(rival)
+        ]
+    veterans = len(entries)
+    if is_troubled:
+        trouble = _trouble(state, course, sensor)
+        course = course._replace(trials=course.trials + bool(trouble.wirings))
+        for rival, prior in weighing.rivals_born(follower, field, trouble):
+            entries += [(account, past + prior) for account in judge.accounts(rival)]
+    hypotheses = []
+    for account, before in entries:
+        # A rival must earn its odds by what it pairs. To be too vague to tell is to be lost.
+        pairs = any(option for option, _ in account.explanation.answers)
+        score = account.score if pairs else min(account.score, own[0].score)
+        hypotheses.append(account.outlook.hypothesis._replace(past=before, last=score))
+    kept = weighing.ranked(follower, hypotheses, veterans)
+    winner = hypotheses[kept[0]]
+    if kept[0] and winner.story is not SLIPPING and weighing.is_elsewhere(follower, winner, leader):
+        course = course._replace(finds=course.finds + 1)
+    if winner.wiring != leader.wiring:
+        course = course._replace(proof=(0.0, 0.0))
+    return Result([hypotheses[i] for i in kept], [entries[i][0] for i in kept], course, news)
+
+
+def _trouble(state: State, course: Course, sensor: str) -> Trouble:
+    """A wiring is doubted until a sound drive has borne it out, and again if trouble lasts."""
+    metres, radians = (0.0, 0.0) if course.surprises > _LASTING_TROUBLE else course.proof
+    is_driven, is_turned = metres > _PROOF, radians > _PROOF
+    doubted = [
+        each
+        for each in OF_THE_ODOMETRY
+        if not ((each.speed != 1.0 and is_driven) or (each.turn != 1.0 and is_turned))
+    ]
+    if not is_driven:
+        mirrored, *others = (each._replace(sensor=sensor) for each in OF_A_SENSOR)
+        doubted = [mirrored, *doubted, *others]  # the commonest first
+    first = course.trials * _WIRINGS_AT_ONCE % (len(doubted) or 1)
+    wirings = (doubted[first:] + doubted[:first])[:_WIRINGS_AT_ONCE]
+    unchecked, sound = (course.checked, state.reckoning), state.track.lessons.sound
+    return Trouble(unchecked, sound, course.slipped, wirings, course.checked != course.began)

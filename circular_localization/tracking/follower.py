@@ -1,0 +1,386 @@
+"""Carries one hypothesis along: through motion, and through what it makes of a measurement."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from circular_localization.core.estimate import Covariance, Estimate, FloatArray, Velocity
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.outcomes import CheckedScan
+from circular_localization.core.settings import Settings
+from circular_localization.filters import gaussian
+from circular_localization.filters.coupled.filter import CoupledFilter
+from circular_localization.filters.protocol import Filter
+from circular_localization.filters.registry import make_filter
+from circular_localization.maths.angles import unit, wrap
+from circular_localization.maths.kalman import Row
+from circular_localization.maths.se2 import Pose, chord
+from circular_localization.models.corrections import MOTION, MOUNT, READING
+from circular_localization.models.motion import Segment, Step, Travel, arc
+from circular_localization.models.pose_fix import PoseFix
+from circular_localization.models.range_bearing import BEARING, RANGE
+from circular_localization.tracking.hypothesis import Hypothesis
+from circular_localization.tracking.learning.corrections import LAG, absorbed
+from circular_localization.tracking.learning.learner import Learned, Learner
+from circular_localization.tracking.learning.pace import Pace
+from circular_localization.tracking.questions import Doubts
+from circular_localization.tracking.timing.odometry import OdometryLog
+from circular_localization.tracking.view import View
+
+_HANDOVER_YAW_VARIANCE = 0.03  # rad²; narrow enough for any filter
+_LINEAR_YAW_VARIANCE = 0.15  # rad²; beyond it the pose does not sway in a straight line
+_UNLEARNED = (0.1**2, 0.03**2)  # m², rad²: how far wrong corrections may have put a new pose
+_WIDEST_CAMERA = 1.3  # rad; a sensor that sees further round cannot be measuring depth
+_FASTEST_VEER = 0.05  # rad/s; a robot that is fast is large, and veers little in a metre
+_LONGEST_LAG = 0.3  # m; and it could not be driven with stamps that are further off
+_VEER = [each.name for each in MOTION].index("turn_per_metre")
+_DEPTH = [each.name for each in READING].index("range_as_depth")
+_STILL = Travel()
+# Which of the motion's corrections can be told while the robot drives, and while it turns.
+_TOLD = {
+    (True, True): np.array([1, 1, 1, 1, 1, 1, 1]),
+    (True, False): np.array([1, 0, 1, 0, 1, 0, 1]),
+    (False, True): np.array([0, 1, 0, 0, 0, 1, 1]),
+    (False, False): np.array([0, 0, 0, 0, 0, 0, 1]),
+}
+
+
+class Outlook(NamedTuple):
+    """A hypothesis as a scan finds it."""
+
+    hypothesis: Hypothesis
+    view: View
+    mode: Estimate  # given the corrections
+    whole: Estimate  # with what is unknown of the motion's corrections and the mount's
+    sway: FloatArray | None  # of the sensor
+    doubts: Doubts
+
+
+class Use(NamedTuple):
+    sighting: int
+    landmark: int
+    repetition: Sequence[float]
+    trust: float
+
+
+class Follower:
+    def __init__(self, landmarks: LandmarkMap, settings: Settings, odometry: OdometryLog):
+        self._landmarks, self._odometry = landmarks, odometry
+        self.selected, self.finder = make_filter(settings), CoupledFilter()
+        self.learner = Learner(settings, settings.learning.enabled and self.selected.is_general)
+        self._spreads = self.learner.corrections.spreads
+        self._heights = {"": 0.0} | {name: each.mount.z for name, each in settings.sensors.items()}
+        self._source = settings.odometry.source
+
+    def filter(self, hypothesis: Hypothesis) -> Filter[Any]:
+        return self.selected if hypothesis.is_settled else self.finder
+
+    def given(self, start: Estimate, learned: Learned) -> Hypothesis:
+        return Hypothesis(self.selected.initial(start), self._no_sway(), _STILL, learned)
+
+    def found(self, belief: Any, learned: Learned) -> Hypothesis:
+        """From a belief of the finder."""
+        return self._handed_over(Hypothesis(belief, None, _STILL, learned, is_settled=False))
+
+    def move(
+        self, hypothesis: Hypothesis, segments: list[Segment]
+    ) -> tuple[Hypothesis, list[Step]]:
+        belief, sway, travel, *rest = hypothesis
+        segments = hypothesis.wiring.segments(segments)
+        steps = hypothesis.motion.steps(segments)
+        belief = self.filter(hypothesis).predict(belief, *steps)
+        travel = travel if sway is None else travel.after(segments, steps)
+        return tuple.__new__(Hypothesis, (belief, sway, travel, *rest)), steps
+
+    def loosened(self, hypothesis: Hypothesis, position: float, yaw: float) -> Hypothesis:
+        """With these variances added to its belief."""
+        step = 0j, 0.0, position, position, yaw, 0.0
+        return hypothesis._replace(belief=self.filter(hypothesis).predict(hypothesis.belief, step))
+
+    def unlearned(self, hypothesis: Hypothesis) -> Hypothesis:
+        """As unsure of its corrections as at the start."""
+        known, fresh = hypothesis.learned.corrections, self.learner.corrections.start()
+        learned = self.learner.with_corrections(
+            hypothesis.learned,
+            fresh._replace(mean=known.mean, covariance=np.diag(known.prior), prior=known.prior),
+        )
+        return hypothesis._replace(learned=learned, sway=self._no_sway(), travel=_STILL)
+
+    def estimate(self, hypothesis: Hypothesis, time: float, pace: Pace) -> Estimate:
+        """Of the robot at this time, with all that is not yet known of its corrections."""
+        estimate = self.filter(hypothesis).estimate(hypothesis.belief)
+        if hypothesis.sway is None:
+            return estimate
+        sway, learned = self._sway(hypothesis, estimate.pose.yaw), hypothesis.learned
+        # Wheels cannot report a motion before it happens. If they lead, the sightings are late.
+        is_measured = self._source == "measured" or (
+            self._source == "auto" and self._odometry.has_pose_at(time)
+        )
+        if not (is_measured and learned.lag >= 0.0):
+            sway[:, LAG] += self._by_lag(hypothesis, estimate.pose.yaw, pace)
+            estimate = estimate._replace(
+                pose=estimate.pose.compose(self._lagging(hypothesis, time))
+            )
+        change, covariance = learned.tempered
+        (x, y, yaw), (east, north, turn) = estimate.pose, (sway @ change).tolist()
+        return _whole(
+            Estimate(Pose(x + east, y + north, wrap(yaw + turn)), estimate.covariance),
+            sway,
+            covariance,
+        )
+
+    def view(
+        self,
+        learned: Learned,
+        scan: CheckedScan,
+        sightings: Sequence[Any] = (),
+        back: Pose | None = None,
+    ) -> tuple[View, Doubts]:
+        sensor, viewpoint = (
+            learned.sensors[scan.group],
+            back.compose(scan.mount) if back else scan.mount,
+        )
+        parts = sensor, viewpoint, sensor.mounted(viewpoint), self._heights[scan.group]
+        view = tuple.__new__(View, (self._landmarks, scan, sightings or scan.sightings, *parts))
+        if not (self.learner.is_on and scan.group):
+            return view, None
+        first = self.learner.corrections.first_column[scan.group]
+        reading = slice(first, first + len(READING))
+        spreads = self._spreads[reading]
+        return view, (
+            learned.corrections.covariance[reading, reading] * spreads * spreads[:, None]
+        ).tolist()
+
+    def shown(self, learned: Learned, scan: CheckedScan, pace: Pace) -> Learned:
+        """With what the readings themselves show of the robot, wherever it is."""
+        if not self.learner.is_on:
+            return learned
+        learner, known = self.learner.corrections, learned.corrections
+        if (speed := abs(pace.steady.forward)) > 1.0:
+            known = learner.narrowed(known, _VEER, _FASTEST_VEER / speed)
+            known = learner.narrowed(known, LAG, _LONGEST_LAG / speed)
+        depth = learner.first_column.get(scan.group, 0) + _DEPTH
+        if (
+            scan.group
+            and known.prior[depth]
+            and any(math.cos(each[2] or 0.0) < math.cos(_WIDEST_CAMERA) for each in scan.sightings)
+        ):
+            known = learner.narrowed(known, depth, 0.0)
+        return (
+            learned
+            if known is learned.corrections
+            else self.learner.with_corrections(learned, known)
+        )
+
+    def outlook(self, hypothesis: Hypothesis, scan: CheckedScan, pace: Pace) -> Outlook:
+        hypothesis, mode = self._brought_up(hypothesis, pace)
+        learned, wiring, sway, sightings = (
+            hypothesis.learned,
+            hypothesis.wiring,
+            hypothesis.sway,
+            [],
+        )
+        if wiring.sensor == scan.sensor:
+            sightings = [wiring.sighting(each) for each in scan.sightings]
+        elif (learned := self.shown(learned, scan, pace)) is not hypothesis.learned:
+            hypothesis = hypothesis._replace(learned=learned)
+        view, doubts = self.view(
+            learned, scan, sightings, self._lagging(hypothesis, scan.time) if learned.lag else None
+        )
+        if sway is None:
+            return tuple.__new__(Outlook, (hypothesis, view, mode, mode, None, doubts))
+        sway = sway.copy()
+        sway[:, LAG] += self._by_lag(hypothesis, mode.pose.yaw, pace)
+        if scan.group:
+            first = self.learner.corrections.first_column[scan.group] + len(READING)
+            mount = slice(first, first + len(MOUNT))
+            sway[:, mount] += view.sensor.by_mount(mode.pose.yaw, view.mount) * self._spreads[mount]
+        return Outlook(
+            hypothesis, view, mode, _whole(mode, sway, learned.corrections.covariance), sway, doubts
+        )
+
+    def absorb(self, outlook: Outlook, uses: Sequence[Use], seconds: float | None) -> Hypothesis:
+        """It learns too, unless `seconds`, the time since the last scan, is None."""
+        hypothesis, view, mode, _, sway, _ = outlook
+        if sway is not None and uses:
+            rows, by_reading = _linearised(view, mode.pose, uses)
+            by_corrections = np.array(rows)[:, 2:] @ sway
+            if (first := self.learner.corrections.first_column.get(view.scan.group)) is not None:
+                reading = slice(first, first + len(READING))
+                by_corrections[:, reading] += by_reading * self._spreads[reading]
+            hypothesis = self._learned(hypothesis, mode, rows, by_corrections, seconds)
+            if (learned := hypothesis.learned) is not outlook.hypothesis.learned:
+                viewpoint = self._lagging(hypothesis, view.scan.time).compose(view.scan.mount)
+                view = view._replace(viewpoint=viewpoint).corrected_by(
+                    learned.sensors[view.scan.group]
+                )
+        belief, update = hypothesis.belief, self.filter(hypothesis).update
+        for index, landmark, repetition, trust in uses:
+            belief = update(belief, view.measure(index, landmark), repetition, trust)
+        return self._handed_over(tuple.__new__(Hypothesis, (belief, *hypothesis[1:])))
+
+    def before_fix(
+        self, hypothesis: Hypothesis, time: float, pace: Pace
+    ) -> tuple[Hypothesis, Estimate]:
+        """The hypothesis brought up to date, and the estimate that a fix is compared with."""
+        hypothesis, _ = self._brought_up(hypothesis, pace)
+        return hypothesis, self.estimate(hypothesis, time, pace)
+
+    def absorb_fix(
+        self, hypothesis: Hypothesis, fix: PoseFix, published: Pose, seconds: float | None
+    ) -> Hypothesis:
+        filter_ = self.filter(hypothesis)
+        if (sway := hypothesis.sway) is not None:
+            mode = filter_.mode(hypothesis.belief)
+            fix = fix.moved(
+                [
+                    own - other
+                    for own, other in zip(
+                        filter_.estimate(hypothesis.belief).pose, published, strict=True
+                    )
+                ]
+            )
+            rows = fix.rows(mode.pose.position, mode.pose.yaw)
+            hypothesis = self._learned(
+                hypothesis, mode, rows, np.array(rows)[:, 2:] @ sway, seconds
+            )
+        return self._handed_over(hypothesis._replace(belief=filter_.fix(hypothesis.belief, fix)))
+
+    def _learned(
+        self,
+        hypothesis: Hypothesis,
+        mode: Estimate,
+        rows: list[Row],
+        by_corrections: FloatArray,
+        seconds: float | None,
+    ) -> Hypothesis:
+        """All but the pose filter's own update."""
+        belief, sway, travel, learned, *rest = hypothesis
+        assert sway is not None
+        taken, information, pull = absorbed(mode.covariance, rows, by_corrections)
+        if seconds is not None and math.isfinite(information.sum() + pull.sum()):
+            known = self.learner.corrections.learn(learned.corrections, information, pull, seconds)
+            x, y, turn = (sway @ (known.mean - learned.corrections.mean)).tolist()
+            step = complex(x, y) * unit(-mode.pose.yaw) * chord(turn), turn, 0.0, 0.0, 0.0, 0.0
+            belief, learned = (
+                self.selected.predict(belief, step),
+                self.learner.with_corrections(learned, known),
+            )
+        return tuple.__new__(Hypothesis, (belief, sway - taken, travel, learned, *rest))
+
+    def _brought_up(self, hypothesis: Hypothesis, pace: Pace) -> tuple[Hypothesis, Estimate]:
+        """With its sway up to date, or else handed back to the finder; and its mode."""
+        mode = self.filter(hypothesis).mode(hypothesis.belief)
+        if not hypothesis.is_settled:
+            return hypothesis, mode
+        if hypothesis.sway is not None:
+            sway = self._sway(hypothesis, mode.pose.yaw, _TOLD[pace.drives, pace.turns])
+            swing = float(sway[2] @ hypothesis.learned.corrections.covariance @ sway[2])
+            if mode.covariance.var_yaw + swing < _LINEAR_YAW_VARIANCE:
+                return tuple.__new__(
+                    Hypothesis, (hypothesis.belief, sway, _STILL, *hypothesis[3:])
+                ), mode
+            belief = self.selected.initial(
+                _whole(mode, sway, hypothesis.learned.corrections.covariance)
+            )
+            return hypothesis._replace(belief=belief, sway=None, travel=_STILL), self.selected.mode(
+                belief
+            )
+        if mode.covariance.var_x + mode.covariance.var_y < self.selected.widest_position:
+            return hypothesis, mode
+        # After a long blind stretch the paper's filters would stay lost, and never know.
+        belief = self.finder.initial(mode)
+        return hypothesis._replace(belief=belief, is_settled=False), self.finder.mode(belief)
+
+    def _handed_over(self, hypothesis: Hypothesis) -> Hypothesis:
+        """Once its heading is narrow, the selected filter takes a belief, and the learner too."""
+        if hypothesis.is_settled and (hypothesis.sway is not None or not self.learner.is_on):
+            return hypothesis
+        estimate = gaussian.widened(self.filter(hypothesis).estimate(hypothesis.belief), 0.0, 0.0)
+        if estimate.covariance.var_yaw > _HANDOVER_YAW_VARIANCE:
+            return hypothesis
+        if not hypothesis.is_settled:
+            belief = self.selected.adopt(hypothesis.belief, estimate)
+            hypothesis = hypothesis._replace(belief=belief, is_settled=True)
+        if self.learner.is_on:
+            return self.loosened(hypothesis, *_UNLEARNED)._replace(sway=self._no_sway())
+        return hypothesis
+
+    def _no_sway(self) -> FloatArray | None:
+        return np.zeros((3, len(self._spreads))) if self.learner.is_on else None
+
+    def _sway(self, hypothesis: Hypothesis, yaw: float, told: Any = 1.0) -> FloatArray:
+        """After its travel, which ended at this yaw."""
+        travel, began = hypothesis.travel, yaw - hypothesis.travel.yaw
+        shift = travel.position * unit(began)
+        lever = np.array(((1.0, 0.0, -shift.imag), (0.0, 1.0, shift.real), (0.0, 0.0, 1.0)))
+        sway: FloatArray = lever @ hypothesis.sway
+        sway[:, :LAG] += travel.by_corrections(hypothesis.learned.motion, began) * (
+            self._spreads[:LAG] * told
+        )
+        return sway
+
+    def _lagging(self, hypothesis: Hypothesis, time: float) -> Pose:
+        """Where the odometry had the robot one lag ago, from where it has it now."""
+        lag = hypothesis.learned.lag
+        if lag > 0.0:
+            forward = lateral = turn = 0.0
+            segments = self._odometry.segments(time - lag, time)
+            for (v, vy, rate), duration, silence, _ in segments:
+                share = 0.0 if silence else duration / lag
+                forward, lateral, turn = (
+                    forward + v * share,
+                    lateral + vy * share,
+                    turn + rate * share,
+                )
+            by_gyro = bool(segments) and segments[-1][3]
+            reported = Velocity(forward, lateral, turn)
+        else:  # the future is not known, so the present velocity stands in
+            reported, _, _, by_gyro = self._odometry.moment(time)
+        (segment,) = hypothesis.wiring.segments([(reported, -lag, 0.0, by_gyro)])
+        shift, turn, *_ = arc(hypothesis.learned.motion, segment)
+        return Pose(shift.real, shift.imag, turn)
+
+    def _by_lag(self, hypothesis: Hypothesis, yaw: float, pace: Pace) -> tuple[float, float, float]:
+        motion, wiring, (forward, lateral, turn) = (
+            hypothesis.learned.motion,
+            hypothesis.wiring,
+            pace.steady,
+        )
+        back = -float(self._spreads[LAG])
+        speed = (
+            complex(forward, lateral)
+            * unit(yaw + motion.travel_angle)
+            * (back * motion.speed_gain * wiring.speed)
+        )
+        return speed.real, speed.imag, back * motion.turn_gain * wiring.turn * turn
+
+
+def _linearised(
+    view: View, pose: Pose, uses: Sequence[Use]
+) -> tuple[list[Row], list[tuple[float, ...]]]:
+    """The rows as the filter will weigh them, and their gradients by the reading's corrections."""
+    rows, by_reading, position = [], [], pose.position
+    for index, landmark, repetition, trust in uses:
+        seen = view.measure(index, landmark)
+        own, channels, predicted = (
+            seen.rows(position, pose.yaw),
+            seen.channels,
+            [seen.range, seen.bearing],
+        )
+        for channel, (residual, noise, x, y, yaw), times in zip(
+            channels, own, repetition, strict=True
+        ):
+            predicted[channel] -= residual
+            rows.append((residual, noise * times / trust, x, y, yaw))
+        gradients = view.sensor.by_corrections(predicted[RANGE], predicted[BEARING])
+        by_reading += [gradients[channel] for channel in channels]
+    return rows, by_reading
+
+
+def _whole(estimate: Estimate, sway: FloatArray, covariance: FloatArray) -> Estimate:
+    (xx, xy, xt), (_, yy, yt), (_, _, tt) = (sway @ covariance @ sway.T).tolist()
+    pose, (a, b, c, d, e, f) = estimate
+    return Estimate(pose, Covariance(a + xx, b + xy, c + xt, d + yy, e + yt, f + tt))

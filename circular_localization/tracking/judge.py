@@ -1,0 +1,224 @@
+"""What one hypothesis makes of a scan: which landmarks it saw, and how much each one counts."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from circular_localization.core.estimate import Estimate
+from circular_localization.core.events import AnySighting, Sighting, sighting_of
+from circular_localization.core.outcomes import CheckedScan, Verdict
+from circular_localization.filters import gaussian
+from circular_localization.filters.coupled.pivot import PivotBelief
+from circular_localization.maths import kalman
+from circular_localization.models.range_bearing import BEARING, RANGE, RangeBearing
+from circular_localization.models.sensor import NO_NEWS, Sighted
+from circular_localization.tracking import association
+from circular_localization.tracking.association import GATE, Answer, Question
+from circular_localization.tracking.follower import Follower, Outlook, Use
+from circular_localization.tracking.hypothesis import SLIPPING, Hypothesis
+from circular_localization.tracking.learning.pace import Pace
+from circular_localization.tracking.questions import Asker
+from circular_localization.tracking.records import News, Records, Sight
+
+MOST_WEIGHED = 12  # sightings of a scan by which hypotheses are compared
+_EVIDENCE_TIME = 1.0  # s for which whatever misleads a sighting is taken to last
+_STRAY_FADING = 0.1  # a thing that is not on the map says the same for much longer
+_WIDE = (1.0, 0.05)  # m² and rad²; a belief beyond either may be an arc, and not an ellipse
+_SURPRISING = 9.2  # χ² with 2 degrees of freedom, at 99%
+_PARKED_SHARE = 0.5  # of one sighting's variance: as sure as a parked robot gets
+
+
+class Account(NamedTuple):
+    """One way in which a hypothesis explains the sightings that are weighed."""
+
+    score: float
+    outlook: Outlook
+    questions: Sequence[Question]
+    explanation: association.Explanation
+
+
+class Judge:
+    """Serves one scan."""
+
+    def __init__(
+        self, follower: Follower, asker: Asker, scan: CheckedScan, records: Records, pace: Pace
+    ):
+        self._follower, self._asker = follower, asker
+        self._scan, self._records, self._pace = scan, records, pace
+        self._weighed: Sequence[int] = range(len(scan.named))
+        self._rest: Sequence[int] = ()
+        if records.moved or len(scan.named) > MOST_WEIGHED:
+            aside = {
+                i
+                for i, named in enumerate(scan.named)
+                if named in records.moved and records.is_set_aside(scan, named)
+            }
+            order = sorted(
+                self._weighed,
+                key=lambda i: (i in aside, scan.named[i] is None, scan.sightings[i][1] or 0.0),
+            )
+            count = min(MOST_WEIGHED, len(order) - len(aside))
+            self._weighed, self._rest = order[:count], order[count:]
+
+    def accounts(self, hypothesis: Hypothesis) -> list[Account]:
+        """The best, and a second if there is one that puts the robot elsewhere."""
+        follower, asker = self._follower, self._asker
+        outlook = follower.outlook(hypothesis, self._scan, self._pace)
+        hypothesis, view, _, whole, sway, doubts = outlook
+        questions = asker.ask(view, self._weighed, whole, doubts, self._records)
+        belief: Estimate | PivotBelief = whole
+        xx, _, _, yy, _, tt = whole.covariance
+        if xx + yy > _WIDE[0] or tt > _WIDE[1]:
+            own = follower.filter(hypothesis).as_coupled
+            belief = own(hypothesis.belief) if sway is None else follower.finder.initial(whole)
+        accounts = []
+        for explanation in association.explain(belief, questions):
+            score = explanation.score
+            for question, (option, fit) in zip(questions, explanation.answers, strict=True):
+                if fit and not option and belief is whole:
+                    score += asker.excuse(question, whole)
+            accounts.append(tuple.__new__(Account, (score, outlook, questions, explanation)))
+        return accounts
+
+    def news(self, account: Account) -> list[News]:
+        """Of each sighting that was weighed."""
+        scan, records, (_, view, _, whole, _, _) = self._scan, self._records, account.outlook
+        news = []
+        for question, (option, fit) in zip(
+            account.questions, account.explanation.answers, strict=True
+        ):
+            landmark = option.landmark if option else scan.named[question.sighting]
+            if landmark is not None:
+                novelty = _novelty(scan.time - records.of(scan, landmark).seen)
+                news.append(tuple.__new__(News, (novelty, True if question.needed else None, None)))
+            elif isinstance(seen := view.measure(question.sighting, None), RangeBearing):
+                point = whole.pose.apply(seen.point)
+                is_told = question.needed and (fit or not question.options)
+                novelty = _novelty(
+                    _STRAY_FADING * (scan.time - records.stray_seen(point, seen.point_variance))
+                )
+                news.append(News(novelty, False if is_told else None, point))
+        return news
+
+    def is_surprising(self, account: Account) -> bool:
+        """Whether it is worth asking if something else explains the scan better."""
+        total = paired = open_ = 0.0
+        for question, (option, fit) in zip(
+            account.questions, account.explanation.answers, strict=True
+        ):
+            if option and fit:
+                total, paired = total + fit.distance_squared, paired + 1
+            elif self._scan.named[question.sighting] is not None:
+                return True
+            else:
+                open_ += question.stray < 0.0
+        too_few = paired < 0.5 * self._records.matched_share * (paired + open_)
+        return too_few or total > 2.0 * paired + (_SURPRISING - 2.0) * math.sqrt(paired)
+
+    def completed(self, account: Account) -> Account:
+        """With the sightings that were not weighed."""
+        if not self._rest:
+            return account
+        score, outlook, questions, explanation = account
+        more = self._asker.ask(
+            outlook.view, self._rest, outlook.whole, outlook.doubts, self._records
+        )
+        return Account(score, outlook, [*questions, *more], association.extended(explanation, more))
+
+    def uses(self, account: Account) -> list[Use]:
+        (hypothesis, view, mode, *_), scan, records = account.outlook, self._scan, self._records
+        is_parked = self._pace.at_rest > view.sensor.correlation_time > 0.0
+        uses = []
+        for question, (option, fit) in zip(
+            account.questions, account.explanation.answers, strict=True
+        ):
+            if not (option and fit) or (
+                records.moved and records.is_set_aside(scan, option.landmark)
+            ):
+                continue
+            used = records.of(scan, option.landmark).used
+            # Slipping wheels leave nothing of the last sighting, so the next is no repeat.
+            each = view.sensor.repetition(
+                math.inf if hypothesis.story is SLIPPING else scan.time - used
+            )
+            repetition = [each[channel] for channel in option.measurement.channels]
+            if is_parked and used > -math.inf and hypothesis.story is not SLIPPING:
+                # From one spot the error never changes, so looking again only undoes the drift.
+                rows = view.measure(question.sighting, option.landmark).rows(
+                    mode.pose.position, mode.pose.yaw
+                )
+                for index, row in enumerate(rows):
+                    if kalman.predicted_variance(mode.covariance, row) < _PARKED_SHARE * row[1]:
+                        repetition[index] = NO_NEWS
+            trust = GATE / fit.distance_squared if fit.distance_squared > GATE else 1.0
+            uses.append(tuple.__new__(Use, (question.sighting, option.landmark, repetition, trust)))
+        return uses
+
+    def verdicts(
+        self, account: Account, uses: Sequence[Use]
+    ) -> tuple[tuple[Verdict, ...], list[Sight]]:
+        """Of each sighting, in the scan's order; and of each landmark that was in question."""
+        scan, records, (_, view, _, whole, _, _) = self._scan, self._records, account.outlook
+        verdicts: list[Verdict] = [None] * len(scan.named)  # type: ignore[list-item]
+        sights, used = [], {use[0] for use in uses}
+        for question, answer in zip(account.questions, account.explanation.answers, strict=True):
+            index, named = question.sighting, scan.named[question.sighting]
+            option = answer.option or (question.options[0] if question.options else None)
+            seen = option.measurement if option else view.measure(index, None)
+            landmark = answer.option.landmark if answer.option else named
+            fit = answer.fit or (gaussian.assess(whole, seen) if named is not None else None)
+            is_aside = (
+                bool(records.moved)
+                and landmark is not None
+                and records.is_set_aside(scan, landmark)
+            )
+            verdicts[index] = _verdict(
+                scan.sightings[index][0], seen, landmark, Answer(answer.option, fit), is_aside
+            )
+            if option:
+                where = (
+                    whole.pose.apply(seen.point)
+                    if isinstance(seen, RangeBearing)
+                    else seen.landmark
+                )
+                squared = fit.distance_squared if fit else math.inf
+                novelty = _novelty(scan.time - records.of(scan, option.landmark).seen)
+                sight = (
+                    option.landmark,
+                    where - seen.landmark,
+                    seen.range,
+                    squared,
+                    novelty,
+                    landmark is not None,
+                    index in used,
+                )
+                sights.append(tuple.__new__(Sight, sight))
+        return tuple(verdicts), sights
+
+
+def _novelty(elapsed: float) -> float:
+    return math.tanh(0.5 * elapsed / _EVIDENCE_TIME)
+
+
+def _verdict(
+    name: str | None, seen: Sighted, landmark: int | None, answer: Answer, is_aside: bool
+) -> Verdict:
+    channels, (option, fit) = seen.channels, answer
+    sighting: AnySighting
+    if len(channels) == 2:
+        sighting = tuple.__new__(Sighting, (name, seen.range, seen.bearing))
+    else:
+        sighting = sighting_of(
+            name,
+            seen.range if RANGE in channels else None,
+            seen.bearing if BEARING in channels else None,
+        )
+    if landmark is None or fit is None:
+        return Verdict(sighting, None, False)
+    residuals = [0.0, 0.0]
+    for channel, row in zip(channels, fit.rows, strict=True):
+        residuals[channel] = row[0]
+    accepted = option is not None and fit.distance_squared <= GATE and not is_aside
+    return tuple.__new__(
+        Verdict, (sighting, landmark, accepted, *residuals, fit.distance_squared, is_aside)
+    )

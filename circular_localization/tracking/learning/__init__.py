@@ -1,0 +1,1 @@
+"""Learns the robot while it drives: its corrections, and its noise."""
