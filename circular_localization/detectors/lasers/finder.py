@@ -20,6 +20,7 @@ from circular_localization.detectors.recent_motion import RecentMotion
 from circular_localization.maths.angles import angle_of
 
 _LEARNING_STRIDE = 20  # scans
+_BRIGHT_FOR = 200  # scans in which it goes on looking, after the last bright thing
 _BY_CHANCE = 0.3  # reflectors a scan
 _ONE_BEAM = 0.25  # of a reflector, as a single bright beam may be a glint
 _DOUBT, _CONVICTION = -3.0, 100.0  # a site is quick to show reflectors, and slow to lose them
@@ -48,7 +49,7 @@ class LandmarkFinder:
         self._brightness = Brightness()
         self._evidence = 0.0  # reflectors seen, beyond chance
         self.uses_intensity = False
-        self._scans = self._sightings = 0
+        self._scans = self._sightings = self._bright_until = 0
         self.flaws: Counter[str] = Counter()
 
     def read(
@@ -95,9 +96,11 @@ class LandmarkFinder:
         """Intensity alone is trusted once it keeps showing things that cannot be mere paint."""
         brightness = self._brightness
         brightness.learn(beams, self._size)
+        if bright := reflectors(beams, self._size, brightness):
+            self._bright_until = self._scans + _BRIGHT_FOR
         clear = [
             thing
-            for thing in reflectors(beams, self._size, brightness)
+            for thing in bright
             if brightness.is_clear(beams, thing) and not may_be_glint(beams, thing)
         ]
         # A glossy pole shines too, but only in its middle.
@@ -112,7 +115,8 @@ class LandmarkFinder:
     def _find(self, beams: Beams) -> list[_Found]:
         """In the order of the scan. A reflector with no radius is taken as flat."""
         size = self._size
-        bright = reflectors(beams, size, self._brightness)
+        is_worth_a_look = self.uses_intensity or self._scans < self._bright_until
+        bright = reflectors(beams, size, self._brightness) if is_worth_a_look else []
         most = size.most if size.is_known else 0.0
         if self.uses_intensity and len(beams.intensities):
             return [_centre(beams, thing, size.least, most) for thing in bright]
