@@ -87,7 +87,10 @@ def load_inputs(path: Path, arguments: argparse.Namespace) -> Inputs:
     settings = _layered([_Layer(str(path), recording.parameters), *chosen])
     landmarks = landmarks or recording.landmarks
     if landmarks is None:
-        raise InputError(f"{path}: the recording has no landmark map; give one with --map FILE")
+        raise InputError(
+            f"{path}: the recording has no landmark map; give one with --map FILE, "
+            "or make one from this drive with `circular-localization survey`"
+        )
     return Inputs(recording, landmarks, settings, _start(arguments.start, recording, settings))
 
 

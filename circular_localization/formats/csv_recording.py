@@ -110,6 +110,8 @@ def read_csv_recording(
 
     duration = ordering.span_of(odometry[:, 0])
     offered, notes = (sightings.parameters(), sightings.notes) if sightings else ({}, [])
+    if not len(gyro) and not odometry[:, 2].any():
+        notes.append("the odometry's omega is always zero: if the robot turned, add a gyro.csv")
     return Recording(folder.resolve().name, events, duration, landmarks, truth, offered, notes)
 
 

@@ -120,6 +120,7 @@ def test_a_bearing_under_an_unknown_title_is_not_lost_in_silence(opened):
 
 
 def test_a_gyro_can_supply_the_turn(opened):
+    assert "add a gyro.csv" in opened(odometry="time,v,omega\n1,2,0").notes[0]
     recording = opened(odometry="time,v\n1,2", gyro="t,gyro_z [deg/s]\n1,180\n0.5,0")
     assert list(recording.events())[:3] == [Gyro(0.5, 0), Odometry(1, 2, 0), Gyro(1, math.pi)]
 
