@@ -12,6 +12,7 @@ from circular_localization.models.range_bearing import RangeBearing
 
 MOST_POINTS = 64
 _SAME_POINT = 9.0  # squared distance over variance
+_LEAST_DRIFT = 0.1  # the share of it that is counted, however little the caution
 
 
 class Point(NamedTuple):
@@ -22,28 +23,30 @@ class Point(NamedTuple):
     time: float
     accepted: bool
     seen: int  # sightings in all
-    doubt: float = 0.0  # m², from what is not known of the sensor's corrections
+    # m² along the line of sight and across it, from what is not known of the sensor's corrections
+    doubt: tuple[float, float] = (0.0, 0.0)
     caution: float = 1.0  # the share of that, and of the drift, which is counted
 
     def drift(self, now: Reckoning) -> float:
-        """The variance that odometry has added since, and the doubt, in m² on each axis."""
+        """The variance that odometry has added since, in m² on each axis."""
         then = self.reckoning
         reach = self.latest.range + now.distance - then.distance
         moved = now.position_variance - then.position_variance
         drift = max(moved + (now.yaw_variance - then.yaw_variance) * reach * reach, 0.0)
-        return self.caution * (drift + self.doubt)
+        return max(self.caution, _LEAST_DRIFT) * drift
 
     def variance(self, now: Reckoning) -> float:
-        return self.latest.point_variance + self.drift(now)
+        return self.latest.point_variance + self.drift(now) + self.caution * max(self.doubt)
 
     def measured(self, landmark: complex, now: Reckoning) -> RangeBearing:
         """As if seen now, by a sensor mounted where the real one then was."""
         drift, seen = self.drift(now), self.latest
+        along, across = (drift + self.caution * doubt for doubt in self.doubt)
         return seen._replace(
             landmark=landmark,
             mount=now.pose.between(self.reckoning.pose.compose(seen.mount)),
-            range_variance=seen.range_variance + drift,
-            bearing_variance=seen.bearing_variance + drift / seen.range**2,
+            range_variance=seen.range_variance + along,
+            bearing_variance=seen.bearing_variance + across / seen.range**2,
         )
 
 
@@ -67,7 +70,7 @@ def gather(points: Sequence[Point], new: Sequence[Point], lifetime: float) -> tu
         distances = [
             (abs(other.position - point.position), index)
             for index, other in enumerate(old)
-            if other.named == point.named
+            if other.named in (None, point.named)  # an id may be read only from close by
         ]
         if distances:
             distance, index = min(distances)

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from circular_localization.core.estimate import Estimate
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.filters import gaussian
+from circular_localization.filters.coupled.pivot import PivotBelief
 from circular_localization.models.motion import Reckoning
 from circular_localization.models.pose_fix import PoseFix
 from circular_localization.models.range_bearing import RangeBearing
 from circular_localization.models.wiring import AS_CONFIGURED, MIRRORED
-from circular_localization.tracking.association import GATE
+from circular_localization.tracking.association import GATE, LIKELY
 from circular_localization.tracking.follower import Follower
 from circular_localization.tracking.hypothesis import Hypothesis
 from circular_localization.tracking.learning.learner import Learned
@@ -21,6 +22,7 @@ from circular_localization.tracking.search.recovery import Placement, Recovery
 from circular_localization.tracking.view import View
 
 _MOST_IN_A_LINE = 4
+_SOUND = 0.01  # the share of the doubt that is left of a sensor which is as configured
 
 
 class Finder:
@@ -42,10 +44,9 @@ class Finder:
             seen = view.measure(index, named)
             loose = loosened(view, seen, doubts)
             if isinstance(seen, RangeBearing) and isinstance(loose, RangeBearing):
-                position, doubt = (
-                    now.pose.apply(seen.point),
-                    loose.point_variance - seen.point_variance,
-                )
+                along = loose.range_variance - seen.range_variance
+                across = (loose.bearing_variance - seen.bearing_variance) * seen.range**2
+                position, doubt = now.pose.apply(seen.point), (along, across)
                 points.append(Point(position, named, seen, now, scan.time, fits, 1, doubt))
         if len(points) > recovery.MOST_NEW_POINTS:
             points.sort(key=lambda point: (point.named is None, point.latest.range))
@@ -66,16 +67,32 @@ class Finder:
         learned: Learned,
         sensor: str,
     ) -> Hypothesis:
-        """The ring about the first landmark, narrowed by each of the others."""
-        finder, points = self._follower.finder, self._landmarks.points
-        seen = [point.measured(points[landmark], now) for point, landmark in placement.pairs]
-        belief = finder.anywhere(seen[0].landmark, 10.0 * (seen[0].range + 1.0))
-        for measurement in seen:
-            belief = finder.update(belief, measurement)
+        """The sensor's corrections stay in doubt, unless the points fit far too well for that."""
+        belief, evidence = self._narrowed(placement.pairs, now)
+        if len(placement.pairs) > 2 and any(point.doubt[0] for point, _ in placement.pairs):
+            pairs = [
+                (point._replace(doubt=(_SOUND * point.doubt[0], point.doubt[1])), landmark)
+                for point, landmark in placement.pairs
+            ]
+            sharper, better = self._narrowed(pairs, now)
+            belief = sharper if better + LIKELY > evidence else belief
         wiring = parent.wiring if parent else AS_CONFIGURED
         if placement.is_mirrored:
             wiring = MIRRORED._replace(sensor=sensor) if wiring.bearing > 0.0 else AS_CONFIGURED
         return self._follower.found(belief, learned)._replace(wiring=wiring)
+
+    def _narrowed(
+        self, pairs: Sequence[tuple[Point, int]], now: Reckoning
+    ) -> tuple[PivotBelief, float]:
+        """The ring about the first landmark, narrowed by the others; and their log-likelihood."""
+        finder, points = self._follower.finder, self._landmarks.points
+        first, *others = (point.measured(points[landmark], now) for point, landmark in pairs)
+        belief = finder.update(finder.anywhere(first.landmark, 10.0 * (first.range + 1.0)), first)
+        evidence = 0.0
+        for measurement in others:
+            evidence += finder.assess(belief, measurement).log_likelihood
+            belief = finder.update(belief, measurement)
+        return belief, evidence
 
     def twin(self, placement: Placement) -> Placement | None:
         """Landmarks in a line look the same in a mirror, so a few leave a second pose open."""

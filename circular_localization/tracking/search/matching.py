@@ -26,6 +26,7 @@ _MOST_SEEDS, _MOST_TAGGED_SEEDS = 4, 10
 _DEAREST_SEED = 6.0  # times the cheapest
 _FIRST_JUDGES = 5  # points that weed out most poses cheaply
 _CHUNK = 300  # poses tried at once
+_LONG_SEED = 2000  # poses
 _CHUNK_OVERHEAD = 600  # its fixed cost, counted in look-ups
 _GATE = 11.0  # squared distance over variance
 _REAL_IF_SEEN_ONCE, _REAL_IF_SEEN_AGAIN = 0.6, 0.9
@@ -124,10 +125,8 @@ def advance(index: PairIndex, search: Search, budget: int) -> Search:
             found += matcher.try_poses(seeds[0], firsts[chunk], seconds[chunk])
         tried += _CHUNK
         if tried >= len(firsts):
-            # Every pose that fits as well as one that was found has been tried with this seed.
-            is_over = not matcher.is_tagged(*seeds[0]) and any(
-                each.score > DECISIVE for each in found
-            )
+            # A seed may hold clutter, so others look for a rival, unless that takes long.
+            is_over = len(firsts) > _LONG_SEED and any(each.score > DECISIVE for each in found)
             seeds, tried = () if is_over else seeds[1:], 0
     return search._replace(seeds=seeds, tried=tried, candidates=tuple(_distinct(found)))
 

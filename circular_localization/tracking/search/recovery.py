@@ -17,7 +17,7 @@ _EVIDENCE = 3.0  # log-odds of a match without ids over chance
 _LEAD = 6.0  # and over the next pose
 _STALE = 0.5  # s, after which a search gives way to one with much better points
 _LIFETIME = 60.0  # s of a point in the constellation
-_CAUTIONS = (0.1, 1.0)  # by turns: a robot may be better than is yet known
+_CAUTIONS = (0.1, 0.01, 1.0)  # by turns: a robot may be better than is yet known
 _MIRROR_EVERY = 5  # of the searches that find nothing
 MOST_NEW_POINTS = 32  # of one scan
 
@@ -63,7 +63,12 @@ def advanced(
                 is_mirrored=is_turn and not recovery.ambiguous, caution=caution
             )
         chosen = constellation.mirrored(points) if recovery.is_mirrored else list(points)
-        chosen = [p._replace(caution=recovery.caution) if p.named is None else p for p in chosen]
+        # Two ids place the robot at any caution. One has only to tell like places apart.
+        is_named = len({point.named for point in chosen} - {None}) > 1
+        chosen = [
+            p if is_named and p.named is not None else p._replace(caution=recovery.caution)
+            for p in chosen
+        ]
         search = matching.begin(index, chosen, now, expected, recovery.attempts)
     search = matching.advance(index, search, _LOOK_UPS_PER_SCAN * (1 if expected else 2))
     if search.seeds:
