@@ -12,7 +12,7 @@ from circular_localization.core.events import (
     Sighting,
 )
 from circular_localization.core.landmarks import LandmarkMap
-from circular_localization.core.outcomes import Status
+from circular_localization.core.outcomes import LearnedValue, Status, Trust
 from circular_localization.core.settings import Settings
 from circular_localization.formats.maps import read_map
 from circular_localization.formats.parameter_files import read_parameter_file
@@ -28,6 +28,7 @@ __all__ = [
     "InitialPose",
     "InputError",
     "LandmarkMap",
+    "LearnedValue",
     "Localizer",
     "Odometry",
     "Pose",
@@ -35,6 +36,7 @@ __all__ = [
     "Settings",
     "Sighting",
     "Status",
+    "Trust",
     "read_map",
     "read_parameter_file",
 ]

@@ -21,6 +21,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output", type=Path, metavar="FILE", help="the estimates: .csv, or .tum for evo"
     )
     parser.add_argument(
+        "--status",
+        type=Path,
+        metavar="FILE",
+        help="each estimate's status, whether it is trusted, and its error bound: .csv",
+    )
+    parser.add_argument(
         "--plot", type=Path, metavar="FILE", help="the track and its errors: .png, .svg or .pdf"
     )
     parser.add_argument("--report", type=Path, metavar="FILE", help="a report in one .html file")
@@ -42,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from circular_localization.evaluation import summary
     from circular_localization.evaluation.replay import replay
-    from circular_localization.formats.estimates import estimates_writer
+    from circular_localization.formats.estimates import estimates_writer, status_writer
 
     _check_outputs(arguments, [arguments.recording])
     inputs = options.load_inputs(arguments.recording, arguments)
@@ -53,14 +59,17 @@ def run(arguments: argparse.Namespace) -> int:
 
     with (
         estimates_writer(arguments.output) if arguments.output else nullcontext() as write,
+        status_writer(arguments.status) if arguments.status else nullcontext() as write_status,
         outputs.progress("replay", recording.duration, "s") as advance,
     ):
-        live = None if arguments.smooth else write
-        result = replay(*inputs, on_estimate=live, on_progress=advance, since=arguments.since)
+        live, status = (None, None) if arguments.smooth else (write, write_status)
+        result = replay(
+            *inputs, on_estimate=live, on_trust=status, on_progress=advance, since=arguments.since
+        )
         if arguments.smooth:
             from circular_localization.evaluation.hindsight import smoothed
 
-            result = smoothed(result, recording, write, arguments.since)
+            result = smoothed(result, recording, write, arguments.since, write_status)
     warnings = [summary.printable(note) for note in result.notes if note not in told]
     if arguments.plot:
         from circular_localization.evaluation.plots import save_plot
@@ -72,7 +81,7 @@ def run(arguments: argparse.Namespace) -> int:
         from circular_localization.evaluation.report.page import write_report
 
         write_report(arguments.report, "Replay report", [ReportedRun(result)])
-    written = (arguments.output, arguments.plot, arguments.report)
+    written = (arguments.output, arguments.status, arguments.plot, arguments.report)
     wrote = [f"Wrote {path}" for path in written if path]
     print(*warnings, "", *summary.results(result), *wrote, "", *summary.findings(result), sep="\n")
     return 0
@@ -80,5 +89,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _check_outputs(arguments: argparse.Namespace, inputs: list[Path]) -> None:
     outputs.check_output(arguments.output, (".csv", ".tum"), inputs)
+    outputs.check_output(arguments.status, (".csv",), inputs)
+    outputs.check_distinct([arguments.output, arguments.status])
     outputs.check_output(arguments.plot, outputs.PLOT_SUFFIXES, inputs)
     outputs.check_output(arguments.report, outputs.REPORT_SUFFIXES, inputs)

@@ -12,11 +12,12 @@ from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import Estimate, FloatArray
 from circular_localization.core.events import Event, Odometry
 from circular_localization.core.landmarks import LandmarkMap
-from circular_localization.core.outcomes import Finding, Status
+from circular_localization.core.outcomes import Finding, LearnedValue, Status, Trust
 from circular_localization.core.recording import Recording
 from circular_localization.core.sample import BoundedSample
 from circular_localization.core.settings import Settings, starting_at
 from circular_localization.diagnostics.residuals import ResidualCollector, Residuals
+from circular_localization.evaluation.chronicle import Chronicle, Chronicler
 from circular_localization.evaluation.metrics import ESTIMATE_COLUMNS, Score, Scorer, Truth
 from circular_localization.maths.se2 import Pose
 from circular_localization.tracking.localizer import Localizer
@@ -24,6 +25,7 @@ from circular_localization.tracking.timing.timeline import ClockWentBack, Timeli
 
 LONGEST_FILLED_PAUSE = 3600.0  # s; a longer pause in the data is a hole in the estimates
 MOST_TRACK_ROWS = 50_000
+STATUSES = tuple(Status)
 _SAME_TIME = 1e-6  # s; a few times the rounding of a Unix stamp
 _FARTHEST_TRUE_START = 1.0  # s between the first odometry and the nearest truth
 _BATCH = 2048
@@ -40,6 +42,7 @@ class Run:
     settings: Settings
     rows: int  # how many estimates there were
     track: FloatArray  # up to MOST_TRACK_ROWS of them, as in the estimates file
+    assurances: FloatArray  # for each of those: the error bound, and the place in STATUSES
     final: Stamped | None
     status: Status  # at the end
     residuals: Residuals
@@ -47,6 +50,8 @@ class Run:
     score: Score | None  # of every estimate
     findings: tuple[Finding, ...]
     notes: tuple[str, ...]  # the reader's
+    chronicle: Chronicle
+    learned: tuple[LearnedValue, ...]  # at the end
 
 
 class ReportedRun(NamedTuple):
@@ -63,34 +68,42 @@ def replay(
     start: Pose | None,
     *,
     on_estimate: Callable[[float, Estimate], object] | None = None,
+    on_trust: Callable[[float, Trust], object] | None = None,
     on_progress: Callable[[float], object] | None = None,
     since: float = -math.inf,
 ) -> Run:
     """Localizes from `start`, or searches if it is None. The truth serves only for the score.
 
-    `on_progress` is given the seconds of recording done since its last call. The score and
-    the residuals leave out what is stamped before `since`.
+    `on_progress` is given the seconds of recording done since its last call. The score, the
+    residuals and the trusted share leave out what is stamped before `since`.
     """
     settings = starting_at(settings, start)
     truth = Truth.of(recording)
     scorer, timeline = Scorer(), Timeline(settings)
     collector = ResidualCollector(searching=start is None)
-    track = BoundedSample(ESTIMATE_COLUMNS, MOST_TRACK_ROWS)
+    track = BoundedSample(ESTIMATE_COLUMNS + 2, MOST_TRACK_ROWS)
     localizer = Localizer(landmarks, settings)
     localizer.on_scan = lambda scan: collector.add(scan) if scan.time >= since else None
 
-    ticks = estimates(localizer, timeline.follow(recording.events()), settings.rate)
+    chronicler = Chronicler(localizer, since)
+    answers = estimates(localizer, timeline.follow(recording.events()), settings.rate)
+    ticks = ((time, estimate, chronicler.tick(time)) for time, estimate in answers)
     rows, final, started = 0, None, False
     while batch := list(islice(ticks, _BATCH)):
         started = True
         if on_progress:
             on_progress(len(batch) / settings.rate)
-        found = [(time, estimate) for time, estimate in batch if estimate is not None]
+        found = [(time, estimate) for time, estimate, _ in batch if estimate is not None]
         if on_estimate:
             for time, estimate in found:
                 on_estimate(time, estimate)
+        trusts = [(time, trust) for time, estimate, trust in batch if estimate is not None]
+        if on_trust:
+            for time, trust in trusts:
+                on_trust(time, trust)
         table = as_table(found)
-        track.extend(table)
+        assurances = [(trust.error_bound, STATUSES.index(trust.status)) for _, trust in trusts]
+        track.extend(np.hstack([table, np.reshape(assurances, (-1, 2))]))
         if truth:
             scorer.add(truth.errors(table[table[:, 0] >= since]))
         rows += len(found)
@@ -102,7 +115,8 @@ def replay(
         landmarks,
         settings,
         rows,
-        track.rows,
+        track.rows[:, :ESTIMATE_COLUMNS],
+        track.rows[:, ESTIMATE_COLUMNS:],
         final,
         localizer.status,
         collector.residuals(),
@@ -110,6 +124,8 @@ def replay(
         scorer.score(),
         (*recording.findings, *timeline.findings(), *localizer.summary()),
         tuple(recording.notes),
+        chronicler.chronicle(),
+        tuple(localizer.learned()),
     )
 
 

@@ -6,6 +6,7 @@ from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import Finding, Level
 from circular_localization.core.recording import Recording
 from circular_localization.core.settings import Settings
+from circular_localization.evaluation.chronicle import TRUSTED
 from circular_localization.evaluation.replay import Run
 from circular_localization.maths.se2 import Pose
 
@@ -24,7 +25,18 @@ def opening(
 
 
 def results(run: Run) -> list[str]:
-    return [*_errors(run), *_sightings(run), *_ending(run)]
+    return [_line("Trusted", trusted(run)), *_errors(run), *_sightings(run), *_ending(run)]
+
+
+def trusted(run: Run) -> str:
+    others = dict(run.chronicle.shares)
+    words = [f"{percent(others.pop(TRUSTED, 0.0))} of the time"]
+    return "; ".join(words + [f"{state} {percent(share)}" for state, share in others.items()])
+
+
+def percent(share: float) -> str:
+    """Never rounded to all or none."""
+    return f"{min(max(share, 0.001), 0.999) if 0 < share < 1 else share:.1%}"
 
 
 def findings(run: Run) -> list[str]:

@@ -1,4 +1,4 @@
-"""Writes estimates as they come: CSV with covariances, or TUM for evo."""
+"""Writes estimates as they come: CSV with covariances, or TUM for evo; and their status."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -7,6 +7,7 @@ from pathlib import Path
 
 from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import Covariance, Estimate
+from circular_localization.core.outcomes import Trust
 from circular_localization.formats.atomic import atomic_output
 
 COLUMNS = ("time", "x", "y", "yaw", *Covariance._fields)
@@ -34,3 +35,13 @@ def estimates_writer(path: str | Path) -> Iterator[Callable[[float, Estimate], o
         if suffix == ".csv":
             file.write(",".join(COLUMNS) + "\n")
         yield lambda time, estimate: file.write(row(time, estimate))
+
+
+@contextmanager
+def status_writer(path: str | Path) -> Iterator[Callable[[float, Trust], object]]:
+    """As `estimates_writer`. `trusted` is 1 or 0."""
+    with atomic_output(path) as file:
+        file.write("time,status,trusted,error_bound\n")
+        yield lambda time, trust: file.write(
+            f"{time:.6f},{trust.status.value},{int(trust.trusted)},{trust.error_bound:.6f}\n"
+        )

@@ -98,6 +98,11 @@ class Localizer:
             return Trust(Status.WAITING if state else self.status, False, math.inf)
         return self._assurer.trust(state, math.inf if self.clock_error else assured[1])
 
+    def finds_at(self, time: float) -> int:
+        """How often the pose had been given, or found somewhere else. It jumps as this changes."""
+        self._assured_at(time)
+        return (self._answer[1] or self._newest()).track.course.finds
+
     def learned(self) -> list[LearnedValue]:
         """Each correction and noise that is learned, with its interval."""
         return self._tracker.follower.learner.describe(self._newest().learned)

@@ -44,6 +44,32 @@ def test_the_printed_errors_are_those_of_the_estimates_file(replay, drive):
     assert expected[0] < 0.05
 
 
+@pytest.mark.parametrize("flags", [[], ["--smooth"]])
+def test_the_status_file_bounds_the_error_of_each_estimate(replay, drive, tmp_path, flags):
+    sightings = (drive / "sightings.csv").read_text().splitlines()
+    early = [line for line in sightings[1:] if float(line.split(",")[0]) < 5]
+    (drive / "sightings.csv").write_text("\n".join(sightings[:1] + early))
+    files = "--output", tmp_path / "out.csv", "--status", tmp_path / "status.csv"
+    replay(*files, "--start=unknown", "--set", "alert_limit=0.2", *flags)
+    rows, truth = table(tmp_path / "out.csv"), table(drive / "truth.csv")[:, 1:3]
+    status = np.genfromtxt(files[3], delimiter=",", names=True, dtype=None, encoding="utf-8")
+    assert status.dtype.names == ("time", "status", "trusted", "error_bound")
+    assert status["time"].tolist() == rows[:, 0].tolist()
+    errors = np.linalg.norm(rows[:, 1:3] - truth[-len(rows) :], axis=1)
+    assert (errors <= status["error_bound"]).all()
+    expected = (status["status"] == "tracking") & (status["error_bound"] <= 0.2)
+    assert status["trusted"].tolist() == expected.tolist()
+    assert expected[rows[:, 0] == 4.0].all()
+    assert not expected[-1]
+
+
+def test_the_printed_share_is_that_of_the_status_file(replay, tmp_path):
+    outcome = replay("--status", tmp_path / "status.csv", "--start=unknown")
+    trusted = np.loadtxt(tmp_path / "status.csv", delimiter=",", skiprows=1, usecols=2)
+    assert outcome.numbers("Trusted")[0] == pytest.approx(100 * trusted.sum() / 501, abs=0.05)
+    assert 0 < trusted.sum() < 501
+
+
 def test_evo_reads_our_tum_file_and_gives_our_rmse(replay, drive, monkeypatch, tmp_path):
     monkeypatch.setenv("HOME", str(tmp_path))  # evo writes its settings there
     files = pytest.importorskip("evo.tools.file_interface", reason="needs evo")
@@ -107,6 +133,8 @@ def test_it_plots_and_reports_whatever_there_is(replay, drive, tmp_path, lacking
     ("option", "name", "cause"),
     [
         ("--output", "out.txt", ".csv or .tum"),
+        ("--status", "status.tum", ".csv"),
+        ("--status", "fine.csv", "two outputs would be one file"),
         ("--plot", "plot.doc", ".png"),
         ("--report", "report.pdf", ".html"),
         ("--output", "drive/truth.csv", "would change the input"),

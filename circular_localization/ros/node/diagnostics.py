@@ -6,7 +6,7 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from circular_localization.core.outcomes import Finding, Level, Status
+from circular_localization.core.outcomes import Finding, Level, Status, Trust
 from circular_localization.core.settings import Settings
 from circular_localization.evaluation.summary import printable
 from circular_localization.ros.common.messages import set_stamp
@@ -24,12 +24,12 @@ class Diagnostics:
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._hardware = node.get_namespace()
         self._name = f"{self._hardware}/{node.get_name()}".lstrip("/") + ": localization"
-        self._filter = settings.filter
+        self._filter, self._alert_limit = settings.filter, settings.alert_limit
         self._status = Status.WAITING
         self._began = time.monotonic()
         self._logged: dict[tuple[Level, str], float] = {}
 
-    def publish(self, now: float, localizer: Localizer, own: list[Finding]) -> None:
+    def publish(self, now: float, localizer: Localizer, trust: Trust, own: list[Finding]) -> None:
         """`own` are the node's findings. They know more than the localizer's of the same kind."""
         kinds = {finding.kind for finding in own}
         if "frozen_sensor" in kinds:  # its messages come, but are kept from the localizer
@@ -38,22 +38,36 @@ class Diagnostics:
         findings.sort(key=lambda finding: -finding.level)
         status = localizer.status
         self._log(status, findings)
-        floor = Level.OK if status is Status.TRACKING else Level.WARN
+        floor = Level.OK if trust.trusted else Level.WARN
         level = max([floor, *(finding.level for finding in findings)])
         problems = [finding.message for finding in findings if finding.level > Level.OK]
         values = [("status", status.value), ("filter", self._filter)]
+        values += [("trusted", str(trust.trusted).lower())]
+        values += [("error_bound", f"{trust.error_bound:.3f}")]
         values += [(finding.kind, finding.message) for finding in findings]
         values += [(f"dropped: {why}", str(count)) for why, count in localizer.counts.items()]
+        values += [
+            (f"learned: {each.name}", f"{each.value:.4g} ({each.low:.4g} to {each.high:.4g})")
+            for each in localizer.learned()
+        ]
         entry = DiagnosticStatus(
             level=bytes([level]),
             name=self._name,
             hardware_id=self._hardware,
-            message=printable(" | ".join(problems) or status.value),
+            message=printable(" | ".join(problems) or self._state(status, trust)),
             values=[KeyValue(key=key, value=printable(value)) for key, value in values],
         )
         message = DiagnosticArray(status=[entry])
         set_stamp(message.header.stamp, now)
         self._publisher.publish(message)
+
+    def _state(self, status: Status, trust: Trust) -> str:
+        if trust.trusted or status is not Status.TRACKING:
+            return status.value
+        return (
+            f"tracking, but not trusted: the error bound is {trust.error_bound:.2f} m, "
+            f"and alert_limit is {self._alert_limit:g} m"
+        )
 
     def _log(self, status: Status, findings: list[Finding]) -> None:
         if status is not self._status:

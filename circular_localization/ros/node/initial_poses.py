@@ -28,6 +28,7 @@ class InitialPoses:
         self._node, self._settings, self._reader = node, localizer.settings, reader
         self._localizer = localizer
         self._has_start = self._settings.set_initial_pose
+        self.given = 0  # how many poses
         self._taken: deque[tuple[object, float]] = deque(maxlen=16)
         self._refusal = ("", -math.inf)
         # It is sent once: only a reliable subscription is sure to get it, but only a best-effort
@@ -56,6 +57,7 @@ class InitialPoses:
         x, y, yaw = start.pose
         self._node.get_logger().info(f"starting from {source}: x {x:.3f}, y {y:.3f}, yaw {yaw:.3f}")
         self._has_start = True
+        self.given += 1
         self._localizer.add(start)
 
     def restart(self) -> None:

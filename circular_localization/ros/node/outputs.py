@@ -7,8 +7,10 @@ from typing import Any
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import JointState
+from std_msgs.msg import Bool, Float32
 
 from circular_localization.core.estimate import Estimate
+from circular_localization.core.outcomes import Trust
 from circular_localization.core.settings import Settings
 from circular_localization.detectors.frames import frame_name
 from circular_localization.maths.se2 import Pose
@@ -19,6 +21,7 @@ from circular_localization.tracking.localizer import Localizer
 
 _DEPTH = 10
 _LATCH_PERIOD = 1.0  # s; how stale amcl_pose may be for its first subscriber
+_LARGEST_FLOAT32 = 3.4e38
 
 
 class Outputs:
@@ -30,6 +33,9 @@ class Outputs:
         )
         self._odometry_publisher = node.create_publisher(Odometry, "odometry/global", _DEPTH)
         self._phases_publisher = node.create_publisher(JointState, "grid_phases", _DEPTH)
+        self._trusted_publisher = node.create_publisher(Bool, "~/trusted", _DEPTH)
+        self._bound_publisher = node.create_publisher(Float32, "~/error_bound", _DEPTH)
+        self._trusted, self._bound = Bool(), Float32()
         self._pose = PoseWithCovarianceStamped()
         header = self._pose.header
         header.frame_id = frame_name(settings.global_frame_id)
@@ -67,6 +73,15 @@ class Outputs:
             self._phases.velocity = array("d", [axis.rate for axis in phases])
             self._phases.effort = array("d", [axis.concentration for axis in phases])
             self._phases_publisher.publish(self._phases)
+
+    def publish_trust(self, trust: Trust) -> None:
+        if self._trusted_publisher.get_subscription_count():
+            self._trusted.data = bool(trust.trusted)
+            self._trusted_publisher.publish(self._trusted)
+        if self._bound_publisher.get_subscription_count():
+            bound = float(trust.error_bound)
+            self._bound.data = bound if bound < _LARGEST_FLOAT32 else math.inf
+            self._bound_publisher.publish(self._bound)
 
     def publish_transform(self, now: float, estimate: Estimate, base_in_odom: Pose) -> None:
         map_to_odom = estimate.pose.compose(base_in_odom.inverse())

@@ -11,7 +11,7 @@ from std_srvs.srv import Empty
 from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import Estimate
 from circular_localization.core.landmarks import LandmarkMap
-from circular_localization.core.outcomes import Status
+from circular_localization.core.outcomes import Status, Trust
 from circular_localization.core.settings import Settings
 from circular_localization.formats.maps import read_map
 from circular_localization.ros.common.clocks import steady_timer
@@ -20,6 +20,7 @@ from circular_localization.ros.display.views import Views
 from circular_localization.ros.nav2.bond import HAS_BOND, Heartbeat
 from circular_localization.ros.nav2.load_map import offer_load_map
 from circular_localization.ros.node.diagnostics import Diagnostics
+from circular_localization.ros.node.finds import FindLog
 from circular_localization.ros.node.inputs import Inputs
 from circular_localization.ros.node.outputs import Outputs
 from circular_localization.ros.node.pose_store import PoseStore
@@ -40,6 +41,7 @@ class Session:
         self._outputs = Outputs(node, settings, self._localizer)
         self._views = Views(node, self._localizer, self._inputs.inbox)
         self._diagnostics = Diagnostics(node, settings)
+        self._finds = FindLog(node.get_logger())
         self._heartbeat = None
         if HAS_BOND and settings.bond_heartbeat_period > 0:
             self._heartbeat = Heartbeat(node, settings.bond_heartbeat_period)
@@ -63,6 +65,7 @@ class Session:
         self._localizer.change_map(landmarks)
         self._inputs.change_map()
         self._views.change_map()
+        self._finds.restart()
         self._announce(settings)
 
     def _announce(self, settings: Settings) -> None:
@@ -83,6 +86,8 @@ class Session:
         if not self._is_active:
             return
         self._is_active = False
+        # The last word must not be that all is well.
+        self._outputs.publish_trust(Trust(self._localizer.status, False, math.inf))
         if self._heartbeat:
             self._heartbeat.stop()
         if self._store and self._tracked:
@@ -99,23 +104,33 @@ class Session:
             self._inputs.restart(now)
             self._outputs.restart()
             self._views.restart()
+            self._finds.restart()
         self._last_time = now
         self._inputs.read(now)
         return now
 
-    def _tick(self) -> None:
-        now = self._catch_up()
-        estimate = self._localizer.estimate_at(now)
+    def _assured_at(self, now: float) -> tuple[Estimate | None, Trust]:
+        estimate, trust = self._localizer.estimate_at(now), self._localizer.trust_at(now)
         if estimate and not math.isfinite(sum(estimate.pose) + sum(estimate.covariance)):
             estimate = None
-        status = self._localizer.status
-        self._tracked = estimate if status is Status.TRACKING else None
+        if estimate is None or self._inputs.are_doubtful:
+            trust = Trust(trust.status, False, math.inf)
+        return estimate, trust
+
+    def _tick(self) -> None:
+        now = self._catch_up()
+        estimate, trust = self._assured_at(now)
+        self._tracked = estimate if trust.status is Status.TRACKING else None
+        if self._tracked:
+            finds = self._localizer.finds_at(now)
+            self._finds.track(self._tracked.pose, finds, self._inputs.initial_poses.given)
         if not self._is_active:
             return
+        self._outputs.publish_trust(trust)
         if estimate:
             self._outputs.publish(now, estimate)
         # A transform has no covariance, so it must not carry the middle of an unfinished search.
-        if estimate and status in _SETTLED:
+        if estimate and trust.status in _SETTLED:
             self._outputs.publish_transform(
                 now, estimate, self._inputs.odom_frame.base_pose_at(now)
             )
@@ -128,7 +143,10 @@ class Session:
         self._inputs.detectors.look_again()
         if self._is_active:
             findings = self._inputs.findings(now) + (self._store.findings() if self._store else [])
-            self._diagnostics.publish(now, self._localizer, findings)
+            trust = self._assured_at(now)[1]
+            self._diagnostics.publish(now, self._localizer, trust, findings)
+            if not now:  # with no /clock yet, there are no ticks
+                self._outputs.publish_trust(trust)
 
     def _resume(self, store: PoseStore, rate: float) -> None:
         if start := store.resume(self._node.get_logger().warning):
