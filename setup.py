@@ -29,6 +29,7 @@ setup(
         "matplotlib",
         "numba",  # only `calibrate` needs it; rosdep leaves it out
         "numpy>=1.21",
+        "pillow",
         "pyyaml",
         "rosbags>=0.11.7",  # reads bags; optional under rosdep
         "scipy>=1.8",

@@ -90,7 +90,8 @@ def test_the_command_loads_neither_ros_nor_matplotlib_to_start():
     program = (
         "import importlib, sys\n"
         "from circular_localization.cli.main import VERBS\n"
-        "for verb in VERBS: importlib.import_module('circular_localization.cli.' + verb)\n"
+        "for verb in VERBS:\n"
+        "    importlib.import_module('circular_localization.cli.' + verb.replace('-', '_'))\n"
         "print(*sorted({'rclpy', 'matplotlib', 'rosbags', 'numba'} & set(sys.modules)), end='')"
     )
     done = subprocess.run(

@@ -18,7 +18,7 @@ from typing import NoReturn
 from circular_localization.core.errors import InputError
 
 PROGRAM = "circular-localization"
-VERBS = ("demo", "replay", "play", "simulate", "benchmark", "calibrate", "survey")
+VERBS = ("demo", "replay", "play", "simulate", "benchmark", "calibrate", "survey", "check-map")
 BAD_INPUT = 2
 _KILLED_BY = 128  # plus the signal's number, as a shell reports it
 _BROKEN_PIPE = _KILLED_BY + 13
@@ -56,7 +56,7 @@ def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
     verbs = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     # Load only the verb that was asked for, so that it starts quickly.
     for name in words[:1] if words and words[0] in VERBS else VERBS:
-        module = importlib.import_module(f"circular_localization.cli.{name}")
+        module = importlib.import_module(f"circular_localization.cli.{name.replace('-', '_')}")
         verb = verbs.add_parser(name, help=module.HELP, description=module.HELP)
         module.add_arguments(verb)
         verb.set_defaults(run=module.run)

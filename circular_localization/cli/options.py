@@ -32,16 +32,7 @@ def add_recording_options(
 ) -> None:
     """The verb adds the recording's own argument."""
     group = parser.add_argument_group("the robot and its map")
-    group.add_argument(
-        "--config", type=Path, metavar="FILE", help="a ROS 2 parameter file, as the node takes"
-    )
-    group.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="overrides one parameter; repeatable",
-    )
+    add_parameter_options(group)
     group.add_argument("--map", type=Path, metavar="FILE", help=map_help)
     group.add_argument(
         "--robot",
@@ -55,6 +46,19 @@ def add_recording_options(
         metavar="truth|unknown|X,Y,YAW",
         help="the pose at the first odometry stamp, in m and rad "
         "(default: the configured initial pose, else unknown)",
+    )
+
+
+def add_parameter_options(group: "argparse._ArgumentGroup") -> None:
+    group.add_argument(
+        "--config", type=Path, metavar="FILE", help="a ROS 2 parameter file, as the node takes"
+    )
+    group.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="overrides one parameter; repeatable",
     )
 
 
@@ -73,6 +77,11 @@ def whole_number(low: int, high: int) -> Callable[[str], int]:
         return int(text)
 
     return read
+
+
+def load_settings(arguments: argparse.Namespace) -> Settings:
+    """For a verb that reads no recording."""
+    return _layered(_user_layers(arguments))
 
 
 def load_inputs(path: Path, arguments: argparse.Namespace) -> Inputs:

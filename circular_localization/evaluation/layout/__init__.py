@@ -1,0 +1,1 @@
+"""Judges a layout of landmarks before any drive."""
