@@ -80,7 +80,7 @@ class Tracker:
         if is_frozen:
             return state, ()
         time, field, reckoning, track = state
-        if not field.hypotheses or track.course.is_adrift:
+        if not field.hypotheses or track.course.is_adrift or track.recovery.lacks_heading:
             view, doubts = self.follower.view(
                 self.follower.shown(state.learned, scan, track.pace), scan
             )
@@ -140,7 +140,7 @@ class Tracker:
             return self._search(
                 state, outlook.view, outlook.doubts, verdicts, outlook.whole, is_blind
             ), verdicts
-        if track.recovery.points and uses and field.lost_past == weighing.KIDNAP:
+        if uses and field.lost_past == weighing.KIDNAP and not track.recovery.is_empty:
             state = state._replace(track=track._replace(recovery=Recovery()))
         return state, verdicts
 
@@ -263,7 +263,7 @@ class Tracker:
             return self._begun(
                 state,
                 Field(hypotheses, lost),
-                recovery if len(placement.pairs) == 1 else Recovery(),
+                Recovery() if placement.is_whole else recovery,
             )
         past, score = field.lost_past - _FREE_POSE, placement.score + _FREE_POSE
         born = [each._replace(past=past + prior, last=score) for each, prior in found]

@@ -1,6 +1,9 @@
 """Turns what the search finds into hypotheses."""
 
+import math
 from collections.abc import Sequence
+
+import numpy as np
 
 from circular_localization.core.estimate import Estimate
 from circular_localization.core.landmarks import LandmarkMap
@@ -17,6 +20,7 @@ from circular_localization.tracking.learning.learner import Learned
 from circular_localization.tracking.questions import Doubts, loosened
 from circular_localization.tracking.search import constellation, recovery
 from circular_localization.tracking.search.constellation import Point
+from circular_localization.tracking.search.glimpses import Glimpse
 from circular_localization.tracking.search.pairs import PairIndex
 from circular_localization.tracking.search.recovery import Placement, Recovery
 from circular_localization.tracking.view import View
@@ -39,7 +43,7 @@ class Finder:
         now: Reckoning,
         expected: Estimate | None,
     ) -> tuple[Recovery, Placement | None]:
-        scan, points = view.scan, []
+        scan, points, glimpses = view.scan, [], []
         for index, (named, fits) in enumerate(zip(scan.named, accepted, strict=True)):
             seen = view.measure(index, named)
             loose = loosened(view, seen, doubts)
@@ -48,6 +52,15 @@ class Finder:
                 across = (loose.bearing_variance - seen.bearing_variance) * seen.range**2
                 position, doubt = now.pose.apply(seen.point), (along, across)
                 points.append(Point(position, named, seen, now, scan.time, fits, 1, doubt))
+            elif named is not None and not isinstance(seen, RangeBearing):
+                spreads = np.sqrt(np.abs(np.diagonal(doubts))) if doubts else 0.0
+                slopes = view.sensor.by_corrections(seen.range, seen.bearing)[seen.channels[0]]
+                shared = tuple(np.multiply(slopes, spreads))
+                glimpses.append(Glimpse(named, seen, now, scan.group, shared, fits))
+        if glimpses:
+            so_far, placement = recovery.resected(self.index, so_far, glimpses, bool(expected))
+            if placement:
+                return so_far, placement
         if len(points) > recovery.MOST_NEW_POINTS:
             points.sort(key=lambda point: (point.named is None, point.latest.range))
         if not points:
@@ -67,19 +80,26 @@ class Finder:
         learned: Learned,
         sensor: str,
     ) -> Hypothesis:
-        """The sensor's corrections stay in doubt, unless the points fit far too well for that."""
-        belief, evidence = self._narrowed(placement.pairs, now)
-        if len(placement.pairs) > 2 and any(point.doubt[0] for point, _ in placement.pairs):
-            pairs = [
-                (point._replace(doubt=(_SOUND * point.doubt[0], point.doubt[1])), landmark)
-                for point, landmark in placement.pairs
-            ]
-            sharper, better = self._narrowed(pairs, now)
-            belief = sharper if better + LIKELY > evidence else belief
+        belief = self._belief(placement, now)
         wiring = parent.wiring if parent else AS_CONFIGURED
         if placement.is_mirrored:
             wiring = MIRRORED._replace(sensor=sensor) if wiring.bearing > 0.0 else AS_CONFIGURED
         return self._follower.found(belief, learned)._replace(wiring=wiring)
+
+    def _belief(self, placement: Placement, now: Reckoning) -> PivotBelief:
+        finder, pairs = self._follower.finder, placement.pairs
+        if found := placement.resection:
+            pose, covariance = found.estimate
+            if found.has_heading:
+                return finder.initial(found.estimate)
+            return finder.anywhere(pose.position, math.sqrt(covariance.var_x + covariance.var_y))
+        belief, evidence = self._narrowed(pairs, now)
+        if len(pairs) <= 2 or not any(point.doubt[0] for point, _ in pairs):
+            return belief
+        # The sensor's corrections stay in doubt, unless the points fit far too well for that.
+        pairs = [(p._replace(doubt=(_SOUND * p.doubt[0], p.doubt[1])), which) for p, which in pairs]
+        sharper, better = self._narrowed(pairs, now)
+        return sharper if better + LIKELY > evidence else belief
 
     def _narrowed(
         self, pairs: Sequence[tuple[Point, int]], now: Reckoning

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 from circular_localization.core.estimate import Estimate
 from circular_localization.maths.se2 import Pose
-from circular_localization.tracking.search import constellation, matching
+from circular_localization.tracking.search import constellation, glimpses, matching
 from circular_localization.tracking.search.constellation import Point
+from circular_localization.tracking.search.glimpses import Glimpse
 from circular_localization.tracking.search.matching import Candidate, Search
 from circular_localization.tracking.search.pairs import PairIndex
+from circular_localization.tracking.search.resection import Resection, resect
 
 _PAUSE, _LONGEST_PAUSE = 0.1, 1.0  # s between searches
 _LOOK_UPS_PER_SCAN = 4000  # about 5 ms, a quarter of a period at 50 Hz; twice with no pose
@@ -19,6 +21,8 @@ _STALE = 0.5  # s, after which a search gives way to one with much better points
 _LIFETIME = 60.0  # s of a point in the constellation
 _CAUTIONS = (0.1, 0.01, 1.0)  # by turns: a robot may be better than is yet known
 _MIRROR_EVERY = 5  # of the searches that find nothing
+_RESECTION_PAUSE = 0.25  # s
+_LATEST = 8  # glimpses, of which a belief must reject half to be doubted
 MOST_NEW_POINTS = 32  # of one scan
 
 
@@ -31,12 +35,47 @@ class Recovery(NamedTuple):
     attempts: int = 0
     proposal: Pose | None = None  # the last search's winner, as the reckoning frame in the map
     ambiguous: bool = False
+    glimpses: tuple[Glimpse, ...] = ()
+    next_resection: float = -math.inf  # on the reckoning's clock
+    lacks_heading: bool = False  # ranges have given the position, and only a drive gives the rest
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.points or self.glimpses)
 
 
 class Placement(NamedTuple):
     pairs: list[tuple[Point, int]]  # each point with the landmark that it is
     score: float  # log-odds against chance
     is_mirrored: bool = False
+    resection: Resection | None = None  # in place of pairs
+
+    @property
+    def is_whole(self) -> bool:
+        """Or else the search goes on."""
+        return self.resection.has_heading if self.resection else len(self.pairs) > 1
+
+
+def resected(
+    index: PairIndex, recovery: Recovery, new: Sequence[Glimpse], has_rival: bool
+) -> tuple[Recovery, Placement | None]:
+    """Takes in a scan's ranges alone and bearings alone."""
+    now, kept = new[0].reckoning, glimpses.gather(recovery.glimpses, new)
+    recovery, latest = recovery._replace(glimpses=kept), kept[-_LATEST:]
+    is_doubted = 2 * sum(each.accepted for each in latest) <= len(latest)
+    if now.seconds < recovery.next_resection or len(kept) < 3 or not is_doubted:
+        return recovery, None
+    found = resect(kept, now, index.area)
+    recovery = recovery._replace(
+        ambiguous=found.has_twin, next_resection=now.seconds + _RESECTION_PAUSE
+    )
+    if not found.has_position or found.score < (_EVIDENCE if has_rival else -_EVIDENCE):
+        return recovery, None
+    if not found.has_heading:
+        if has_rival or any(point.named is not None for point in recovery.points):
+            return recovery, None
+        recovery = recovery._replace(lacks_heading=True)
+    return recovery, Placement([], found.score, resection=found)
 
 
 def advanced(

@@ -1,0 +1,50 @@
+"""Recent ranges alone and bearings alone, joined by dead reckoning.
+
+None of them says where its landmark lies, so they make no constellation. They are kept densely
+while they are new and sparsely as they age, which gives a long baseline at a fixed cost.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from circular_localization.models.motion import Reckoning
+from circular_localization.models.partial import Bearing, Range
+
+MOST_GLIMPSES = 48
+_OLDEST = (30.0, 25.0, 4.0)  # s, m and rad; beyond these the odometry's errors are not linear
+_IDLE_SPEED = 0.05  # m/s; so that time counts a little while the robot stands
+
+
+class Glimpse(NamedTuple):
+    landmark: int
+    seen: Range | Bearing
+    reckoning: Reckoning
+    group: str  # of its sensor
+    doubts: tuple[float, ...]  # its change with one σ of each correction of a reading
+    accepted: bool
+
+
+def gather(glimpses: Sequence[Glimpse], new: Sequence[Glimpse]) -> tuple[Glimpse, ...]:
+    """With those of one more scan, oldest first."""
+    now, (seconds, metres, radians) = new[0].reckoning, _OLDEST
+    kept = [
+        each
+        for each in (*glimpses, *new[:MOST_GLIMPSES])
+        if now.seconds - each.reckoning.seconds < seconds
+        and now.distance - each.reckoning.distance < metres
+        and now.turning - each.reckoning.turning < radians
+    ]
+    if (excess := len(kept) - MOST_GLIMPSES) <= 0:
+        return tuple(kept)
+    # One is worth the gap that it would leave among those of its landmark, for its age.
+    worth, ages = [1.0] * len(kept), [_way(now) - _way(each.reckoning) + 1e-9 for each in kept]
+    for landmark in {each.landmark for each in kept}:
+        own = [index for index, each in enumerate(kept) if each.landmark == landmark]
+        for before, index, after in zip(own, own[1:], own[2:], strict=False):
+            worth[index] = 1.0 - ages[after] / ages[before]
+    dropped = set(sorted(range(len(kept)), key=worth.__getitem__)[:excess])
+    return tuple(each for index, each in enumerate(kept) if index not in dropped)
+
+
+def _way(reckoning: Reckoning) -> float:
+    return reckoning.distance + _IDLE_SPEED * reckoning.seconds
