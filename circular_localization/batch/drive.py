@@ -31,6 +31,7 @@ MOTION_NOISE = {
     "motion.turn_noise_per_metre": (2, "distance"),
     "motion.turn_noise_per_radian": (2, "angle"),
 }
+_WIDER = 2.0  # times the declared spreads: a whole drive can afford to doubt the configuration
 _LEAST_VARIANCE = 1e-9  # m² or rad², of a leg
 
 
@@ -53,7 +54,7 @@ class Drive:
             for kind in ("range", "bearing")
         )
         self.speed_gain = self.names.index("odometry.speed_gain")
-        held = _held(log)
+        held = _held(log) | set(log.settings.learning.hold)
         self.is_free = np.array([name not in held for name in self.names])
         self.landmarks: IntArray = np.full(len(log.sightings), UNPAIRED)  # of each sighting
         self.repetition = np.ones((len(log.sightings), 2))
@@ -179,7 +180,7 @@ class Drive:
         )
 
     def prior_terms(self) -> Terms:
-        spreads = np.array([[each.spread] for each in self.declared.values()])
+        spreads = np.array([[_WIDER * each.spread] for each in self.declared.values()])
         misses, places = self.configured - self.corrections, np.arange(len(spreads))
         ones = np.ones((len(spreads), 1, 1))
         return Terms(misses[:, None], spreads**2, ones, places[:, None], robust=False)

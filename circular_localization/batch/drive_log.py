@@ -23,6 +23,8 @@ SPACING = 0.5  # s; errors last, so a landmark's sightings closer than this say 
 LONGEST_DRIVING = 8 * 3600.0  # s, of all the recordings of one fit
 MOST_SIGHTINGS = 1_000_000  # after thinning
 _LONGEST_LEG = 1.0  # s between keyframes, unless the whole recording is silent for longer
+_PARKED = 4.0  # s
+_GYRO_AT_REST = 0.1  # rad/s
 _MOST_IN_A_SCAN = 100  # the nearest are kept
 _UNMEASURED_SIGMA, _LEAST_SIGMA = 1e3, 1e-4  # of a fix
 
@@ -66,8 +68,7 @@ def read_drives(
     recording: Recording, settings: Settings, advance: Callable[[float], object] = lambda _: None
 ) -> list[DriveLog]:
     """One, and another for each time that the clock went back. `advance` is given seconds."""
-    if recording.duration > LONGEST_DRIVING:
-        raise too_long(recording.name, recording.duration)
+    check_length(recording.name, recording.duration)
     events = Timeline(settings).follow(recording.events())
     logs: list[DriveLog] = []
     for is_break, stretch in groupby(events, lambda event: isinstance(event, ClockWentBack)):
@@ -79,11 +80,12 @@ def read_drives(
     return logs
 
 
-def too_long(name: str, seconds: float) -> InputError:
-    return InputError(
-        f"{name}: {seconds / 3600:,.1f} hours of driving are more than the "
-        f"{LONGEST_DRIVING / 3600:g} that one fit takes; use a part of it"
-    )
+def check_length(name: str, seconds: float) -> None:
+    if seconds > LONGEST_DRIVING:
+        raise InputError(
+            f"{name}: {seconds / 3600:,.1f} hours of driving are more than the "
+            f"{LONGEST_DRIVING / 3600:g} that one fit takes; use a part of it"
+        )
 
 
 def _read(
@@ -97,14 +99,23 @@ def _read(
     sightings: list[tuple[Any, ...]] = []
     fixes: dict[int, tuple[Any, ...]] = {}
     scans: list[Scan] = []
-    due = -math.inf
+    due = moved = -math.inf
+    last = None
     for event in events:
         if isinstance(event, Odometry | Gyro):
             motion.append(event)
+            if isinstance(event, Odometry):
+                if last is None or event.v or event.omega or event.vy or event.pose != last.pose:
+                    moved = event.time
+                last = event
+            elif abs(event.omega) > _GYRO_AT_REST:
+                moved = event.time
         elif isinstance(event, Fix):
             fixes.setdefault(int(event.time // (2 * SPACING)), _fix_row(event))
         elif isinstance(event, Scan):
             if event.time >= due:
+                if moved + _PARKED < event.time < due + _PARKED:
+                    continue  # a parked robot sees the same errors over and over
                 sightings += _thinned(scans, settings, sensors)
                 advance(min(event.time - due + SPACING, 60.0) if scans else 0.0)
                 scans, due = [], event.time + SPACING - 0.01

@@ -27,6 +27,7 @@ _UPPER = np.triu_indices(3)
 def smooth(log: DriveLog, landmarks: LandmarkMap, filtered: FloatArray) -> Iterator[FloatArray]:
     """Rows as in the estimates file, at `rate`, a batch at a time. `filtered` are the filter's."""
     drive = Drive(log)
+    drive.is_free &= log.settings.learning.enabled
     noise.start_wide(drive)
     if not _start_from(drive, filtered):
         return

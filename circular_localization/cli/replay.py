@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import sys
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -54,6 +55,10 @@ def run(arguments: argparse.Namespace) -> int:
     inputs = options.load_inputs(arguments.recording, arguments)
     _check_outputs(arguments, options.input_paths(inputs, arguments))
     recording = inputs.recording
+    if arguments.smooth:
+        from circular_localization.batch.drive_log import check_length
+
+        check_length(recording.name, recording.duration)
     told = list(recording.notes)
     print(*summary.opening(*inputs), *map(summary.printable, told), sep="\n", flush=True)
 
@@ -69,6 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.smooth:
             from circular_localization.evaluation.hindsight import smoothed
 
+            print("replay: smoothing", file=sys.stderr, flush=True)
             result = smoothed(result, recording, write, arguments.since, write_status)
     warnings = [summary.printable(note) for note in result.notes if note not in told]
     if arguments.plot:

@@ -68,9 +68,15 @@ def run(arguments: argparse.Namespace) -> int:
     drives = list(_drives(arguments))
     unit = drives[0][1].landmark_map_unit
     anchors, old = (path and read_map(path, unit) for path in (arguments.anchors, arguments.map))
-    result = survey(
-        drives, anchors=anchors, distances=arguments.distance, repairing=old, stage=_stage
-    )
+    given = arguments.distance
+    try:
+        result = survey(drives, anchors=anchors, distances=given, repairing=old, stage=_stage)
+    finally:  # what the readers found may be why it failed
+        said = [note for each in (anchors, old) if each for note in each.notes]
+        for recording, _ in drives:
+            said += [*recording.notes, *(f"{f.kind}: {f.message}" for f in recording.findings)]
+        for line in dict.fromkeys(said):
+            print(printable(line))
 
     configs = _check_outputs(arguments, len(result.settings))
     with outputs.all_or_none([arguments.output, arguments.report, *configs]) as drafts:
@@ -81,11 +87,8 @@ def run(arguments: argparse.Namespace) -> int:
             write_survey_report(drafts[1], result)
         for number, draft in enumerate(drafts[2:]):
             _write_parameters(draft, result, number, arguments.output)
-    notes = [
-        note for each in (*(r for r, _ in drives), anchors, old) if each for note in each.notes
-    ]
     wrote = [f"Wrote {path}" for path in (arguments.output, *configs, arguments.report) if path]
-    print(*map(printable, notes), *survey_summary.lines(result, old is not None), *wrote, sep="\n")
+    print(*survey_summary.lines(result, old is not None), *wrote, sep="\n")
     return 0
 
 

@@ -31,7 +31,8 @@ def carry(site: Site, way: Similarity) -> None:
         positions = way(drive.positions)
         drive.poses[:, 0], drive.poses[:, 1] = positions.real, positions.imag
         drive.poses[:, 2] += np.angle(way.turn)
-        drive.corrections[[*drive.range_scales, drive.speed_gain]] *= abs(way.turn)
+        lengths = [*drive.range_scales, drive.speed_gain]
+        drive.corrections[lengths] *= abs(way.turn) ** drive.is_free[lengths]
 
 
 def united(sites: list[Site]) -> Site:

@@ -85,7 +85,7 @@ class _Tracks:
     def __init__(self, drive: Drive):
         self._legs, self._variances = drive.legs, drive.leg_variances(slice(None))
         self._state = np.zeros(_SHARED)
-        self._covariance = np.diag([each.spread**2 for each in OF_MOTION])
+        self._covariance = np.diag([each.spread**2 for each in OF_MOTION] * drive.is_free[:_SHARED])
         self._tracks, self._started = np.zeros(0, _TRACK), 0
 
     @property

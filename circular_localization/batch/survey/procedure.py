@@ -60,8 +60,7 @@ def survey(
     the configured initial pose is that pose. A recording's own map and truth are not read.
     """
     seconds = sum(recording.duration for recording, _ in drives)
-    if seconds > drive_log.LONGEST_DRIVING:
-        raise drive_log.too_long(listed([recording.name for recording, _ in drives]), seconds)
+    drive_log.check_length(listed([recording.name for recording, _ in drives]), seconds)
     with stage("reading", seconds, "s") as advance:
         logs = [log for each in drives for log in drive_log.read_drives(*each, advance)]
     refusals.check_size(len({name for log in logs for name in log.sightings["id"]}))

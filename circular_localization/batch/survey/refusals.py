@@ -11,7 +11,7 @@ from circular_localization.core.landmarks import LandmarkMap
 
 MOST_LANDMARKS = 5000
 _LEAST_TRAVEL, _LEAST_TURN = 0.3, 1.0  # m, rad
-_MOST_SPREADS = 5.0  # of a correction, from its configured value
+_WORST_GAIN = 2.5  # times its configured value
 _MOST_DRIFT = 0.25  # m or rad: the σ of a usual leg
 _MOST_BEARING_SIGMA = 0.25  # rad
 
@@ -92,15 +92,28 @@ def unlinked(site: Site, others: list[Site]) -> InputError:
 
 
 def _fault(site: Site, drive: Drive) -> str | None:
-    spreads = np.array([each.spread for each in drive.declared.values()])
-    strain = np.abs(drive.corrections - drive.configured) / spreads
-    drift = np.sqrt(np.median(drive.leg_variances(slice(None))[drive.legs.distance > 0], axis=0))
+    values, declared = (
+        dict(zip(drive.names, drive.corrections, strict=True)),
+        drive.log.settings.declared(),
+    )
+    ratios = {
+        name: values[name] / configured
+        for name, configured in zip(drive.names, drive.configured, strict=True)
+        if declared[name].default == 1.0
+    }
+    if min(ratios["odometry.turn_gain"], ratios["odometry.gyro_gain"]) < 0.0:
+        return (
+            "the robot turns one way by its odometry and the other by its sightings. Both must "
+            "count to the left: is the sensor upside down, or the turn rate's sign reversed?"
+        )
+    absurd = [name for name, ratio in ratios.items() if not 1 / _WORST_GAIN < ratio < _WORST_GAIN]
+    moving = drive.legs.distance + drive.legs.angle > 0
+    drift = np.sqrt(np.median(drive.leg_variances(slice(None))[moving], axis=0))
     squares = site.sighting_terms(drive).squares
     if not np.isfinite(drive.unknowns).all():
         symptom = "the numbers ran away"
-    elif strain.max() > _MOST_SPREADS:
-        name, value = drive.names[strain.argmax()], drive.corrections[strain.argmax()]
-        symptom = f"it would take {name} = {value:.3g}, which is too far from the configured value"
+    elif absurd:
+        symptom = f"it would take {absurd[0]} = {values[absurd[0]]:.3g}"
     elif drift.max() > _MOST_DRIFT:
         symptom = "the odometry does not agree with the sightings"
     elif (

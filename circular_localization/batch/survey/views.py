@@ -19,6 +19,8 @@ def views_of(site: Site, points: ComplexArray) -> Table:
     views, tree = [np.zeros(0, VIEW)], tree_of(points)
     for drive, start in zip(site.drives, site.starts, strict=False):
         used, table = site.rows(drive), drive.log.sightings
+        is_looking = np.append(True, drive.legs.distance + drive.legs.angle > 0.01)
+        is_looking[table["keyframe"]] = True  # most scans of a parked robot were left out
         for sensor in np.unique(table["sensor"][used]):
             rows = used[table["sensor"][used] == sensor]
             origins, yaws = drive.rays(rows)[:2]
@@ -36,6 +38,7 @@ def views_of(site: Site, points: ComplexArray) -> Table:
             offsets = places[keyframes] - points[landmarks]
             ahead = -offsets * unit(-drive.poses[keyframes, 2] - facing)
             inside = is_open[sectors(ahead)] & (near["v"] >= nearest)
+            inside &= is_looking[keyframes]
             found = np.zeros(np.count_nonzero(inside), VIEW)
             found["landmark"], found["offset"] = landmarks[inside], offsets[inside]
             found["turn"] = start + keyframes[inside]

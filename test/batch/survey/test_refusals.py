@@ -87,7 +87,7 @@ def test_measurements_that_cannot_be_used(given, words):
 
 
 def test_a_mirrored_sensor_makes_no_map():
-    with pytest.raises(InputError, match=r"did not converge.*both count to the left"):
+    with pytest.raises(InputError, match=r"did not converge.*turns one way by its odometry"):
         survey([Robot(mirrored=True).drive(SITE)])
 
 

@@ -8,6 +8,7 @@ import pytest
 from support.sites import LOOP, Robot, aligned, as_map, as_points, rmse, scattered
 
 from circular_localization.batch.survey.procedure import survey
+from circular_localization.core.events import Odometry, Scan
 from circular_localization.core.settings import Settings, starting_at
 from circular_localization.maths.se2 import Pose
 from circular_localization.simulation.warehouse import WAREHOUSES
@@ -158,6 +159,22 @@ def test_without_ids_what_racks_hide_for_most_of_the_drive_is_kept():
     warehouse = WAREHOUSES["warehouse-cones"]
     found = survey([(warehouse.recording(1), Settings())]).landmarks
     assert sorted(found.classes) == sorted(warehouse.landmarks.classes)
+
+
+def test_a_long_wait_with_the_same_readings_makes_it_no_surer():
+    recording, settings = Robot(route=LOOP[:4], reports="range bearing").drive(SITE)
+    first = next(event for event in recording.events() if isinstance(event, Scan))
+    wait = [e for t in np.arange(-300, 0, 0.5) for e in (Odometry(t, 0, 0), first._replace(time=t))]
+    longer = dataclasses.replace(recording, events=lambda: iter([*wait, *recording.events()]))
+    short, long = (survey([(each, settings)]).landmarks for each in (recording, longer))
+    assert len(long) == len(short)
+    assert np.median(long.sigmas) > 0.7 * np.median(short.sigmas)
+
+
+def test_a_parameter_that_is_held_stays():
+    recording, settings = Robot(route=LOOP[:4]).drive(SITE)
+    held = settings.updated({"learning.hold": ["odometry.speed_gain"]})
+    assert survey([(recording, held)], anchors=ANCHORS).settings[0].odometry.speed_gain == 1.0
 
 
 def test_a_gyros_bias_is_fitted():
