@@ -11,7 +11,7 @@ from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.settings import Settings
 from circular_localization.core.walls import Mask, Walls
 from circular_localization.evaluation.layout import accuracy
-from circular_localization.evaluation.layout.floor import Floor, Plan, Sights, as_rows
+from circular_localization.evaluation.layout.floor import NEAREST, Floor, Plan, Sights, as_rows
 from circular_localization.evaluation.layout.look_alikes import look_alikes
 
 MOST_LANDMARKS = 20_000
@@ -73,7 +73,8 @@ def check_layout(
     has_ids = plan.reads_ids or plan.measures != "both"
     alike = None if has_ids else look_alikes(floor, landmarks, sights, sensor)
     unseen = tuple(landmarks.ids[n] for n in np.setdiff1d(range(len(landmarks)), sights.landmarks))
-    return Layout(landmarks, plan, floor, errors, in_view == 0, alike, unseen, suggestion)
+    blind = (in_view == 0) & (landmarks.tree.query(as_rows(floor.points))[0] >= NEAREST)
+    return Layout(landmarks, plan, floor, errors, blind, alike, unseen, suggestion)
 
 
 def _information(

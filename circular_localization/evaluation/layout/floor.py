@@ -16,7 +16,7 @@ MOST_CELLS = 20_000
 MOST_SIGHT_LINES = 3_000_000
 _FINEST_CELL = 0.1  # m
 _MARGIN = 1.0  # m of floor around the landmarks, where no walls say more
-_NEAREST = 0.5  # m; no sensor sees a landmark that the robot stands on
+NEAREST = 0.5  # m; no sensor sees a landmark that the robot stands on
 _MOST_OBLIQUE = math.radians(75)  # beyond this a tag cannot be read
 
 
@@ -75,7 +75,7 @@ class Floor:
                 f"this site is {MOST_SIGHT_LINES // len(self):,}; give a shorter --reach"
             )
         near = self.tree.sparse_distance_matrix(landmarks.tree, self._reach, output_type="ndarray")
-        near = near[near["v"] >= _NEAREST]
+        near = near[near["v"] >= NEAREST]
         eyes, targets = self.points[near["i"]], np.array(landmarks.points)[near["j"]]
         facing = np.cos(np.angle(eyes - targets) - landmarks.yaws[near["j"]])
         near = near[~(facing < math.cos(_MOST_OBLIQUE)) & self.are_in_sight(eyes, targets)]

@@ -77,7 +77,7 @@ def test_a_hole_in_the_layout_is_blind_and_is_where_a_landmark_is_wanted():
 
     nearest = holed.tree.query(floor.as_rows(layout.floor.points))[0]
     assert layout.blind[nearest > 3.0].all()
-    assert not layout.blind[(nearest > 0.5) & (nearest < 3.0)].any()
+    assert not layout.blind[nearest < 3.0].any()
     assert layout.errors[layout.blind].mean() > 2 * np.median(layout.errors)
     assert abs(layout.suggestion.place - hole) < 3.0
     assert layout.suggestion.after < 0.7 * layout.suggestion.before
@@ -93,12 +93,12 @@ def test_a_thin_wall_hides_the_next_room(yaw):
     layout = check_layout(landmarks, Settings(), Plan(), Walls(occupied, ~occupied, 0.05, origin))
 
     along = ((layout.floor.points - origin.position) * np.exp(-1j * yaw)).real
-    assert layout.blind[along > 5.1].all()
+    assert layout.blind[along > 5.4].all()
     assert not layout.blind[along < 5.0].any()
 
 
 def test_a_tag_is_not_seen_from_behind():
     tags = LandmarkMap("ab", [(0, 0), (0, 3)], yaws=[0.0, 0.0])
     layout = check_layout(tags, Settings(), Plan())
-    assert layout.blind[layout.floor.points.real < 0].all()
+    assert layout.blind[layout.floor.points.real < -0.5].all()
     assert not layout.blind[layout.floor.points.real > 0.9].any()
