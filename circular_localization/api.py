@@ -13,7 +13,11 @@ from circular_localization.core.events import (
 )
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import LearnedValue, Status, Trust
+from circular_localization.core.recording import Recording
 from circular_localization.core.settings import Settings
+from circular_localization.evaluation.metrics import score
+from circular_localization.evaluation.offline import read_recording, replay, survey
+from circular_localization.formats.map_output import write_map
 from circular_localization.formats.maps import read_map
 from circular_localization.formats.parameter_files import read_parameter_file
 from circular_localization.maths.se2 import Pose
@@ -32,6 +36,7 @@ __all__ = [
     "Localizer",
     "Odometry",
     "Pose",
+    "Recording",
     "Scan",
     "Settings",
     "Sighting",
@@ -39,4 +44,9 @@ __all__ = [
     "Trust",
     "read_map",
     "read_parameter_file",
+    "read_recording",
+    "replay",
+    "score",
+    "survey",
+    "write_map",
 ]

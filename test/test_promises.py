@@ -25,12 +25,17 @@ FACTS = json.loads((RELEASED / "interface.json").read_text("utf-8"))
 
 
 def broken(promised, facts):
-    """Each promised fact that no longer holds, with what holds instead. Bounds may widen."""
+    """Each promised fact that no longer holds, with what holds instead.
+
+    Bounds may widen, and a flag may become repeatable.
+    """
     found = dict(facts)
 
     def holds(key, value):
         if key.endswith(" bounds") and key in found:
             return found[key][0] <= value[0] and value[1] <= found[key][1]
+        if " --" in key and isinstance(value, list) and found.get(key) == [*value[:2], True]:
+            return True
         return key in found and found[key] == value
 
     return {
@@ -48,6 +53,9 @@ def test_only_removals_and_changes_break_a_promise():
     assert not broken(promised, {"a": 1, "b bounds": [0, 2], "new": 3})
     assert broken(promised, {"a": 2, "b bounds": [0, 0.5]}).keys() == promised.keys()
     assert broken(promised, {}).keys() == promised.keys()
+    once, often = ({"verb --flag": [None, "None", repeatable]} for repeatable in (False, True))
+    assert not broken(once, often)
+    assert broken(often, once)
 
 
 @pytest.mark.parametrize("part", ["python", "command", "executable", "parameter"])

@@ -3,13 +3,14 @@
 import argparse
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from circular_localization.core.errors import InputError, blaming
+from circular_localization.core.errors import InputError
 from circular_localization.core.events import DEFAULT_SENSOR
 from circular_localization.core.landmarks import FARTHEST_COORDINATE, LandmarkMap
+from circular_localization.core.layers import Layer, layered
 from circular_localization.core.recording import Recording
 from circular_localization.core.settings import Settings
 from circular_localization.maths.angles import wrap
@@ -81,7 +82,7 @@ def whole_number(low: int, high: int) -> Callable[[str], int]:
 
 def load_settings(arguments: argparse.Namespace) -> Settings:
     """For a verb that reads no recording."""
-    return _layered(_user_layers(arguments))
+    return layered(_user_layers(arguments))
 
 
 def load_inputs(path: Path, arguments: argparse.Namespace) -> Inputs:
@@ -90,10 +91,10 @@ def load_inputs(path: Path, arguments: argparse.Namespace) -> Inputs:
 
     chosen = _user_layers(arguments)
     # The reader needs the user's topics and mounts before it can say which sensors there are.
-    settings = _layered(chosen, skip_unknown_sensors=True)
+    settings = layered(chosen, skip_unknown_sensors=True)
     landmarks = _chosen_map(arguments, settings)
     recording = open_recording(path, settings, landmarks=landmarks, robot=arguments.robot)
-    settings = _layered([_Layer(str(path), recording.parameters), *chosen])
+    settings = layered([Layer(str(path), recording.parameters), *chosen])
     landmarks = landmarks or recording.landmarks
     if landmarks is None:
         raise InputError(
@@ -110,9 +111,9 @@ def load_unmapped(
     from circular_localization.formats.recordings import open_recording
 
     chosen = _user_layers(arguments)
-    settings = _layered(chosen, skip_unknown_sensors=True)
+    settings = layered(chosen, skip_unknown_sensors=True)
     recording = open_recording(path, settings, robot=robot, own_map=False)
-    settings = _layered([_Layer(str(path), recording.parameters), *chosen])
+    settings = layered([Layer(str(path), recording.parameters), *chosen])
     return recording, settings, _start(arguments.start, recording, settings)
 
 
@@ -128,18 +129,13 @@ def map_path(settings: Settings, arguments: argparse.Namespace) -> Path | None:
     return path
 
 
-class _Layer(NamedTuple):
-    source: str  # for messages
-    values: Mapping[str, object]
-
-
-def _user_layers(arguments: argparse.Namespace) -> list[_Layer]:
+def _user_layers(arguments: argparse.Namespace) -> list[Layer]:
     from circular_localization.formats.parameter_files import read_parameter_file
 
-    overrides = _Layer("--set", dict(map(_assignment, arguments.set)))
+    overrides = Layer("--set", dict(map(_assignment, arguments.set)))
     if not arguments.config:
         return [overrides]
-    return [_Layer(str(arguments.config), read_parameter_file(arguments.config)), overrides]
+    return [Layer(str(arguments.config), read_parameter_file(arguments.config)), overrides]
 
 
 def _assignment(assignment: str) -> tuple[str, object]:
@@ -156,23 +152,6 @@ def _assignment(assignment: str) -> tuple[str, object]:
         return name, [item.strip(" '\"") for item in text.strip("[]").split(",") if item.strip()]
     is_quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
     return name, text[1:-1] if is_quoted else text  # a number's check reads text
-
-
-def _layered(layers: Sequence[_Layer], skip_unknown_sensors: bool = False) -> Settings:
-    settings = Settings()
-    for source, values in layers:
-        with blaming(source):
-            if "sensor_names" in values:
-                settings = settings.updated({"sensor_names": values["sensor_names"]})
-            if skip_unknown_sensors:
-                known = tuple(f"sensors.{name}." for name in settings.sensor_names)
-                values = {
-                    name: value
-                    for name, value in values.items()
-                    if name.startswith(known) or not name.startswith("sensors.")
-                }
-            settings = settings.updated(values)
-    return settings
 
 
 def _chosen_map(arguments: argparse.Namespace, settings: Settings) -> LandmarkMap | None:

@@ -19,7 +19,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a ROS 2 or ROS 1 bag, a folder of CSV files, an MRCLAM folder or the Woods .mat file",
     )
     parser.add_argument(
-        "--output", type=Path, metavar="FILE", help="the estimates: .csv, or .tum for evo"
+        "--output",
+        type=Path,
+        action="append",
+        metavar="FILE",
+        help="the estimates: .csv with covariances, or .tum or .kitti for evo; repeatable",
+    )
+    parser.add_argument(
+        "--truth-output",
+        type=Path,
+        action="append",
+        metavar="FILE",
+        help="the true pose at each estimate's stamp, for evo: .tum or .kitti; repeatable",
     )
     parser.add_argument(
         "--status",
@@ -48,8 +59,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from circular_localization.evaluation import summary
+    from circular_localization.evaluation.export import exporting
     from circular_localization.evaluation.replay import replay
-    from circular_localization.formats.estimates import estimates_writer, status_writer
+    from circular_localization.formats.estimates import status_writer
 
     _check_outputs(arguments, [arguments.recording])
     inputs = options.load_inputs(arguments.recording, arguments)
@@ -63,7 +75,7 @@ def run(arguments: argparse.Namespace) -> int:
     print(*summary.opening(*inputs), *map(summary.printable, told), sep="\n", flush=True)
 
     with (
-        estimates_writer(arguments.output) if arguments.output else nullcontext() as write,
+        exporting(recording, arguments.output or (), arguments.truth_output or ()) as write,
         status_writer(arguments.status) if arguments.status else nullcontext() as write_status,
         outputs.progress("replay", recording.duration, "s") as advance,
     ):
@@ -87,15 +99,22 @@ def run(arguments: argparse.Namespace) -> int:
         from circular_localization.evaluation.report.page import write_report
 
         write_report(arguments.report, "Replay report", [ReportedRun(result)])
-    written = (arguments.output, arguments.status, arguments.plot, arguments.report)
+    written = (*_tables(arguments), arguments.plot, arguments.report)
     wrote = [f"Wrote {path}" for path in written if path]
     print(*warnings, "", *summary.results(result), *wrote, "", *summary.findings(result), sep="\n")
     return 0
 
 
+def _tables(arguments: argparse.Namespace) -> list[Path | None]:
+    return [*(arguments.output or ()), *(arguments.truth_output or ()), arguments.status]
+
+
 def _check_outputs(arguments: argparse.Namespace, inputs: list[Path]) -> None:
-    outputs.check_output(arguments.output, (".csv", ".tum"), inputs)
+    for path in arguments.output or ():
+        outputs.check_output(path, (".csv", ".tum", ".kitti"), inputs)
+    for path in arguments.truth_output or ():
+        outputs.check_output(path, (".tum", ".kitti"), inputs)
     outputs.check_output(arguments.status, (".csv",), inputs)
-    outputs.check_distinct([arguments.output, arguments.status])
+    outputs.check_distinct(_tables(arguments))
     outputs.check_output(arguments.plot, outputs.PLOT_SUFFIXES, inputs)
     outputs.check_output(arguments.report, outputs.REPORT_SUFFIXES, inputs)

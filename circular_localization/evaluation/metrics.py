@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from circular_localization.core.estimate import FloatArray
 from circular_localization.core.recording import Recording
@@ -56,11 +57,13 @@ class Truth:
         x, y, yaw = (np.interp(times, self.times, column) for column in self._columns)
         return np.column_stack([x, y, wrap(yaw)])
 
-    def errors(self, estimates: FloatArray) -> Errors:
-        times = estimates[:, 0]
+    def covers(self, times: FloatArray) -> NDArray[np.bool_]:
         after = np.searchsorted(self.times, times).clip(1, len(self.times) - 1)
         covered = self.times[after] - self.times[after - 1] <= LONGEST_TRUTH_GAP
-        rows = estimates[covered & (times >= self.times[0]) & (times <= self.times[-1])]
+        return np.asarray(covered & (times >= self.times[0]) & (times <= self.times[-1]))
+
+    def errors(self, estimates: FloatArray) -> Errors:
+        rows = estimates[self.covers(estimates[:, 0])]
         offsets = rows[:, 1:4] - self.poses_at(rows[:, 0])
         offsets[:, 2] = wrap(offsets[:, 2])
         return Errors(rows[:, 0], offsets, sigmas(rows), nees(offsets, rows[:, 4:]))

@@ -1,4 +1,4 @@
-"""Writes estimates as they come: CSV with covariances, or TUM for evo; and their status."""
+"""Writes estimates as they come, as CSV or as TUM or KITTI poses for evo; and their status."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -24,13 +24,23 @@ def _tum_row(time: float, estimate: Estimate) -> str:
     return f"{time:.6f} {x:.9f} {y:.9f} 0 0 0 {math.sin(yaw / 2):.9f} {math.cos(yaw / 2):.9f}\n"
 
 
+def _kitti_row(_: float, estimate: Estimate) -> str:
+    """The first three rows of the pose's matrix, with z up. The format has no stamps."""
+    x, y, yaw = estimate.pose
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    return f"{cos:.9f} {-sin:.9f} 0 {x:.9f} {sin:.9f} {cos:.9f} 0 {y:.9f} 0 0 1 0\n"
+
+
+_ROWS = {".csv": _csv_row, ".tum": _tum_row, ".kitti": _kitti_row}
+
+
 @contextmanager
 def estimates_writer(path: str | Path) -> Iterator[Callable[[float, Estimate], object]]:
     """Gives `write(time, estimate)`. The file appears when the block ends without an error."""
     suffix = Path(path).suffix.lower()
-    if suffix not in (".csv", ".tum"):
-        raise InputError(f"{path}: an estimates file's name ends in .csv or .tum")
-    row = _csv_row if suffix == ".csv" else _tum_row
+    if suffix not in _ROWS:
+        raise InputError(f"{path}: an estimates file's name ends in .csv or .tum or .kitti")
+    row = _ROWS[suffix]
     with atomic_output(path) as file:
         if suffix == ".csv":
             file.write(",".join(COLUMNS) + "\n")
