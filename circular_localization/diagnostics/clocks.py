@@ -93,6 +93,14 @@ class Clocks:
         if not math.isfinite(event.time - now) or (not source and len(self._inputs) > _MOST_INPUTS):
             return [event]
         source = source or self._inputs.setdefault(name, _Input())
+        if (
+            source is not self._odometry
+            and self._odometry.held
+            and event.time - now > _JITTER
+            and len(source.held) < _MOST_HELD
+        ):
+            source.held.append((event, now))  # it may share the offset that the odometry now shows
+            return []
         if not (events := source.released(event, now)):
             return []
         # A sensor on the odometry's computer gets the very same shift, which keeps its latency.

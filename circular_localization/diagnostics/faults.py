@@ -71,7 +71,9 @@ class Faults:
             ]
         # A wrong wiring looks like everything else until it is found, and a frozen sensor is blind.
         kinds = {fault.kind for fault in faults}
-        hidden = {"ambiguous"} | ({"wheel_slip", "moved_landmark"} if "wiring" in kinds else set())
+        hidden = {"ambiguous", "doubt"} | (
+            {"wheel_slip", "moved_landmark"} if "wiring" in kinds else set()
+        )
         hidden |= {"blind"} if "frozen_sensor" in kinds else set()
         moved = [fault for fault in faults if fault.kind == "moved_landmark"][MOST_LISTED:]
         return [

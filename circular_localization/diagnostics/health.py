@@ -42,7 +42,7 @@ _DROPPED = {
 class Health:
     def __init__(self, landmarks: LandmarkMap, settings: Settings, counts: Counter[str]):
         self._settings, self._counts = settings, counts
-        self.map_fit = MapFit(landmarks)
+        self.map_fit = MapFit(landmarks, settings)
         self._stamps: dict[str, float] = {}  # the last of each input, dropped or not
         self._faults = Faults()
         self._fresh: set[str] = set()  # the inputs heard since the last report
@@ -73,7 +73,8 @@ class Health:
             self._lost_time += max(time - self._lost_at, 0.0)
         self._lost_at = time if status is Status.LOST else None
         self._faults.take(time, faults)
-        return self.map_fit.is_troubled(time, verdicts, status is Status.TRACKING)
+        is_sound = status is Status.TRACKING and Fault("doubt") not in faults
+        return self.map_fit.is_troubled(time, verdicts, is_sound)
 
     def findings(self, now: float, status: Status, faults: Sequence[Fault]) -> list[Finding]:
         for kind, count in self._counts.items():
@@ -156,7 +157,7 @@ class Health:
     def _data(self, since: float, kinds: set[str], faults: Sequence[Fault]) -> list[Finding]:
         # Each cause makes the later ones seem true as well, so only the first is named.
         findings = self._faults.findings(faults, since)
-        causes = [each for each in findings if each.level is Level.ERROR] or self.map_fit.scaled()
+        causes = self.map_fit.scaled() or [each for each in findings if each.level is Level.ERROR]
         if not causes and (poor := self.map_fit.poor(since)):
             findings = poor + [each for each in findings if each.kind != "moved_landmark"]
         findings = causes or findings

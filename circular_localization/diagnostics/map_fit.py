@@ -7,8 +7,10 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from circular_localization.core.events import AnySighting
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import Finding, Level, ScanOutcome, Verdict
+from circular_localization.core.settings import Settings
 
 _RATIOS_KEPT, _RATIOS_NEEDED = 400, 15
 _SCALE_TOLERANCE = 0.12
@@ -33,7 +35,8 @@ class _Seen(NamedTuple):
 
 
 class MapFit:
-    def __init__(self, landmarks: LandmarkMap):
+    def __init__(self, landmarks: LandmarkMap, settings: Settings):
+        self._sensors = settings.sensors
         self._landmarks = landmarks
         self._troubled_until = -math.inf
         self._recent: deque[bool] = deque(maxlen=_RECENT_SIGHTINGS)  # whether each was an outlier
@@ -48,28 +51,32 @@ class MapFit:
             if not accepted:
                 self._troubled_until = time + _PAIRING_TIME
             if is_tracking and landmark is not None and not suspect:
-                self._recent.append(not accepted)
+                misses = not accepted
+                self._recent.append(misses)
                 self._sightings += 1
-                self._outliers += not accepted
-                is_telling = not accepted and self._sightings >= _SIGHTINGS_NEEDED
+                self._outliers += misses
+                is_telling = misses and self._sightings >= _SIGHTINGS_NEEDED
                 if is_telling and (share := sum(self._recent) / len(self._recent)) > _POOR_FIT:
                     self._last_poor = (time, share)
-        return time <= self._troubled_until
+        # Learning soon hides a wrong scale, so the first sightings are compared in any case.
+        return time <= self._troubled_until or self._sightings < _SIGHTINGS_NEEDED
 
     def take(self, outcome: ScanOutcome) -> None:
-        if outcome.time <= self._troubled_until and (
-            outcome.sensor in self._ratios or len(self._ratios) < _MOST_SENSORS
-        ):
+        is_wanted = outcome.time <= self._troubled_until or self._sightings < _SIGHTINGS_NEEDED
+        if is_wanted and (outcome.sensor in self._ratios or len(self._ratios) < _MOST_SENSORS):
             # The first and last are enough to fill the sample, at a fixed cost a scan.
-            for verdict in outcome.verdicts[:: max(len(outcome.verdicts) - 1, 1)]:
-                self._compare_separation(verdict, outcome)
+            sightings = outcome.scan.sightings if outcome.scan else ()
+            for sighting in sightings[:: max(len(sightings) - 1, 1)]:
+                self._compare_separation(sighting, outcome)
 
-    def _compare_separation(self, verdict: Verdict, outcome: ScanOutcome) -> None:
+    def _compare_separation(self, sighting: AnySighting, outcome: ScanOutcome) -> None:
         """Two landmarks' separation shows the ranges' scale even while the robot is lost."""
-        name, distance, bearing = verdict.sighting[:3]
+        name, distance, bearing = sighting[:3]
         landmark = self._landmarks.find(name) if name else None
         if landmark is None or distance is None or bearing is None:
             return
+        if outcome.scan and (given := self._sensors.get(outcome.scan.group)):
+            distance = distance * given.range_scale + given.range_offset
         sensor = outcome.odometry.compose(outcome.mount)
         seen = _Seen(
             outcome.time, landmark, sensor.position, cmath.rect(distance, bearing + sensor.yaw)

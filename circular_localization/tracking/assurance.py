@@ -17,11 +17,12 @@ from circular_localization.tracking.state import State
 
 _SIGMAS = 4.0  # in the bound, while all is well; real errors have heavier tails than a Gaussian
 _SIGMAS_IF_FAULTY = 2.0  # of a solution that is right only if something else has failed
-# No sighting shows an error that a whole neighbourhood of the map shares. Unless the user says,
+# No sighting shows an error that a whole neighbourhood of the map shares. Unless the map says,
 # it is that of an ordinary survey: this share of the map's radius, and at most so many metres.
 _SURVEY_ERROR = (1e-4, 0.15)
 _USUAL_KIDNAP = 20.0  # m
 _FROZEN_WAY = 0.2  # m or rad that the robot has moved while the result stayed the same
+_FROZEN_TIME = 1.5  # s; a busy detector repeats a result now and then
 _SLIPPED_WAY = 0.5  # m or rad
 _BLIND_TIME, _LONGEST_BLIND_TIME = 10.0, 30.0  # s
 _BLIND_WAY = 1.0  # m or rad
@@ -33,15 +34,9 @@ class Assurer:
     ):
         """`radius` is the map's."""
         self._landmarks, self._follower, self._radius = landmarks, follower, radius
-        is_unknown = follower.learner.is_on and not (
-            landmarks.widest_sigma or settings.position_floor
-        )
-        floor = (
-            min(_SURVEY_ERROR[0] * radius, _SURVEY_ERROR[1])
-            if is_unknown
-            else settings.position_floor
-        )
-        self._floors = floor**2, settings.yaw_floor**2
+        is_unknown = follower.learner.is_on and not landmarks.widest_sigma
+        survey = min(_SURVEY_ERROR[0] * radius, _SURVEY_ERROR[1]) if is_unknown else 0.0
+        self._floors = settings.position_floor**2 + survey**2, settings.yaw_floor**2
         self._alert_limit = settings.alert_limit
 
     def status(self, state: State) -> Status:
@@ -105,11 +100,14 @@ class Assurer:
         _, field, now, (_, records, course, _, _, recovery, repeats) = state
         faults = [Fault("ambiguous")] if recovery.ambiguous else []
         for sensor, (_, first, last) in repeats.items():
-            if last.distance - first.distance + last.turning - first.turning > _FROZEN_WAY:
+            way = last.distance - first.distance + last.turning - first.turning
+            if way > _FROZEN_WAY and last.seconds - first.seconds > _FROZEN_TIME:
                 faults.append(Fault("frozen_sensor", sensor, (last.seconds - first.seconds,)))
         if not field.hypotheses or course.is_adrift:
             return faults
         leader = field.hypotheses[0]
+        if field.lost > LIKELY:
+            faults.append(Fault("doubt"))
         is_miswired = leader.wiring is not AS_CONFIGURED and field.lost < LIKELY
         if is_miswired and all(each.wiring == leader.wiring for each, _ in field.likely_rivals()):
             faults.append(Fault("wiring", leader.wiring.sensor, name=leader.wiring.name))

@@ -56,7 +56,7 @@ def contest(follower: Follower, judge: Judge, state: State, sensor: str) -> Resu
         pairs = any(option for option, _ in account.explanation.answers)
         score = account.score if pairs else min(account.score, own[0].score)
         hypotheses.append(account.outlook.hypothesis._replace(past=before, last=score))
-    kept = weighing.ranked(follower, hypotheses, veterans)
+    kept = weighing.ranked(follower, field._replace(hypotheses=tuple(hypotheses)), veterans)
     winner = hypotheses[kept[0]]
     if kept[0] and winner.story is not SLIPPING and weighing.is_elsewhere(follower, winner, leader):
         course = course._replace(finds=course.finds + 1)

@@ -26,7 +26,7 @@ from circular_localization.tracking.learning.corrections import LAG, absorbed
 from circular_localization.tracking.learning.learner import Learned, Learner
 from circular_localization.tracking.learning.pace import Pace
 from circular_localization.tracking.questions import Doubts
-from circular_localization.tracking.timing.odometry import OdometryLog
+from circular_localization.tracking.timing.odometry import JUST_BEFORE, OdometryLog
 from circular_localization.tracking.view import View
 
 _HANDOVER_YAW_VARIANCE = 0.03  # rad²; narrow enough for any filter
@@ -67,7 +67,7 @@ class Use(NamedTuple):
 
 class Follower:
     def __init__(self, landmarks: LandmarkMap, settings: Settings, odometry: OdometryLog):
-        self._landmarks, self._odometry = landmarks, odometry
+        self.landmarks, self._odometry = landmarks, odometry
         self.selected, self.finder = make_filter(settings), CoupledFilter()
         self.learner = Learner(settings, settings.learning.enabled and self.selected.is_general)
         self._spreads = self.learner.corrections.spreads
@@ -143,7 +143,7 @@ class Follower:
             back.compose(scan.mount) if back else scan.mount,
         )
         parts = sensor, viewpoint, sensor.mounted(viewpoint), self._heights[scan.group]
-        view = tuple.__new__(View, (self._landmarks, scan, sightings or scan.sightings, *parts))
+        view = tuple.__new__(View, (self.landmarks, scan, sightings or scan.sightings, *parts))
         if not (self.learner.is_on and scan.group):
             return view, None
         first = self.learner.corrections.first_column[scan.group]
@@ -338,7 +338,7 @@ class Follower:
             by_gyro = bool(segments) and segments[-1][3]
             reported = Velocity(forward, lateral, turn)
         else:  # the future is not known, so the present velocity stands in
-            reported, _, _, by_gyro = self._odometry.moment(time)
+            reported, _, _, by_gyro = self._odometry.moment(time - JUST_BEFORE)
         (segment,) = hypothesis.wiring.segments([(reported, -lag, 0.0, by_gyro)])
         shift, turn, *_ = arc(hypothesis.learned.motion, segment)
         return Pose(shift.real, shift.imag, turn)

@@ -1,5 +1,6 @@
 """One account of where the robot is and how it behaves."""
 
+import math
 from enum import Enum
 from typing import Any, NamedTuple
 
@@ -18,6 +19,16 @@ class Story(Enum):
 STEADY, SLIPPING, CHANGED = Story
 
 
+class Foothold(NamedTuple):
+    """All that a loosened belief has to stand on, until a second landmark bears it out.
+
+    A lost robot would see one landmark again and again just as well, so that proves nothing.
+    """
+
+    landmark: int | None = None
+    lost: float = -math.inf  # the log-odds of that, at first sight of the landmark
+
+
 class Hypothesis(NamedTuple):
     belief: Any
     sway: FloatArray | None  # of the pose with the corrections; None while that is not followed
@@ -26,6 +37,7 @@ class Hypothesis(NamedTuple):
     is_settled: bool = True  # the belief is the selected filter's, and no longer the finder's
     story: Story = STEADY
     wiring: Wiring = AS_CONFIGURED
+    foothold: Foothold | None = None
     past: float = 0.0  # log-odds from before the last scan, against the leader's
     last: float = 0.0  # the last scan's score
 

@@ -9,6 +9,7 @@ from circular_localization.core.events import AnySighting, Sighting, sighting_of
 from circular_localization.core.outcomes import CheckedScan, Verdict
 from circular_localization.filters import gaussian
 from circular_localization.filters.coupled.pivot import PivotBelief
+from circular_localization.filters.lie_ekf import LieEkf
 from circular_localization.maths import kalman
 from circular_localization.models.range_bearing import BEARING, RANGE, RangeBearing
 from circular_localization.models.sensor import NO_NEWS, Sighted
@@ -18,13 +19,16 @@ from circular_localization.tracking.follower import Follower, Outlook, Use
 from circular_localization.tracking.hypothesis import SLIPPING, Hypothesis
 from circular_localization.tracking.learning.pace import Pace
 from circular_localization.tracking.questions import Asker
-from circular_localization.tracking.records import News, Records, Sight
+from circular_localization.tracking.records import News, Records, Sight, beyond_map_error
 
 MOST_WEIGHED = 12  # sightings of a scan by which hypotheses are compared
-_EVIDENCE_TIME = 1.0  # s for which whatever misleads a sighting is taken to last
+_LEAST_OTHERS, _MOST_OTHERS = 3, 6  # that place the robot by themselves
+_EVIDENCE_TIME = 0.6  # s for which whatever misleads a sighting is taken to last
 _STRAY_FADING = 0.1  # a thing that is not on the map says the same for much longer
 _WIDE = (1.0, 0.05)  # m² and rad²; a belief beyond either may be an arc, and not an ellipse
 _SURPRISING = 9.2  # χ² with 2 degrees of freedom, at 99%
+_MISLABELLED = -0.9  # the score of a sighting that lies on another landmark than its id says
+_EXCHANGED = 12.0  # what two of those gain if they are each other, since that is one lasting fault
 _PARKED_SHARE = 0.5  # of one sighting's variance: as sure as a parked robot gets
 
 
@@ -43,7 +47,7 @@ class Judge:
     def __init__(
         self, follower: Follower, asker: Asker, scan: CheckedScan, records: Records, pace: Pace
     ):
-        self._follower, self._asker = follower, asker
+        self._follower, self._asker, self._landmarks = follower, asker, follower.landmarks
         self._scan, self._records, self._pace = scan, records, pace
         self._weighed: Sequence[int] = range(len(scan.named))
         self._rest: Sequence[int] = ()
@@ -73,12 +77,32 @@ class Judge:
             belief = own(hypothesis.belief) if sway is None else follower.finder.initial(whole)
         accounts = []
         for explanation in association.explain(belief, questions):
-            score = explanation.score
-            for question, (option, fit) in zip(questions, explanation.answers, strict=True):
-                if fit and not option and belief is whole:
-                    score += asker.excuse(question, whole)
+            score = explanation.score + (
+                self._excuse(questions, explanation, whole) if belief is whole else 0.0
+            )
             accounts.append(tuple.__new__(Account, (score, outlook, questions, explanation)))
         return accounts
+
+    def _excuse(
+        self,
+        questions: Sequence[Question],
+        explanation: association.Explanation,
+        estimate: Estimate,
+    ) -> float:
+        """What the score gains where the belief puts a stray with an id on another landmark."""
+        gain, taken_for = 0.0, {}
+        for question, (option, _) in zip(questions, explanation.answers, strict=True):
+            if option or self._scan.named[question.sighting] is None:
+                continue
+            named, seen, _ = question.options[0]
+            if isinstance(seen, RangeBearing):
+                where = estimate.pose.apply(seen.point)
+                distance, nearest = self._landmarks.tree.query((where.real, where.imag))
+                if nearest != named and distance**2 < GATE * seen.point_variance:
+                    taken_for[named] = nearest
+                    gain += max(_MISLABELLED - question.stray, 0.0)
+        is_exchange = len(taken_for) == 2 and set(taken_for) == set(taken_for.values())
+        return gain + _EXCHANGED * is_exchange
 
     def news(self, account: Account) -> list[News]:
         """Of each sighting that was weighed."""
@@ -193,7 +217,40 @@ class Judge:
                     index in used,
                 )
                 sights.append(tuple.__new__(Sight, sight))
+        odd = [
+            each
+            for each in sights
+            if each.is_paired and beyond_map_error(each.offset, each.distance)
+        ]
+        if odd:
+            worst = max(odd, key=lambda each: abs(each.offset))
+            index = [verdict.landmark for verdict in verdicts].index(worst.landmark)
+            judged = self._against_the_others(worst, index, account, uses)
+            sights[sights.index(worst)] = judged
+            if worst.is_used and not judged.is_used:
+                verdicts[index] = verdicts[index]._replace(accepted=False)
         return tuple(verdicts), sights
+
+    def _against_the_others(
+        self, sight: Sight, index: int, account: Account, uses: Sequence[Use]
+    ) -> Sight:
+        """A landmark that has moved drags the pose along, so it is judged from the others alone."""
+        _, view, belief, *_ = account.outlook
+        others = [use for use in uses if use.landmark != sight.landmark][:_MOST_OTHERS]
+        if len(others) >= _LEAST_OTHERS:
+            belief = gaussian.widened(belief, *_WIDE)
+            for use in others:
+                fit = gaussian.assess(belief, view.measure(use.sighting, use.landmark))
+                belief = LieEkf.retract(belief.pose, fit.update)
+        seen = view.measure(index, sight.landmark)
+        assert isinstance(seen, RangeBearing)  # no other kind has an offset
+        offset, fit = belief.pose.apply(seen.point) - seen.landmark, gaussian.assess(belief, seen)
+        is_outvoted = len(others) >= _LEAST_OTHERS and fit.distance_squared > GATE
+        return sight._replace(
+            offset=offset,
+            distance_squared=fit.distance_squared,
+            is_used=sight.is_used and not is_outvoted,
+        )
 
 
 def _novelty(elapsed: float) -> float:

@@ -13,8 +13,6 @@ from circular_localization.tracking.association import GATE, Option, Question
 from circular_localization.tracking.records import Records
 from circular_localization.tracking.view import View
 
-_WILD = math.log(0.02)  # the probability that a sighting with an id is nowhere near its landmark
-_MISLABELLED = -0.9  # the score of one that lies on another landmark instead
 _WRONG_CLASS = math.log(0.05)
 _USUAL_REACH = 10.0  # m; by chance, a named landmark is seen anywhere within this
 _LEAST_CROWDING = 0.01  # things per m²; there is more around a landmark than the map shows
@@ -40,7 +38,7 @@ class Asker:
         records: Records,
     ) -> list[Question]:
         """In the order in which they are best answered."""
-        questions, untagged = [], []
+        questions, untagged, wild = [], [], math.log(records.wild_share)
         for index in indices:
             if (landmark := view.scan.named[index]) is None:
                 untagged.append(index)
@@ -48,22 +46,11 @@ class Asker:
             seen = loosened(view, view.measure(index, landmark), doubts)
             reach, channels = max(_USUAL_REACH, 2.0 * seen.range), seen.channels
             span = (reach if RANGE in channels else 1.0) * (TAU if BEARING in channels else 1.0)
-            questions.append(Question(index, (Option(landmark, seen, math.log(span)),), _WILD))
+            questions.append(Question(index, (Option(landmark, seen, math.log(span)),), wild))
         if untagged:
             taken = {question.options[0].landmark for question in questions}
             questions += self._untagged(view, untagged, estimate, doubts, records, taken)
         return questions
-
-    def excuse(self, question: Question, estimate: Estimate) -> float:
-        """What a stray tagged sighting's score gains, if the belief puts it on another landmark."""
-        (named, seen, _), *_ = question.options
-        if question.stray != _WILD or not isinstance(seen, RangeBearing):
-            return 0.0
-        where = estimate.pose.apply(seen.point)
-        distance, nearest = self._landmarks.tree.query((where.real, where.imag))
-        return (_MISLABELLED - _WILD) * bool(
-            nearest != named and distance**2 < GATE * seen.point_variance
-        )
 
     def _untagged(
         self,

@@ -17,6 +17,7 @@ _AVERAGED = 50  # sightings, in an offset
 _THINGS = 15  # in the share of things that are on the map
 _MOST_STRAYS = 24
 _SHARES = (0.3, 0.99)
+_WILD = (0.02, 0.3)  # the least share of wild sightings that is reckoned with, and the most
 _MOST_RECORDS = 256
 
 Key = tuple[str, int]  # a sensor and a landmark
@@ -59,6 +60,7 @@ class Records(NamedTuple):
     points: Sequence[complex] = ()  # the map's
     witnesses: tuple[tuple[int, float], ...] = ()  # the last three landmarks that fitted, and when
     matched_share: float = 0.9  # of the things seen without ids, while all is well
+    wild_share: float = _WILD[0]  # of the sightings with ids that are nowhere near their landmark
     moved: frozenset[int | None] = frozenset()  # the landmarks that some sensor holds to have moved
     strays: tuple[tuple[complex, float], ...] = ()  # where and when unmapped things were seen
     usual_surprisal: float = 1.0  # of a sighting that is not set aside; 1 if the noise is right
@@ -93,31 +95,36 @@ class Records(NamedTuple):
     ) -> "Records":
         """`lost` is the log-odds of that. Only a sound pose judges landmarks and clutter."""
         time, records = scan.time, dict(self.landmarks)
-        _, points, witnesses, share, all_moved, strays, usual = self
+        _, points, witnesses, share, wild, all_moved, strays, usual = self
         for sight in sights:
             if sight.is_used and sight.distance_squared <= GATE:
                 others = [witness for witness in witnesses if witness[0] != sight.landmark]
                 witnesses = (*others[-2:], (sight.landmark, time))
+        is_borne_out = lost < LIKELY and bool(witnesses) and witnesses[-1][1] == time
         for landmark, offset, distance, squared, weight, is_paired, is_used in sights:
             key = scan.sensor, landmark
             used, _, _, moved, mean, count = records.get(key, UNSEEN)
             if is_paired:
                 misfit = surprisal(squared)
                 if moved <= 0.0:
+                    if is_borne_out and scan.named[0] is not None:
+                        wild = min(max(wild + (1 - is_used - wild) / _AVERAGED, _WILD[0]), _WILD[1])
                     usual += (min(misfit, 0.5 * GATE) - usual) / (4 * _AVERAGED)
                 # Where the noise is set too low, every landmark fits badly, and none has moved.
                 misfit /= max(usual, 1.0)
-                if offset:  # and any map is a little off
-                    misfit = min(
-                        misfit, 0.5 * abs(offset / (_MAP_ERROR[0] + _MAP_ERROR[1] * distance)) ** 2
-                    )
+                if offset:
+                    misfit = min(misfit, _as_map_error(offset, distance))
                 evidence = min(misfit - _MOVED_FITS, -MOVED)
                 if evidence < 0.0 and moved > MOVED:
                     moved = max(moved + evidence * max(weight, 0.2 * (misfit < 1.5)), MOVED)
                 elif (
                     evidence > 0.0
                     and lost < LIKELY
-                    and _vouch(witnesses, landmark, time - _VOUCHING_TIME)
+                    and _vouch(
+                        witnesses,
+                        landmark,
+                        max(time - _VOUCHING_TIME, -math.inf if is_used else used),
+                    )
                 ):
                     moved = min(moved + evidence * weight, _SURELY_MOVED)
                 count = min(count + 1, _AVERAGED) if moved > MOVED else 0
@@ -141,9 +148,20 @@ class Records(NamedTuple):
         if len(records) > _MOST_RECORDS:
             ranked = sorted(records.items(), key=lambda item: (item[1].moved > 0.0, item[1].seen))
             records = dict(ranked[-_MOST_RECORDS // 2 :])
-        return tuple.__new__(Records, (records, points, witnesses, share, all_moved, strays, usual))
+        return tuple.__new__(
+            Records, (records, points, witnesses, share, wild, all_moved, strays, usual)
+        )
+
+
+def beyond_map_error(offset: complex, distance: float) -> bool:
+    return _as_map_error(offset, distance) > _MOVED_FITS
+
+
+def _as_map_error(offset: complex, distance: float) -> float:
+    """The surprisal of an offset, seen from this far, since any map is a little off."""
+    return 0.5 * abs(offset / (_MAP_ERROR[0] + _MAP_ERROR[1] * distance)) ** 2
 
 
 def _vouch(witnesses: Sequence[tuple[int, float]], landmark: int, since: float) -> bool:
     """Whether two other landmarks have fitted since then."""
-    return sum([other != landmark and when >= since for other, when in witnesses]) >= 2
+    return sum([other != landmark and when > since for other, when in witnesses]) >= 2

@@ -23,7 +23,7 @@ from circular_localization.tracking.records import MOVED, Records
 from circular_localization.tracking.search.finder import Finder
 from circular_localization.tracking.search.recovery import Recovery
 from circular_localization.tracking.state import Course, Lessons, Repeat, State, Track
-from circular_localization.tracking.timing.odometry import OdometryLog
+from circular_localization.tracking.timing.odometry import JUST_BEFORE, OdometryLog
 from circular_localization.tracking.view import View
 from circular_localization.tracking.weighing import Field
 
@@ -35,7 +35,7 @@ _SLIP_SPAN = 8.0  # s over which a slip is measured
 _SLIP_MEMORY = 60.0  # s
 _FIRST_FIND = (-3.0, 2.0)  # the odds of being lost after it, and the score that it is given
 _FREE_POSE = 6.0  # log-odds that a pose gains over chance merely by being fitted to its scan
-_FIX_EVIDENCE = 3.3  # the most that one fix says, since a receiver can be wrong for a while
+_FIX_EVIDENCE = 2.0  # the most that one fix says, since a receiver can be wrong for a while
 _FIX_GATE = 16.3  # χ² with 3 degrees of freedom, at 99.9%
 
 
@@ -89,7 +89,7 @@ class Tracker:
 
         judge = Judge(self.follower, self._asker, scan, track.records, track.pace)
         hypotheses, accounts, course, news = contest(self.follower, judge, state, scan.sensor)
-        lost = field.lost_past - hypotheses[0].odds
+        lost = Field((hypotheses[0],), field.lost_past).lost
         is_alone = (
             len(hypotheses) == 1
             or max(each.odds for each in hypotheses[1:]) < hypotheses[0].odds + LIKELY
@@ -99,6 +99,10 @@ class Tracker:
         # What fits worse than chance must not move a belief that may yet prove right.
         uses = judge.uses(account) if lost < 0.0 or account.score > 0.0 else []
         verdicts, sights = judge.verdicts(account, uses)
+        if outvoted := {
+            sight.landmark for sight in sights if sight.is_paired and not sight.is_used
+        }:
+            uses = [use for use in uses if use.landmark not in outvoted]
         records = track.records.after(scan, sights, news, lost)
         learns = (
             self.follower.learner.is_on
@@ -119,12 +123,15 @@ class Tracker:
             state,
             is_sound,
         )
-        taken = [tuple.__new__(Hypothesis, (*leader[:-2], *hypotheses[0][-2:]))]
+        leader = tuple.__new__(Hypothesis, (*leader[:-2], *hypotheses[0][-2:]))
+        taken = [weighing.footed(leader, {use[1] for use in uses}, field.lost_past)]
         for rival, own in zip(hypotheses[1:], accounts[1:], strict=True):
+            used = judge.uses(own)
             moved = self.follower.absorb(
-                own.outlook, judge.uses(own), elapsed if rival.story is CHANGED else None
+                own.outlook, used, elapsed if rival.story is CHANGED else None
             )
-            taken.append(moved._replace(past=rival.past, last=rival.last))
+            moved = moved._replace(past=rival.past, last=rival.last)
+            taken.append(weighing.footed(moved, {use[1] for use in used}, field.lost_past))
         if len(taken) > 1 or field.lost_past > weighing.KIDNAP:
             for index, (own, each) in enumerate(zip(accounts, taken, strict=True)):
                 after = self.follower.filter(each).mode(each.belief)
@@ -290,10 +297,15 @@ class Tracker:
             evidence = max(
                 min(0.5 * (_FIX_GATE - fit.distance_squared), _FIX_EVIDENCE), -_FIX_EVIDENCE
             )
-            hypotheses.append(hypothesis._replace(past=hypothesis.past + evidence))
+            foothold = None if fits[-1] else hypothesis.foothold
+            hypotheses.append(
+                hypothesis._replace(foothold=foothold, past=hypothesis.past + evidence)
+            )
         if not any(fits) and (found := self.finder.fixed(fix, track.lessons.sound)):
             hypotheses.append(found._replace(past=field.lost_past, wiring=hypotheses[0].wiring))
-        kept = weighing.ranked(self.follower, hypotheses, len(field.hypotheses))
+        kept = weighing.ranked(
+            self.follower, field._replace(hypotheses=tuple(hypotheses)), len(field.hypotheses)
+        )
         course = track.course._replace(finds=track.course.finds + (kept[0] > 0))
         if fits[kept[0]]:
             course = course._replace(checked=now, unmatched=0)
@@ -302,10 +314,9 @@ class Tracker:
 
     def _paced(self, state: State) -> State:
         time, field, now, track = state
-        lag = max(state.learned.lag, 0.0)
-        pace = track.pace.after(
-            now, self._odometry.jitter_at(time), self._odometry.moment(time - lag)[0]
-        )
+        lag, before = max(state.learned.lag, 0.0), time - JUST_BEFORE
+        velocity = self._odometry.moment(before - lag)[0]
+        pace = track.pace.after(now, self._odometry.jitter_at(before), velocity)
         return tuple.__new__(
             State, (time, field, now, tuple.__new__(Track, (*track[:3], pace, *track[4:])))
         )

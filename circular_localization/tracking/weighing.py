@@ -22,6 +22,7 @@ from circular_localization.tracking.hypothesis import (
     CHANGED,
     SLIPPING,
     STEADY,
+    Foothold,
     Hypothesis,
 )
 from circular_localization.tracking.learning.learner import Learned
@@ -51,9 +52,11 @@ class Field(NamedTuple):
     @property
     def lost(self) -> float:
         """Log-odds against the best. A lost robot's scans score nothing."""
-        if len(self.hypotheses) == 1:
-            return self.lost_past - self.hypotheses[0].odds
-        return self.lost_past - max(hypothesis.odds for hypothesis in self.hypotheses)
+        best, *rivals = self.hypotheses
+        if rivals:
+            best = max(self.hypotheses, key=lambda hypothesis: hypothesis.odds)
+        lost = self.lost_past - best.odds
+        return max(lost, best.foothold.lost) if best.foothold else lost
 
     def likely_rivals(self) -> list[tuple[Hypothesis, float]]:
         """Each with its log-odds against the leader."""
@@ -87,7 +90,7 @@ def rivals_born(
             born.append((follower.unlearned(leader)._replace(story=CHANGED), _GRIP))
     else:
         loose = follower.loosened(leader, *_slip_variances(leader, *trouble.unchecked))
-        loose = loose._replace(learned=trouble.sound)
+        loose = loose._replace(learned=trouble.sound, foothold=leader.foothold or Foothold())
         born += [(loose, _SLIP), (loose._replace(story=SLIPPING), _SLIP)]  # it slipped; it slips
     if leader.wiring != AS_CONFIGURED:
         born.append((_rewired(follower, leader, loose, AS_CONFIGURED, trouble), _SLIP))
@@ -102,9 +105,14 @@ def rivals_born(
             yield newborn, prior
 
 
-def ranked(follower: Follower, hypotheses: Sequence[Hypothesis], veterans: int) -> list[int]:
-    """The indices of those that go on, the leader's first. Only the first `veterans` can lead."""
-    best = max(range(veterans), key=lambda index: hypotheses[index].odds - _LEAD * (index > 0))
+def ranked(follower: Follower, field: Field, veterans: int) -> list[int]:
+    """The indices of those that go on, the leader's first.
+
+    Only the first `veterans` can take over, and only by being likelier than that the robot is lost.
+    """
+    hypotheses, lost_past = field
+    able = [index for index in range(veterans) if not index or hypotheses[index].odds > lost_past]
+    best = max(able, key=lambda index: hypotheses[index].odds - _LEAD * (index > 0))
     leader, kept = hypotheses[best], [best]
     for index in sorted(range(len(hypotheses)), key=lambda index: -hypotheses[index].odds):
         rival = hypotheses[index]
@@ -118,17 +126,22 @@ def ranked(follower: Follower, hypotheses: Sequence[Hypothesis], veterans: int) 
 
 def rebased(hypotheses: Sequence[Hypothesis], lost_past: float) -> Field:
     """With the odds counted from the leader's, and kept within what a change of fortune allows."""
-    leader, zero = hypotheses[0], hypotheses[0].past
+    leader, *rivals = hypotheses
     if leader.story is CHANGED:
-        hypotheses = [leader._replace(story=STEADY), *hypotheses[1:]]
-    lost_past -= zero
-    lost_past = (
-        KIDNAP if lost_past < KIDNAP else _MOST_LOST if lost_past > _MOST_LOST else lost_past
-    )
-    kept = [
-        tuple.__new__(Hypothesis, (*each[:-2], each.past - zero, each.last)) for each in hypotheses
-    ]
-    return tuple.__new__(Field, (tuple(kept), lost_past))
+        leader = leader._replace(story=STEADY)
+    zero = max(leader.past, lost_past - _MOST_LOST)
+    kept = [tuple.__new__(Hypothesis, (*leader[:-2], 0.0, leader.last))]
+    kept += [each._replace(past=each.past - zero) for each in rivals]
+    return tuple.__new__(Field, (tuple(kept), max(lost_past - zero, KIDNAP)))
+
+
+def footed(hypothesis: Hypothesis, landmarks: set[int], lost_past: float) -> Hypothesis:
+    """After it has used these landmarks."""
+    if hypothesis.foothold is None or landmarks <= {hypothesis.foothold.landmark}:
+        return hypothesis
+    if len(landmarks) > 1 or hypothesis.foothold.landmark is not None:
+        return hypothesis._replace(foothold=None)
+    return hypothesis._replace(foothold=Foothold(min(landmarks), lost_past - hypothesis.odds))
 
 
 def charged(hypothesis: Hypothesis, before: Estimate, after: Estimate) -> Hypothesis:

@@ -10,6 +10,7 @@ from circular_localization.core.outcomes import Level
 from circular_localization.maths.se2 import Pose
 
 SCENE = Scene()
+AS_CONFIGURED = {"learning.enabled": False}
 
 
 def levels(findings):
@@ -98,25 +99,31 @@ def test_scaled_ranges_are_named_by_a_sensor_that_sees_one_landmark_at_a_time():
 def test_noise_set_too_low_is_named_and_no_sound_landmark_is_blamed():
     rough = Scene(sigmas=(0.3, 0.02))
     events = edited(rough.events(0, 20), lambda s: s._replace(range=s.range * 1.06))
-    localizer = fed(rough.localizer({"sensors.main.range_sigma": 0.1}), events)
+    too_low = {"sensors.main.range_sigma": 0.1}
+    assert "poor_fit" not in by_kind(fed(rough.localizer(too_low), events).findings(20.0))
+    localizer = fed(rough.localizer(too_low | AS_CONFIGURED), events)
     for findings in (localizer.findings(20.0), localizer.summary()):
         assert levels(findings) == {"poor_fit": Level.WARN}
         assert "Run `calibrate`" in findings[0].message
     assert fed(localizer, SCENE.events(20, 55)).findings(55.0) == []
-    assert fed(rough.localizer({"sensors.main.range_sigma": 0.5}), events).summary() == []
+    assert (
+        fed(rough.localizer({"sensors.main.range_sigma": 0.5} | AS_CONFIGURED), events).summary()
+        == []
+    )
 
 
-def test_a_robot_that_outruns_its_odometry_does_not_blame_the_map():
+@pytest.mark.parametrize(("parameters", "named"), [(AS_CONFIGURED, {"poor_fit"}), ({}, set())])
+def test_a_robot_that_outruns_its_odometry_does_not_blame_the_map(parameters, named):
     fast = Scene(velocity=(3.0, 0.0, 0.6), sigmas=(0.01, 0.003))
     events = [
         event._replace(v=1.1 * event.v) if isinstance(event, Odometry) else event
         for event in fast.events(0, 30)
     ]
-    localizer, kinds = fast.localizer(), set()
+    localizer, kinds = fast.localizer(parameters), set()
     for second in range(30):
         fed(localizer, [event for event in events if second <= event.time < second + 1])
         kinds |= by_kind(localizer.findings(second + 1.0)).keys()
-    assert kinds == {"poor_fit"}
+    assert kinds - {"large_correction"} == named
 
 
 def test_being_lost_is_an_error_and_is_remembered_in_the_summary():
@@ -147,10 +154,9 @@ def test_what_is_dropped_is_named_for_a_while_and_stays_in_the_summary(event, wo
     (finding,) = localizer.findings(2.0)
     assert finding.level is Level.WARN
     assert words in finding.message
-    assert (
-        fed(localizer, SCENE.odometry(40, 41) + only(SCENE.scans(40, 41), "")).findings(41.0) == []
-    )
-    assert localizer.summary() == [finding]
+    fed(localizer, SCENE.odometry(40, 41) + only(SCENE.scans(40, 41), ""))
+    assert by_kind(localizer.findings(41.0)).keys() == {"blind"}
+    assert [each for each in localizer.summary() if each.kind != "blind"] == [finding]
 
 
 def test_endless_unknown_ids_give_a_short_message():

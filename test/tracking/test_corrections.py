@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from support.geometry import miss, nees
+from support.geometry import nees
 from support.scenes import Scene, fed, follow, numbers
 
 from circular_localization.core.settings import Settings
+from circular_localization.maths.se2 import Pose
 from circular_localization.simulation.tours import Tour, scattered_landmarks
 from circular_localization.tracking.localizer import Localizer
 
@@ -29,7 +30,7 @@ FLAWS = {
     "odometry.speed_gain": (1.15, 1.0),
     "odometry.turn_gain": (0.85, 1.0),
     "odometry.turn_per_metre": (0.1, 0.0),
-    "odometry.turn_slowdown": (0.5, 0.0),
+    "odometry.turn_slowdown": (1.0, 0.0),
     "odometry.travel_angle": (0.15, 0.0),
     "sensors.main.delay": (0.2, 0.0),
     "sensors.main.range_scale": (1.05, 1.0),
@@ -50,7 +51,7 @@ GROWING_NOISE = {
 
 
 def scores(tour, told, seed=1):
-    """Position RMSE and ANEES, of a localizer that is `told` these parameters."""
+    """The RMSE of a point 2 m ahead, and the ANEES, of a localizer `told` these parameters."""
     recording = tour.recording(seed)
     truth = recording.truth()[:, 1:]
     start = dict(
@@ -63,7 +64,13 @@ def scores(tour, told, seed=1):
     )
     fed_rows = follow(localizer, recording.events())
     pairs = [(row.estimate, truth[round(100 * row.time)]) for row in fed_rows]
-    squares, anees = np.mean([(miss(*pair) ** 2, nees(*pair) / 3) for pair in pairs], axis=0)
+    squares, anees = np.mean(
+        [
+            (abs(estimate.pose.apply(2.0) - Pose(*true).apply(2.0)) ** 2, nees(estimate, true) / 3)
+            for estimate, true in pairs
+        ],
+        axis=0,
+    )
     return math.sqrt(squares), anees
 
 

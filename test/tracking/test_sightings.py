@@ -127,7 +127,9 @@ def test_landmarks_are_picked_up_after_an_hour_blind(name, tagged):
 
 @pytest.mark.parametrize("name", ["coupled", "ekf", "lie_ekf"])
 def test_one_landmark_that_disagrees_after_a_blind_stretch_is_not_locked_out(name):
-    localizer = SCENE.localizer({"filter": name, "motion.turn_noise": 0.01})
+    localizer = SCENE.localizer(
+        {"filter": name, "motion.turn_noise": 0.01, "learning.enabled": False}
+    )
     follow(localizer, SCENE.events(0, 2))
     follow(localizer, [event._replace(omega=0.3) for event in SCENE.odometry(2, 6)])
     verdicts = verdicts_of(localizer, only(SCENE.events(6, 16), "1"))

@@ -17,6 +17,7 @@ MOST_BUFFERED = 20_000  # odometry messages, and as many others, within `history
 _LONGEST_STEP = 0.1001  # s; a longer one would hide how the heading's noise moves the position
 _MOST_PIECES = 50
 _FARTHEST_POSE = 1e9  # m
+JUST_BEFORE = 1e-6  # s; a message that shares a measurement's stamp may come after it
 
 
 class OdometryLog:

@@ -30,16 +30,23 @@ def reset_at(odometry, place, origin=None):
 @pytest.mark.parametrize("name", FILTER_NAMES)
 @pytest.mark.parametrize("with_pose", [False, True])
 def test_the_result_does_not_depend_on_the_odometry_rate(name, with_pose):
-    def at(rate):
+    def at(rate, learning):
         scene = Scene(odometry_rate=rate, scan_rate=1.0, with_pose=with_pose)
-        parameters = {"filter": name, "motion.turn_noise_per_metre": 0.05}
+        parameters = {
+            "filter": name,
+            "motion.turn_noise_per_metre": 0.05,
+            "learning.enabled": learning,
+        }
         events = in_order(scene.odometry(0, 6), scene.scans(0, 3))
         return fed(scene.localizer(parameters), events).estimate_at(6.0)
 
-    fast = at(200.0)
-    for slow in (at(1.0), at(7.0), at(50.0)):
+    fast = at(200.0, False)
+    for slow in (at(1.0, False), at(7.0, False), at(50.0, False)):
         assert np.abs(offset(slow, fast.pose)).max() < 1e-3
         assert slow.covariance == pytest.approx(fast.covariance, rel=0.05, abs=1e-4)
+    fast, slow = at(200.0, True), at(1.0, True)
+    assert np.abs(offset(slow, fast.pose)).max() < 1e-3
+    assert np.abs(np.subtract(slow.covariance, fast.covariance)).max() < 0.05 * max(fast.covariance)
 
 
 @pytest.mark.parametrize("spike", [125.0, -125.0, math.nan, math.inf])
@@ -108,7 +115,9 @@ def test_a_robot_that_drives_back_through_the_odometrys_origin_has_not_jumped():
 @pytest.mark.parametrize("name", FILTER_NAMES)
 def test_odometry_that_stops_at_speed_is_not_extrapolated_for_long(name):
     scene = Scene(velocity=(1.0, 0.0, 0.0))
-    localizer = scene.localizer({"filter": name, "odometry.timeout": 2.0})
+    localizer = scene.localizer(
+        {"filter": name, "odometry.timeout": 2.0, "learning.enabled": False}
+    )
     follow(localizer, scene.events(0, 2.05))
     coasting, stopped, later = (localizer.estimate_at(time) for time in (3.0, 4.0, 9.0))
     assert miss(coasting, scene.truth(3.0)) < 0.15
@@ -152,7 +161,9 @@ def test_reversing_and_sideways_motion_are_followed(velocity, with_pose):
     for name in FILTER_NAMES:
         localizer = scene.localizer({"filter": name, "initial_pose.yaw_sigma": 0.05})
         assert scene.worst_miss(follow(localizer, scene.events(0, 2))) < 0.1
-        assert localizer.velocity_at(1.0) == pytest.approx(velocity, abs=1e-9)
+        assert localizer.velocity_at(1.0) == pytest.approx(velocity, abs=0.05)  # as learned
+    as_configured = fed(scene.localizer({"learning.enabled": False}), scene.events(0, 2))
+    assert as_configured.velocity_at(1.0) == pytest.approx(velocity, abs=1e-9)
 
 
 def test_the_odometrys_own_pose_is_carried_between_messages_with_no_correction():

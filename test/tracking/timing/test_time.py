@@ -160,11 +160,16 @@ def test_three_sensors_with_one_stamp_are_all_used():
     parts = {"a": "12", "b": "34", "c": "56"}
     scans = [only([SCENE.scan(0.0)], ids)[0]._replace(sensor=name) for name, ids in parts.items()]
 
-    def after(scans):
-        return final([*SCENE.odometry(0, 0.1), *scans], {"sensor_names": list(parts)}, 0.0)
+    def after(scans, learning):
+        names = [scan.sensor for scan in sorted(scans, key=lambda scan: scan.sensor)]
+        parameters = {"sensor_names": names, "learning.enabled": learning}
+        return final([*SCENE.odometry(0, 0.1), *scans], parameters, 0.0)
 
-    assert after(scans) == after(scans[::-1])
-    assert after(scans) == pytest.approx(final([*SCENE.odometry(0, 0.1), SCENE.scan(0.0)], (), 0.0))
+    assert all(after(scans, each) == after(scans[::-1], each) for each in (True, False))
+    # Three sensors have three sets of corrections to learn, so only without that are they as one.
+    assert after(scans, False) == pytest.approx(
+        after([SCENE.scan(0.0)._replace(sensor="a")], False)
+    )
 
 
 def test_sensors_with_one_stamp_may_all_see_the_same_stray_things():
