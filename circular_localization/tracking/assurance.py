@@ -25,6 +25,7 @@ _FROZEN_WAY = 0.2  # m or rad that the robot has moved while the result stayed t
 _FROZEN_TIME = 1.5  # s; a busy detector repeats a result now and then
 _SLIPPED_WAY = 0.5  # m or rad
 _BLIND_TIME, _LONGEST_BLIND_TIME = 10.0, 30.0  # s
+_VAGUE_FACING = 0.033  # rad; a σ at which an error of 5° is no longer rare
 _BLIND_WAY = 1.0  # m or rad
 
 
@@ -86,7 +87,18 @@ class Assurer:
 
     def trust(self, state: State, bound: float) -> Trust:
         status = self.status(state)
-        return Trust(status, status is Status.TRACKING and bound <= self._alert_limit, bound)
+        is_trusted = status is Status.TRACKING and bound <= self._alert_limit
+        return Trust(status, is_trusted and not self._rests_on_a_vague_facing(state), bound)
+
+    def _rests_on_a_vague_facing(self, state: State) -> bool:
+        """Near a lone tag, the position's bound hardly shows an error of the heading."""
+        *others, (last, time) = state.track.records.witnesses or ((None, 0.0),)
+        if last is None or math.isnan(self._landmarks.yaws[last]):
+            return False
+        if others and others[-1][1] > time - _BLIND_TIME:
+            return False
+        leader = self._follower.estimate(state.field.hypotheses[0], state.time, state.track.pace)
+        return leader.covariance.var_yaw > _VAGUE_FACING**2
 
     def phases(self, state: State) -> Sequence[tuple[float, float]]:
         leader = state.field.hypotheses[0]

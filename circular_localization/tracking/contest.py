@@ -7,6 +7,7 @@ from circular_localization.tracking import weighing
 from circular_localization.tracking.follower import Follower
 from circular_localization.tracking.hypothesis import SLIPPING, Hypothesis
 from circular_localization.tracking.judge import Account, Judge
+from circular_localization.tracking.noisier import noisier_born
 from circular_localization.tracking.records import News
 from circular_localization.tracking.state import Course, State
 from circular_localization.tracking.weighing import Trouble
@@ -48,7 +49,8 @@ def contest(follower: Follower, judge: Judge, state: State, sensor: str) -> Resu
     if is_troubled:
         trouble = _trouble(state, course, sensor)
         course = course._replace(trials=course.trials + bool(trouble.wirings))
-        for rival, prior in weighing.rivals_born(follower, field, trouble):
+        noisier = noisier_born(follower.learner, field, own[0].outlook.view.scan)
+        for rival, prior in (*weighing.rivals_born(follower, field, trouble), *noisier):
             entries += [(account, past + prior) for account in judge.accounts(rival)]
     hypotheses = []
     for account, before in entries:

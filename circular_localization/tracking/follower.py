@@ -203,9 +203,13 @@ class Follower:
 
     def absorb(self, outlook: Outlook, uses: Sequence[Use], seconds: float | None) -> Hypothesis:
         """It learns too, unless `seconds`, the time since the last scan, is None."""
-        hypothesis, view, mode, _, sway, _ = outlook
+        hypothesis, view, mode, whole, sway, _ = outlook
+        faced = _faced(view, whole, uses) if hypothesis.is_settled else None
         if sway is not None and uses:
             rows, by_reading = _linearised(view, mode.pose, uses)
+            if faced:
+                rows += faced.rows(mode.pose.position, mode.pose.yaw)
+                by_reading.append((0.0,) * len(READING))
             by_corrections = np.array(rows)[:, 2:] @ sway
             if (first := self.learner.corrections.first_column.get(view.scan.group)) is not None:
                 reading = slice(first, first + len(READING))
@@ -219,6 +223,8 @@ class Follower:
         belief, update = hypothesis.belief, self.filter(hypothesis).update
         for index, landmark, repetition, trust in uses:
             belief = update(belief, view.measure(index, landmark), repetition, trust)
+        if faced:
+            belief = self.selected.fix(belief, faced)
         return self._handed_over(tuple.__new__(Hypothesis, (belief, *hypothesis[1:])))
 
     def before_fix(
@@ -356,6 +362,12 @@ class Follower:
             * (back * motion.speed_gain * wiring.speed)
         )
         return speed.real, speed.imag, back * motion.turn_gain * wiring.turn * turn
+
+
+def _faced(view: View, belief: Estimate, uses: Sequence[Use]) -> PoseFix | None:
+    """A lone tag's facing. Several tags give a far better heading by where they are."""
+    facing = view.facing(*uses[0][:2]) if len(uses) == 1 else None
+    return facing.fix(belief) if facing else None
 
 
 def _linearised(

@@ -61,7 +61,7 @@ class ScanChecker:
         self, sighting: AnySighting, sensor: SensorSettings, time: float
     ) -> tuple[AnySighting, int | None] | None:
         try:
-            sighting = _well_typed(sighting)
+            sighting = _well_typed(sighting, sensor.use_orientation)
         except UNUSABLE:
             sighting = Sighting(None, math.nan, math.nan)
         name, distance, bearing = sighting[0], sighting[1], sighting[2]
@@ -94,13 +94,13 @@ class ScanChecker:
         return sighting, landmark
 
 
-def _well_typed(sighting: AnySighting) -> AnySighting:
+def _well_typed(sighting: AnySighting, is_faced: bool) -> AnySighting:
     if not isinstance(sighting, DetailedSighting):
         name, distance, bearing = sighting
         return tuple.__new__(Sighting, (_as_id(name), float(distance), float(bearing)))
     name, *numbers, kind, yaw = sighting
     far, round_, facing = (None if each is None else float(each) for each in (*numbers, yaw))
-    facing = facing if facing is not None and math.isfinite(facing) else None
+    facing = facing if is_faced and facing is not None and math.isfinite(facing) else None
     return DetailedSighting(_as_id(name), far, round_, _as_id(kind), facing)
 
 

@@ -258,7 +258,8 @@ class Tracker:
         sound, sensor = track.lessons.sound, view.scan.sensor
         found = [(self.finder.placed(placement, now, leader, sound, sensor), 0.0)]
         if twin := self.finder.twin(placement):
-            found.append((self.finder.placed(twin, now, leader, sound, sensor), LIKELY - 0.5))
+            odds = twin.score - placement.score
+            found.append((self.finder.placed(twin, now, leader, sound, sensor), odds))
         if (
             leader is None
             or expected is None

@@ -1,12 +1,15 @@
 """One scan, as it reads under one set of corrections."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from circular_localization.core.events import AnySighting
+from circular_localization.core.events import AnySighting, DetailedSighting
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import CheckedScan
 from circular_localization.maths.se2 import Pose
+from circular_localization.models.facing import Facing
+from circular_localization.models.range_bearing import RangeBearing
 from circular_localization.models.sensor import SensorModel, Sighted
 
 
@@ -33,6 +36,16 @@ class View(NamedTuple):
         return (
             seen.looser(*self.map_variances(landmark, seen)) if landmarks.sigmas[landmark] else seen
         )
+
+    def facing(self, index: int, landmark: int) -> Facing | None:
+        """If both the sighting and the map say which way it faces."""
+        sighting = self.sightings[index]
+        if not isinstance(sighting, DetailedSighting) or sighting.yaw is None:
+            return None
+        seen, mapped = self.measure(index, landmark), float(self.landmarks.yaws[landmark])
+        if math.isnan(mapped) or not isinstance(seen, RangeBearing):
+            return None
+        return Facing.of(seen, sighting.yaw, mapped)
 
     def map_variances(self, landmark: int, seen: Sighted) -> tuple[float, float]:
         """Of the range and the bearing, from how well the landmark's place is known."""

@@ -100,6 +100,14 @@ class NoiseLearner:
         )
         return np.where(self._free, sizes, self.configured)
 
+    def scaled(self, noise: Noise, name: str, times: float) -> tuple[Noise, float]:
+        """With one value so many times as large; and the log-odds of that, by what is known."""
+        column, mean = self.names.index(name), noise.mean.copy()
+        step, variance = self._powers[column] * math.log(times), noise.covariance[column, column]
+        mean[column] += step
+        is_possible = variance > 0.0 and mean[column] <= self._first[column] + _WIDEST
+        return noise._replace(mean=mean), -0.5 * step**2 / variance if is_possible else -math.inf
+
     def learn(
         self,
         noise: Noise,

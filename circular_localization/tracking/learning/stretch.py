@@ -12,7 +12,8 @@ from circular_localization.tracking.learning.learner import Learned, Learner
 from circular_localization.tracking.learning.noise import Residual
 from circular_localization.tracking.view import View
 
-_SIGHTINGS, _OF_ONE_SCAN = 24, 3
+_READINGS = 48  # ranges and bearings
+_OF_ONE_SCAN = 3  # sightings
 _SPACINGS = (0.15, 0.55)  # s, by turns: near scans show what lasts, and far ones the drift
 
 
@@ -20,6 +21,7 @@ class _Taken(NamedTuple):
     reckoning: Reckoning
     view: View
     pairs: list[Pair]
+    readings: int
 
 
 class Stretch(NamedTuple):
@@ -30,7 +32,7 @@ class Stretch(NamedTuple):
 
     @property
     def is_full(self) -> bool:
-        return sum([len(taken.pairs) for taken in self.scans]) >= _SIGHTINGS
+        return sum([taken.readings for taken in self.scans]) >= _READINGS
 
     def wants(self, group: str, now: Reckoning) -> bool:
         if not self.scans:
@@ -45,7 +47,9 @@ class Stretch(NamedTuple):
             pairs = sorted(
                 pairs, key=lambda pair: (pair[1] not in known, hash((pair[1], self.serial)))
             )
-        taken = _Taken(now, view, list(pairs[:_OF_ONE_SCAN]))
+        pairs = list(pairs[:_OF_ONE_SCAN])
+        readings = sum(2 - view.sightings[index][1:3].count(None) for index, _ in pairs)
+        taken = _Taken(now, view, pairs, readings)
         if not self.scans:
             return Stretch(self.serial, pose, (taken,), self.has_slipped)
         return self._replace(scans=(*self.scans, taken))
@@ -54,7 +58,7 @@ class Stretch(NamedTuple):
         """Each sighting is corrected again, by what is known by now."""
         frame = self.start.compose(self.scans[0].reckoning.pose.inverse())
         path, residuals = [], []
-        for scan, (reckoning, view, pairs) in enumerate(self.scans):
+        for scan, (reckoning, view, pairs, _) in enumerate(self.scans):
             position = frame.position + reckoning.position * unit(frame.yaw)
             path.append(reckoning._replace(position=position, yaw=reckoning.yaw + frame.yaw))
             view = view.corrected_by(learned.sensors[view.scan.group])

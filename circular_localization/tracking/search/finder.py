@@ -9,7 +9,7 @@ from circular_localization.core.estimate import Estimate
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.filters import gaussian
 from circular_localization.filters.coupled.pivot import PivotBelief
-from circular_localization.models.motion import Reckoning
+from circular_localization.models.motion import Reckoning, Travel
 from circular_localization.models.pose_fix import PoseFix
 from circular_localization.models.range_bearing import RangeBearing
 from circular_localization.models.wiring import AS_CONFIGURED, MIRRORED
@@ -26,6 +26,7 @@ from circular_localization.tracking.search.recovery import Placement, Recovery
 from circular_localization.tracking.view import View
 
 _MOST_IN_A_LINE = 4
+_IN_A_MIRROR = LIKELY - 0.5  # log-odds that the sensor's bearings run the other way
 _SOUND = 0.01  # the share of the doubt that is left of a sensor which is as configured
 
 
@@ -43,7 +44,7 @@ class Finder:
         now: Reckoning,
         expected: Estimate | None,
     ) -> tuple[Recovery, Placement | None]:
-        scan, points, glimpses = view.scan, [], []
+        scan, points, glimpses, tags = view.scan, [], [], []
         for index, (named, fits) in enumerate(zip(scan.named, accepted, strict=True)):
             seen = view.measure(index, named)
             loose = loosened(view, seen, doubts)
@@ -52,20 +53,24 @@ class Finder:
                 across = (loose.bearing_variance - seen.bearing_variance) * seen.range**2
                 position, doubt = now.pose.apply(seen.point), (along, across)
                 points.append(Point(position, named, seen, now, scan.time, fits, 1, doubt))
+                if named is not None and (facing := view.facing(index, named)):
+                    tags.append((points[-1], Glimpse(named, facing, now, fits)))
             elif named is not None and not isinstance(seen, RangeBearing):
                 spreads = np.sqrt(np.abs(np.diagonal(doubts))) if doubts else 0.0
                 slopes = view.sensor.by_corrections(seen.range, seen.bearing)[seen.channels[0]]
                 shared = tuple(np.multiply(slopes, spreads))
-                glimpses.append(Glimpse(named, seen, now, scan.group, shared, fits))
+                glimpses.append(Glimpse(named, seen, now, fits, scan.group, shared))
+        placement, has_rival = None, expected is not None
         if glimpses:
-            so_far, placement = recovery.resected(self.index, so_far, glimpses, bool(expected))
-            if placement:
-                return so_far, placement
-        if len(points) > recovery.MOST_NEW_POINTS:
-            points.sort(key=lambda point: (point.named is None, point.latest.range))
-        if not points:
-            return so_far, None
-        return recovery.advanced(self.index, so_far, points[: recovery.MOST_NEW_POINTS], expected)
+            so_far, placement = recovery.resected(self.index, so_far, glimpses, has_rival)
+        if points and not placement:
+            if len(points) > recovery.MOST_NEW_POINTS:
+                points.sort(key=lambda point: (point.named is None, point.latest.range))
+            points = points[: recovery.MOST_NEW_POINTS]
+            so_far, placement = recovery.advanced(self.index, so_far, points, expected)
+        if tags and not placement:
+            return recovery.faced(so_far, tags[0][0], [each for _, each in tags], has_rival)
+        return so_far, placement
 
     def ring(self, so_far: Recovery) -> Placement | None:
         """About the latest tagged point, if there is one."""
@@ -84,6 +89,8 @@ class Finder:
         wiring = parent.wiring if parent else AS_CONFIGURED
         if placement.is_mirrored:
             wiring = MIRRORED._replace(sensor=sensor) if wiring.bearing > 0.0 else AS_CONFIGURED
+        if placement.headings or not placement.is_whole:  # a lone tag has yet to bear it out
+            return Hypothesis(belief, None, Travel(), learned, is_settled=False, wiring=wiring)
         return self._follower.found(belief, learned)._replace(wiring=wiring)
 
     def _belief(self, placement: Placement, now: Reckoning) -> PivotBelief:
@@ -94,6 +101,8 @@ class Finder:
                 return finder.initial(found.estimate)
             return finder.anywhere(pose.position, math.sqrt(covariance.var_x + covariance.var_y))
         belief, evidence = self._narrowed(pairs, now)
+        if placement.headings:
+            return finder.fix(belief, PoseFix({2: placement.headings[0][:2]}))
         if len(pairs) <= 2 or not any(point.doubt[0] for point, _ in pairs):
             return belief
         # The sensor's corrections stay in doubt, unless the points fit far too well for that.
@@ -116,11 +125,15 @@ class Finder:
 
     def twin(self, placement: Placement) -> Placement | None:
         """Landmarks in a line look the same in a mirror, so a few leave a second pose open."""
-        if len(placement.pairs) > _MOST_IN_A_LINE:
+        if len(placement.headings) > 1:  # and so does a lone tag
+            headings = placement.headings[::-1]
+            return placement._replace(score=placement.score + headings[0].odds, headings=headings)
+        if placement.headings or len(placement.pairs) > _MOST_IN_A_LINE:
             return None
         points = constellation.mirrored([point for point, _ in placement.pairs])
         pairs = [(point, point.named) for point in points if point.named is not None]
-        return Placement(pairs, placement.score, not placement.is_mirrored) if pairs else None
+        score = placement.score + _IN_A_MIRROR
+        return Placement(pairs, score, not placement.is_mirrored) if pairs else None
 
     def fixed(self, fix: PoseFix, learned: Learned) -> Hypothesis | None:
         """Where a fix alone puts the robot, if it has the position."""

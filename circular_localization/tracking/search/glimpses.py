@@ -1,30 +1,39 @@
-"""Recent ranges alone and bearings alone, joined by dead reckoning.
+"""Recent ranges alone, bearings alone or tags' facings, joined by dead reckoning.
 
 None of them says where its landmark lies, so they make no constellation. They are kept densely
 while they are new and sparsely as they age, which gives a long baseline at a fixed cost.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Generic, TypeVar
 
+import numpy as np
+
+from circular_localization.core.estimate import FloatArray
 from circular_localization.models.motion import Reckoning
-from circular_localization.models.partial import Bearing, Range
 
 MOST_GLIMPSES = 48
 _OLDEST = (30.0, 25.0, 4.0)  # s, m and rad; beyond these the odometry's errors are not linear
 _IDLE_SPEED = 0.05  # m/s; so that time counts a little while the robot stands
+_SAME_PLACE = 0.3  # m, within which a landmark's readings share one error
+
+Seen = TypeVar("Seen")
 
 
-class Glimpse(NamedTuple):
+@dataclass(frozen=True)
+class Glimpse(Generic[Seen]):
     landmark: int
-    seen: Range | Bearing
+    seen: Seen
     reckoning: Reckoning
-    group: str  # of its sensor
-    doubts: tuple[float, ...]  # its change with one σ of each correction of a reading
     accepted: bool
+    group: str = ""  # of its sensor
+    doubts: tuple[float, ...] = ()  # its change with one σ of each correction of a reading
 
 
-def gather(glimpses: Sequence[Glimpse], new: Sequence[Glimpse]) -> tuple[Glimpse, ...]:
+def gather(
+    glimpses: Sequence[Glimpse[Seen]], new: Sequence[Glimpse[Seen]]
+) -> tuple[Glimpse[Seen], ...]:
     """With those of one more scan, oldest first."""
     now, (seconds, metres, radians) = new[0].reckoning, _OLDEST
     kept = [
@@ -44,6 +53,13 @@ def gather(glimpses: Sequence[Glimpse], new: Sequence[Glimpse]) -> tuple[Glimpse
             worth[index] = 1.0 - ages[after] / ages[before]
     dropped = set(sorted(range(len(kept)), key=worth.__getitem__)[:excess])
     return tuple(each for index, each in enumerate(kept) if index not in dropped)
+
+
+def novelties(glimpses: Sequence[Glimpse[Seen]]) -> FloatArray:
+    """How much of an independent reading each one is."""
+    landmarks, way = np.array([(each.landmark, each.reckoning.distance) for each in glimpses]).T
+    shared = np.exp(-np.abs(way[:, None] - way) / _SAME_PLACE) * (landmarks[:, None] == landmarks)
+    return np.asarray(1.0 / shared.sum(axis=1))
 
 
 def _way(reckoning: Reckoning) -> float:

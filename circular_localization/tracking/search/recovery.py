@@ -6,12 +6,15 @@ from typing import NamedTuple
 
 from circular_localization.core.estimate import Estimate
 from circular_localization.maths.se2 import Pose
+from circular_localization.models.facing import Facing
+from circular_localization.models.partial import Bearing, Range
 from circular_localization.tracking.search import constellation, glimpses, matching
 from circular_localization.tracking.search.constellation import Point
 from circular_localization.tracking.search.glimpses import Glimpse
+from circular_localization.tracking.search.headings import Heading, likely_headings
 from circular_localization.tracking.search.matching import Candidate, Search
 from circular_localization.tracking.search.pairs import PairIndex
-from circular_localization.tracking.search.resection import Resection, resect
+from circular_localization.tracking.search.resection import NARROW_HEADING, Resection, resect
 
 _PAUSE, _LONGEST_PAUSE = 0.1, 1.0  # s between searches
 _LOOK_UPS_PER_SCAN = 4000  # about 5 ms, a quarter of a period at 50 Hz; twice with no pose
@@ -35,9 +38,12 @@ class Recovery(NamedTuple):
     attempts: int = 0
     proposal: Pose | None = None  # the last search's winner, as the reckoning frame in the map
     ambiguous: bool = False
-    glimpses: tuple[Glimpse, ...] = ()
+    glimpses: tuple[Glimpse[Range | Bearing], ...] = ()
+    facings: tuple[Glimpse[Facing], ...] = ()
     next_resection: float = -math.inf  # on the reckoning's clock
-    lacks_heading: bool = False  # ranges have given the position, and only a drive gives the rest
+    lacks_heading: bool = (
+        False  # only a drive can give it, so until then sightings go to the search
+    )
 
     @property
     def is_empty(self) -> bool:
@@ -49,15 +55,20 @@ class Placement(NamedTuple):
     score: float  # log-odds against chance
     is_mirrored: bool = False
     resection: Resection | None = None  # in place of pairs
+    headings: Sequence[Heading] = ()  # that a lone tag's facing allows, the best first
 
     @property
     def is_whole(self) -> bool:
         """Or else the search goes on."""
-        return self.resection.has_heading if self.resection else len(self.pairs) > 1
+        if self.resection:
+            return self.resection.has_heading
+        if self.headings:
+            return len(self.headings) == 1 and self.headings[0].variance < NARROW_HEADING
+        return len(self.pairs) > 1
 
 
 def resected(
-    index: PairIndex, recovery: Recovery, new: Sequence[Glimpse], has_rival: bool
+    index: PairIndex, recovery: Recovery, new: Sequence[Glimpse[Range | Bearing]], has_rival: bool
 ) -> tuple[Recovery, Placement | None]:
     """Takes in a scan's ranges alone and bearings alone."""
     now, kept = new[0].reckoning, glimpses.gather(recovery.glimpses, new)
@@ -76,6 +87,22 @@ def resected(
             return recovery, None
         recovery = recovery._replace(lacks_heading=True)
     return recovery, Placement([], found.score, resection=found)
+
+
+def faced(
+    recovery: Recovery, tag: Point, new: Sequence[Glimpse[Facing]], has_rival: bool
+) -> tuple[Recovery, Placement | None]:
+    """Takes in a scan's facings. `tag` is the point of one of them."""
+    kept = glimpses.gather(recovery.facings, new)
+    recovery = recovery._replace(facings=kept)
+    if has_rival and any(each.accepted for each in kept[-_LATEST:]):
+        return recovery, None
+    placement = Placement(
+        [(tag, new[0].landmark)], _EVIDENCE, headings=likely_headings(kept, tag.reckoning)
+    )
+    if placement.is_whole:
+        return recovery, placement
+    return (recovery, None) if has_rival else (recovery._replace(lacks_heading=True), placement)
 
 
 def advanced(

@@ -18,14 +18,13 @@ from circular_localization.models.corrections import MOTION
 from circular_localization.models.motion import Reckoning
 from circular_localization.models.partial import Bearing, Range
 from circular_localization.tracking.association import GATE, NEGLIGIBLE
-from circular_localization.tracking.search.glimpses import Glimpse
+from circular_localization.tracking.search.glimpses import Glimpse, novelties
 
 _HEADINGS = np.arange(12) * TAU / 12
 _SIDES = np.array([0.1j, 1j, -1j])  # of the landmarks' longest axis
 _STEPS, _ROUGH_STEPS = 16, 3  # the corrections are held during the rough ones
 _TAILS = 4.0  # Student's degrees of freedom
-_SAME_PLACE = 0.3  # m, within which a landmark's readings share one error
-_NARROW_HEADING = 0.02  # rad²
+NARROW_HEADING = 0.02  # rad²
 _NARROW_POSITION = 0.3  # σ, as a share of the landmarks' distance
 _USUAL_REACH = 10.0  # m
 _SPREADS = {each.name: each.spread for each in MOTION}
@@ -39,7 +38,7 @@ class Resection(NamedTuple):
     has_twin: bool  # another place is, and this one is sharp
 
 
-def resect(glimpses: Sequence[Glimpse], now: Reckoning, area: float) -> Resection:
+def resect(glimpses: Sequence[Glimpse[Range | Bearing]], now: Reckoning, area: float) -> Resection:
     """`area` is where the robot may be, in m²."""
     problem = _Problem(glimpses, now)
     states = problem.starts()
@@ -63,7 +62,7 @@ def resect(glimpses: Sequence[Glimpse], now: Reckoning, area: float) -> Resectio
         Estimate(Pose(x, y, wrap(yaw)), Covariance(xx, xy, xt, yy, yt, tt)),
         float(problem.chance - cost[best] + volume) - math.log(TAU * area),
         is_sharp and is_alone,
-        tt < _NARROW_HEADING and bool(np.max(wrap(gaps[:, 2]) ** 2) < GATE * tt),
+        tt < NARROW_HEADING and bool(np.max(wrap(gaps[:, 2]) ** 2) < GATE * tt),
         is_sharp and not is_alone,
     )
 
@@ -71,7 +70,7 @@ def resect(glimpses: Sequence[Glimpse], now: Reckoning, area: float) -> Resectio
 class _Problem:
     """A state is the present pose, then the corrections in their σ. Arrays have a row for each."""
 
-    def __init__(self, glimpses: Sequence[Glimpse], now: Reckoning):
+    def __init__(self, glimpses: Sequence[Glimpse[Range | Bearing]], now: Reckoning):
         seen = [each.seen for each in glimpses]
         poses = [now.pose.between(each.reckoning.pose) for each in glimpses]
         mounts = Pose(*np.array([at.compose(s.mount) for at, s in zip(poses, seen, strict=True)]).T)
@@ -92,8 +91,7 @@ class _Problem:
         self._variances = variances + np.where(
             self._is_range, drift, yaw_drift + drift / self.reach**2
         )
-        shared = np.exp(-np.abs(way[:, None] - way) / _SAME_PLACE)
-        self._weights = 1.0 / (shared * (landmarks[:, None] == landmarks)).sum(axis=1)
+        self._weights = novelties(glimpses)
         spans = np.where(self._is_range, np.maximum(_USUAL_REACH, 2.0 * values), TAU)
         self.chance = self._weights @ np.log(spans / np.sqrt(TAU * self._variances))
 
