@@ -200,16 +200,12 @@ class Judge:
                 scan.sightings[index][0], seen, landmark, Answer(answer.option, fit), is_aside
             )
             if option:
-                where = (
-                    whole.pose.apply(seen.point)
-                    if isinstance(seen, RangeBearing)
-                    else seen.landmark
-                )
+                position = whole.pose.position
                 squared = fit.distance_squared if fit else math.inf
                 novelty = _novelty(scan.time - records.of(scan, option.landmark).seen)
                 sight = (
                     option.landmark,
-                    where - seen.landmark,
+                    complex(position - seen.fitting(position, whole.pose.yaw)),
                     seen.range,
                     squared,
                     novelty,

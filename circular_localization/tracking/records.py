@@ -39,7 +39,7 @@ class Sight(NamedTuple):
     """What the leading hypothesis made of a sighting that has a landmark in question."""
 
     landmark: int
-    offset: complex  # 0 where a range or a bearing alone cannot say
+    offset: complex  # the least move of the landmark that would make it fit
     distance: float  # m
     distance_squared: float
     weight: float  # how much of an independent sighting it is
