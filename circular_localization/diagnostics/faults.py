@@ -72,9 +72,10 @@ class Faults:
         # A wrong wiring looks like everything else until it is found, and a frozen sensor is blind.
         kinds = {fault.kind for fault in faults}
         hidden = {"ambiguous", "doubt"} | (
-            {"wheel_slip", "moved_landmark"} if "wiring" in kinds else set()
+            {"wheel_slip", "moved_landmark", "lapses"} if "wiring" in kinds else set()
         )
         hidden |= {"blind"} if "frozen_sensor" in kinds else set()
+        hidden |= {"lapses"} if "wheel_slip" in kinds else set()
         moved = [fault for fault in faults if fault.kind == "moved_landmark"][MOST_LISTED:]
         return [
             _finding(fault) for fault in faults if fault.kind not in hidden and fault not in moved
@@ -106,6 +107,12 @@ def _finding(fault: Fault) -> Finding:
             "and in m/s and rad/s."
         )
         return Finding(Level.WARN, "wheel_slip", message)
+    if kind == "lapses":
+        message = (
+            "Again and again the pose strays by more than the noise settings allow, and is pulled "
+            "back to the landmarks. Run `calibrate`, and check that learning.enabled is true."
+        )
+        return Finding(Level.WARN, "poor_fit", message)
     if kind == "blind":
         seconds, unmatched = amounts
         cause = "Put up landmarks along this stretch, or check that the sensor can see them."

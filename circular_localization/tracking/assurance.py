@@ -23,6 +23,7 @@ _SURVEY_ERROR = (1e-4, 0.15)
 _USUAL_KIDNAP = 20.0  # m
 _FROZEN_WAY = 0.2  # m or rad that the robot has moved while the result stayed the same
 _FROZEN_TIME = 1.5  # s; a busy detector repeats a result now and then
+_LAPSES = 6.0  # within about a minute
 _SLIPPED_WAY = 0.5  # m or rad
 _BLIND_TIME, _LONGEST_BLIND_TIME = 10.0, 30.0  # s
 _VAGUE_FACING = 0.033  # rad; a σ at which an error of 5° is no longer rare
@@ -124,12 +125,13 @@ class Assurer:
         if is_miswired and all(each.wiring == leader.wiring for each, _ in field.likely_rivals()):
             faults.append(Fault("wiring", leader.wiring.sensor, name=leader.wiring.name))
         if course.slip and field.lost < LIKELY:
-            pose = self._follower.filter(leader).estimate(leader.belief).pose
-            gap = course.slip[1].compose(now.pose).between(pose)
+            gap = course.slip[1].compose(now.pose).between(self._follower.pose(leader))
             if max(abs(gap.position), abs(gap.yaw)) > _SLIPPED_WAY:
                 faults.append(
                     Fault("wheel_slip", "", (abs(gap.position), abs(gap.yaw), now.turning))
                 )
+        if course.lapses > _LAPSES:
+            faults.append(Fault("lapses"))
         if (seconds := now.seconds - course.checked.seconds) > _BLIND_TIME:
             way = now.distance - course.checked.distance + now.turning - course.checked.turning
             assured = self.assured(state)

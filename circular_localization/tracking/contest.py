@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 from circular_localization.models.wiring import OF_A_SENSOR, OF_THE_ODOMETRY
 from circular_localization.tracking import weighing
+from circular_localization.tracking.course import Course
 from circular_localization.tracking.follower import Follower
-from circular_localization.tracking.hypothesis import SLIPPING, Hypothesis
+from circular_localization.tracking.hypothesis import SLIPPING, STEADY, Hypothesis
 from circular_localization.tracking.judge import Account, Judge
 from circular_localization.tracking.noisier import noisier_born
 from circular_localization.tracking.records import News
-from circular_localization.tracking.state import Course, State
+from circular_localization.tracking.state import State
 from circular_localization.tracking.weighing import Trouble
 
 _PROOF = 1.5  # m or rad
@@ -62,6 +63,8 @@ def contest(follower: Follower, judge: Judge, state: State, sensor: str) -> Resu
     winner = hypotheses[kept[0]]
     if kept[0] and winner.story is not SLIPPING and weighing.is_elsewhere(follower, winner, leader):
         course = course._replace(finds=course.finds + 1)
+    elif kept[0] and winner.story is leader.story is STEADY:
+        course = course._replace(lapses=course.lapses + 1.0)
     if winner.wiring != leader.wiring:
         course = course._replace(proof=(0.0, 0.0))
     return Result([hypotheses[i] for i in kept], [entries[i][0] for i in kept], course, news)

@@ -77,6 +77,9 @@ class Follower:
     def filter(self, hypothesis: Hypothesis) -> Filter[Any]:
         return self.selected if hypothesis.is_settled else self.finder
 
+    def pose(self, hypothesis: Hypothesis) -> Pose:
+        return self.filter(hypothesis).estimate(hypothesis.belief).pose
+
     def given(self, start: Estimate, learned: Learned) -> Hypothesis:
         return Hypothesis(self.selected.initial(start), self._no_sway(), _STILL, learned)
 

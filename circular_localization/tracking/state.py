@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from circular_localization.core.events import AnySighting
-from circular_localization.maths.se2 import Pose
 from circular_localization.models.motion import Reckoning
+from circular_localization.tracking.course import Course
 from circular_localization.tracking.exposure import Exposure
 from circular_localization.tracking.learning.learner import Learned
 from circular_localization.tracking.learning.pace import Pace
@@ -30,21 +30,6 @@ class Repeat(NamedTuple):
     sightings: tuple[AnySighting, ...]
     first: Reckoning
     last: Reckoning
-
-
-class Course(NamedTuple):
-    """How it has gone since the pose was last given or found."""
-
-    is_adrift: bool = False  # the leader is only carried along until the robot is found
-    began: Reckoning = Reckoning()
-    checked: Reckoning = Reckoning()  # when a measurement last fitted
-    unmatched: int = 0  # sightings since then
-    surprises: int = 0  # scans in a row
-    trials: int = 0  # of other wirings
-    proof: tuple[float, float] = (0.0, 0.0)  # m and rad of sound tracking, with this wiring
-    slipped: float = 0.0  # s, of late
-    slip: tuple[float, Pose] | None = None  # a moment in this slip, and the reckoning's frame then
-    finds: int = 0  # how often the pose has been given, or found somewhere else
 
 
 class Track(NamedTuple):

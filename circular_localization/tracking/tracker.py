@@ -6,23 +6,24 @@ from circular_localization.core.estimate import Estimate
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import CheckedScan, Verdict
 from circular_localization.core.settings import Settings
-from circular_localization.filters import gaussian
 from circular_localization.models.motion import Reckoning, Segment
 from circular_localization.models.pose_fix import PoseFix
-from circular_localization.tracking import weighing
+from circular_localization.tracking import fixes, weighing
 from circular_localization.tracking.association import LIKELY, NEGLIGIBLE
-from circular_localization.tracking.contest import contest
+from circular_localization.tracking.contest import Result, contest
+from circular_localization.tracking.course import Course
 from circular_localization.tracking.exposure import Exposure
 from circular_localization.tracking.follower import Follower, Outlook, Use
 from circular_localization.tracking.hypothesis import CHANGED, SLIPPING, Hypothesis
-from circular_localization.tracking.judge import Judge
+from circular_localization.tracking.judge import Account, Judge
 from circular_localization.tracking.learning.learner import Learned
 from circular_localization.tracking.learning.stretch import Stretch
 from circular_localization.tracking.questions import Asker, Doubts
 from circular_localization.tracking.records import MOVED, Records
 from circular_localization.tracking.search.finder import Finder
 from circular_localization.tracking.search.recovery import Recovery
-from circular_localization.tracking.state import Course, Lessons, Repeat, State, Track
+from circular_localization.tracking.state import Lessons, Repeat, State, Track
+from circular_localization.tracking.teaching import taught
 from circular_localization.tracking.timing.odometry import JUST_BEFORE, OdometryLog
 from circular_localization.tracking.view import View
 from circular_localization.tracking.weighing import Field
@@ -30,13 +31,8 @@ from circular_localization.tracking.weighing import Field
 # An Estimate replaces the belief, and None gives it up.
 Input = CheckedScan | PoseFix | Estimate | None
 
-_UNLEARNING_TIME = 1.5  # s; a fault shows within this
-_SLIP_SPAN = 8.0  # s over which a slip is measured
-_SLIP_MEMORY = 60.0  # s
 _FIRST_FIND = (-3.0, 2.0)  # the odds of being lost after it, and the score that it is given
 _FREE_POSE = 6.0  # log-odds that a pose gains over chance merely by being fitted to its scan
-_FIX_EVIDENCE = 2.0  # the most that one fix says, since a receiver can be wrong for a while
-_FIX_GATE = 16.3  # χ² with 3 degrees of freedom, at 99.9%
 
 
 class Tracker:
@@ -88,131 +84,67 @@ class Tracker:
             return self._search(state, view, doubts, verdicts, None), verdicts
 
         judge = Judge(self.follower, self._asker, scan, track.records, track.pace)
-        hypotheses, accounts, course, news = contest(self.follower, judge, state, scan.sensor)
-        lost = Field((hypotheses[0],), field.lost_past).lost
-        is_alone = (
-            len(hypotheses) == 1
-            or max(each.odds for each in hypotheses[1:]) < hypotheses[0].odds + LIKELY
-        )
-        is_sound = lost < LIKELY and is_alone and hypotheses[0].story is not SLIPPING
-        account = judge.completed(accounts[0])
-        # What fits worse than chance must not move a belief that may yet prove right.
-        uses = judge.uses(account) if lost < 0.0 or account.score > 0.0 else []
-        verdicts, sights = judge.verdicts(account, uses)
-        if outvoted := {
-            sight.landmark for sight in sights if sight.is_paired and not sight.is_used
-        }:
-            uses = [use for use in uses if use.landmark not in outvoted]
-        records = track.records.after(scan, sights, news, lost)
-        learns = (
-            self.follower.learner.is_on
-            and is_sound
-            and not track.pace.at_rest
-            and all(
-                use.trust == 1.0 and records.of(scan, use.landmark).moved < 0.5 * MOVED
-                for use in uses
-            )
-        )
-        leader = self.follower.absorb(account.outlook, uses, elapsed if learns else None)
-        leader, lessons = self._taught(
-            leader,
-            account.outlook,
-            [use for use in uses if records.of(scan, use.landmark).moved < 0.5 * MOVED]
-            if self.follower.learner.is_on
-            else [],
-            state,
-            is_sound,
-        )
-        leader = tuple.__new__(Hypothesis, (*leader[:-2], *hypotheses[0][-2:]))
-        taken = [weighing.footed(leader, {use[1] for use in uses}, field.lost_past)]
-        for rival, own in zip(hypotheses[1:], accounts[1:], strict=True):
-            used = judge.uses(own)
-            moved = self.follower.absorb(
-                own.outlook, used, elapsed if rival.story is CHANGED else None
-            )
-            moved = moved._replace(past=rival.past, last=rival.last)
-            taken.append(weighing.footed(moved, {use[1] for use in used}, field.lost_past))
-        if len(taken) > 1 or field.lost_past > weighing.KIDNAP:
-            for index, (own, each) in enumerate(zip(accounts, taken, strict=True)):
-                after = self.follower.filter(each).mode(each.belief)
-                taken[index] = weighing.charged(each, own.outlook.mode, after)
-        field = weighing.rebased(taken, field.lost_past)
-        course = self._went(course, field, reckoning, verdicts, elapsed)
-        exposure = self._exposed(track.exposure, account.outlook, leader, uses)
-        track = tuple.__new__(Track, (lessons, records, course, track.pace, exposure, *track[-2:]))
+        result = contest(self.follower, judge, state, scan.sensor)
+        account = judge.completed(result.accounts[0])
+        leader, uses, verdicts, track = self._lead(state, judge, result, account, elapsed)
+        field = self._followed(field, judge, result, leader, elapsed)
+        slipping_at = self.follower.pose(leader) if leader.story is SLIPPING else None
+        course = result.course.after(field, reckoning, verdicts, elapsed, slipping_at)
+        track = tuple.__new__(Track, (*track[:2], course, *track[3:]))
         state = tuple.__new__(State, (time, field, reckoning, track))
         is_blind = not uses and any(question.stray == 0.0 for question in account.questions)
         if field.lost > -NEGLIGIBLE or is_blind or not leader.is_settled:
-            outlook = account.outlook
-            return self._search(
-                state, outlook.view, outlook.doubts, verdicts, outlook.whole, is_blind
-            ), verdicts
+            _, view, _, whole, _, doubts = account.outlook
+            return self._search(state, view, doubts, verdicts, whole, is_blind), verdicts
         if uses and field.lost_past == weighing.KIDNAP and not track.recovery.is_empty:
             state = state._replace(track=track._replace(recovery=Recovery()))
         return state, verdicts
 
-    def _went(
-        self,
-        course: Course,
-        field: Field,
-        now: Reckoning,
-        verdicts: tuple[Verdict, ...],
-        elapsed: float,
-    ) -> Course:
-        is_adrift, began, checked, unmatched, surprises, trials, proof, slipped, frame, finds = (
-            course
-        )
-        if True in [verdict.accepted for verdict in verdicts] and field.lost < 0.0:
-            if len(field.hypotheses) == 1 and not surprises and now.seconds - checked.seconds < 1.0:
-                proof = (
-                    proof[0] + now.distance - checked.distance,
-                    proof[1] + now.turning - checked.turning,
-                )
-            checked, unmatched = now, 0
+    def _lead(
+        self, state: State, judge: Judge, result: Result, account: Account, elapsed: float
+    ) -> tuple[Hypothesis, list[Use], tuple[Verdict, ...], Track]:
+        """The leader takes the scan in. It alone judges the landmarks, and teaches the learner."""
+        (first, *rivals), (_, field, _, track) = result.hypotheses, state
+        outlook, scan = account.outlook, account.outlook.view.scan
+        lost = Field((first,), field.lost_past).lost
+        # What fits worse than chance must not move a belief that may yet prove right.
+        uses = judge.uses(account) if lost < 0.0 or account.score > 0.0 else []
+        verdicts, sights = judge.verdicts(account, uses)
+        if outvoted := {each.landmark for each in sights if each.is_paired and not each.is_used}:
+            uses = [use for use in uses if use.landmark not in outvoted]
+        records, lessons = track.records.after(scan, sights, result.news, lost), track.lessons
+        if self.follower.learner.is_on:
+            is_alone = not rivals or max(each.odds for each in rivals) < first.odds + LIKELY
+            is_sound = lost < LIKELY and is_alone and first.story is not SLIPPING
+            firm = [use for use in uses if records.of(scan, use.landmark).moved < 0.5 * MOVED]
+            is_clean = len(firm) == len(uses) and all(use.trust == 1.0 for use in uses)
+            learns = is_sound and is_clean and not track.pace.at_rest
+            leader = self.follower.absorb(outlook, uses, elapsed if learns else None)
+            leader, lessons = taught(self.follower, state, leader, outlook.view, firm, is_sound)
         else:
-            unmatched += len(verdicts)
-        leader = field.hypotheses[0]
-        if leader.story is SLIPPING:
-            slipped += min(elapsed, 1.0)
-            pose = self.follower.filter(leader).estimate(leader.belief).pose
-            if frame is None or now.seconds - frame[0] > _SLIP_SPAN:
-                frame = now.seconds, pose.compose(now.pose.inverse())
-        else:
-            slipped, frame = slipped * _SLIP_MEMORY / (_SLIP_MEMORY + elapsed), None
-        return tuple.__new__(
-            Course,
-            (is_adrift, began, checked, unmatched, surprises, trials, proof, slipped, frame, finds),
-        )
+            leader = self.follower.absorb(outlook, uses, None)
+        leader = weighing.footed(leader, first, uses, field.lost_past)
+        exposure = self._exposed(track.exposure, outlook, leader, uses)
+        track = tuple.__new__(Track, (lessons, records, *track[2:4], exposure, *track[5:]))
+        return leader, uses, verdicts, track
 
-    def _taught(
-        self, leader: Hypothesis, outlook: Outlook, uses: list[Use], state: State, is_sound: bool
-    ) -> tuple[Hypothesis, Lessons]:
-        """A sensor's noise is learned in any case, and the motion's from sound stretches alone."""
-        now, learner, track = state.reckoning, self.follower.learner, state.track
-        if not learner.is_on:
-            return leader, track.lessons
-        sound, newer, since, stretch = track.lessons
-        if leader.story is SLIPPING or state.field.lost > 0.0:
-            newer, since = sound, now.seconds
-        elif is_sound and now.seconds - since > _UNLEARNING_TIME:
-            sound, newer, since = newer, leader.learned, now.seconds
-        if not is_sound and track.course.slipped < weighing.LONGEST_SLIP:
-            stretch = stretch._replace(has_slipped=True)
-        if state.field.lost > 0.0:
-            stretch = Stretch(stretch.serial)
-        if (
-            uses
-            and leader.sway is not None
-            and not track.pace.at_rest
-            and stretch.wants(outlook.view.scan.group, now)
-        ):
-            pose = self.follower.selected.mode(leader.belief).pose
-            stretch = stretch.with_scan(now, pose, outlook.view, [use[:2] for use in uses])
-            if stretch.is_full:
-                learned = stretch.taught(learner, leader.learned)
-                sound, newer = (learner.with_noise(each, learned.noise) for each in (sound, newer))
-                leader, stretch = leader._replace(learned=learned), Stretch(stretch.serial + 1)
-        return leader, Lessons(sound, newer, since, stretch)
+    def _followed(
+        self, field: Field, judge: Judge, result: Result, leader: Hypothesis, elapsed: float
+    ) -> Field:
+        """After each rival has taken the scan in too."""
+        taken = [leader]
+        for rival, own in zip(result.hypotheses[1:], result.accounts[1:], strict=True):
+            uses, seconds = judge.uses(own), elapsed if rival.story is CHANGED else None
+            moved = self.follower.absorb(own.outlook, uses, seconds)
+            taken.append(weighing.footed(moved, rival, uses, field.lost_past))
+        if len(taken) > 1 or field.lost_past > weighing.KIDNAP:
+            taken = [
+                weighing.charged(
+                    each, own.outlook.mode, self.follower.filter(each).mode(each.belief)
+                )
+                for own, each in zip(result.accounts, taken, strict=True)
+            ]
+        return weighing.rebased(taken, field.lost_past)
 
     def _exposed(
         self, exposure: Exposure, outlook: Outlook, leader: Hypothesis, uses: list[Use]
@@ -279,39 +211,10 @@ class Tracker:
         return state._replace(field=field._replace(hypotheses=hypotheses))
 
     def _fix(self, state: State, fix: PoseFix) -> State:
-        time, field, now, track = state
-        if not field.hypotheses or track.course.is_adrift:
+        if not state.field.hypotheses or state.track.course.is_adrift:
             found = self.finder.fixed(fix, state.learned)
             return self._begun(state, Field((found,))) if found else state
-        hypotheses, fits = [], []
-        for hypothesis in field.hypotheses:
-            hypothesis, estimate = self.follower.before_fix(hypothesis, time, track.pace)
-            fit = gaussian.assess(estimate, fix)
-            fits.append(fit.distance_squared <= _FIX_GATE)
-            if fits[-1]:
-                learns = (
-                    len(field.hypotheses) == 1 and field.lost < LIKELY and not track.pace.at_rest
-                )
-                hypothesis = self.follower.absorb_fix(
-                    hypothesis, fix, estimate.pose, 0.0 if learns else None
-                )
-            evidence = max(
-                min(0.5 * (_FIX_GATE - fit.distance_squared), _FIX_EVIDENCE), -_FIX_EVIDENCE
-            )
-            foothold = None if fits[-1] else hypothesis.foothold
-            hypotheses.append(
-                hypothesis._replace(foothold=foothold, past=hypothesis.past + evidence)
-            )
-        if not any(fits) and (found := self.finder.fixed(fix, track.lessons.sound)):
-            hypotheses.append(found._replace(past=field.lost_past, wiring=hypotheses[0].wiring))
-        kept = weighing.ranked(
-            self.follower, field._replace(hypotheses=tuple(hypotheses)), len(field.hypotheses)
-        )
-        course = track.course._replace(finds=track.course.finds + (kept[0] > 0))
-        if fits[kept[0]]:
-            course = course._replace(checked=now, unmatched=0)
-        field = weighing.rebased([hypotheses[index] for index in kept], field.lost_past)
-        return State(time, field, now, track._replace(course=course))
+        return fixes.weighed(self.follower, self.finder, state, fix)
 
     def _paced(self, state: State) -> State:
         time, field, now, track = state
@@ -337,7 +240,7 @@ class Tracker:
     def _begun(self, state: State, field: Field, recovery: Recovery | None = None) -> State:
         """With a new belief, which nothing has yet borne out."""
         now, (lessons, records, course, pace, _, _, repeats) = state.reckoning, state.track
-        course = Course(False, now, now, finds=course.finds + 1)
+        course = Course(began=now, checked=now, finds=course.finds + 1)
         lessons, records = lessons._replace(stretch=Stretch()), records._replace(witnesses=())
         return State(
             state.time,

@@ -17,7 +17,7 @@ from circular_localization.models.motion import Reckoning
 from circular_localization.models.pose_fix import PoseFix
 from circular_localization.models.wiring import AS_CONFIGURED, Wiring
 from circular_localization.tracking.association import LIKELY
-from circular_localization.tracking.follower import Follower
+from circular_localization.tracking.follower import Follower, Use
 from circular_localization.tracking.hypothesis import (
     CHANGED,
     SLIPPING,
@@ -135,13 +135,15 @@ def rebased(hypotheses: Sequence[Hypothesis], lost_past: float) -> Field:
     return tuple.__new__(Field, (tuple(kept), max(lost_past - zero, KIDNAP)))
 
 
-def footed(hypothesis: Hypothesis, landmarks: set[int], lost_past: float) -> Hypothesis:
-    """After it has used these landmarks."""
-    if hypothesis.foothold is None or landmarks <= {hypothesis.foothold.landmark}:
-        return hypothesis
-    if len(landmarks) > 1 or hypothesis.foothold.landmark is not None:
-        return hypothesis._replace(foothold=None)
-    return hypothesis._replace(foothold=Foothold(min(landmarks), lost_past - hypothesis.odds))
+def footed(
+    after: Hypothesis, before: Hypothesis, uses: Sequence[Use], lost_past: float
+) -> Hypothesis:
+    """A hypothesis `after` these uses, with the odds that the scan gave it and its new foothold."""
+    foothold = before.foothold
+    if foothold and (new := {use.landmark for use in uses} - {foothold.landmark}):
+        is_first = len(new) == 1 and foothold.landmark is None
+        foothold = Foothold(min(new), lost_past - before.odds) if is_first else None
+    return tuple.__new__(Hypothesis, (*after[:-3], foothold, before.past, before.last))
 
 
 def charged(hypothesis: Hypothesis, before: Estimate, after: Estimate) -> Hypothesis:
@@ -161,8 +163,7 @@ def charged(hypothesis: Hypothesis, before: Estimate, after: Estimate) -> Hypoth
 
 
 def is_elsewhere(follower: Follower, one: Hypothesis, other: Hypothesis) -> bool:
-    here, there = (follower.filter(each).estimate(each.belief).pose for each in (one, other))
-    gap = here.between(there)
+    gap = follower.pose(one).between(follower.pose(other))
     return max(abs(gap.position), abs(gap.yaw)) > _ELSEWHERE
 
 
