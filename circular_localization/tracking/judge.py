@@ -232,14 +232,15 @@ class Judge:
     ) -> Sight:
         """A landmark that has moved drags the pose along, so it is judged from the others alone."""
         _, view, belief, *_ = account.outlook
+        seen = view.measure(index, sight.landmark)
+        if not isinstance(seen, RangeBearing):
+            return sight  # a few ranges alone, or bearings alone, do not hold the pose
         others = [use for use in uses if use.landmark != sight.landmark][:_MOST_OTHERS]
         if len(others) >= _LEAST_OTHERS:
             belief = gaussian.widened(belief, *_WIDE)
             for use in others:
                 fit = gaussian.assess(belief, view.measure(use.sighting, use.landmark))
                 belief = LieEkf.retract(belief.pose, fit.update)
-        seen = view.measure(index, sight.landmark)
-        assert isinstance(seen, RangeBearing)  # no other kind has an offset
         offset, fit = belief.pose.apply(seen.point) - seen.landmark, gaussian.assess(belief, seen)
         is_outvoted = len(others) >= _LEAST_OTHERS and fit.distance_squared > GATE
         return sight._replace(
