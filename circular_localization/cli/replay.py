@@ -95,10 +95,12 @@ def run(arguments: argparse.Namespace) -> int:
         drawn = result.track, result.landmarks, result.truth, result.residuals
         save_plot(arguments.plot, result.name, *drawn)
     if arguments.report:
+        from circular_localization.evaluation.map_judging import judge_map
         from circular_localization.evaluation.replay import ReportedRun
         from circular_localization.evaluation.report.page import write_report
 
-        write_report(arguments.report, "Replay report", [ReportedRun(result)])
+        reported = ReportedRun(result, judged=judge_map(result, recording))
+        write_report(arguments.report, "Replay report", [reported])
     written = (*_tables(arguments), arguments.plot, arguments.report)
     wrote = [f"Wrote {path}" for path in written if path]
     print(*warnings, "", *summary.results(result), *wrote, "", *summary.findings(result), sep="\n")

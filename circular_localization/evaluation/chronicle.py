@@ -18,6 +18,7 @@ _NUMBERS = {
     status: STATES.index(UNTRUSTED if status is Status.TRACKING else status.value)
     for status in Status
 }
+FOUND = Level.OK, "pose given or found"  # is listed with the findings
 _FINDINGS_PERIOD = 1.0  # s, as in the node
 _MOST_ROWS = 50_000
 _BATCH = 2048
@@ -41,17 +42,19 @@ class Chronicler:
         self._batch: list[tuple[float, float, int, int]] = []
         self._counts: Counter[int] = Counter()
         self._bits: dict[tuple[Level, str], int] = {}  # a float holds more than there are findings
-        self._present, self._asked = 0, math.inf
+        self._present, self._asked, self._finds = 0, math.inf, 0
 
     def tick(self, time: float) -> Trust:
         """Call it straight after asking for the estimate."""
         trust = self._localizer.trust_at(time)
         if time >= self._asked + _FINDINGS_PERIOD:
             keys = {(each.level, each.kind) for each in self._localizer.findings(time)}
+            finds, self._finds = self._finds, self._localizer.finds_at(time)
+            keys |= {FOUND} if finds != self._finds else set()
             bits = (self._bits.setdefault(key, 1 << len(self._bits)) for key in sorted(keys))
             self._present, self._asked = sum(bits), time
         elif time < self._asked:  # a new run, in which every input is still to come
-            self._present, self._asked = 0, time
+            self._present, self._asked, self._finds = 0, time, self._localizer.finds_at(time)
         state = 0 if trust.trusted else _NUMBERS[trust.status]
         self._counts[state] += time >= self._since
         self._batch.append((time, trust.error_bound, state, self._present))

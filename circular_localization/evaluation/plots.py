@@ -30,6 +30,7 @@ _MOST_LABELS = 60
 _MOST_LANDMARKS_DRAWN = 5000
 _MOST_LARGE_DOTS = 5000
 _LONGEST_LABEL = 16
+_UNUSUAL = 30.0  # times the σ at its best
 
 Style = dict[str, Any]
 
@@ -125,14 +126,16 @@ def draw_track(
 
 def draw_errors(panels: Sequence[Axes], errors: Errors, origin: float) -> None:
     times = errors.times - origin
+    # The wide bounds of a search, or of being lost, would flatten all the rest.
+    spreads = np.hypot(errors.sigmas[:, 0], errors.sigmas[:, 1])
+    is_usual = spreads <= _UNUSUAL * np.percentile(spreads, 5)
     for column, label in enumerate(("x error (m)", "y error (m)", "heading error (rad)")):
         axes, offsets, bound = panels[column], errors.offsets[:, column], errors.sigmas[:, column]
         band: Style = {"color": SKY, "alpha": 0.35, "linewidth": 0, "rasterized": True}
         axes.fill_between(times, -3 * bound, 3 * bound, label="3σ bound", **band)
         axes.plot(times, offsets, color=BLUE, linewidth=0.8, label="error")
-        # A search's first wide bounds would flatten all the rest.
-        sizes = np.nan_to_num(np.abs(offsets))  # a truth may have no yaw
-        reach = max(3 * np.percentile(bound, 90), np.percentile(sizes, 99))
+        sizes = np.nan_to_num(np.abs(offsets[is_usual]))  # a truth may have no yaw
+        reach = max(3 * np.percentile(bound[is_usual], 90), np.percentile(sizes, 99))
         axes.set(ylabel=label, ylim=(-1.3 * reach, 1.3 * reach))
     legend_above(panels[0])
     panels[-1].set_xlabel("time (s)")

@@ -1,7 +1,7 @@
 """Runs the localizer over a recording, in constant memory."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
@@ -54,11 +54,25 @@ class Run:
     learned: tuple[LearnedValue, ...]  # at the end
 
 
+class Judgement(NamedTuple):
+    """Of one landmark, by the odometry and the others."""
+
+    offset: complex  # m in the map frame: from where it is mapped to where they put it
+    reach: float  # m; that place is known to within this, at 95%
+    is_off: bool
+
+
+class JudgedMap(NamedTuple):
+    landmarks: Mapping[int, Judgement] = {}  # by place in the map
+    obstacle: str = ""  # why there are none
+
+
 class ReportedRun(NamedTuple):
     """One recording: its run, and after a calibration also the run with the old parameters."""
 
     run: Run
     before: Run | None = None
+    judged: JudgedMap | None = None
 
 
 def replay(

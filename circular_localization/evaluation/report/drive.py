@@ -1,36 +1,38 @@
 """The part of the report on one recording."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-from circular_localization.core.outcomes import Level
+from circular_localization.core.outcomes import Finding, Level
 from circular_localization.core.settings import Settings
-from circular_localization.diagnostics.residuals import FEWEST_TO_JUDGE, LandmarkResiduals
+from circular_localization.evaluation.chronicle import TRUSTED
 from circular_localization.evaluation.replay import ReportedRun, Run
 from circular_localization.evaluation.report import markup, plots
+from circular_localization.evaluation.report.landmarks import landmarks_section, misplaced, rows_of
+from circular_localization.evaluation.report.learned import learned_section
 from circular_localization.evaluation.report.markup import Html, picture, tag
+from circular_localization.evaluation.summary import percent, trusted
 
-MOST_LANDMARK_ROWS = 100
-_MOST_LANDMARK_BOXES = 40
 _MOST_MESSAGES = 100
-_LONGEST_ID = 60
 _HONEST = (0.5, 2.0)  # found variance over claimed variance
 _BADGES = {Level.OK: ("note", "ok"), Level.WARN: ("warning", "warn"), Level.ERROR: ("error",) * 2}
 
 
 def drive_section(drive: ReportedRun, illustrated: bool) -> Iterator[Html]:
     run = drive.run
-    rows = run.residuals.by_landmark()
+    rows = rows_of(run, drive.judged)
     yield tag("h2", run.name)
     yield tag("p", _overview(run), class_="soft")
     yield _cards(drive)
-    yield from _findings(run)
+    yield from _findings([*run.findings, *misplaced(run, rows)])
     if illustrated:
+        yield from _timeline(run)
         yield tag("h3", "Track")
-        suspects = [row.place for row in rows if row.suspect]
+        suspects = [row.seen.place for row in rows if row.seen.suspect]
         yield picture(plots.track(drive, suspects), "The track and the landmarks", _ending(run))
         yield from _errors(run)
         yield from _residuals(drive)
-    yield from _landmarks(run, rows, illustrated)
+    yield from landmarks_section(run, rows, drive.judged, illustrated)
+    yield from learned_section(run)
     yield from _setup(run)
 
 
@@ -65,7 +67,16 @@ def _cards(drive: ReportedRun) -> Html:
 
 
 def _headline_figures(run: Run) -> dict[str, str]:
-    figures, residuals = {}, run.residuals
+    figures = {"Time trusted": percent(run.chronicle.shares.get(TRUSTED, 0.0))}
+    residuals = run.residuals
+    if total := residuals.seen.total() + residuals.unmatched + residuals.while_searching:
+        counts = {
+            "Sightings that matched nothing": residuals.unmatched,
+            "Sightings rejected": residuals.rejected.total(),
+        }
+        if residuals.while_searching > 0.01 * total:
+            counts["Sightings while searching"] = residuals.while_searching
+        figures |= {name: f"{percent(n / total)} of {total:,}" for name, n in counts.items()}
     if run.score:
         figures["Position RMSE"] = f"{run.score.position_rmse:.3f} m"
         if run.truth and run.truth.has_yaw:
@@ -74,18 +85,27 @@ def _headline_figures(run: Run) -> dict[str, str]:
     if len(residuals):
         figures["Median range residual"] = f"{residuals.range_median:.3f} m"
         figures["Median bearing residual"] = f"{residuals.bearing_median:.4f} rad"
-        figures["Sightings rejected"] = f"{residuals.rejected.total() / residuals.seen.total():.1%}"
     return figures
 
 
-def _findings(run: Run) -> Iterator[Html]:
+def _findings(findings: list[Finding]) -> Iterator[Html]:
     yield tag("h3", "Findings")
-    worst_first = sorted(run.findings, key=lambda finding: -finding.level)[:_MOST_MESSAGES]
+    worst_first = sorted(findings, key=lambda finding: -finding.level)[:_MOST_MESSAGES]
     items = [
-        tag("li", markup.badge(*_BADGES[finding.level]), tag("span", finding.message))
-        for finding in worst_first
+        tag("li", markup.badge(*_BADGES[level]), tag("span", tag("code", kind), ": ", message))
+        for level, kind, message in worst_first
     ]
     yield tag("ul", *items, class_="findings") if items else tag("p", "None.")
+
+
+def _timeline(run: Run) -> Iterator[Html]:
+    yield tag("h3", "Timeline")
+    caption = (
+        f"Trusted {trusted(run)}. The pose is trusted while it is tracking and its error bound is "
+        "within alert_limit. A finding is drawn while the node would report it, which for some is "
+        "until 30 s after the fault."
+    )
+    yield picture(plots.timeline(run), "The error bound, states and findings over time", caption)
 
 
 def _errors(run: Run) -> Iterator[Html]:
@@ -93,7 +113,10 @@ def _errors(run: Run) -> Iterator[Html]:
     if errors is None or len(errors.times) == 0:
         return
     yield tag("h3", "Errors against the truth")
-    caption = "An honest estimate stays within its bounds nearly all the time."
+    caption = (
+        "An honest estimate stays within its bounds nearly all the time. Times at which it is far "
+        "less sure than usual may be off the scale; the timeline shows those."
+    )
     yield picture(plots.errors(run, errors), "Errors and their 3σ bounds over time", caption)
 
 
@@ -132,46 +155,6 @@ def _judged(variance_ratio: float) -> str:
     if variance_ratio < low:
         return "cautious"
     return "about right" if variance_ratio <= high else "overconfident"
-
-
-def _landmarks(run: Run, rows: Sequence[LandmarkResiduals], illustrated: bool) -> Iterator[Html]:
-    if not rows:
-        return
-    worst_first = sorted(rows, key=lambda row: (not row.suspect, -abs(row.offset)))
-    suspects = sum(row.suspect for row in rows)
-    yield tag("h3", "Landmarks")
-    yield tag(
-        "p",
-        f"{suspects:,} suspect: check that each is where the map says, and carries the right id."
-        if suspects
-        else "No landmark stands out from the others.",
-    )
-    if illustrated:
-        boxes = plots.landmarks(run, sorted(worst_first[:_MOST_LANDMARK_BOXES]))
-        caption = "Each landmark's residuals: median, middle half, 5% to 95%. Suspects are red."
-        yield picture(boxes, "Each landmark's residuals", caption)
-    headings = ("Id", "Sightings", "Rejected", "Range (m)", "Bearing (rad)", "Seen off by x, y (m)")
-    listed = (_landmark_row(run, row) for row in worst_first[:MOST_LANDMARK_ROWS])
-    yield markup.table((*headings, "Verdict"), listed, "landmarks")
-    remark = "Medians, worst first."
-    if len(rows) > MOST_LANDMARK_ROWS:
-        remark += f" {len(rows) - MOST_LANDMARK_ROWS:,} more landmarks are not listed."
-    yield tag("p", remark, class_="soft")
-
-
-def _landmark_row(run: Run, row: LandmarkResiduals) -> Html:
-    name = run.landmarks.ids[row.place]
-    verdict = "fits" if row.sightings >= FEWEST_TO_JUDGE else "seen too seldom"
-    cells = (
-        tag("bdi", name if len(name) <= _LONGEST_ID else name[:_LONGEST_ID] + "…"),
-        f"{row.sightings:,}",
-        f"{row.rejected_share:.0%}",
-        f"{row.range_median:+.3f}",
-        f"{row.bearing_median:+.4f}",
-        f"{row.offset.real:+.3f}, {row.offset.imag:+.3f}",
-        markup.badge("suspect", "error") if row.suspect else verdict,
-    )
-    return markup.row(cells, "suspect" if row.suspect else "")
 
 
 def _setup(run: Run) -> Iterator[Html]:

@@ -7,13 +7,40 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from circular_localization.core.estimate import FloatArray
+from circular_localization.core.outcomes import Level
 from circular_localization.diagnostics.residuals import LandmarkResiduals
 from circular_localization.evaluation import plots
+from circular_localization.evaluation.chronicle import STATES
 from circular_localization.evaluation.metrics import Errors
 from circular_localization.evaluation.replay import ReportedRun, Run
 
 _WIDTH = 10.5  # inches
 _BINS = 61
+_STATE_COLOURS = dict(
+    zip(STATES, (plots.GREEN, plots.ORANGE, plots.RED, plots.SKY, plots.GREY), strict=True)
+)
+_LEVEL_COLOURS = {Level.OK: plots.GREY, Level.WARN: plots.ORANGE, Level.ERROR: plots.RED}
+
+
+def timeline(run: Run) -> bytes:
+    """The error bound, over a lane for each state and finding that came."""
+    chronicle = run.chronicle
+    lanes = [(name, _STATE_COLOURS[name], ticks) for name, ticks in chronicle.states.items()]
+    lanes += [(kind, _LEVEL_COLOURS[level], on) for (level, kind), on in chronicle.findings.items()]
+    lanes = [lane for lane in lanes if lane[2].any()]
+    heights = 2.4, 0.28 * len(lanes) + 0.1
+    figure = plots.new_figure(_WIDTH, sum(heights) + 0.8)
+    above, below = figure.subplots(2, 1, sharex=True, gridspec_kw={"height_ratios": heights})
+    _draw_bound(above, run)
+    times = chronicle.times - _origin(run)
+    for place, (_, colour, ticks) in enumerate(lanes):
+        spans = _spans(times, ticks, 1 / run.settings.rate)
+        below.broken_barh(spans, (place - 0.35, 0.7), color=colour, linewidth=0.6)
+    below.set_yticks(range(len(lanes)))
+    below.set_yticklabels([name for name, _, _ in lanes])
+    below.set(xlabel="time (s)", ylim=(len(lanes) - 0.5, -0.5))
+    return _png(figure)
 
 
 def track(drive: ReportedRun, suspects: Collection[int]) -> bytes:
@@ -27,7 +54,7 @@ def track(drive: ReportedRun, suspects: Collection[int]) -> bytes:
 
 def errors(run: Run, errors: Errors) -> bytes:
     figure = plots.new_figure(_WIDTH, 5.2)
-    plots.draw_errors(list(figure.subplots(3, 1, sharex=True)), errors, plots.origin_of(run.track))
+    plots.draw_errors(list(figure.subplots(3, 1, sharex=True)), errors, _origin(run))
     return _png(figure)
 
 
@@ -36,9 +63,7 @@ def residuals(drive: ReportedRun) -> bytes:
     figure = plots.new_figure(_WIDTH, 4.6)
     grid = figure.subplots(2, 2, sharex="col", sharey="row", gridspec_kw={"width_ratios": (5, 1)})
     for run, colour, label in _layers(drive):
-        plots.draw_residuals(
-            list(grid[:, 0]), run.residuals, plots.origin_of(drive.run.track), colour, label
-        )
+        plots.draw_residuals(list(grid[:, 0]), run.residuals, _origin(drive.run), colour, label)
     for run, colour, _ in _layers(drive):
         columns = (run.residuals.ranges, run.residuals.bearings)
         for axes, values in zip(grid[:, 1], columns, strict=True):
@@ -55,7 +80,7 @@ def consistency(drive: ReportedRun) -> bytes:
     figure = plots.new_figure(_WIDTH, 3.4)
     within, spread = figure.subplots(1, 2)
     _draw_coverage(within, drive)
-    plots.draw_uncertainty(spread, drive.run.track, plots.origin_of(drive.run.track))
+    plots.draw_uncertainty(spread, drive.run.track, _origin(drive.run))
     return _png(figure)
 
 
@@ -80,6 +105,36 @@ def landmarks(run: Run, rows: Collection[LandmarkResiduals]) -> bytes:
     panels[1].set_xticklabels(labels, rotation=90 if sum(map(len, labels)) > 70 else 0)
     panels[1].set_xlabel("landmark")
     return _png(figure)
+
+
+def _draw_bound(axes: Axes, run: Run) -> None:
+    """On a logarithmic axis, which holds a search and a centimetre alike."""
+    origin, limit, bounds = _origin(run), run.settings.alert_limit, run.chronicle.bounds
+    axes.axhline(limit, linestyle="--", color=plots.INK, linewidth=1, label="alert_limit")
+    axes.plot(run.chronicle.times - origin, bounds, color=plots.PURPLE, label="error bound")
+    sizes = np.append(bounds[np.isfinite(bounds)], limit)
+    if run.truth:
+        found = run.truth.errors(run.track)
+        style: plots.Style = {"color": plots.BLUE, "linewidth": 0.8, "label": "error"}
+        axes.plot(found.times - origin, found.distances, **style)
+        sizes = np.append(sizes, found.distances.clip(sizes.min() / 10))
+    lowest = 10 ** np.floor(np.log10(sizes.min()))  # so that two powers of ten have labels
+    axes.set(yscale="log", ylabel="position (m)", ylim=(lowest, max(2 * sizes.max(), 12 * lowest)))
+    axes.yaxis.set_major_formatter("{x:,.10g}")
+    axes.yaxis.set_minor_formatter("")
+    plots.legend_above(axes)
+
+
+def _spans(times: FloatArray, ticks: FloatArray, period: float) -> list[tuple[float, float]]:
+    """The start and the length of each run of ones. A clock that goes back ends a run."""
+    breaks = np.flatnonzero((np.diff(ticks) != 0) | (np.diff(times) < 0)) + 1
+    runs = zip([0, *breaks], [*(breaks - 1), len(times) - 1], strict=True)
+    return [(times[a], times[b] - times[a] + period) for a, b in runs if ticks[a]]
+
+
+def _origin(run: Run) -> float:
+    """The first odometry stamp, at which every time axis begins."""
+    return float(run.chronicle.times[0])
 
 
 def _draw_coverage(axes: Axes, drive: ReportedRun) -> None:

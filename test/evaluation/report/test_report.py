@@ -13,11 +13,13 @@ import pytest
 from support.replays import replayed, short_recording, with_events
 
 from circular_localization.batch.calibration.wording import FittedValue
-from circular_localization.core.events import Scan
+from circular_localization.core.events import Scan, Sighting
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import Finding, Level
+from circular_localization.evaluation import plots
+from circular_localization.evaluation.metrics import Errors
 from circular_localization.evaluation.replay import ReportedRun
-from circular_localization.evaluation.report.drive import MOST_LANDMARK_ROWS
+from circular_localization.evaluation.report.landmarks import MOST_LANDMARK_ROWS
 from circular_localization.evaluation.report.page import write_report
 
 ODD_IDS = ("<b>dock</b>", r"$\frac{$ 門", '"><script>1</script>', "A&amp;B")
@@ -89,7 +91,7 @@ def seen(tmp_path_factory):
 
 
 def test_every_picture_loads_from_the_file_itself(seen):
-    assert len(seen["pictures"]) == 5 + 4  # without the truth there are no errors to draw
+    assert len(seen["pictures"]) == 6 + 5  # without the truth there are no errors to draw
     assert all(width > 500 and description for width, description in seen["pictures"])
     assert all(address.startswith(("data:", "#")) for address in seen["addresses"])
 
@@ -116,6 +118,37 @@ def test_fitted_values_come_with_an_interval_or_with_advice(seen):
         ["odometry.delay", "0 s", "not determined", "Start and stop <often>."],
     ]
     assert "Residuals before and after" in seen["text"]
+
+
+def test_it_leads_with_trust_and_counts_what_matched_nothing(tmp_path):
+    recording = short_recording(20.0)
+    clutter = Sighting(None, 40.0, 1.0)
+    events = (
+        each._replace(sightings=(*each.sightings, clutter._replace(bearing=each.time % 3)))
+        if isinstance(each, Scan)
+        else each
+        for each in recording.events()
+    )
+    parameters = {"alert_limit": 0.001, "learning.enabled": True}
+    run, _ = replayed(with_events(recording, events), parameters=parameters)
+    write_report(tmp_path / "report.html", "Clutter", [ReportedRun(run)])
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert re.findall(r"<dt>(.*?)</dt><dd[^>]*>(.*?)<", page)[:2] == [
+        ("Time trusted", "0.0%"),
+        ("Sightings that matched nothing", "50.0% of 200"),
+    ]
+    cells = re.search(r"range_scale</code></td><td>(.*?)</td><td>(.*?) to (.*?)<", page).groups()
+    value, low, high = map(float, cells)
+    assert low < min(value, 1.0) <= max(value, 1.0) < high
+    assert "<td>fits<" not in page  # nothing has judged them
+
+
+def test_the_wide_bounds_of_a_long_search_do_not_flatten_the_error_plots():
+    offsets, spreads = np.full((100, 3), 0.05), np.full((100, 3), 0.1)
+    offsets[:60], spreads[:60] = 900.0, 3000.0
+    panels = list(plots.new_figure(4, 4).subplots(3, 1))
+    plots.draw_errors(panels, Errors(np.arange(100.0), offsets, spreads, np.ones(100)), 0.0)
+    assert all(0.3 <= axes.get_ylim()[1] < 0.5 for axes in panels)
 
 
 def test_a_huge_map_gives_a_report_of_ordinary_size(tmp_path):
