@@ -27,7 +27,6 @@ setup(
     ],
     install_requires=[
         "matplotlib",
-        "numba",  # only `calibrate` needs it; rosdep leaves it out
         "numpy>=1.21",
         "pillow",
         "pyyaml",

@@ -11,7 +11,7 @@ from collections import Counter
 
 import numpy as np
 
-from circular_localization.batch.calibration.logs import Source
+from circular_localization.batch.calibration.passes import Source
 from circular_localization.batch.calibration.procedure import calibrate
 from circular_localization.batch.calibration.wording import fitted_values
 from circular_localization.core.settings import Settings

@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
-from circular_localization.batch.calibration.logs import Source
+from circular_localization.batch.calibration.passes import Source
 from circular_localization.batch.calibration.procedure import calibrate
 from circular_localization.core.estimate import Covariance, Estimate, Velocity
 from circular_localization.core.events import Odometry

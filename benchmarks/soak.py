@@ -1,10 +1,11 @@
-"""A day of simulated time through the Localizer: does its memory or its time per step grow?
+"""A day of simulated time through the Localizer: do its memory, time or corrections drift?
 
     python benchmarks/soak.py [--hours N] [--filter NAME]
 
 A step is one odometry message, the scan that is due if any, and an estimate, at 10 Hz. Scans
 come at 2 Hz and 0.3 s late, and mix tagged and untagged landmarks with clutter and ever new
-unknown ids. Each hour has a blind minute and a kidnap. The health is asked for each second.
+unknown ids. Each hour has a blind minute, a kidnap, 16 minutes of driving back and forth on one
+line, and 16 parked. The wheels and the ranges are a little off. Each second it asks for the health.
 
 A shared machine's speed drifts by itself. So each hour also times a young Localizer, in turns
 with the old one on the same minutes, and "Against new" is the ratio of their CPU times.
@@ -23,20 +24,41 @@ import numpy as np
 from circular_localization.core.events import Odometry, Scan, Sighting
 from circular_localization.core.settings import FILTER_NAMES, Settings
 from circular_localization.simulation.tours import scattered_landmarks
+from circular_localization.tracking.learning.corrections import CorrectionLearner
 from circular_localization.tracking.localizer import Localizer
 
 LANDMARKS = scattered_landmarks(36, 5.0, seed=0)
 EPOCH, RATE, SCAN_STRIDE, LATE_STEPS = 1.7e9, 10, 5, 3
 SPEED, RADIUS, MAX_RANGE = 0.5, 7.0, 6.5
 BLIND_MINUTE, KIDNAP_MINUTE, COMPARED_MINUTES = 20, 40, range(50, 60)
+STRAIGHT_MINUTES, PARKED_MINUTES = range(2, 18), range(22, 38)
+MINUTE, HOUR, LEG = 60 * RATE, 3600 * RATE, 16 * RATE  # in steps
+SPEED_GAIN, RANGE_SCALE = 1.04, 0.98
+PLANTED = {"odometry.speed_gain": SPEED_GAIN, "sensors.main.range_scale": RANGE_SCALE}
 SETTLING = 10  # s, after the start, a blind minute or a kidnap, that the error leaves out
 
 
+def true_velocity(step):
+    minute, into = step // MINUTE % 60, step % HOUR - STRAIGHT_MINUTES.start * MINUTE
+    if minute in STRAIGHT_MINUTES:
+        return (-SPEED if into // LEG % 2 else SPEED), 0.0
+    return (0.0, 0.0) if minute in PARKED_MINUTES else (SPEED, SPEED / RADIUS)
+
+
+def steps_within(minutes, step):
+    """Of all the steps before this one."""
+    length = len(minutes) * MINUTE
+    return step // HOUR * length + min(max(step % HOUR - minutes.start * MINUTE, 0), length)
+
+
 def true_pose(step):
-    """On a circle, and carried a third of the way round at each kidnap."""
-    kidnaps = (step // (60 * RATE) + 60 - KIDNAP_MINUTE) // 60
-    angle = SPEED / RADIUS * step / RATE + kidnaps * math.tau / 3
-    return RADIUS * complex(math.cos(angle), math.sin(angle)), angle + math.pi / 2
+    """On a circle or its tangent, and carried a third of the way round at each kidnap."""
+    kidnaps = (step // MINUTE + 60 - KIDNAP_MINUTE) // 60
+    straight = steps_within(STRAIGHT_MINUTES, step)
+    circling = step - straight - steps_within(PARKED_MINUTES, step)
+    angle = SPEED / RADIUS * circling / RATE + kidnaps * math.tau / 3
+    out = SPEED / RATE * (LEG - abs(straight % (2 * LEG) - LEG))
+    return complex(RADIUS, out) * complex(math.cos(angle), math.sin(angle)), angle + math.pi / 2
 
 
 def scan_at(step, rng):
@@ -45,7 +67,7 @@ def scan_at(step, rng):
     sightings = [
         Sighting(
             LANDMARKS.ids[place] if place % 3 else None,
-            rng.normal(abs(offsets[place]), 0.05),
+            rng.normal(abs(offsets[place]), 0.05) / RANGE_SCALE,
             rng.normal(np.angle(offsets[place]), 0.01),
         )
         for place in np.flatnonzero(np.abs(offsets) < MAX_RANGE).tolist()
@@ -60,10 +82,10 @@ def second_of_events(second, rng):
     """For each step, its odometry and the scan that arrives with it."""
     steps = []
     for step in range(second * RATE, (second + 1) * RATE):
-        speed, turn = rng.normal((SPEED, SPEED / RADIUS), 0.05).tolist()
+        speed, turn = rng.normal(true_velocity(step), 0.05).tolist()
         due = step % SCAN_STRIDE == LATE_STEPS and second // 60 % 60 != BLIND_MINUTE
         scan = scan_at(step - LATE_STEPS, rng) if due else None
-        steps.append((Odometry(EPOCH + step / RATE, speed, turn), scan))
+        steps.append((Odometry(EPOCH + step / RATE, speed / SPEED_GAIN, turn), scan))
     return steps
 
 
@@ -102,6 +124,21 @@ def one_hour(localizer, hour, rng):
     return 1e6 * total / (3600 * RATE), old_time / young_time, math.sqrt(squares / scored)
 
 
+def corrections(localizer):
+    """The two that were planted, and the one furthest from the truth, in its prior's spreads."""
+    declared = CorrectionLearner(localizer.settings).declared
+    rows = {row.name: row for row in localizer.learned() if row.name in declared}
+    if not rows:
+        return "| |"
+    errors = {
+        name: abs(row.value - PLANTED.get(name, row.configured)) / declared[name].spread
+        for name, row in rows.items()
+    }
+    worst = max(errors, key=errors.get)
+    planted = " | ".join(f"{rows[name].value:.4f}" for name in PLANTED)
+    return f"{planted} | {errors[worst]:.2f} ({declared[worst].name})"
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=int, default=24)
@@ -109,14 +146,17 @@ def main():
     arguments = parser.parse_args()
     localizer = Localizer(LANDMARKS, Settings().updated({"filter": arguments.filter}))
     rng = np.random.default_rng(0)
-    print("| Hour | Step (µs) | Against new | RMSE (m) | Resident (MB) | Python's blocks |")
-    print("|---|---|---|---|---|---|")
+    print(
+        "| Hour | Step (µs) | Against new | RMSE (m) | Resident (MB) | Python's blocks | "
+        f"Speed gain ({SPEED_GAIN}) | Range scale ({RANGE_SCALE}) | Worst error (spreads) |"
+    )
+    print("|---" * 9 + "|")
     for hour in range(arguments.hours):
         step, ratio, rmse = one_hour(localizer, hour, rng)
         gc.collect()  # the young Localizer refers to itself, and would count as growth
         print(
             f"| {hour + 1} | {step:.0f} | {ratio:.2f} | {rmse:.4f} | {resident_megabytes():.1f} | "
-            f"{sys.getallocatedblocks():,} |",
+            f"{sys.getallocatedblocks():,} | {corrections(localizer)} |",
             flush=True,
         )
 

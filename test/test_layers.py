@@ -92,7 +92,7 @@ def test_the_command_loads_neither_ros_nor_matplotlib_to_start():
         "from circular_localization.cli.main import VERBS\n"
         "for verb in VERBS:\n"
         "    importlib.import_module('circular_localization.cli.' + verb.replace('-', '_'))\n"
-        "print(*sorted({'rclpy', 'matplotlib', 'rosbags', 'numba'} & set(sys.modules)), end='')"
+        "print(*sorted({'rclpy', 'matplotlib', 'rosbags'} & set(sys.modules)), end='')"
     )
     done = subprocess.run(
         [sys.executable, "-c", program], cwd=ROOT.parent, capture_output=True, text=True

@@ -9,8 +9,8 @@ MANIFEST = ET.parse(ROOT / "package.xml")
 ROSDEP_KEYS = {"tf2_ros": "tf2_ros_py", "PIL": "python3-pil"} | {
     name: f"python3-{name}" for name in ("matplotlib", "numpy", "scipy", "tqdm", "yaml")
 }
-# Optional, and from pip alone: numba, and rosbags with the decompressors that it brings.
-NOT_FROM_ROSDEP = {"numba", "rosbags", "backports", "compression", "lz4"}
+# Optional, and from pip alone: rosbags with the decompressors that it brings.
+NOT_FROM_ROSDEP = {"rosbags", "backports", "compression", "lz4"}
 
 
 def imported_packages():

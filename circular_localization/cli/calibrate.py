@@ -49,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from circular_localization.batch.calibration.logs import Source
+    from circular_localization.batch.calibration.passes import Source
     from circular_localization.batch.calibration.procedure import calibrate
     from circular_localization.evaluation.summary import reader_notes
 
@@ -57,10 +57,10 @@ def run(arguments: argparse.Namespace) -> int:
     drives = [options.load_inputs(path, arguments) for path in arguments.recordings]
     _check_outputs(arguments, options.input_paths(drives[0], arguments))
     sources = [Source.of(drive.recording, drive.landmarks, drive.start) for drive in drives]
+    settings = _shared_settings(drives, arguments)
     if arguments.odometry:
-        measured = arguments.odometry == "measured"
-        sources = [source._replace(odometry_is_measured=measured) for source in sources]
-    result = calibrate(sources, _shared_settings(drives, arguments), arguments.hold, _stage)
+        settings = settings.updated({"odometry.source": arguments.odometry})
+    result = calibrate(sources, settings, arguments.hold, _stage)
 
     _write_parameters(arguments.output, result, [source.name for source in sources])
     notes = [note for drive in drives for note in reader_notes(drive.recording)]

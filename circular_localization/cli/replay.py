@@ -103,7 +103,16 @@ def run(arguments: argparse.Namespace) -> int:
         write_report(arguments.report, "Replay report", [reported])
     written = (*_tables(arguments), arguments.plot, arguments.report)
     wrote = [f"Wrote {path}" for path in written if path]
-    print(*warnings, "", *summary.results(result), *wrote, "", *summary.findings(result), sep="\n")
+    print(
+        *warnings,
+        "",
+        *summary.results(result),
+        *wrote,
+        "",
+        *summary.learned(result),
+        *summary.findings(result),
+        sep="\n",
+    )
     return 0
 
 

@@ -29,6 +29,9 @@ class Parameter(NamedTuple):
             return value
         if isinstance(self.default, tuple):
             items = [value] if isinstance(value, str) else value
+            # ROS 2 cannot type an empty list: it reads `[]` as not set, so people write `[""]`.
+            if not self.default and items in (None, [""], ("",)):
+                return ()
             if not isinstance(items, list | tuple) or not all(isinstance(i, str) for i in items):
                 raise self._refusal(value, "a list of names")
             return tuple(items)

@@ -6,6 +6,7 @@ from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import Finding, Level
 from circular_localization.core.recording import Recording
 from circular_localization.core.settings import Settings
+from circular_localization.diagnostics.corrections import with_interval
 from circular_localization.evaluation.chronicle import TRUSTED
 from circular_localization.evaluation.replay import Run
 from circular_localization.maths.se2 import Pose
@@ -37,6 +38,14 @@ def trusted(run: Run) -> str:
 def percent(share: float) -> str:
     """Never rounded to all or none."""
     return f"{min(max(share, 0.001), 0.999) if 0 < share < 1 else share:.1%}"
+
+
+def learned(run: Run) -> list[str]:
+    """What the drive moved from its configured value."""
+    moved = [each for each in run.learned if each.value != each.configured]
+    width = max((len(each.name) for each in moved), default=0)
+    lines = [printable(f"  {each.name:<{width}}  {with_interval(each)}") for each in moved]
+    return ["Learned, with 95% intervals", *lines, ""] if lines else []
 
 
 def findings(run: Run) -> list[str]:

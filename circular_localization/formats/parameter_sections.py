@@ -118,7 +118,7 @@ def _written_key(key: str) -> str:
 
 def _written(value: object) -> str:
     if isinstance(value, tuple | list):
-        return f"[{', '.join(map(_written, value))}]"
+        return f"[{', '.join(map(_written, value or ['']))}]"  # ROS 2 cannot type `[]`
     if isinstance(value, str):
         return yaml.safe_dump(value, default_style='"', width=1 << 30).strip()
     if isinstance(value, float):  # 1.0e-06: without its point, launch reads 1e-06 as text

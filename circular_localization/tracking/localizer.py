@@ -17,6 +17,7 @@ from circular_localization.core.outcomes import (
     Verdict,
 )
 from circular_localization.core.settings import Settings
+from circular_localization.diagnostics.corrections import with_repairs
 from circular_localization.diagnostics.health import Health
 from circular_localization.filters.paper.lattice import Lattice
 from circular_localization.maths.se2 import Pose
@@ -24,6 +25,7 @@ from circular_localization.models.motion import Reckoning
 from circular_localization.tracking import checks
 from circular_localization.tracking.assurance import Assurer
 from circular_localization.tracking.learning.learner import Learned
+from circular_localization.tracking.learning.memory import Memory
 from circular_localization.tracking.map_change import agree_around
 from circular_localization.tracking.scans import ScanChecker
 from circular_localization.tracking.state import State
@@ -107,6 +109,16 @@ class Localizer:
         """Each correction and noise that is learned, with its interval."""
         return self._tracker.follower.learner.describe(self._newest().learned)
 
+    def memory(self) -> Memory | None:
+        """What it has learned, for a later localizer to `recall`. None if it does not learn."""
+        learner = self._tracker.follower.learner
+        return learner.remembered(self._newest().learned) if learner.is_on else None
+
+    def recall(self, memory: Memory) -> None:
+        """Before the first event. Raises InputError if it is corrupt, or the config has changed."""
+        if (learner := self._tracker.follower.learner).is_on:
+            self._forget(learner.recalled(memory))
+
     def grid_phases_at(self, time: float) -> tuple[GridPhase, ...]:
         estimate, state = self.estimate_at(time), self._answer[1]
         if state is None or estimate is None:
@@ -130,12 +142,14 @@ class Localizer:
 
     def findings(self, now: float) -> list[Finding]:
         """What is wrong at the moment, worst first. `now` is the caller's clock."""
-        return self.health.findings(now, self.status, self._assurer.faults(self._newest()))
+        findings = self.health.findings(now, self.status, self._assurer.faults(self._newest()))
+        return with_repairs(findings, self.learned())
 
     def summary(self) -> list[Finding]:
         """What went wrong over the whole run, worst first."""
         state = self._newest()
-        return self.health.summary(state.time, self.status, self._assurer.faults(state))
+        findings = self.health.summary(state.time, self.status, self._assurer.faults(state))
+        return with_repairs(findings, self.learned())
 
     def search_again(self) -> None:
         """Gives up the belief. Until the robot is found, the covariance spans the map."""

@@ -1,15 +1,10 @@
 import os
 import signal
-import sys
 
 import pytest
-
-pytest.importorskip("numba")
-
 from support.command import run_command, start_command
 from support.tours import FLAWS, camera_tour
 
-from circular_localization.batch.calibration.likelihood import compiled_score
 from circular_localization.core.settings import Settings
 from circular_localization.formats.csv_recording import write_recording
 from circular_localization.formats.parameter_files import read_parameter_file
@@ -24,12 +19,13 @@ def test_the_truth_is_never_read_and_the_file_is_complete(capsys, tmp_path):
     drive, first, second = drive_in(tmp_path / "drive"), tmp_path / "a.yaml", tmp_path / "b.yaml"
     outcome = run_command(capsys, "calibrate", drive, "--output", first)
     assert outcome.status == 0
-    assert "5/5" in outcome.err
+    assert "4/4" in outcome.err
     (drive / "truth.csv").write_text("time,x,y,yaw\n0,not,a,number\n")
     assert run_command(capsys, "replay", drive).refused("truth.csv")
     assert run_command(capsys, "calibrate", drive, "--output", second).status == 0
     assert first.read_text() == second.read_text()
     values = read_parameter_file(first)
+    assert values["learning.hold"] == ()
     assert values.keys() == Settings().values().keys()
     assert values["odometry.turn_gain"] == pytest.approx(0.9, abs=0.04)
 
@@ -74,7 +70,7 @@ def test_an_interrupted_fit_leaves_the_old_file(tmp_path, number):
     drive, output = drive_in(tmp_path / "drive"), tmp_path / "robot.yaml"
     output.write_text("# mine\n")
     with start_command("calibrate", drive, "--output", output) as child:
-        assert any("3/5" in line for line in child.stderr)
+        assert any("2/4" in line for line in child.stderr)
         os.killpg(child.pid, number)
         assert "Traceback" not in child.stderr.read()
     assert child.returncode == 128 + number
@@ -92,11 +88,3 @@ def test_an_interrupted_fit_leaves_the_old_file(tmp_path, number):
 def test_bad_options_are_refused_before_the_work(capsys, tmp_path, monkeypatch, words, cause):
     monkeypatch.chdir(tmp_path)
     assert run_command(capsys, "calibrate", drive_in(tmp_path / "drive"), *words).refused(cause)
-
-
-def test_a_missing_numba_is_named(capsys, tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "numba", None)
-    module = "circular_localization.batch.calibration.procedure"
-    monkeypatch.setattr(f"{module}.compiled_score", compiled_score.__wrapped__)
-    words = (drive_in(tmp_path / "drive"), "--output", tmp_path / "robot.yaml")
-    assert run_command(capsys, "calibrate", *words).refused("pip install numba")

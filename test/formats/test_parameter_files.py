@@ -148,7 +148,8 @@ def test_what_is_written_is_read_back_by_us_and_by_yaml(tmp_path):
 def test_what_is_written_loads_in_rclpy_with_its_types(tmp_path):
     write_parameter_file(tmp_path / "p.yaml", AWKWARD, {"rate": "a comment"}, "A header")
     loaded = read_by_rclpy(tmp_path / "p.yaml")
-    for name, value in AWKWARD.values().items():
+    # ROS 2 has no type for an empty list.
+    for name, value in (AWKWARD.values() | {"learning.hold": ("",)}).items():
         assert (loaded[name], type(loaded[name])) == (value, type(value)), name
 
 

@@ -1,19 +1,17 @@
-"""Judges parameters on the part of each log that they were not fitted on."""
+"""Judges parameters on the part of the drive that they were not learned from."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from circular_localization.batch.calibration.excerpts import between, sighting_times
-from circular_localization.batch.calibration.likelihood import Log
-from circular_localization.batch.calibration.logs import Pass, logs_of, stretches_of
-from circular_localization.batch.calibration.objective import Objective
-from circular_localization.core.settings import Settings
+from circular_localization.batch.calibration.passes import Pass
+from circular_localization.core.estimate import FloatArray
 
-HELD_OUT = 0.3  # the last share of each log's sightings
-_CLEAR_GAIN = 3.0  # log-likelihood; less is within what one refitted value gains by chance
+HELD_OUT = 0.3  # the last share of the sightings
+SAME = 0.03  # a median that changes by a smaller share has not changed
+_WORSE = 1.15  # times the residuals; tighter noise alone leaves them up to so much larger
+_KEEPS_UP = 0.7  # of the sightings that the other pass follows
 
 
 class Medians(NamedTuple):
@@ -26,40 +24,33 @@ class Medians(NamedTuple):
 class Check(NamedTuple):
     before: Medians
     after: Medians
-    gain: float  # in log-likelihood
-    gain_error: float
+    growth: float  # of the residuals: 0 if only the old values lose the robot, ∞ if the new ones do
 
     @property
     def helps(self) -> bool:
-        return self.gain > max(self.gain_error, _CLEAR_GAIN)
+        return self.growth < 1.0 - SAME
+
+    @property
+    def harms(self) -> bool:
+        return self.growth > _WORSE
 
 
-class Split:
-    def __init__(self, passes: Sequence[Pass]):
-        logs = logs_of(passes)
-        self._cuts = [_cut(log) for log in logs]
-        pairs = list(zip(logs, self._cuts, strict=True))
-        self.early: list[Log] = [between(log, -math.inf, cut) for log, cut in pairs]
-        self._late = [between(log, cut, math.inf) for log, cut in pairs]
-
-    def check(
-        self, old: Settings, new: Settings, before: Sequence[Pass], after: Sequence[Pass]
-    ) -> Check:
-        """`before` and `after` are passes with `old` and `new`."""
-        late = Objective(self._late)
-        gains = late.by_block(late.terms(new) - late.terms(old))
-        error = float(gains.std(ddof=1)) * math.sqrt(len(gains)) if len(gains) > 1 else 0.0
-        return Check(self._medians(before), self._medians(after), float(gains.sum()), error)
-
-    def _medians(self, passes: Sequence[Pass]) -> Medians:
-        parts = [
-            np.column_stack((seen.ranges, seen.bearings))[seen.times >= origin + cut]
-            for (_, origin, seen), cut in zip(stretches_of(passes), self._cuts, strict=True)
-        ]
-        rows = np.abs(np.concatenate(parts))
-        return Medians(*np.median(rows, axis=0).tolist() if len(rows) else (math.nan, math.nan))
+def compare(before: Pass, after: Pass, cut: float) -> Check:
+    """On the sightings after the first `cut`. Neither pass may have learned from them."""
+    old, new = (
+        np.abs(rows[rows[:, 0] >= cut, 1:])
+        for rows in (before.residuals.rows, after.residuals.rows)
+    )
+    medians = _medians(old), _medians(new)
+    had, has = (sum(tally.followed for tally in each.tallies) for each in (before, after))
+    if has < _KEEPS_UP * had or (len(old) and not len(new)):
+        return Check(*medians, math.inf)
+    if had < _KEEPS_UP * has or (len(new) and not len(old)):
+        return Check(*medians, 0.0)
+    # A sensor of ranges or bearings alone has no residual in the other.
+    ratios = [now / then for then, now in zip(*medians, strict=True) if then > 0.0]
+    return Check(*medians, math.prod(ratios) ** (1.0 / max(len(ratios), 1)))
 
 
-def _cut(log: Log) -> float:
-    times = sighting_times(log)
-    return float(np.quantile(times, 1.0 - HELD_OUT)) if len(times) else math.inf
+def _medians(rows: FloatArray) -> Medians:
+    return Medians(*np.median(rows, axis=0).tolist() if len(rows) else (math.nan, math.nan))

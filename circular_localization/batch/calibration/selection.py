@@ -1,77 +1,90 @@
-"""One whole fit: every unknown at first, and then only those that the drive moves."""
+"""Which of the learned values the drive gives a reason to change."""
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
-from circular_localization.batch.calibration.fitting import NUDGE, Fit, fit
-from circular_localization.batch.calibration.intervals import Interval, Uncertainty
-from circular_localization.batch.calibration.objective import Objective
-from circular_localization.batch.calibration.unknowns import Unknown
-from circular_localization.core.estimate import FloatArray
-from circular_localization.core.settings import Settings
+from circular_localization.tracking.learning.corrections import CorrectionLearner, Corrections
+from circular_localization.tracking.learning.learner import Learned, Learner
 
-_CLEAR_GAIN = 1.5  # times the optimism, which is twice what chance gains on average
+# Standard errors. Of a dozen values that are right, one would be _LIKELY wrong by chance.
+_CLEAR, _LIKELY = 3.0, 2.0
+_INFORMED = 0.5  # a standard error below this share of the prior's is the drive's doing
 _TWIN_ERROR = 0.01  # rad; how well a mount or a wheel is usually aligned
-_NO_LOSS = 2.0  # log-likelihood
 
 
-class Selection(NamedTuple):
-    values: dict[str, float]  # only those that changed
-    intervals: dict[str, Interval]
-    floors: dict[str, float]  # position_floor and yaw_floor
-    coordinates: dict[str, float]  # for a later fit to start from
+class Interval(NamedTuple):
+    low: float
+    high: float
+    determined: bool
 
 
-def select(
-    objective: Objective,
-    settings: Settings,
-    unknowns: Sequence[Unknown],
-    twins: Collection[str],
-    start: Mapping[str, float],
-    on_round: Callable[[], object],
-) -> Selection:
-    """No drive can tell one of the `twins` from another unknown, so it keeps its prior."""
-    free = fit(objective, settings, unknowns, start, on_round)
-    uncertainty = Uncertainty(objective, free)
-    intervals, needless = uncertainty.intervals(), uncertainty.needless_corrections(twins)
-    assumed = {name for name in needless if name in twins or not intervals[name].determined}
-    floors = _floors(objective, settings, free, uncertainty.covariance(assumed))
-    floors["yaw_floor"] = math.hypot(floors["yaw_floor"], _TWIN_ERROR if twins else 0.0)
-
-    def total(values: Mapping[str, float]) -> float:
-        return float(objective.by_block(objective.terms(settings.updated(values))).sum())
-
-    kept = [unknown for unknown in unknowns if unknown.name not in needless]
-    values = fit(objective, settings, kept, free.coordinates, on_round).values()
-    # The noise's parts stand in for each other, so it is judged as a whole.
-    noises = [unknown.name for unknown in kept if not unknown.is_correction]
-    corrections = {name: value for name, value in values.items() if name not in noises}
-    best = total(values)
-    if best - total(corrections) < _CLEAR_GAIN * uncertainty.optimism(noises) + _NO_LOSS:
-        return Selection(corrections, intervals, floors, free.coordinates)
-    for name in noises:
-        without = {other: value for other, value in values.items() if other != name}
-        if total(without) > best - _NO_LOSS:
-            values = without
-    return Selection(values, intervals, floors, free.coordinates)
+def changes(learner: Learner, learned: Learned, twins: Collection[str]) -> dict[str, float]:
+    """No drive can tell one of the `twins` from another correction, so it is left as it is."""
+    stage = learner.corrections
+    values = stage.values(_clearly_off(stage, learned.corrections, twins).mean).tolist()
+    rows = zip(stage.declared, values, stage.configured.tolist(), strict=True)
+    changed = {
+        name: value for name, value, old in rows if not math.isclose(value, old, abs_tol=1e-9)
+    }
+    return changed | _noise(learner, learned)
 
 
-def _floors(
-    objective: Objective, settings: Settings, free: Fit, covariance: FloatArray
-) -> dict[str, float]:
-    """How far the pose moves within the corrections' errors. A filter cannot see that itself."""
-    values = free.values()
-    settings = settings.updated(values)
-    poses = objective.poses(settings)
-    slopes = np.zeros((*poses.shape, len(free.unknowns)))
-    for place, unknown in enumerate(free.unknowns):
-        nudged = unknown.value(free.coordinates[unknown.name] + NUDGE)
-        if unknown.is_correction and (step := nudged - values[unknown.name]):
-            moved = objective.poses(settings.updated({unknown.name: nudged}))
-            slopes[..., place] = (moved - poses) / step
-    variances = np.nan_to_num(((slopes @ covariance) * slopes).sum(axis=-1)).clip(0.0)
-    position, yaw = np.median([variances[:, :2].mean(axis=1), variances[:, 2]], axis=1).tolist()
-    return {"position_floor": min(math.sqrt(position), 1.0), "yaw_floor": min(math.sqrt(yaw), 1.0)}
+def intervals(learner: Learner, learned: Learned) -> dict[str, Interval]:
+    """At 95%, with every value free."""
+    priors = np.append(learned.corrections.prior, learner.noise.start().covariance.diagonal())
+    variances = np.append(
+        learned.corrections.covariance.diagonal(), learned.noise.covariance.diagonal()
+    )
+    told = (variances <= _INFORMED**2 * priors).tolist()
+    rows = zip(learner.describe(learned), told, strict=True)
+    return {row.name: Interval(row.low, row.high, determined) for row, determined in rows}
+
+
+def floors(learner: Learner, learned: Learned, twins: Collection[str]) -> dict[str, float]:
+    """An error of the best-known mount moves the pose by as much, and shows in no residual."""
+    known, _ = learner.corrections.remembered(learned.corrections)
+    variances = dict(zip(known.names, known.covariance.diagonal().tolist(), strict=True))
+    position = min(
+        sum(variances[f"sensors.{sensor}.mount_correction.{axis}"] for axis in "xy") / 2
+        for sensor in learner.corrections.first_column
+    )
+    return {"position_floor": math.sqrt(position), "yaw_floor": _TWIN_ERROR if twins else 0.0}
+
+
+def _clearly_off(
+    stage: CorrectionLearner, known: Corrections, twins: Collection[str]
+) -> Corrections:
+    """Puts back the least clear correction, and so on. The others make up for each.
+
+    Where one is clearly off, the others likely are too, so less is asked of them.
+    """
+    for column, name in enumerate(stage.declared):
+        if name in twins:
+            known = stage.narrowed(known, column, 0.0)
+    strict, lenient = (_beyond(stage, known, sigmas) for sigmas in (_CLEAR, _LIKELY))
+    return lenient if (strict.prior * stage.spreads).any() else strict
+
+
+def _beyond(stage: CorrectionLearner, known: Corrections, sigmas: float) -> Corrections:
+    while len(free := np.flatnonzero(known.prior * stage.spreads)):
+        clearness = np.abs(known.mean[free]) / np.sqrt(known.covariance.diagonal()[free])
+        if clearness.min() >= sigmas:
+            break
+        known = stage.narrowed(known, int(free[clearness.argmin()]), 0.0)
+    return known
+
+
+def _noise(learner: Learner, learned: Learned) -> dict[str, float]:
+    """Its parts stand in for each other, so it changes as a whole, if one is clearly off.
+
+    Learning cannot start from a noise of zero, so all up to where it does start counts as the old.
+    """
+    count = len(learner.noise.names)
+    rows = learner.describe(learned, _CLEAR)[-count:]
+    for row, first in zip(rows, learner.start().sizes, strict=True):
+        if row.high < min(row.configured, first) or row.low > max(row.configured, first):
+            return {row.name: row.value for row in rows if row.value != row.configured}
+    return {}

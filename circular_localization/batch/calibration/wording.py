@@ -3,11 +3,10 @@
 import math
 from typing import NamedTuple
 
-from circular_localization.batch.calibration.holdout import HELD_OUT
+from circular_localization.batch.calibration.holdout import HELD_OUT, SAME
+from circular_localization.batch.calibration.meanings import meaning_of
 from circular_localization.batch.calibration.procedure import Calibration
-from circular_localization.batch.calibration.unknowns import Unknown
 
-_SAME = 0.03  # a median that changes by a smaller share has not changed
 _TWIN = "No drive tells a turned sensor from travelling askew. To fit this one, --hold the other."
 
 
@@ -23,21 +22,19 @@ class FittedValue(NamedTuple):
 
 def fitted_values(result: Calibration) -> list[FittedValue]:
     old, new = result.old.values(), result.new.values()
-    rows = []
-    for unknown in result.unknowns:
-        value, (low, high, determined) = new[unknown.name], result.intervals[unknown.name]
+    declared, rows = result.new.declared(), []
+    for name, (low, high, determined) in result.intervals.items():
+        value = new[name]
         assert isinstance(value, float)
-        changed = value != old[unknown.name]
-        determined = changed or (determined and unknown.name not in result.twins)
-        words = unknown.kind.words.format(value)
+        changed = value != old[name]
+        determined = changed or (determined and name not in result.twins)
+        words = meaning_of(name).words.format(value)
         if not changed:
-            words = (
-                "The drive agrees with the old value." if determined else _advice(unknown, result)
-            )
+            words = "The drive agrees with the old value." if determined else _advice(name, result)
         if result.set_aside and not low <= value <= high:
             determined, words = False, f"The fit, which was not used, gave {low:.3g} to {high:.3g}."
         low, high = min(low, value), max(high, value)
-        rows.append(FittedValue(unknown.name, value, low, high, unknown.unit, determined, words))
+        rows.append(FittedValue(name, value, low, high, declared[name].unit, determined, words))
     return rows
 
 
@@ -46,19 +43,23 @@ def verdict(result: Calibration) -> list[str]:
     check, new = result.check, result.new
     if result.set_aside:
         opening = (
-            "Calibration does not help here, so the old values were kept: the fit does not clearly "
-            "predict held-out sightings better. Try a longer drive, and check the map."
+            "Calibration does not help here, so the old values were kept: the fit predicts "
+            "held-out sightings worse. Try a longer drive, and check the map."
         )
     elif new == result.old:
         opening = "Nothing was changed: the drive gives no reason to leave the old values."
-    else:
+    elif check.helps:
         opening = "Calibration helps: it predicts held-out sightings better than the old values."
+    else:
+        opening = (
+            "The new values predict held-out sightings about as well as the old ones. They were "
+            "written, since the drive shows that the old ones are off."
+        )
     paragraphs = [
         opening,
         f"As a check, the fit was first made without the last {HELD_OUT:.0%} of the sightings. "
         f"On those, the median range residual {_change(check.before.range, check.after.range, 'm')}"
-        f", and the bearing's {_change(check.before.bearing, check.after.bearing, 'rad')}. "
-        f"The log-likelihood changes by {check.gain:+,.0f} ± {check.gain_error:,.0f}.",
+        f", and the bearing's {_change(check.before.bearing, check.after.bearing, 'rad')}.",
     ]
     if new != result.old:
         paragraphs.append(
@@ -75,8 +76,8 @@ def comment(fitted: FittedValue) -> str:
     return f"95%: {fitted.low:.4g} to {fitted.high:.4g} {fitted.unit}".strip()
 
 
-def _advice(unknown: Unknown, result: Calibration) -> str:
-    return _TWIN if unknown.name in result.twins else f"To find it, {unknown.kind.advice}."
+def _advice(name: str, result: Calibration) -> str:
+    return _TWIN if name in result.twins else f"To find it, {meaning_of(name).advice}."
 
 
 def _change(before: float, after: float, unit: str) -> str:
@@ -84,5 +85,5 @@ def _change(before: float, after: float, unit: str) -> str:
         return "cannot be had, as the robot was lost"
     if math.isnan(before):
         return f"is {after:.2g} {unit}, where the old values lost the robot"
-    verb = "shrinks" if after < (1.0 - _SAME) * before else "does not shrink,"
+    verb = "shrinks" if after < (1.0 - SAME) * before else "does not shrink,"
     return f"{verb} from {before:.3g} to {after:.3g} {unit}"

@@ -8,6 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from circular_localization.core.outcomes import Finding, Level, Status, Trust
 from circular_localization.core.settings import Settings
+from circular_localization.diagnostics.corrections import with_interval
 from circular_localization.evaluation.summary import printable
 from circular_localization.ros.common.messages import set_stamp
 from circular_localization.tracking.localizer import Localizer
@@ -46,10 +47,7 @@ class Diagnostics:
         values += [("error_bound", f"{trust.error_bound:.3f}")]
         values += [(finding.kind, finding.message) for finding in findings]
         values += [(f"dropped: {why}", str(count)) for why, count in localizer.counts.items()]
-        values += [
-            (f"learned: {each.name}", f"{each.value:.4g} ({each.low:.4g} to {each.high:.4g})")
-            for each in localizer.learned()
-        ]
+        values += [(f"learned: {each.name}", with_interval(each)) for each in localizer.learned()]
         entry = DiagnosticStatus(
             level=bytes([level]),
             name=self._name,

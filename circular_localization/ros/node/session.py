@@ -45,7 +45,7 @@ class Session:
         self._heartbeat = None
         if HAS_BOND and settings.bond_heartbeat_period > 0:
             self._heartbeat = Heartbeat(node, settings.bond_heartbeat_period)
-        self._store = PoseStore(settings) if settings.saved_pose_file else None
+        self._store = PoseStore(settings, self._localizer) if settings.saved_pose_file else None
         if self._store:
             self._resume(self._store, settings.save_pose_rate)
         self._is_active = False
@@ -149,7 +149,7 @@ class Session:
                 self._outputs.publish_trust(trust)
 
     def _resume(self, store: PoseStore, rate: float) -> None:
-        if start := store.resume(self._node.get_logger().warning):
+        if start := store.resume(self._node.get_logger()):
             self._inputs.initial_poses.start_from(start, "the saved pose")
 
         def save() -> None:

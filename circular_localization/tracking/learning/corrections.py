@@ -14,6 +14,7 @@ from circular_localization.core.estimate import FloatArray
 from circular_localization.core.settings import Settings
 from circular_localization.maths import kalman
 from circular_localization.models.corrections import DELAY, MOTION, MOUNT, READING
+from circular_localization.tracking.learning.memory import Known, check_known
 
 LAG = len(MOTION)  # the delay's column
 _PER_SENSOR = (*READING, *MOUNT)
@@ -47,9 +48,8 @@ class CorrectionLearner:
         )
         bounds = np.array([parameters[name].bounds for name in self.declared])
         self._low, self._high = bounds.T
-        self._least, self._most = (bounds.T - self.configured) / np.where(
-            self.spreads, self.spreads, 1.0
-        )
+        self._units = np.where(self.spreads, self.spreads, 1.0)
+        self._least, self._most = (bounds.T - self.configured) / self._units
         self._identity = np.eye(len(self.declared))
 
     def start(self) -> Corrections:
@@ -59,6 +59,21 @@ class CorrectionLearner:
     def values(self, mean: FloatArray) -> FloatArray:
         values: FloatArray = self.configured + self.spreads * mean
         return np.minimum(np.maximum(values, self._low), self._high)
+
+    def remembered(self, known: Corrections) -> tuple[Known, FloatArray]:
+        """In the parameters' own units, and with the priors' variances."""
+        covariance = known.covariance * np.outer(self.spreads, self.spreads)
+        values = self.values(known.mean)
+        return Known(tuple(self.declared), values, covariance), known.prior * self.spreads**2
+
+    def recalled(self, known: Known, priors: FloatArray) -> Corrections:
+        held = self.spreads == 0.0
+        with np.errstate(over="ignore"):
+            mean = (known.mean - self.configured) / self._units
+            covariance = known.covariance / np.outer(self._units, self._units) + np.diag(held)
+            prior = (priors / self._units**2 + held).clip(0.0, 1.0)
+        check_known(Known(known.names, mean, covariance), self._least, self._most, prior)
+        return self.start()._replace(mean=mean, covariance=covariance, prior=prior)
 
     def narrowed(self, known: Corrections, column: int, spread: float) -> Corrections:
         """With a prior σ of `spread` for this one, if that is clearly less than it had."""

@@ -14,14 +14,23 @@ from circular_localization.maths.se2 import Pose
 from circular_localization.models.motion import MotionModel
 from circular_localization.models.sensor import SensorModel
 from circular_localization.tracking.learning.corrections import LAG, CorrectionLearner, Corrections
+from circular_localization.tracking.learning.memory import (
+    Known,
+    Memory,
+    check_config,
+    check_known,
+    description,
+)
 from circular_localization.tracking.learning.noise import (
     OF_A_SENSOR,
     OF_MOTION,
+    WIDEST,
     Noise,
     NoiseLearner,
 )
 
 _NINETY_FIVE = 1.96
+_CERTAIN = 100.0  # the logit of a share that rounds to 1
 
 
 class Learned(NamedTuple):
@@ -40,7 +49,9 @@ class Learner:
         self.is_on, self._settings = is_on, settings
         self.corrections, self.noise = CorrectionLearner(settings), NoiseLearner(settings)
         self._unconfigured = SensorModel.of(SensorSettings())
-        names = [*self.corrections.declared, *self.noise.names]
+        self._is_share = np.array([name.endswith("_correlation") for name in self.noise.names])
+        self._description = description(settings)
+        self.names = names = [*self.corrections.declared, *self.noise.names]
         for name in settings.learning.hold:
             if name not in names:
                 nearest = difflib.get_close_matches(name[:200], names, n=1, cutoff=0.0)[0]
@@ -61,18 +72,44 @@ class Learner:
         sizes, known = self.noise.values(noise.mean).tolist(), learned.corrections
         return self._with_models(known, noise, sizes, self.corrections.flawedness(known))
 
-    def describe(self, learned: Learned) -> list[LearnedValue]:
-        """The corrections, and then the noise."""
-        rows: list[LearnedValue] = []
-        stages = (
-            (self.corrections, list(self.corrections.declared), learned.corrections),
-            (self.noise, self.noise.names, learned.noise),
+    def describe(self, learned: Learned, sigmas: float = _NINETY_FIVE) -> list[LearnedValue]:
+        """The corrections, and then the noise, with intervals of so many σ each way."""
+        if not self.is_on:
+            return []
+        (mean, covariance, *_), (logarithms, doubts) = learned.corrections, learned.noise
+        reach, up = (sigmas * np.sqrt(np.abs(each.diagonal())) for each in (covariance, doubts))
+        # The likelihood is nearly quadratic in a variance, down to zero, but not in its logarithm.
+        down = np.where(up < 1.0, np.log1p(-up * (up < 1.0)), -np.inf)
+        up = np.where(self._is_share, np.minimum(-down, _CERTAIN), up)
+        columns = (
+            [*self.corrections.values(mean + one).tolist(), *self.noise.values(other).tolist()]
+            for one, other in (
+                (0.0, logarithms),
+                (-reach, logarithms + down),
+                (reach, logarithms + up),
+            )
         )
-        for stage, names, (mean, covariance, *_) in stages if self.is_on else ():
-            reach = _NINETY_FIVE * np.sqrt(np.abs(covariance.diagonal()))
-            columns = (stage.values(mean + side * reach).tolist() for side in (0, -1, 1))
-            rows += map(LearnedValue, names, *columns, stage.configured.tolist())
-        return rows
+        configured = [*self.corrections.configured.tolist(), *self.noise.configured.tolist()]
+        return list(map(LearnedValue, self.names, *columns, configured))
+
+    def remembered(self, learned: Learned) -> Memory:
+        noise = Known(tuple(self.noise.names), *learned.noise)
+        return Memory(self._description, *self.corrections.remembered(learned.corrections), noise)
+
+    def recalled(self, memory: Memory) -> Learned:
+        """Raises ConfigChangedError, or InputError if learning cannot have given it."""
+        check_config(memory, self._settings)
+        if (memory.corrections.names, memory.noise.names) != (
+            tuple(self.corrections.declared),
+            tuple(self.noise.names),
+        ):
+            raise InputError("it is of other parameters than are learned")
+        first, prior = self.noise.start()
+        check_known(memory.noise, first - WIDEST, first + WIDEST, prior.diagonal())
+        corrections = self.corrections.recalled(memory.corrections, memory.priors)
+        return self.with_noise(
+            self.start()._replace(corrections=corrections), Noise(*memory.noise[1:])
+        )
 
     def _with_models(
         self, corrections: Corrections, noise: Noise, sizes: list[float], flawedness: float

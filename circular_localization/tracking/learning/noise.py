@@ -29,7 +29,7 @@ _DRIFT_KIND, _SIGMA_KIND, _TIME_KIND, _SHARE_KIND = (
     (3.0, -0.7),
 )
 _LONGEST_STEP_UP = 0.7
-_WIDEST = 7.0  # from the start, on those axes
+WIDEST = 7.0  # from the start, on those axes
 _DRIFT = 2e-4  # variance added with each stretch
 # Where it is not configured, noise per √m and √rad starts as this many times that per √s.
 _LIKE_A_SECOND = (1.5, 1.0, 0.2, 3.0)
@@ -105,7 +105,7 @@ class NoiseLearner:
         column, mean = self.names.index(name), noise.mean.copy()
         step, variance = self._powers[column] * math.log(times), noise.covariance[column, column]
         mean[column] += step
-        is_possible = variance > 0.0 and mean[column] <= self._first[column] + _WIDEST
+        is_possible = variance > 0.0 and mean[column] <= self._first[column] + WIDEST
         return noise._replace(mean=mean), -0.5 * step**2 / variance if is_possible else -math.inf
 
     def learn(
@@ -139,7 +139,7 @@ class NoiseLearner:
             return noise
         # What was learned of the slope holds only near where it was taken.
         stale = np.minimum(step * step + _DRIFT, np.maximum(self._prior - after.diagonal(), 0.0))
-        mean = np.clip(noise.mean + step, self._first - _WIDEST, self._first + _WIDEST)
+        mean = np.clip(noise.mean + step, self._first - WIDEST, self._first + WIDEST)
         return Noise(mean, 0.5 * (after + after.T) + np.diag(stale * self._free))
 
 

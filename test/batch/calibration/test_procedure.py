@@ -4,14 +4,12 @@ import math
 from dataclasses import replace
 
 import pytest
-
-pytest.importorskip("numba")
-
+from support import robots
 from support.replays import short_recording, with_events
 from support.tours import FLAWS, camera_tour
 
 from circular_localization.batch.calibration import wording
-from circular_localization.batch.calibration.logs import Source
+from circular_localization.batch.calibration.passes import Source
 from circular_localization.batch.calibration.procedure import calibrate
 from circular_localization.core.errors import InputError
 from circular_localization.core.events import Odometry, Scan
@@ -19,6 +17,7 @@ from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.settings import Settings
 from circular_localization.evaluation.replay import replay, true_start
 from circular_localization.formats.recordings import open_recording
+from circular_localization.maths.se2 import Pose
 
 
 def calibrated(recording, landmarks=None, settings=None, held=()):
@@ -53,8 +52,10 @@ def test_the_fit_serves_on_another_drive_with_an_honest_covariance(flawed):
     recording = camera_tour(FLAWS).recording(1)
     blind = (e for e in recording.events() if not (isinstance(e, Scan) and 40 < e.time < 60))
     recording = with_events(recording, blind)
-    before, after = score_of(recording, flawed.old), score_of(recording, flawed.new)
+    before = score_of(recording, flawed.old.updated({"learning.enabled": False}))
+    after = score_of(recording, flawed.new)
     assert after.position_rmse < 0.4 * before.position_rmse
+    assert after.position_rmse < score_of(recording, flawed.old).position_rmse
     assert 0.4 < after.anees < 2.5
     assert wording.verdict(flawed)[0].startswith("Calibration helps")
 
@@ -118,6 +119,14 @@ def test_reflectors_without_ids_serve_too():
     new = calibrated(tour.recording(0)).new
     assert new.odometry.speed_gain == pytest.approx(1.1, abs=0.04)
     assert new.sensors["main"].range_sigma == pytest.approx(0.03, abs=0.012)
+
+
+def test_a_fast_cars_fit_is_kept():
+    drive = robots.racing_car(0, duration=35.0).drive(0)
+    source = Source("car", lambda: iter(drive.events), drive.landmarks, Pose(), 35.0, False)
+    result = calibrate([source], Settings())
+    assert result.check.helps
+    assert result.new.odometry.speed_gain == pytest.approx(1 / 1.02, abs=0.002)
 
 
 def test_a_short_log_is_refused():

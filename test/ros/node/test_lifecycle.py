@@ -101,4 +101,4 @@ def test_a_corrupt_saved_pose_is_named_and_kept(client, start_node, tmp_path):
     assert f"{path}: the saved pose is corrupt" in node.output
     assert node.stop() == 0
     assert (tmp_path / "pose.json.unreadable").read_text() == '{"version": 1, "x": '
-    assert json.loads(path.read_text())["version"] == 1
+    assert json.loads(path.read_text())["version"] == 2

@@ -1,0 +1,40 @@
+"""What each fitted parameter means in plain words, and how to drive to determine it."""
+
+from typing import NamedTuple
+
+from circular_localization.models.corrections import DELAY, MOTION, MOUNT, READING
+
+_NEAR_FAR = "see landmarks from both near and far"
+_MIXED = "drive for longer, mixing stops, straights and turns"
+_DWELL = "keep several landmarks in view for longer"
+
+
+class Meaning(NamedTuple):
+    words: str  # with a place for the value
+    advice: str = _MIXED
+
+
+_OF_THE_ROBOT = {
+    **{f"odometry.{each.name}": Meaning(each.words, each.advice) for each in (DELAY, *MOTION)},
+    "motion.forward_noise": Meaning("In a second it drifts {:.2g} m along its heading."),
+    "motion.lateral_noise": Meaning("In a second it drifts {:.2g} m sideways."),
+    "motion.turn_noise": Meaning("In a second its heading drifts {:.2g} rad."),
+    "motion.forward_noise_per_metre": Meaning("A metre's drive adds {:.2g} m of drift ahead."),
+    "motion.lateral_noise_per_metre": Meaning("A metre's drive adds {:.2g} m of drift sideways."),
+    "motion.turn_noise_per_metre": Meaning("A metre's drive adds {:.2g} rad of drift."),
+    "motion.turn_noise_per_radian": Meaning("A radian's turn adds {:.2g} rad of drift."),
+}
+_OF_A_SENSOR = {
+    **{each.name: Meaning(each.words, each.advice) for each in (*READING, *MOUNT)},
+    "delay": Meaning("Its sightings are stamped {:.3f} s after they are made.", DELAY.advice),
+    "range_sigma": Meaning("A range is good to {:.2g} m.", _NEAR_FAR),
+    "range_sigma_per_metre": Meaning("Each metre of range adds {:.2g} m of error.", _NEAR_FAR),
+    "bearing_sigma": Meaning("A bearing is good to {:.2g} rad.", _DWELL),
+    "correlation_time": Meaning("An error on one landmark lasts about {:.2g} s.", _DWELL),
+    "range_correlation": Meaning("{:.0%} of a range's variance lasts.", _DWELL),
+    "bearing_correlation": Meaning("{:.0%} of a bearing's variance lasts.", _DWELL),
+}
+
+
+def meaning_of(name: str) -> Meaning:
+    return _OF_THE_ROBOT.get(name) or _OF_A_SENSOR[name.split(".", 2)[2]]
