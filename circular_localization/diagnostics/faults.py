@@ -72,10 +72,10 @@ class Faults:
         # A wrong wiring looks like everything else until it is found, and a frozen sensor is blind.
         kinds = {fault.kind for fault in faults}
         hidden = {"ambiguous", "doubt"} | (
-            {"wheel_slip", "moved_landmark", "lapses"} if "wiring" in kinds else set()
+            {"wheel_slip", "moved_landmark", "lapses", "poor_fit"} if "wiring" in kinds else set()
         )
         hidden |= {"blind"} if "frozen_sensor" in kinds else set()
-        hidden |= {"lapses"} if "wheel_slip" in kinds else set()
+        hidden |= {"lapses", "poor_fit"} if "wheel_slip" in kinds else set()
         moved = [fault for fault in faults if fault.kind == "moved_landmark"][MOST_LISTED:]
         return [
             _finding(fault) for fault in faults if fault.kind not in hidden and fault not in moved
@@ -93,7 +93,7 @@ def _finding(fault: Fault) -> Finding:
             "camera or lidar still delivers."
         )
         return Finding(Level.ERROR, "frozen_sensor", message)
-    if kind == "wheel_slip" and not amounts[2]:
+    if kind == "no_turn_rate":
         message = (
             "The robot turns, but the odometry's turn rate is always zero. Have the base's driver "
             "fill it in, or set imu_topic to take the turn from a gyro."
@@ -108,6 +108,12 @@ def _finding(fault: Fault) -> Finding:
         )
         return Finding(Level.WARN, "wheel_slip", message)
     if kind == "lapses":
+        message = (
+            "Again and again the pose had to be pulled back to the landmarks. The wheels slip, or "
+            "the robot is stuck or pushed. If not, check the odometry's stamps and units."
+        )
+        return Finding(Level.WARN, "wheel_slip", message)
+    if kind == "poor_fit":
         message = (
             "Again and again the pose strays by more than the noise settings allow, and is pulled "
             "back to the landmarks. Run `calibrate`, and check that learning.enabled is true."

@@ -23,7 +23,8 @@ _SURVEY_ERROR = (1e-4, 0.15)
 _USUAL_KIDNAP = 20.0  # m
 _FROZEN_WAY = 0.2  # m or rad that the robot has moved while the result stayed the same
 _FROZEN_TIME = 1.5  # s; a busy detector repeats a result now and then
-_LAPSES = 6.0  # within about a minute
+_LAPSES = 4.0  # within about a minute
+_UNREPORTED_TURN = 1.0  # rad
 _SLIPPED_WAY = 0.5  # m or rad
 _BLIND_TIME, _LONGEST_BLIND_TIME = 10.0, 30.0  # s
 _VAGUE_FACING = 0.033  # rad; a σ at which an error of 5° is no longer rare
@@ -110,7 +111,7 @@ class Assurer:
         )
 
     def faults(self, state: State) -> list[Fault]:
-        _, field, now, (_, records, course, _, _, recovery, repeats) = state
+        _, field, now, (_, records, course, pace, _, recovery, repeats) = state
         faults = [Fault("ambiguous")] if recovery.ambiguous else []
         for sensor, (_, first, last) in repeats.items():
             way = last.distance - first.distance + last.turning - first.turning
@@ -127,11 +128,16 @@ class Assurer:
         if course.slip and field.lost < LIKELY:
             gap = course.slip[1].compose(now.pose).between(self._follower.pose(leader))
             if max(abs(gap.position), abs(gap.yaw)) > _SLIPPED_WAY:
-                faults.append(
-                    Fault("wheel_slip", "", (abs(gap.position), abs(gap.yaw), now.turning))
-                )
+                faults.append(Fault("wheel_slip", "", (abs(gap.position), abs(gap.yaw))))
         if course.lapses > _LAPSES:
-            faults.append(Fault("lapses"))
+            faults.append(Fault("lapses" if self._follower.learner.is_on else "poor_fit"))
+        is_straight = not pace.has_turned and course.first_yaw is not None and field.lost < LIKELY
+        if (
+            is_straight
+            and abs(wrap(self._follower.pose(leader).yaw - (course.first_yaw or 0.0)))
+            > _UNREPORTED_TURN
+        ):
+            faults.append(Fault("no_turn_rate"))
         if (seconds := now.seconds - course.checked.seconds) > _BLIND_TIME:
             way = now.distance - course.checked.distance + now.turning - course.checked.turning
             assured = self.assured(state)

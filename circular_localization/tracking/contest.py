@@ -15,7 +15,7 @@ from circular_localization.tracking.weighing import Trouble
 
 _PROOF = 1.5  # m or rad
 _LASTING_TROUBLE = 30  # scans
-_WIRINGS_AT_ONCE = 3
+_WIRING_PERIOD = 4  # scans in trouble, from one trial of other wirings to the next
 
 
 class Result(NamedTuple):
@@ -31,7 +31,8 @@ def contest(follower: Follower, judge: Judge, state: State, sensor: str) -> Resu
     field, course = state.field, state.track.course
     leader = field.hypotheses[0]
     own = judge.accounts(leader)
-    news, is_troubled = judge.news(own[0]), judge.is_surprising(own[0]) or leader.story is SLIPPING
+    news, is_troubled = judge.news(own[0]), judge.is_surprising(own[0])
+    is_troubled = is_troubled or leader.story is SLIPPING or follower.is_strained(leader)
     novelty = sum([each[0] for each in news]) / (len(news) or 1)
     past = leader.past + novelty * leader.last
     if course.surprises or is_troubled:
@@ -49,7 +50,6 @@ def contest(follower: Follower, judge: Judge, state: State, sensor: str) -> Resu
     veterans = len(entries)
     if is_troubled:
         trouble = _trouble(state, course, sensor)
-        course = course._replace(trials=course.trials + bool(trouble.wirings))
         noisier = noisier_born(follower.learner, field, own[0].outlook.view.scan)
         for rival, prior in (*weighing.rivals_born(follower, field, trouble), *noisier):
             entries += [(account, past + prior) for account in judge.accounts(rival)]
@@ -62,7 +62,7 @@ def contest(follower: Follower, judge: Judge, state: State, sensor: str) -> Resu
     kept = weighing.ranked(follower, field._replace(hypotheses=tuple(hypotheses)), veterans)
     winner = hypotheses[kept[0]]
     if kept[0] and winner.story is not SLIPPING and weighing.is_elsewhere(follower, winner, leader):
-        course = course._replace(finds=course.finds + 1)
+        course = course._replace(finds=course.finds + 1, first_yaw=None)
     elif kept[0] and winner.story is leader.story is STEADY:
         course = course._replace(lapses=course.lapses + 1.0)
     if winner.wiring != leader.wiring:
@@ -80,9 +80,7 @@ def _trouble(state: State, course: Course, sensor: str) -> Trouble:
         if not ((each.speed != 1.0 and is_driven) or (each.turn != 1.0 and is_turned))
     ]
     if not is_driven:
-        mirrored, *others = (each._replace(sensor=sensor) for each in OF_A_SENSOR)
-        doubted = [mirrored, *doubted, *others]  # the commonest first
-    first = course.trials * _WIRINGS_AT_ONCE % (len(doubted) or 1)
-    wirings = (doubted[first:] + doubted[:first])[:_WIRINGS_AT_ONCE]
+        doubted += [each._replace(sensor=sensor) for each in OF_A_SENSOR]
+    wirings = doubted if course.surprises % _WIRING_PERIOD == 1 else []
     unchecked, sound = (course.checked, state.reckoning), state.track.lessons.sound
     return Trouble(unchecked, sound, course.slipped, wirings, course.checked != course.began)

@@ -16,7 +16,7 @@ class Course(NamedTuple):
     is_adrift: bool = False  # the leader is only carried along until the robot is found
     began: Reckoning = Reckoning()
     surprises: int = 0  # scans in a row
-    trials: int = 0  # of other wirings
+    first_yaw: float | None = None  # once it was sure
     finds: int = 0  # how often the pose has been given, or found somewhere else
     checked: Reckoning = Reckoning()  # when a measurement last fitted
     unmatched: int = 0  # sightings since then

@@ -31,7 +31,9 @@ def weighed(follower: Follower, finder: Finder, state: State, fix: PoseFix) -> S
     if not any(fits) and (found := finder.fixed(fix, track.lessons.sound)):
         hypotheses.append(found._replace(past=field.lost_past, wiring=hypotheses[0].wiring))
     kept = weighing.ranked(follower, Field(tuple(hypotheses), field.lost_past), len(fits))
-    course = track.course._replace(finds=track.course.finds + (kept[0] > 0))
+    course = track.course
+    if kept[0]:
+        course = course._replace(finds=course.finds + 1, first_yaw=None)
     if fits[kept[0]]:
         course = course._replace(checked=now, unmatched=0)
     field = weighing.rebased([hypotheses[index] for index in kept], field.lost_past)

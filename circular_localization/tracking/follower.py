@@ -35,6 +35,7 @@ _UNLEARNED = (0.1**2, 0.03**2)  # m², rad²: how far wrong corrections may have
 _WIDEST_CAMERA = 1.3  # rad; a sensor that sees further round cannot be measuring depth
 _FASTEST_VEER = 0.05  # rad/s; a robot that is fast is large, and veers little in a metre
 _LONGEST_LAG = 0.3  # m; and it could not be driven with stamps that are further off
+_LEAST_GAIN = 0.35  # of the configured turn gain; less is a fault, and must not be learned away
 _VEER = [each.name for each in MOTION].index("turn_per_metre")
 _DEPTH = [each.name for each in READING].index("range_as_depth")
 _STILL = Travel()
@@ -72,6 +73,7 @@ class Follower:
         self.learner = Learner(settings, settings.learning.enabled and self.selected.is_general)
         self._spreads = self.learner.corrections.spreads
         self._heights = {"": 0.0} | {name: each.mount.z for name, each in settings.sensors.items()}
+        self._least_turn_gain = _LEAST_GAIN * settings.odometry.turn_gain
         self._source = settings.odometry.source
 
     def filter(self, hypothesis: Hypothesis) -> Filter[Any]:
@@ -110,6 +112,18 @@ class Follower:
             fresh._replace(mean=known.mean, covariance=np.diag(known.prior), prior=known.prior),
         )
         return hypothesis._replace(learned=learned, sway=self._no_sway(), travel=_STILL)
+
+    def is_strained(self, hypothesis: Hypothesis) -> bool:
+        """Whether its turn gain has been driven nearly as low as it goes, as by a wrong wiring."""
+        return hypothesis.learned.motion.turn_gain < 1.25 * self._least_turn_gain
+
+    def relearning(self, hypothesis: Hypothesis) -> Hypothesis:
+        """Afresh, if it is strained."""
+        if hypothesis.sway is None or not self.is_strained(hypothesis):
+            return hypothesis
+        return hypothesis._replace(
+            learned=self.learner.start(), sway=self._no_sway(), travel=_STILL
+        )
 
     def estimate(self, hypothesis: Hypothesis, time: float, pace: Pace) -> Estimate:
         """Of the robot at this time, with all that is not yet known of its corrections."""
@@ -271,12 +285,11 @@ class Follower:
         taken, information, pull = absorbed(mode.covariance, rows, by_corrections)
         if seconds is not None and math.isfinite(information.sum() + pull.sum()):
             known = self.learner.corrections.learn(learned.corrections, information, pull, seconds)
-            x, y, turn = (sway @ (known.mean - learned.corrections.mean)).tolist()
-            step = complex(x, y) * unit(-mode.pose.yaw) * chord(turn), turn, 0.0, 0.0, 0.0, 0.0
-            belief, learned = (
-                self.selected.predict(belief, step),
-                self.learner.with_corrections(learned, known),
-            )
+            after = self.learner.with_corrections(learned, known)
+            if after.motion.turn_gain > self._least_turn_gain:
+                x, y, turn = (sway @ (known.mean - learned.corrections.mean)).tolist()
+                step = complex(x, y) * unit(-mode.pose.yaw) * chord(turn), turn, 0.0, 0.0, 0.0, 0.0
+                belief, learned = self.selected.predict(belief, step), after
         return tuple.__new__(Hypothesis, (belief, sway - taken, travel, learned, *rest))
 
     def _brought_up(self, hypothesis: Hypothesis, pace: Pace) -> tuple[Hypothesis, Estimate]:

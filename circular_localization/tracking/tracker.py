@@ -90,6 +90,8 @@ class Tracker:
         field = self._followed(field, judge, result, leader, elapsed)
         slipping_at = self.follower.pose(leader) if leader.story is SLIPPING else None
         course = result.course.after(field, reckoning, verdicts, elapsed, slipping_at)
+        if course.first_yaw is None and leader.is_settled and field.lost < LIKELY:
+            course = course._replace(first_yaw=self.follower.pose(leader).yaw)
         track = tuple.__new__(Track, (*track[:2], course, *track[3:]))
         state = tuple.__new__(State, (time, field, reckoning, track))
         is_blind = not uses and any(question.stray == 0.0 for question in account.questions)

@@ -35,7 +35,7 @@ _GRIP = -2.0  # that a slip has ended
 
 _LEAD = 2.0  # by which a rival takes over; without it the pose would flicker between equals
 _MOST_LOST = 8.0  # a sensor that sees only clutter cannot be told from a kidnap
-MOST_HYPOTHESES = 4
+MOST_HYPOTHESES = 8
 _ONSET = 0.3  # s for which a slip may go on before it surprises
 LONGEST_SLIP = 15.0  # s; then the robot itself may have changed
 _LARGEST_CHANGE = 5.0  # spreads of a correction's prior; more is a slip after all
@@ -97,7 +97,8 @@ def rivals_born(
     born += [
         (_rewired(follower, leader, loose, each, trouble), _MISWIRED)
         for each in trouble.wirings
-        if each != leader.wiring
+        # Once the pose rests on sightings, to face back is the same as to drive backwards.
+        if each != leader.wiring and not (trouble.has_fitted and each.name == "faces_back")
     ]
     for newborn, prior in born:
         kin = (r for r in rivals if r.story is newborn.story and r.wiring == newborn.wiring)
@@ -190,7 +191,8 @@ def _rewired(
     elif turn := leader.wiring.bearing_shift - wiring.bearing_shift:
         belief = follower.filter(loose).predict(loose.belief, (0j, turn, 0.0, 0.0, 0.0, 0.0))
         loose = loose._replace(belief=belief)
-    return loose._replace(story=STEADY, wiring=wiring, learned=trouble.sound)
+    loose = loose._replace(story=STEADY, wiring=wiring, learned=trouble.sound)
+    return follower.relearning(loose) if wiring.turn != leader.wiring.turn else loose
 
 
 def _is_plausible(hypothesis: Hypothesis) -> bool:

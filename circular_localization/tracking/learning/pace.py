@@ -23,9 +23,10 @@ class Pace(NamedTuple):
     turns: bool = False
     at_rest: float = 0.0  # s
     steady: Velocity = Velocity()  # the reported velocity, held until it clearly changes
+    has_turned: bool = False  # whether a turn rate other than zero has ever been reported
 
     def after(self, now: Reckoning, jitter: tuple[float, float], velocity: Velocity) -> "Pace":
-        then, speed, rate, drives, turns, at_rest, steady = self
+        then, speed, rate, drives, turns, at_rest, steady, has_turned = self
         if (elapsed := now.seconds - then.seconds) <= 0.0:
             return self
         speed = speed * _STEP if _CLEAR * jitter[0] > speed else max(speed / _STEP, _CREEP)
@@ -39,4 +40,5 @@ class Pace(NamedTuple):
         if abs(velocity[2] - turn) > 1.5 * rate:
             turn = velocity[2]
         steady = tuple.__new__(Velocity, (forward, lateral, turn))
-        return tuple.__new__(Pace, (now, speed, rate, drives, turns, at_rest, steady))
+        has_turned = has_turned or bool(velocity[2] or jitter[1])
+        return tuple.__new__(Pace, (now, speed, rate, drives, turns, at_rest, steady, has_turned))

@@ -1,0 +1,85 @@
+"""No fault leaves the localizer sure and wrong, and each is named by its cause."""
+
+import numpy as np
+import pytest
+from support import robots
+from support.faults import KINDS, ONSET, kidnapped
+from support.geometry import miss
+from support.scenes import Scene, fed, follow, in_order, only
+
+from circular_localization.core.events import Fix
+from circular_localization.core.outcomes import Status
+from circular_localization.maths.se2 import Pose
+
+SCENE, ELSEWHERE = Scene(), Scene(start=Pose(-2.0, 2.5, -2.2))
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_a_fault_is_named_and_misleads_nobody(name):
+    kind = KINDS[name]
+    run = kind.drive(0, 24.0).run()
+    assert run.rmse < kind.rmse
+    assert run.misleading.mean() <= 0.02
+    assert run.kinds - {"large_correction"} <= {
+        kind.finding,
+        "wheel_slip" if "slip" in name else None,
+    }
+    assert kind.finding in run.kinds | {None}
+
+
+def test_a_sound_drive_is_trusted_and_within_its_bound():
+    run = robots.with_planted_flaws(1, duration=30.0).drive(1).run().since(5.0)
+    assert run.trusted.mean() > 0.95
+    assert np.all(run.distances < run.bounds)
+
+
+@pytest.mark.parametrize(("in_view", "tagged"), [(2, True), (50, True), (8, False)])
+def test_a_kidnap_is_untrusted_by_the_second_scan_and_soon_over(in_view, tagged):
+    run = kidnapped(0, in_view, tagged, duration=ONSET + 3).run().since(ONSET + 0.1)
+    assert not np.any(run.trusted & (run.distances > 0.3))
+    assert run.found_after(ONSET) < 1.5
+    assert run.trusted[-1]
+
+
+def test_one_landmark_cannot_restore_trust_after_a_kidnap():
+    nudged = Scene(start=SCENE.start._replace(x=SCENE.start.x + 1.5))
+    localizer = fed(SCENE.localizer(), SCENE.events(0, 3) + only(nudged.events(3, 9), "1"))
+    trust = localizer.trust_at(9.0)
+    assert not trust.trusted
+    assert miss(localizer.estimate_at(9.0), nudged.truth(9.0)) < trust.error_bound
+    assert fed(localizer, nudged.events(9, 11)).trust_at(11.0).trusted
+
+
+@pytest.mark.parametrize("clutter", [0.0, 2.0])
+def test_a_blind_robot_says_so_and_is_never_trusted_in_the_wrong_cell(clutter):
+    robot = robots.on_a_grid(3, duration=42.0, blind=(5.0, 38.0), clutter=clutter)
+    run = robot.drive(3).run()
+    assert "blind" in run.kinds
+    assert not np.any(run.trusted & (run.distances > 2.0))
+
+
+def test_good_fixes_find_a_lost_robot():
+    localizer = fed(SCENE.localizer(), SCENE.events(0, 3) + only(ELSEWHERE.events(3, 7), "1"))
+    assert localizer.status is Status.LOST
+    fixes = [Fix(time, *ELSEWHERE.truth(time), 0.1, 0.1, 0.05) for time in np.arange(7, 12, 0.5)]
+    fed(localizer, in_order(ELSEWHERE.odometry(7, 12), fixes))
+    assert localizer.status is Status.TRACKING
+    assert miss(localizer.estimate_at(12.0), ELSEWHERE.truth(12.0)) < 0.1
+
+
+def test_a_correction_is_spread_over_time_and_what_is_owed_is_in_the_bound():
+    off = {"initial_pose.x": SCENE.start.x + 0.4, "correction_speed": 0.1}
+    localizer, misses = SCENE.localizer(off), []
+    for event in SCENE.events(0, 6):
+        (row, *_) = follow(localizer, [event]) or [None]
+        if row:
+            misses.append(miss(row.estimate, SCENE.truth(row.time)))
+            assert misses[-1] < localizer.trust_at(row.time).error_bound
+    assert misses[0] > 0.39 > 0.03 > misses[-1]
+    assert np.abs(np.diff(misses)).max() < 0.1 / SCENE.odometry_rate + 1e-3
+
+
+def test_being_found_elsewhere_is_never_smoothed():
+    localizer = SCENE.localizer({"correction_speed": 0.05, "correction_turn_rate": 0.05})
+    rows = follow(localizer, SCENE.events(0, 3) + ELSEWHERE.events(3, 5))
+    assert ELSEWHERE.worst_miss(rows, since=4.0) < 0.3
