@@ -64,6 +64,11 @@ class DriveLog:
         return [self.sensors[number] for number in numbers]
 
 
+def lacking(column: Table) -> NDArray[np.bool_]:
+    """Where a column of names has None."""
+    return np.asarray(column == None, bool)  # noqa: E711
+
+
 def read_drives(
     recording: Recording, settings: Settings, advance: Callable[[float], object] = lambda _: None
 ) -> list[DriveLog]:

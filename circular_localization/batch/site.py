@@ -7,7 +7,7 @@ import numpy as np
 
 from circular_localization.batch import solver
 from circular_localization.batch.drive import UNPAIRED, Drive
-from circular_localization.batch.drive_log import Table
+from circular_localization.batch.drive_log import Table, lacking
 from circular_localization.batch.solver import HELD, SHARED, BoolArray, IntArray, Loss, Terms
 from circular_localization.core.estimate import ComplexArray, FloatArray
 
@@ -63,6 +63,10 @@ class Site:
     @property
     def points(self) -> ComplexArray:
         return self.landmarks["point"]
+
+    @property
+    def unnamed(self) -> BoolArray:
+        return lacking(self.landmarks["id"])
 
     @property
     def starts(self) -> list[int]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from circular_localization.batch import legs, noise
 from circular_localization.batch.drive import UNPAIRED, Drive
-from circular_localization.batch.drive_log import DriveLog
+from circular_localization.batch.drive_log import DriveLog, lacking
 from circular_localization.batch.refining import converge, refine
 from circular_localization.batch.site import Site, new_landmarks
 from circular_localization.batch.solver import pulling
@@ -69,7 +69,7 @@ def _site(drive: Drive, landmarks: LandmarkMap) -> Site:
     ids = drive.log.sightings["id"]
     found = {name: landmarks.find(name) if name else None for name in set(ids)}
     drive.landmarks = np.array([UNPAIRED if found[n] is None else found[n] for n in ids], int)
-    unnamed = drive.seen_at(np.flatnonzero(ids == None))  # noqa: E711
+    unnamed = drive.seen_at(np.flatnonzero(lacking(ids)))
     near = landmarks.tree.query(plane(unnamed[np.isfinite(unnamed)]))[1]
     places = np.setdiff1d(np.append(drive.landmarks, near), UNPAIRED)
     is_paired = drive.landmarks != UNPAIRED

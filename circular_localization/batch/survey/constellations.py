@@ -11,6 +11,7 @@ from circular_localization.core.estimate import ComplexArray, FloatArray
 NONE = -1
 ARMS = 12  # of a constellation: from one landmark to its nearest neighbours
 _STRETCH = 0.08  # how far two sensors' scales may differ
+_MOST_SEARCHED = 10_000  # points; more would take gigabytes
 _SEEDS, _TRIED, _MOST_ARMS = 8, 6, 40
 
 
@@ -111,7 +112,7 @@ def slip_between(
 
 def placements(ours: ComplexArray, theirs: ComplexArray) -> list[Similarity]:
     """Each way to lay `ours` on `theirs` that is nearly as good as the best, which comes first."""
-    if min(len(ours), len(theirs)) < 3:
+    if min(len(ours), len(theirs)) < 3 or max(len(ours), len(theirs)) > _MOST_SEARCHED:
         return []
     if len(ours) > len(theirs):
         return [Similarity(1 / turn, -shift / turn) for turn, shift in placements(theirs, ours)]

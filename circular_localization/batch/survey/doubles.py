@@ -43,7 +43,7 @@ class _Evidence:
         self._points = points = site.points.copy()
         self._errors = np.hstack([site.points_of(each) for each in noise.draw_errors(site, _DRAWS)])
         self._kinds = kinds_of(classes_of(site))
-        self._unnamed = site.landmarks["id"] == None  # noqa: E711
+        self._unnamed = site.unnamed
         self.together = _seen_together(site, 0.0)
         sigmas = [np.sqrt(d.sighting_variances(site.rows(d))[:, 0]) for d in site.drives]
         # A landmark has a body, and seems to be elsewhere from another side.

@@ -41,7 +41,7 @@ def by_id(site: Site, known: LandmarkMap) -> tuple[IntArray, IntArray]:
 def matched(site: Site, known: LandmarkMap) -> tuple[IntArray, IntArray]:
     """By id, and those without one by nearness: the two must be in one frame."""
     (ours, theirs), points = by_id(site, known), np.array(known.points)
-    unnamed = np.flatnonzero(site.landmarks["id"] == None)  # noqa: E711
+    unnamed = np.flatnonzero(site.unnamed)
     open_ = np.setdiff1d(np.arange(len(known)), theirs)
     near, partners = nearest_pairs(site.points[unnamed], points[open_], _FARTHEST_MOVE)
     return np.append(ours, unnamed[near]), np.append(theirs, open_[partners])
@@ -55,7 +55,7 @@ def onto_map(site: Site, known: LandmarkMap, is_near: bool) -> int:
     (ours, theirs), points = by_id(site, known), np.array(known.points)
     if len(ours) > 1:
         ways = [Similarity.of_most(site.points[ours], points[theirs])]
-    elif None not in site.landmarks["id"]:
+    elif not site.unnamed.any():
         ways = []
     elif is_near:
         reach = min(0.4 * float(np.median(spacings(site.points))), _FARTHEST_MOVE)

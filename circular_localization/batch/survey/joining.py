@@ -8,6 +8,7 @@ from circular_localization.batch.site import Site
 from circular_localization.batch.solver import pulling
 from circular_localization.batch.survey import doubles
 from circular_localization.batch.survey.constellations import Similarity, placements
+from circular_localization.batch.survey.weeding import FEWEST_WITH_ID
 
 
 def joined(sites: list[Site]) -> list[Site]:
@@ -52,13 +53,16 @@ def united(sites: list[Site]) -> Site:
 def settle(site: Site) -> None:
     """After sites were united."""
     site.solve(pulling, 1e-1, 4)
-    if None in site.landmarks["id"]:
+    if site.unnamed.any():
         doubles.merge_doubles(site)
 
 
 def shared_ids(first: Site, second: Site) -> list[str]:
-    theirs = set(second.landmarks["id"]) - {None}
-    return [name for name in first.landmarks["id"] if name in theirs]
+    """Of landmarks that both saw more often than a misread id would be."""
+    ours, theirs = (
+        s.landmarks["id"][(s.counts() >= FEWEST_WITH_ID) & ~s.unnamed] for s in (first, second)
+    )
+    return sorted(set(ours) & set(theirs))
 
 
 def _way(site: Site, target: Site) -> Similarity | None:
@@ -66,5 +70,5 @@ def _way(site: Site, target: Site) -> Similarity | None:
     if len(shared) > 1:
         points = [dict(zip(s.landmarks["id"], s.points, strict=True)) for s in (site, target)]
         return Similarity.of_most(*(np.array([each[name] for name in shared]) for each in points))
-    ways = placements(*(s.points[s.landmarks["id"] == None] for s in (site, target)))  # noqa: E711
+    ways = placements(*(s.points[s.unnamed] for s in (site, target)))
     return ways[0] if len(ways) == 1 else None

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from circular_localization.batch.drive import OF_MOTION, UNPAIRED, Drive
+from circular_localization.batch.drive_log import lacking
 from circular_localization.batch.solver import BoolArray, IntArray
 from circular_localization.batch.survey.constellations import ARMS, slip_between
 from circular_localization.core.estimate import ComplexArray, FloatArray
@@ -36,7 +37,7 @@ def follow(drive: Drive, advance: Callable[[float], object]) -> IntArray:
     table, times = drive.log.sightings, drive.log.times
     everything = np.arange(len(table))
     points, noises = drive.seen_at(everything), point_covariances(drive, everything)
-    kinds = kinds_of(np.where(table["id"] == None, table["class"], table["id"]))  # noqa: E711
+    kinds = kinds_of(np.where(lacking(table["id"]), table["class"], table["id"]))
     usable = np.isfinite(points)
     numbers, tracks = np.full(len(table), UNPAIRED), _Tracks(drive)
     starts = np.searchsorted(table["keyframe"], np.arange(len(times) + 1))

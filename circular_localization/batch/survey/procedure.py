@@ -7,6 +7,7 @@ import numpy as np
 
 from circular_localization.batch import drive_log, noise
 from circular_localization.batch.drive import UNPAIRED, Drive
+from circular_localization.batch.drive_log import lacking
 from circular_localization.batch.refining import converge, refine
 from circular_localization.batch.site import Site, new_landmarks
 from circular_localization.batch.solver import pulling
@@ -70,14 +71,14 @@ def survey(
 
     with stage("fitting the map", 4, "steps") as advance:
         groups = joining.joined(sites)
+        for group in groups:
+            refine(group, int(len(group.drives) > 1))
+            _weed(group, left_out)
         advance(1)
         sources = [_set_frame(group, groups, anchors, repairing) for group in groups]
         site = joining.united(groups)
         if len(groups) > 1:
             joining.settle(site)
-        if len(logs) > 1:
-            refine(site, 1)
-        _weed(site, left_out)
         refusals.check_size(len(site.landmarks))
         advance(1)
         _constrain(site, anchors, distances, repairing)
@@ -119,7 +120,7 @@ def _fit_alone(
     if has_unnamed := None in keys:
         with stage(f"{log.name}: following landmarks", seconds, "s") as advance:
             tracks = pairing.follow(drive, advance)
-        unnamed = (keys == None) & (tracks != UNPAIRED)  # noqa: E711
+        unnamed = lacking(keys) & (tracks != UNPAIRED)
         keys[unnamed] = tracks[unnamed].tolist()
     places = {
         key: place for place, key in enumerate(k for k in dict.fromkeys(keys) if k is not None)
@@ -155,7 +156,7 @@ def _fit_alone(
 def _weed(site: Site, left_out: list[tuple[str | None, str]]) -> None:
     faults = weeding.faults_of(site)
     left_out += [each for each in zip(site.landmarks["id"], faults, strict=True) if each[1]]
-    site.keep(faults == None)  # noqa: E711
+    site.keep(lacking(faults))
     refusals.check_some_placed(site)
 
 
@@ -167,7 +168,7 @@ def _set_frame(
     is_near = has_fixes or site.drives[0].log.settings.set_initial_pose
     source, given = ("the map", repairing) if repairing else ("the anchors", anchors)
     if given:
-        if given is anchors and None in site.landmarks["id"]:
+        if given is anchors and site.unnamed.any():
             framing.adopt_names(site, result.names_of(site), given)
         ways = framing.onto_map(site, given, is_near)
         if ways == 1:

@@ -67,7 +67,7 @@ def unplaced(site: Site, given: LandmarkMap, source: str, ways: int) -> InputErr
     names = listed([drive.log.name for drive in site.drives], quote=False)
     seen = [name for name in site.landmarks["id"] if name]
     shared = [name for name in seen if given.find(name) is not None]
-    if None not in site.landmarks["id"]:
+    if not site.unnamed.any():
         found = f"only {shared[0]!r}" if shared else "none"
         cause = f"it saw {found} of {listed(given.ids)}, and two are needed. It saw {listed(seen)}"
     else:
@@ -83,7 +83,7 @@ def unlinked(site: Site, others: list[Site]) -> InputError:
     shared = [name for other in others for name in shared_ids(site, other)]
     names = [listed([d.log.name for s in group for d in s.drives]) for group in ([site], others)]
     what = f"only the landmark {shared[0]!r}" if shared else "no landmark"
-    if None in site.landmarks["id"]:
+    if site.unnamed.any():
         what += " that can be told by its surroundings"
     return InputError(
         f"the drives share too little: {names[0]} has {what} in common with {names[1]}. Two with "

@@ -67,9 +67,9 @@ def assemble(
     rows = {row["id"]: row for row in sorted(fitted, key=lambda row: _natural(row["id"]))}
     changes: list[str] = []
     if known:
-        rows = _repaired(site, fitted, known, changes) | {
-            name: row for name, row in rows.items() if name not in set(known.ids)
-        }
+        old = set(known.ids)
+        added = {name: row for name, row in rows.items() if name not in old}
+        rows = _repaired(site, fitted, known, changes) | added
     for row in _given_rows(anchors) if anchors else ():
         rows[row["id"]] = _completed(row, rows[row["id"]]) if row["id"] in rows else row
     table = np.array(list(rows.values()), _ROW)

@@ -62,7 +62,7 @@ def advice(site: Site, names: list[str], errors: ComplexArray) -> dict[str, str]
         return {}
     usual = float(np.median(sigmas[sigmas > 0]))
     is_weak = (sigmas > max(_WEAK * usual, _GOOD_ENOUGH)) | ((counts < _FEW) & (sigmas > 0))
-    if None in site.landmarks["id"]:
+    if site.unnamed.any():
         is_weak |= sigmas > _CONFUSABLE * np.median(spacings(site.points))
     strays = misfits(site)
     is_weak |= strays > _MOST_STRAYS

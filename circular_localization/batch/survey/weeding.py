@@ -4,6 +4,7 @@ import numpy as np
 
 from circular_localization.batch import noise
 from circular_localization.batch.drive import UNPAIRED
+from circular_localization.batch.drive_log import lacking
 from circular_localization.batch.site import Site
 from circular_localization.batch.solver import BoolArray
 from circular_localization.batch.survey import views
@@ -18,19 +19,19 @@ from circular_localization.batch.survey.pairing import (
 )
 
 SELDOM, MOVED, UNDETERMINED = "seen too seldom", "did not stay in one place", "not determined"
-_FEWEST_WITH_ID, _FEWEST_WITHOUT = 3, 6  # sightings that fit, after thinning
+FEWEST_WITH_ID, _FEWEST_WITHOUT = 3, 6  # sightings that fit, after thinning
 
 
 def faults_of(site: Site) -> np.ndarray:
     """Why each landmark should be left out, or None."""
     counts, count = site.counts(), len(site.landmarks)
-    unnamed = site.landmarks["id"] == None  # noqa: E711
+    unnamed = site.unnamed
     faults = np.full(count, None)
     strays = misfits(site)
     faults[strays > 0.4] = MOVED
     if unnamed.any():
         faults[unnamed & _is_fleeting(site)] = MOVED
-    fewest = np.where(unnamed, _FEWEST_WITHOUT, _FEWEST_WITH_ID)
+    fewest = np.where(unnamed, _FEWEST_WITHOUT, FEWEST_WITH_ID)
     faults[np.rint(counts * (1.0 - strays)) < fewest] = SELDOM
     faults[np.isnan(site.points)] = UNDETERMINED
     return faults
@@ -58,7 +59,7 @@ def pair_again(site: Site, classes: np.ndarray) -> None:
     tree = tree_of(site.points)
     for drive in site.drives:
         table = drive.log.sightings
-        rows = np.flatnonzero(table["id"] == None)  # noqa: E711
+        rows = np.flatnonzero(lacking(table["id"]))
         rows = rows[drive.measured(rows).all(axis=1)]
         points = drive.seen_at(rows)
         nearest = tree.query(plane(points))[1]

@@ -86,6 +86,16 @@ def test_measurements_that_cannot_be_used(given, words):
         survey([DRIVE], **given)
 
 
+def test_an_anchor_that_was_only_glimpsed_does_not_count():
+    def events():
+        yield from DRIVE[0].events()
+        yield Scan(DRIVE[0].duration, (Sighting("dock", 2.0, 0.0),))
+
+    anchors = as_map({"1": SITE["1"], "dock": -1.6 + 8j})
+    with pytest.raises(InputError, match="saw only '1' of '1' and 'dock'"):
+        survey([(dataclasses.replace(DRIVE[0], events=events), Settings())], anchors=anchors)
+
+
 def test_a_mirrored_sensor_makes_no_map():
     with pytest.raises(InputError, match=r"did not converge.*turns one way by its odometry"):
         survey([Robot(mirrored=True).drive(SITE)])
