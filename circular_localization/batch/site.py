@@ -24,6 +24,7 @@ LANDMARK = np.dtype(
         ("known_sigma", float),
     ]
 )
+MAP_SIGMA = 0.02  # m, of a landmark whose map does not say
 _RISE_SIGMA = 20.0  # m²
 _EXACT = 1e-4  # σ, relative, of the scale where nothing measures it
 

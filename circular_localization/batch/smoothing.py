@@ -8,7 +8,7 @@ from circular_localization.batch import legs, noise
 from circular_localization.batch.drive import UNPAIRED, Drive
 from circular_localization.batch.drive_log import DriveLog, lacking
 from circular_localization.batch.refining import converge, refine
-from circular_localization.batch.site import Site, new_landmarks
+from circular_localization.batch.site import MAP_SIGMA, Site, new_landmarks
 from circular_localization.batch.solver import pulling
 from circular_localization.batch.survey.constellations import plane
 from circular_localization.batch.survey.weeding import pair_again
@@ -20,6 +20,7 @@ from circular_localization.maths.angles import unit, wrap
 _DRAWS = 128
 _NARROW = 1.0, 0.1  # m², rad²: a filter's estimate that is wider is no start for the fit
 _UNSEEN_ANGLE = 0.01  # rad, between a sensor's axis and the robot's, which no drive can tell
+_BEST_MAP = 1e-3  # m
 _BATCH = 4096
 _UPPER = np.triu_indices(3)
 
@@ -78,12 +79,17 @@ def _site(drive: Drive, landmarks: LandmarkMap) -> Site:
     table = new_landmarks([None] * len(places))
     table["point"] = table["known"] = landmarks.xy[places] @ (1, 1j)
     table["z"], table["known_sigma"] = landmarks.z[places], landmarks.sigmas[places]
+    unstated = table["known_sigma"] == 0.0
+    table["known_sigma"][unstated] = MAP_SIGMA
     site = Site([drive], table, uses_fixes=True, holds_start=False, holds_scale=False)
     classes = np.array(landmarks.classes, object)[places]
     for _ in range(2):
         pair_again(site, classes)
         site.solve(pulling, 1e-2, 6)
         refine(site, 2)
+    # A map that states no σ is as good as the drive finds it.
+    if len(misses := np.abs(site.points - table["known"])[unstated & (site.counts() > 0)]):
+        table["known_sigma"][unstated] = max(np.median(misses), _BEST_MAP)
     return site
 
 

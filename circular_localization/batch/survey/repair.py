@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from circular_localization.batch.site import Site
+from circular_localization.batch.site import MAP_SIGMA, Site
 from circular_localization.batch.solver import BoolArray, IntArray, forgiving, pulling
 from circular_localization.batch.survey import framing, sureness, views
 from circular_localization.batch.survey.wording import at
@@ -11,7 +11,6 @@ from circular_localization.core.estimate import ComplexArray
 from circular_localization.core.landmarks import LandmarkMap
 
 LEAST_MOVE = 0.1  # m; a map is seldom measured better, and a landmark has a body
-_MAP_SIGMA = 0.02  # m, of a landmark whose map does not say
 _SURELY = 4.0  # σ
 _MISSED = 12.0  # sightings that a poorly visible landmark would have had, before it is called gone
 
@@ -25,7 +24,7 @@ def confirm(site: Site, known: LandmarkMap) -> None:
         ours, theirs = ours[~is_anchor[ours]], theirs[~is_anchor[ours]]
         table["known_sigma"][~is_anchor] = np.inf
         table["known"][ours] = points[theirs]
-        table["known_sigma"][ours] = stated = np.maximum(known.sigmas[theirs], _MAP_SIGMA)
+        table["known_sigma"][ours] = stated = np.maximum(known.sigmas[theirs], MAP_SIGMA)
         site.solve(loss, 1e-3, 8)
     if not len(ours):
         return
