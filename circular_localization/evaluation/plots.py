@@ -8,6 +8,7 @@ from typing import IO, Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from circular_localization.core.estimate import FloatArray
 from circular_localization.core.landmarks import LandmarkMap
@@ -126,9 +127,7 @@ def draw_track(
 
 def draw_errors(panels: Sequence[Axes], errors: Errors, origin: float) -> None:
     times = errors.times - origin
-    # The wide bounds of a search, or of being lost, would flatten all the rest.
-    spreads = np.hypot(errors.sigmas[:, 0], errors.sigmas[:, 1])
-    is_usual = spreads <= _UNUSUAL * np.percentile(spreads, 5)
+    is_usual = _is_usual(np.hypot(errors.sigmas[:, 0], errors.sigmas[:, 1]))
     for column, label in enumerate(("x error (m)", "y error (m)", "heading error (rad)")):
         axes, offsets, bound = panels[column], errors.offsets[:, column], errors.sigmas[:, column]
         band: Style = {"color": SKY, "alpha": 0.35, "linewidth": 0, "rasterized": True}
@@ -162,7 +161,13 @@ def draw_uncertainty(axes: Axes, estimates: FloatArray, origin: float) -> None:
     spreads = sigmas(estimates)
     position = np.hypot(spreads[:, 0], spreads[:, 1])
     axes.plot(estimates[:, 0] - origin, position, color=BLUE, linewidth=1.0)
-    axes.set(xlabel="time (s)", ylabel="position σ (m)", ylim=(0, _bulk_of(position)))
+    usual = position[_is_usual(position)]
+    axes.set(xlabel="time (s)", ylabel="position σ (m)", ylim=(0, _bulk_of(usual)))
+
+
+def _is_usual(spreads: FloatArray) -> NDArray[np.bool_]:
+    """The wide σ of a search, or of being lost, would flatten all the rest of a plot."""
+    return spreads <= _UNUSUAL * (np.percentile(spreads, 5) if len(spreads) else 0.0)
 
 
 def _bulk_of(values: FloatArray) -> float:

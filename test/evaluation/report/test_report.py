@@ -149,6 +149,10 @@ def test_the_wide_bounds_of_a_long_search_do_not_flatten_the_error_plots():
     panels = list(plots.new_figure(4, 4).subplots(3, 1))
     plots.draw_errors(panels, Errors(np.arange(100.0), offsets, spreads, np.ones(100)), 0.0)
     assert all(0.3 <= axes.get_ylim()[1] < 0.5 for axes in panels)
+    estimates = np.zeros((100, 10))
+    estimates[:, [4, 7, 9]] = spreads**2
+    plots.draw_uncertainty(panels[0], estimates, 0.0)
+    assert 0.15 < panels[0].get_ylim()[1] < 0.3
 
 
 def test_a_huge_map_gives_a_report_of_ordinary_size(tmp_path):
