@@ -94,8 +94,12 @@ def rivals_born(
         born += [(loose, _SLIP), (loose._replace(story=SLIPPING), _SLIP)]  # it slipped; it slips
     if leader.wiring != AS_CONFIGURED:
         born.append((_rewired(follower, leader, loose, AS_CONFIGURED, trouble), _SLIP))
+    is_strained = follower.is_strained(leader)  # which is as unlikely as a reversed turn
     born += [
-        (_rewired(follower, leader, loose, each, trouble), _MISWIRED)
+        (
+            _rewired(follower, leader, loose, each, trouble),
+            0.0 if is_strained and each.turn < 0.0 else _MISWIRED,
+        )
         for each in trouble.wirings
         # Once the pose rests on sightings, to face back is the same as to drive backwards.
         if each != leader.wiring and not (trouble.has_fitted and each.name == "faces_back")
