@@ -8,6 +8,8 @@ from circular_localization.maths.kalman import Row
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.range_bearing import BEARING, NEAREST_RANGE, RANGE, observe
 
+_DETOUR = 1.5  # m that a blocked path adds, on average
+
 
 class Range(NamedTuple):
     """A slant distance to a beacon."""
@@ -28,6 +30,11 @@ class Range(NamedTuple):
         level, direction, _, _ = observe(position, yaw, self.landmark, self.mount)
         radius = math.sqrt(max(self.range**2 - self.height**2, NEAREST_RANGE**2))
         return position + (level - radius) * unit(direction + yaw + self.mount.yaw)
+
+    def detour_density(self, position: complex, yaw: float) -> float:
+        """Of this range, per metre, if the path is blocked. That only ever makes it longer."""
+        excess = float(self.rows(position, yaw)[0][0])
+        return math.exp(-excess / _DETOUR) / _DETOUR if excess > 0.0 else 0.0
 
     @property
     def straight_within(self) -> float:

@@ -7,12 +7,15 @@ from circular_localization.core.estimate import Estimate
 from circular_localization.core.events import DetailedSighting
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.maths.angles import TAU
+from circular_localization.models.partial import Range
 from circular_localization.models.range_bearing import BEARING, RANGE, RangeBearing
 from circular_localization.models.sensor import Sighted
 from circular_localization.tracking.association import GATE, Option, Question
 from circular_localization.tracking.records import Records
 from circular_localization.tracking.view import View
 
+_BLOCKED = 0.05  # the least share of ranges alone that come by a detour
+_WILD_RANGE = 0.02  # the share that are wrong in any other way
 _WRONG_CLASS = math.log(0.05)
 _USUAL_REACH = 10.0  # m; by chance, a named landmark is seen anywhere within this
 _LEAST_CROWDING = 0.01  # things per m²; there is more around a landmark than the map shows
@@ -46,7 +49,11 @@ class Asker:
             seen = loosened(view, view.measure(index, landmark), doubts)
             reach, channels = max(_USUAL_REACH, 2.0 * seen.range), seen.channels
             span = (reach if RANGE in channels else 1.0) * (TAU if BEARING in channels else 1.0)
-            questions.append(Question(index, (Option(landmark, seen, math.log(span)),), wild))
+            stray = wild
+            if isinstance(seen, Range):
+                detour = seen.detour_density(estimate.pose.position, estimate.pose.yaw)
+                stray = math.log(_WILD_RANGE + max(records.wild_share, _BLOCKED) * detour * span)
+            questions.append(Question(index, (Option(landmark, seen, math.log(span)),), stray))
         if untagged:
             taken = {question.options[0].landmark for question in questions}
             questions += self._untagged(view, untagged, estimate, doubts, records, taken)
