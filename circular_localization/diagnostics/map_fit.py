@@ -47,11 +47,12 @@ class MapFit:
 
     def is_troubled(self, time: float, verdicts: Sequence[Verdict], is_tracking: bool) -> bool:
         """While every sighting fits, it is enough to count them."""
-        for _, landmark, accepted, _, _, _, suspect in verdicts:
+        for sighting, landmark, accepted, too_long, _, _, suspect in verdicts:
             if not accepted:
                 self._troubled_until = time + _PAIRING_TIME
             if is_tracking and landmark is not None and not suspect:
-                misses = not accepted
+                is_blocked = sighting.bearing is None and too_long > 0.0  # a radio's path often is
+                misses = not (accepted or is_blocked)
                 self._recent.append(misses)
                 self._sightings += 1
                 self._outliers += misses

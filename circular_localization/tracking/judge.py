@@ -11,6 +11,7 @@ from circular_localization.filters import gaussian
 from circular_localization.filters.coupled.pivot import PivotBelief
 from circular_localization.filters.lie_ekf import LieEkf
 from circular_localization.maths import kalman
+from circular_localization.models.partial import Range
 from circular_localization.models.range_bearing import BEARING, RANGE, RangeBearing
 from circular_localization.models.sensor import NO_NEWS, Sighted
 from circular_localization.tracking import association
@@ -132,10 +133,12 @@ class Judge:
         ):
             if option and fit:
                 total, paired = total + fit.distance_squared, paired + 1
-            elif self._scan.named[question.sighting] is not None:
-                return True
-            else:
+            elif self._scan.named[question.sighting] is None:
                 open_ += question.stray < 0.0
+            elif fit and isinstance(question.options[0].measurement, Range) and fit.rows[0][0] > 0:
+                open_ += 1  # a blocked path is no surprise, unless most are
+            else:
+                return True
         too_few = paired < 0.5 * self._records.matched_share * (paired + open_)
         return too_few or total > 2.0 * paired + (_SURPRISING - 2.0) * math.sqrt(paired)
 
