@@ -29,7 +29,8 @@ _DROPPED = {
     "odometry_jump": "jumps of the odometry's pose",
     "invalid_sighting": "sightings whose range or bearing is not a usable number",
     "excess_sighting": "sightings beyond the 100 nearest of a scan",
-    "partial_sighting": "sightings that lack a range or a bearing, and also an id",
+    "partial_sighting": "sightings that lack a range or a bearing, and also an id (have the "
+    "detector say which landmark each is, or give both numbers)",
     "unsupported_sighting": "sightings that lack a range or a bearing, which `mixture` and `grid` "
     "cannot take as published (set filter to coupled)",
     "invalid_mount": "scans whose mount is not finite",
@@ -150,7 +151,9 @@ class Health:
             return [Finding(Level.WARN, "ambiguous", message)]
         message = (
             "Searching for the robot: it needs to see two landmarks with ids, or about five "
-            "without. Turn or drive until it does, or give an initial pose."
+            "without; or three by range alone or by bearing alone. Ranges alone, or a lone tag's "
+            "facing, give the heading only after a few metres. Turn or drive, or give an initial "
+            "pose."
         )
         return [Finding(Level.WARN, "searching", message)]
 

@@ -16,7 +16,7 @@ from circular_localization.tracking.view import View
 
 _BLOCKED = 0.05  # the least share of ranges alone that come by a detour
 _WILD_RANGE = 0.02  # the share that are wrong in any other way
-_WRONG_CLASS = math.log(0.05)
+WRONG_CLASS = 0.05  # the odds that a detector gives another class than the map
 _USUAL_REACH = 10.0  # m; by chance, a named landmark is seen anywhere within this
 _LEAST_CROWDING = 0.01  # things per m²; there is more around a landmark than the map shows
 _MOST_CANDIDATES = 5  # for a sighting; with more, the belief is too wide to tell
@@ -138,7 +138,7 @@ class Asker:
             and sighting.class_name
             and landmarks.classes[landmark]
         ):
-            prior += _WRONG_CLASS * (sighting.class_name != landmarks.classes[landmark])
+            prior += math.log(WRONG_CLASS) * (sighting.class_name != landmarks.classes[landmark])
         return Option(landmark, seen, prior)
 
 

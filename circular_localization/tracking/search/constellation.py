@@ -23,9 +23,10 @@ class Point(NamedTuple):
     time: float
     accepted: bool
     seen: int  # sightings in all
-    # m² along the line of sight and across it, from what is not known of the sensor's corrections
+    # m² along the line of sight and across it, from what is not known of the sensor and of the map
     doubt: tuple[float, float] = (0.0, 0.0)
     caution: float = 1.0  # the share of that, and of the drift, which is counted
+    class_name: str | None = None
 
     def drift(self, now: Reckoning) -> float:
         """The variance that odometry has added since, in m² on each axis."""

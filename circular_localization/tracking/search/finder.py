@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from circular_localization.core.estimate import Estimate
+from circular_localization.core.events import detailed
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.filters import gaussian
 from circular_localization.filters.coupled.pivot import PivotBelief
@@ -51,8 +52,12 @@ class Finder:
             if isinstance(seen, RangeBearing) and isinstance(loose, RangeBearing):
                 along = loose.range_variance - seen.range_variance
                 across = (loose.bearing_variance - seen.bearing_variance) * seen.range**2
-                position, doubt = now.pose.apply(seen.point), (along, across)
-                points.append(Point(position, named, seen, now, scan.time, fits, 1, doubt))
+                blur = self.index.map_variance if named is None else 0.0
+                position, doubt = now.pose.apply(seen.point), (along + blur, across + blur)
+                kind = detailed(view.sightings[index]).class_name
+                points.append(
+                    Point(position, named, seen, now, scan.time, fits, 1, doubt, 1.0, kind)
+                )
                 if named is not None and (facing := view.facing(index, named)):
                     tags.append((points[-1], Glimpse(named, facing, now, fits)))
             elif named is not None and not isinstance(seen, RangeBearing):

@@ -166,6 +166,7 @@ class _Matcher:
         )
         self._variance = np.array([p.variance(now) for p in points])
         self._ids = np.array([-1 if p.named is None else p.named for p in points])
+        self._classes = [p.class_name for p in points]
         self._real = np.array(
             [_REAL_IF_SEEN_AGAIN if p.seen > 1 else _REAL_IF_SEEN_ONCE for p in points]
         )
@@ -238,6 +239,8 @@ class _Matcher:
         volume = np.log(TAU / total * np.sqrt(TAU / inertia))[:, 0]  # of the poses that fit as well
         miss = np.abs(self._index.points[paired] - position - rotation * self._local) ** 2
         fit = np.exp(-0.5 * miss / self._variance) / (TAU * self._variance)
+        if any(self._classes):
+            fit *= self._index.class_odds(self._classes, paired)
         # By chance a point lies near some landmark, but seldom near the one that it names.
         chance = np.where(self._ids < 0, self._index.density[paired], 1.0 / self._index.area)
         # A point that lies on the same landmark as a better one does not count.

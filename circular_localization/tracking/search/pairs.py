@@ -1,11 +1,14 @@
 """An index of the map's landmark pairs by their separation, and of its density."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from circular_localization.core.estimate import FloatArray
 from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.tracking.questions import WRONG_CLASS
 
 IndexArray = NDArray[np.intp]
 _MOST_PAIRS = 300_000
@@ -31,11 +34,23 @@ class PairIndex:
         crowding = max(local - 1, 0) / (math.pi * np.maximum(distances[:, local], 0.01) ** 2)
         self.density = np.maximum(crowding, count / self.area)  # landmarks per m², at each
         self.usual_density = float(np.median(self.density))
+        self.map_variance = float(np.mean(landmarks.sigmas**2))  # m², of a usual landmark's place
+        self._codes = {name: code for code, name in enumerate(dict.fromkeys(landmarks.classes))}
+        self._classes = np.array([self._codes[name] for name in landmarks.classes])
+        self._class_shares = np.bincount(self._classes) / count
         firsts = np.repeat(np.arange(count, dtype=np.int32), neighbours + 1)
         order = np.argsort(distances.ravel(), kind="stable")
         order = order[distances.ravel()[order] > 0.0]
         self._separations = distances.ravel()[order]
         self._firsts, self._seconds = firsts[order], others.ravel()[order].astype(np.int32)
+
+    def class_odds(self, names: Sequence[str | None], paired: IndexArray) -> FloatArray:
+        """How much likelier than by chance each class is seen, on the landmarks of its column."""
+        seen = np.array([self._codes.get(name, -1) if name else -1 for name in names])
+        mapped, share = self._classes[paired], self._class_shares[seen]
+        likelihood = np.where(mapped == seen, 1.0, WRONG_CLASS)
+        odds = likelihood / (share + (1.0 - share) * WRONG_CLASS)
+        return np.where((seen < 0) | (mapped == self._codes.get(None)), 1.0, odds)
 
     def separated_by(self, low: float, high: float) -> tuple[IndexArray, IndexArray]:
         """Ordered pairs: each appears both ways round."""

@@ -76,10 +76,8 @@ def resected(
     is_doubted = 2 * sum(each.accepted for each in latest) <= len(latest)
     if now.seconds < recovery.next_resection or len(kept) < 3 or not is_doubted:
         return recovery, None
-    found = resect(kept, now, index.area)
-    recovery = recovery._replace(
-        ambiguous=found.has_twin, next_resection=now.seconds + _RESECTION_PAUSE
-    )
+    found, pause = resect(kept, now, index.area), now.seconds + _RESECTION_PAUSE
+    recovery = recovery._replace(ambiguous=found.has_twin, next_resection=pause)
     if not found.has_position or found.score < (_EVIDENCE if has_rival else -_EVIDENCE):
         return recovery, None
     if not found.has_heading:
