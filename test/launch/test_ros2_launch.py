@@ -212,7 +212,7 @@ def test_a_file_for_nav2_is_read_as_nav2_reads_it(client, launch):
 
 
 def test_the_manuals_own_launch_file(client, launch, tmp_path):
-    manual = (Path(__file__).parents[2] / "docs/your-robot.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs/launching.md").read_text()
     example = re.search(r"```xml\n(.*?)```", manual, re.DOTALL)[1]
     # A file that pushes a namespace also hands its argument of that name down.
     pushed = example.replace("<group>", '<group><push-ros-namespace namespace="robot1"/>')
