@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from circular_localization.evaluation.benchmark.trial import Contender
 
 HELP = "Compare the filters over many simulated trials: a table and a figure."
+EXAMPLES = ("benchmark paper gaps --trials 50",)
 _BARE = "bare_"
 _DEFAULT_FILTERS = ",".join((*FILTER_NAMES, _BARE + "lie_ekf"))
 

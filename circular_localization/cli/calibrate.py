@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from circular_localization.batch.calibration.procedure import Calibration
 
 HELP = "Fit the robot's parameters to its own drives, with no ground truth."
+EXAMPLES = ("calibrate my_bag --map map.csv --output robot.yaml",)
 _WIDTH = 100
 
 

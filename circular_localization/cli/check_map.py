@@ -8,6 +8,9 @@ from pathlib import Path
 from circular_localization.cli import options, outputs
 
 HELP = "Judge a layout of landmarks before any drive: the error to expect, and its weak places."
+EXAMPLES = (
+    "check-map map.csv --walls grid.yaml --reach 5 --field-of-view 90 --ids --plot floor.png",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,18 +8,29 @@ from circular_localization.core.errors import InputError
 from circular_localization.core.settings import FILTER_NAMES, Settings
 from circular_localization.ros.common.running import require_ros
 
-HELP = "Runs the node and the simulator as two ROS 2 processes, prints the errors, saves a plot."
+HELP = "Run the node against a simulated robot, print its errors and save a plot. Needs ROS 2."
+EXAMPLES = ("demo --scenario ordinary --filter grid",)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--filter", choices=FILTER_NAMES, default=Settings().filter)
+    parser.add_argument(
+        "--filter", choices=FILTER_NAMES, default=Settings().filter, help="(default: %(default)s)"
+    )
     parser.add_argument("--scenario", default="paper", help="as for simulate (default: paper)")
     options.add_seed(parser, 10**9, "fixes the start and the noise")
     parser.add_argument(
-        "--duration", type=float, default=30.0, metavar="SECONDS", help="default: 30"
+        "--duration",
+        type=float,
+        default=30.0,
+        metavar="SECONDS",
+        help="how long it drives (default: 30)",
     )
     parser.add_argument(
-        "--plot", type=Path, default=Path("demo.png"), metavar="FILE", help="default: demo.png"
+        "--plot",
+        type=Path,
+        default=Path("demo.png"),
+        metavar="FILE",
+        help="the track and its errors (default: demo.png)",
     )
 
 

@@ -1,6 +1,6 @@
 """Picks the verb, and turns what goes wrong into one message and an exit status.
 
-A verb is a module of this package with `HELP`, `add_arguments(parser)` and `run(arguments)`.
+A verb is a module of this package with `HELP`, `EXAMPLES`, `add_arguments` and `run`.
 """
 
 import argparse
@@ -18,8 +18,15 @@ from typing import NoReturn
 from circular_localization.core.errors import InputError
 
 PROGRAM = "circular-localization"
-VERBS = ("demo", "replay", "play", "simulate", "benchmark", "calibrate", "survey", "check-map")
+VERBS = ("survey", "replay", "check-map", "calibrate", "play", "simulate", "demo", "benchmark")
 BAD_INPUT = 2
+_WAY_IN = f"""To start, record a drive (or simulate one), survey it, and launch the localizer:
+  {PROGRAM} simulate warehouse --output drive
+  {PROGRAM} survey drive --output map.csv --config-output robot.yaml
+  ros2 launch circular_localization localization.launch.py params_file:=robot.yaml
+
+{PROGRAM} COMMAND --help gives a command's options and examples.
+The exit status is 0 when the work is done, and 2 for bad input."""
 _KILLED_BY = 128  # plus the signal's number, as a shell reports it
 _BROKEN_PIPE = _KILLED_BY + 13
 
@@ -52,12 +59,24 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
-    parser = _Parser(prog=PROGRAM, description="Localizes a robot from odometry and landmarks.")
+    parser = _Parser(
+        prog=PROGRAM,
+        description="Localizes a robot from odometry and landmarks.",
+        epilog=_WAY_IN,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
     verbs = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     # Load only the verb that was asked for, so that it starts quickly.
     for name in words[:1] if words and words[0] in VERBS else VERBS:
         module = importlib.import_module(f"circular_localization.cli.{name.replace('-', '_')}")
-        verb = verbs.add_parser(name, help=module.HELP, description=module.HELP)
+        examples = "\n".join(["examples:", *(f"  {PROGRAM} {each}" for each in module.EXAMPLES)])
+        verb = verbs.add_parser(
+            name,
+            help=module.HELP,
+            description=module.HELP,
+            epilog=examples,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
         module.add_arguments(verb)
         verb.set_defaults(run=module.run)
     return parser

@@ -59,7 +59,8 @@ def add_parameter_options(group: "argparse._ArgumentGroup") -> None:
         action="append",
         default=[],
         metavar="NAME=VALUE",
-        help="overrides one parameter; repeatable",
+        help="overrides one parameter, as in odom_topic=/odom; repeatable. "
+        "docs/parameters.md lists them",
     )
 
 

@@ -13,7 +13,8 @@ from circular_localization.formats.map_output import write_map
 from circular_localization.maths.se2 import Pose
 from circular_localization.ros.common.running import plain_node
 
-HELP = "Publishes a recording on the node's topics, with /clock."
+HELP = "Publish a recording on the node's topics, with /clock, in place of a robot. Needs ROS 2."
+EXAMPLES = ("play my_bag --config robot.yaml",)
 _TRUTH_PERIOD = 0.05  # s
 _PROBED = 1000  # events
 

@@ -9,6 +9,10 @@ from pathlib import Path
 from circular_localization.cli import options, outputs
 
 HELP = "Run the localizer over a recording, with no ROS 2 needed."
+EXAMPLES = (
+    "replay my_bag --config robot.yaml --report replay.html",
+    "replay my_bag --map map.csv --set sensors.main.topic=/scan --output track.csv",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

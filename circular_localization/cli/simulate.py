@@ -11,6 +11,7 @@ from circular_localization.simulation.drives import DRIVES, find_drive
 from circular_localization.simulation.warehouse import Warehouse
 
 HELP = "Write a simulated drive as a recording, with the truth and its parameters."
+EXAMPLES = ("simulate warehouse --output drive",)
 PARAMETER_FILE = "config.yaml"
 _BAG = "bag"
 _SIGNATURE = "Written by circular-localization simulate"

@@ -17,6 +17,11 @@ if TYPE_CHECKING:
     from circular_localization.batch.survey.result import Survey
 
 HELP = "Make the landmark map from a drive, or repair one."
+EXAMPLES = (
+    "survey my_bag --output map.csv --config-output robot.yaml --report survey.html",
+    "survey my_bag --distance 7,12,8.45 --output map.csv",
+    "survey new_bag --map map.csv --output repaired.csv",
+)
 _YAML = (".yaml", ".yml")
 
 

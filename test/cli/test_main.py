@@ -5,7 +5,7 @@ import time
 import pytest
 from support.command import run_command, start_command
 
-from circular_localization.cli.main import VERBS, main
+from circular_localization.cli.main import VERBS, _parser, main
 
 
 @pytest.mark.parametrize("verb", VERBS)
@@ -15,6 +15,16 @@ def test_each_verb_is_listed_and_has_help(capsys, verb):
             main(words)
         assert stop.value.code == 0
         assert verb in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("verb", VERBS)
+def test_the_examples_in_a_verbs_help_are_valid(capsys, verb):
+    with pytest.raises(SystemExit):
+        main([verb, "--help"])
+    examples = capsys.readouterr().out.partition("examples:\n")[2].splitlines()
+    assert examples
+    for words in (example.split()[1:] for example in examples):
+        assert _parser(words).parse_args(words).run.__module__.endswith(verb.replace("-", "_"))
 
 
 @pytest.mark.parametrize(
