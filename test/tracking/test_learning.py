@@ -1,5 +1,7 @@
 """What is learned while driving, against robots whose flaws were planted."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support import robots
@@ -75,3 +77,9 @@ def test_an_estimate_does_not_depend_on_later_data():
     part = drive._replace(events=[event for event in drive.events if event.time <= 6.0]).run()
     assert len(part.times) > 50
     assert part.distances.tolist() == whole.distances[: len(part.times)].tolist()
+
+
+def test_a_slow_robot_with_rough_odometry_is_not_taken_for_parked():
+    robot = robots.in_a_room(0, duration=40.0, course=lambda _: (0.1, 0.0), jitter=0.04)
+    gain = replace(robot, flaws={"speed_gain": 1.1}).drive(0).run().learned["odometry.speed_gain"]
+    assert 1.0 < gain.low < 1.1 < gain.high
