@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from circular_localization.core.estimate import Covariance, Estimate, FloatArray, Velocity
+from circular_localization.core.estimate import Estimate, FloatArray
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import CheckedScan
 from circular_localization.core.settings import Settings
@@ -17,35 +17,24 @@ from circular_localization.filters.registry import make_filter
 from circular_localization.maths.angles import unit, wrap
 from circular_localization.maths.kalman import Row
 from circular_localization.maths.se2 import Pose, chord
-from circular_localization.models.corrections import MOTION, MOUNT, READING
-from circular_localization.models.motion import Segment, Step, Travel, arc
+from circular_localization.models.corrections import MOUNT, READING
+from circular_localization.models.motion import Segment, Step, Travel
 from circular_localization.models.pose_fix import PoseFix
-from circular_localization.models.range_bearing import BEARING, RANGE
 from circular_localization.tracking.hypothesis import Hypothesis
 from circular_localization.tracking.learning.corrections import LAG, absorbed
+from circular_localization.tracking.learning.evident import evident
 from circular_localization.tracking.learning.learner import Learned, Learner
 from circular_localization.tracking.learning.pace import Pace
 from circular_localization.tracking.questions import Doubts
-from circular_localization.tracking.timing.odometry import JUST_BEFORE, OdometryLog
-from circular_localization.tracking.view import View
+from circular_localization.tracking.sway import TOLD, Sways, linearised, swayed
+from circular_localization.tracking.timing.odometry import OdometryLog
+from circular_localization.tracking.view import Use, View
 
 _HANDOVER_YAW_VARIANCE = 0.03  # rad²; narrow enough for any filter
 _LINEAR_YAW_VARIANCE = 0.15  # rad²; beyond it the pose does not sway in a straight line
 _UNLEARNED = (0.1**2, 0.03**2)  # m², rad²: how far wrong corrections may have put a new pose
-_WIDEST_CAMERA = 1.3  # rad; a sensor that sees further round cannot be measuring depth
-_FASTEST_VEER = 0.05  # rad/s; a robot that is fast is large, and veers little in a metre
-_LONGEST_LAG = 0.3  # m; and it could not be driven with stamps that are further off
 _LEAST_GAIN = 0.35  # of the configured turn gain; less is a fault, and must not be learned away
-_VEER = [each.name for each in MOTION].index("turn_per_metre")
-_DEPTH = [each.name for each in READING].index("range_as_depth")
 _STILL = Travel()
-# Which of the motion's corrections can be told while the robot drives, and while it turns.
-_TOLD = {
-    (True, True): np.array([1, 1, 1, 1, 1, 1, 1]),
-    (True, False): np.array([1, 0, 1, 0, 1, 0, 1]),
-    (False, True): np.array([0, 1, 0, 0, 0, 1, 1]),
-    (False, False): np.array([0, 0, 0, 0, 0, 0, 1]),
-}
 
 
 class Outlook(NamedTuple):
@@ -59,19 +48,13 @@ class Outlook(NamedTuple):
     doubts: Doubts
 
 
-class Use(NamedTuple):
-    sighting: int
-    landmark: int
-    repetition: Sequence[float]
-    trust: float
-
-
 class Follower:
     def __init__(self, landmarks: LandmarkMap, settings: Settings, odometry: OdometryLog):
         self.landmarks, self._odometry = landmarks, odometry
         self.selected, self.finder = make_filter(settings), CoupledFilter()
         self.learner = Learner(settings, settings.learning.enabled and self.selected.is_general)
         self._spreads = self.learner.corrections.spreads
+        self._sways = Sways(self.learner, odometry)
         self._heights = {"": 0.0} | {name: each.mount.z for name, each in settings.sensors.items()}
         self._least_turn_gain = _LEAST_GAIN * settings.odometry.turn_gain
         self._source = settings.odometry.source
@@ -83,7 +66,7 @@ class Follower:
         return self.filter(hypothesis).estimate(hypothesis.belief).pose
 
     def given(self, start: Estimate, learned: Learned) -> Hypothesis:
-        return Hypothesis(self.selected.initial(start), self._no_sway(), _STILL, learned)
+        return Hypothesis(self.selected.initial(start), self._sways.none(), _STILL, learned)
 
     def found(self, belief: Any, learned: Learned) -> Hypothesis:
         """From a belief of the finder."""
@@ -111,7 +94,7 @@ class Follower:
             hypothesis.learned,
             fresh._replace(mean=known.mean, covariance=np.diag(known.prior), prior=known.prior),
         )
-        return hypothesis._replace(learned=learned, sway=self._no_sway(), travel=_STILL)
+        return hypothesis._replace(learned=learned, sway=self._sways.none(), travel=_STILL)
 
     def is_strained(self, hypothesis: Hypothesis) -> bool:
         """Whether its turn gain has been driven nearly as low as it goes, as by a wrong wiring."""
@@ -122,7 +105,7 @@ class Follower:
         if hypothesis.sway is None or not self.is_strained(hypothesis):
             return hypothesis
         return hypothesis._replace(
-            learned=self.learner.start(), sway=self._no_sway(), travel=_STILL
+            learned=self.learner.start(), sway=self._sways.none(), travel=_STILL
         )
 
     def estimate(self, hypothesis: Hypothesis, time: float, pace: Pace) -> Estimate:
@@ -130,19 +113,19 @@ class Follower:
         estimate = self.filter(hypothesis).estimate(hypothesis.belief)
         if hypothesis.sway is None:
             return estimate
-        sway, learned = self._sway(hypothesis, estimate.pose.yaw), hypothesis.learned
+        sway, learned = self._sways.after_travel(hypothesis, estimate.pose.yaw), hypothesis.learned
         # Wheels cannot report a motion before it happens. If they lead, the sightings are late.
         is_measured = self._source == "measured" or (
             self._source == "auto" and self._odometry.has_pose_at(time)
         )
         if not (is_measured and learned.lag >= 0.0):
-            sway[:, LAG] += self._by_lag(hypothesis, estimate.pose.yaw, pace)
+            sway[:, LAG] += self._sways.by_lag(hypothesis, estimate.pose.yaw, pace)
             estimate = estimate._replace(
-                pose=estimate.pose.compose(self._lagging(hypothesis, time))
+                pose=estimate.pose.compose(self._sways.lagging(hypothesis, time))
             )
         change, covariance = learned.tempered
         (x, y, yaw), (east, north, turn) = estimate.pose, (sway @ change).tolist()
-        return _whole(
+        return swayed(
             Estimate(Pose(x + east, y + north, wrap(yaw + turn)), estimate.covariance),
             sway,
             covariance,
@@ -170,27 +153,6 @@ class Follower:
             learned.corrections.covariance[reading, reading] * spreads * spreads[:, None]
         ).tolist()
 
-    def shown(self, learned: Learned, scan: CheckedScan, pace: Pace) -> Learned:
-        """With what the readings themselves show of the robot, wherever it is."""
-        if not self.learner.is_on:
-            return learned
-        learner, known = self.learner.corrections, learned.corrections
-        if (speed := abs(pace.steady.forward)) > 1.0:
-            known = learner.narrowed(known, _VEER, _FASTEST_VEER / speed)
-            known = learner.narrowed(known, LAG, _LONGEST_LAG / speed)
-        depth = learner.first_column.get(scan.group, 0) + _DEPTH
-        if (
-            scan.group
-            and known.prior[depth]
-            and any(math.cos(each[2] or 0.0) < math.cos(_WIDEST_CAMERA) for each in scan.sightings)
-        ):
-            known = learner.narrowed(known, depth, 0.0)
-        return (
-            learned
-            if known is learned.corrections
-            else self.learner.with_corrections(learned, known)
-        )
-
     def outlook(self, hypothesis: Hypothesis, scan: CheckedScan, pace: Pace) -> Outlook:
         hypothesis, mode = self._brought_up(hypothesis, pace)
         learned, wiring, sway, sightings = (
@@ -201,21 +163,24 @@ class Follower:
         )
         if wiring.sensor == scan.sensor:
             sightings = [wiring.sighting(each) for each in scan.sightings]
-        elif (learned := self.shown(learned, scan, pace)) is not hypothesis.learned:
+        elif (learned := evident(self.learner, learned, scan, pace)) is not hypothesis.learned:
             hypothesis = hypothesis._replace(learned=learned)
         view, doubts = self.view(
-            learned, scan, sightings, self._lagging(hypothesis, scan.time) if learned.lag else None
+            learned,
+            scan,
+            sightings,
+            self._sways.lagging(hypothesis, scan.time) if learned.lag else None,
         )
         if sway is None:
             return tuple.__new__(Outlook, (hypothesis, view, mode, mode, None, doubts))
         sway = sway.copy()
-        sway[:, LAG] += self._by_lag(hypothesis, mode.pose.yaw, pace)
+        sway[:, LAG] += self._sways.by_lag(hypothesis, mode.pose.yaw, pace)
         if scan.group:
             first = self.learner.corrections.first_column[scan.group] + len(READING)
             mount = slice(first, first + len(MOUNT))
             sway[:, mount] += view.sensor.by_mount(mode.pose.yaw, view.mount) * self._spreads[mount]
         return Outlook(
-            hypothesis, view, mode, _whole(mode, sway, learned.corrections.covariance), sway, doubts
+            hypothesis, view, mode, swayed(mode, sway, learned.corrections.covariance), sway, doubts
         )
 
     def absorb(self, outlook: Outlook, uses: Sequence[Use], seconds: float | None) -> Hypothesis:
@@ -223,7 +188,7 @@ class Follower:
         hypothesis, view, mode, whole, sway, _ = outlook
         faced = _faced(view, whole, uses) if hypothesis.is_settled else None
         if sway is not None and uses:
-            rows, by_reading = _linearised(view, mode.pose, uses)
+            rows, by_reading = linearised(view, mode.pose, uses)
             if faced:
                 rows += faced.rows(mode.pose.position, mode.pose.yaw)
                 by_reading.append((0.0,) * len(READING))
@@ -233,7 +198,7 @@ class Follower:
                 by_corrections[:, reading] += by_reading * self._spreads[reading]
             hypothesis = self._learned(hypothesis, mode, rows, by_corrections, seconds)
             if (learned := hypothesis.learned) is not outlook.hypothesis.learned:
-                viewpoint = self._lagging(hypothesis, view.scan.time).compose(view.scan.mount)
+                viewpoint = self._sways.lagging(hypothesis, view.scan.time).compose(view.scan.mount)
                 view = view._replace(viewpoint=viewpoint).corrected_by(
                     learned.sensors[view.scan.group]
                 )
@@ -298,14 +263,16 @@ class Follower:
         if not hypothesis.is_settled:
             return hypothesis, mode
         if hypothesis.sway is not None:
-            sway = self._sway(hypothesis, mode.pose.yaw, _TOLD[pace.drives, pace.turns])
+            sway = self._sways.after_travel(
+                hypothesis, mode.pose.yaw, TOLD[pace.drives, pace.turns]
+            )
             swing = float(sway[2] @ hypothesis.learned.corrections.covariance @ sway[2])
             if mode.covariance.var_yaw + swing < _LINEAR_YAW_VARIANCE:
                 return tuple.__new__(
                     Hypothesis, (hypothesis.belief, sway, _STILL, *hypothesis[3:])
                 ), mode
             belief = self.selected.initial(
-                _whole(mode, sway, hypothesis.learned.corrections.covariance)
+                swayed(mode, sway, hypothesis.learned.corrections.covariance)
             )
             return hypothesis._replace(belief=belief, sway=None, travel=_STILL), self.selected.mode(
                 belief
@@ -327,88 +294,11 @@ class Follower:
             belief = self.selected.adopt(hypothesis.belief, estimate)
             hypothesis = hypothesis._replace(belief=belief, is_settled=True)
         if self.learner.is_on:
-            return self.loosened(hypothesis, *_UNLEARNED)._replace(sway=self._no_sway())
+            return self.loosened(hypothesis, *_UNLEARNED)._replace(sway=self._sways.none())
         return hypothesis
-
-    def _no_sway(self) -> FloatArray | None:
-        return np.zeros((3, len(self._spreads))) if self.learner.is_on else None
-
-    def _sway(self, hypothesis: Hypothesis, yaw: float, told: Any = 1.0) -> FloatArray:
-        """After its travel, which ended at this yaw."""
-        travel, began = hypothesis.travel, yaw - hypothesis.travel.yaw
-        shift = travel.position * unit(began)
-        lever = np.array(((1.0, 0.0, -shift.imag), (0.0, 1.0, shift.real), (0.0, 0.0, 1.0)))
-        sway: FloatArray = lever @ hypothesis.sway
-        sway[:, :LAG] += travel.by_corrections(hypothesis.learned.motion, began) * (
-            self._spreads[:LAG] * told
-        )
-        return sway
-
-    def _lagging(self, hypothesis: Hypothesis, time: float) -> Pose:
-        """Where the odometry had the robot one lag ago, from where it has it now."""
-        lag = hypothesis.learned.lag
-        if lag > 0.0:
-            forward = lateral = turn = 0.0
-            segments = self._odometry.segments(time - lag, time)
-            for (v, vy, rate), duration, silence, _ in segments:
-                share = 0.0 if silence else duration / lag
-                forward, lateral, turn = (
-                    forward + v * share,
-                    lateral + vy * share,
-                    turn + rate * share,
-                )
-            by_gyro = bool(segments) and segments[-1][3]
-            reported = Velocity(forward, lateral, turn)
-        else:  # the future is not known, so the present velocity stands in
-            reported, _, _, by_gyro = self._odometry.moment(time - JUST_BEFORE)
-        (segment,) = hypothesis.wiring.segments([(reported, -lag, 0.0, by_gyro)])
-        shift, turn, *_ = arc(hypothesis.learned.motion, segment)
-        return Pose(shift.real, shift.imag, turn)
-
-    def _by_lag(self, hypothesis: Hypothesis, yaw: float, pace: Pace) -> tuple[float, float, float]:
-        motion, wiring, (forward, lateral, turn) = (
-            hypothesis.learned.motion,
-            hypothesis.wiring,
-            pace.steady,
-        )
-        back = -float(self._spreads[LAG])
-        speed = (
-            complex(forward, lateral)
-            * unit(yaw + motion.travel_angle)
-            * (back * motion.speed_gain * wiring.speed)
-        )
-        return speed.real, speed.imag, back * motion.turn_gain * wiring.turn * turn
 
 
 def _faced(view: View, belief: Estimate, uses: Sequence[Use]) -> PoseFix | None:
     """A lone tag's facing. Several tags give a far better heading by where they are."""
     facing = view.facing(*uses[0][:2]) if len(uses) == 1 else None
     return facing.fix(belief) if facing else None
-
-
-def _linearised(
-    view: View, pose: Pose, uses: Sequence[Use]
-) -> tuple[list[Row], list[tuple[float, ...]]]:
-    """The rows as the filter will weigh them, and their gradients by the reading's corrections."""
-    rows, by_reading, position = [], [], pose.position
-    for index, landmark, repetition, trust in uses:
-        seen = view.measure(index, landmark)
-        own, channels, predicted = (
-            seen.rows(position, pose.yaw),
-            seen.channels,
-            [seen.range, seen.bearing],
-        )
-        for channel, (residual, noise, x, y, yaw), times in zip(
-            channels, own, repetition, strict=True
-        ):
-            predicted[channel] -= residual
-            rows.append((residual, noise * times / trust, x, y, yaw))
-        gradients = view.sensor.by_corrections(predicted[RANGE], predicted[BEARING])
-        by_reading += [gradients[channel] for channel in channels]
-    return rows, by_reading
-
-
-def _whole(estimate: Estimate, sway: FloatArray, covariance: FloatArray) -> Estimate:
-    (xx, xy, xt), (_, yy, yt), (_, _, tt) = (sway @ covariance @ sway.T).tolist()
-    pose, (a, b, c, d, e, f) = estimate
-    return Estimate(pose, Covariance(a + xx, b + xy, c + xt, d + yy, e + yt, f + tt))

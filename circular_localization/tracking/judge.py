@@ -16,11 +16,12 @@ from circular_localization.models.range_bearing import BEARING, RANGE, RangeBear
 from circular_localization.models.sensor import NO_NEWS, Sighted
 from circular_localization.tracking import association
 from circular_localization.tracking.association import GATE, Answer, Question
-from circular_localization.tracking.follower import Follower, Outlook, Use
+from circular_localization.tracking.follower import Follower, Outlook
 from circular_localization.tracking.hypothesis import SLIPPING, Hypothesis
 from circular_localization.tracking.learning.pace import Pace
 from circular_localization.tracking.questions import Asker
 from circular_localization.tracking.records import News, Records, Sight, beyond_map_error
+from circular_localization.tracking.view import Use
 
 MOST_WEIGHED = 12  # sightings of a scan by which hypotheses are compared
 _LEAST_OTHERS, _MOST_OTHERS = 3, 6  # that place the robot by themselves

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from circular_localization.tracking.follower import Follower, Use
+from circular_localization.tracking.follower import Follower
 from circular_localization.tracking.hypothesis import SLIPPING, Hypothesis
 from circular_localization.tracking.learning.stretch import Stretch
 from circular_localization.tracking.state import Lessons, State
-from circular_localization.tracking.view import View
+from circular_localization.tracking.view import Use, View
 from circular_localization.tracking.weighing import LONGEST_SLIP
 
 _UNLEARNING_TIME = 1.5  # s; a fault shows within this

@@ -13,9 +13,10 @@ from circular_localization.tracking.association import LIKELY, NEGLIGIBLE
 from circular_localization.tracking.contest import Result, contest
 from circular_localization.tracking.course import Course
 from circular_localization.tracking.exposure import Exposure
-from circular_localization.tracking.follower import Follower, Outlook, Use
+from circular_localization.tracking.follower import Follower, Outlook
 from circular_localization.tracking.hypothesis import CHANGED, SLIPPING, Hypothesis
 from circular_localization.tracking.judge import Account, Judge
+from circular_localization.tracking.learning.evident import evident
 from circular_localization.tracking.learning.learner import Learned
 from circular_localization.tracking.learning.stretch import Stretch
 from circular_localization.tracking.questions import Asker, Doubts
@@ -25,7 +26,7 @@ from circular_localization.tracking.search.recovery import Recovery
 from circular_localization.tracking.state import Lessons, Repeat, State, Track
 from circular_localization.tracking.teaching import taught
 from circular_localization.tracking.timing.odometry import JUST_BEFORE, OdometryLog
-from circular_localization.tracking.view import View
+from circular_localization.tracking.view import Use, View
 from circular_localization.tracking.weighing import Field
 
 # An Estimate replaces the belief, and None gives it up.
@@ -78,7 +79,7 @@ class Tracker:
         time, field, reckoning, track = state
         if not field.hypotheses or track.course.is_adrift or track.recovery.lacks_heading:
             view, doubts = self.follower.view(
-                self.follower.shown(state.learned, scan, track.pace), scan
+                evident(self.follower.learner, state.learned, scan, track.pace), scan
             )
             verdicts = tuple(Verdict(sighting, None, False) for sighting in scan.sightings)
             return self._search(state, view, doubts, verdicts, None), verdicts

@@ -13,6 +13,15 @@ from circular_localization.models.range_bearing import RangeBearing
 from circular_localization.models.sensor import SensorModel, Sighted
 
 
+class Use(NamedTuple):
+    """A sighting that goes into the belief, as one of this landmark, and how much it counts."""
+
+    sighting: int
+    landmark: int
+    repetition: Sequence[float]
+    trust: float
+
+
 class View(NamedTuple):
     landmarks: LandmarkMap
     scan: CheckedScan

@@ -17,7 +17,7 @@ from circular_localization.models.motion import Reckoning
 from circular_localization.models.pose_fix import PoseFix
 from circular_localization.models.wiring import AS_CONFIGURED, Wiring
 from circular_localization.tracking.association import LIKELY
-from circular_localization.tracking.follower import Follower, Use
+from circular_localization.tracking.follower import Follower
 from circular_localization.tracking.hypothesis import (
     CHANGED,
     SLIPPING,
@@ -26,6 +26,7 @@ from circular_localization.tracking.hypothesis import (
     Hypothesis,
 )
 from circular_localization.tracking.learning.learner import Learned
+from circular_localization.tracking.view import Use
 
 # Log-odds that each thing has happened by the next scan.
 KIDNAP = -9.0
