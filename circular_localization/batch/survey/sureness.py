@@ -15,6 +15,7 @@ _FEW = 10  # sightings
 _MOST_STRAYS = 0.15  # of its sightings
 _STAYS = 0.3  # of the sightings' lasting error, in a landmark seen from several sides
 _CONFUSABLE = 0.2  # of the usual distance between landmarks
+_CAUTION = 1.1  # the noise that the errors are drawn from is itself only fitted
 _MOST_ENDS = 150
 
 
@@ -25,6 +26,7 @@ def errors_of(site: Site, draws: int) -> ComplexArray:
     localizer could not notice it.
     """
     errors = np.hstack([site.points_of(each) for each in noise.draw_errors(site, draws)])
+    errors *= _CAUTION
     own = np.random.default_rng(1).standard_normal((*errors.shape, 2)) @ (1, 1j)
     errors += _STAYS * noise.lasting_error(site) * own * errors.any(axis=1, keepdims=True)
     if not site.holds_start or len(errors) < 3:
