@@ -60,8 +60,10 @@ def draw_readme():
     time, v, omega = np.array([e[:3] for e in drive.events() if isinstance(e, Odometry)]).T
     steps = np.diff(time, append=time[-1])
     reckoned = np.cumsum(v * steps * np.exp(1j * np.cumsum(omega * steps)))
-    tracked = replay(drive, landmarks).estimates[:, 1:3] @ (1, 1j)
-    figure = plots.new_figure(10.0, 4.2)
+    rows = replay(drive, landmarks).estimates
+    found = np.argmax(rows[:, 4] < 1.0)  # until then it is searching
+    tracked = rows[found:, 1:3] @ (1, 1j)
+    figure = plots.new_figure(10.0, 3.8)
     left, right = figure.subplots(1, 2, sharex=True, sharey=True)
     for axes, path, colour, title in (
         (left, reckoned, plots.RED, "The odometry alone"),
@@ -73,7 +75,7 @@ def draw_readme():
         axes.set(title=title, aspect="equal")
         axes.set_axis_off()
     right.plot(*landmarks.xy.T, "o", color=plots.ORANGE, label="surveyed landmark")
-    right.legend(loc="lower center", ncol=2, frameon=False)
+    right.legend(loc="upper center", bbox_to_anchor=(0.5, 0.06), ncol=2, frameon=False)
     plots.save_figure(figure, Path("warehouse.png"))
     save("warehouse.png", "warehouse.png")
 
