@@ -29,8 +29,8 @@ class Parameter(NamedTuple):
             return value
         if isinstance(self.default, tuple):
             items = [value] if isinstance(value, str) else value
-            # ROS 2 cannot type an empty list: it reads `[]` as not set, so people write `[""]`.
-            if not self.default and items in (None, [""], ("",)):
+            # ROS 2 cannot type an empty list, so people write `[""]`.
+            if not self.default and items in ([""], ("",)):
                 return ()
             if not isinstance(items, list | tuple) or not all(isinstance(i, str) for i in items):
                 raise self._refusal(value, "a list of names")

@@ -58,7 +58,10 @@ def calibrate(
     scales = _range_scales(before.tallies, settings, free)
     twins = _twins(settings, free, mounted=any(tally.mounted for tally in before.tallies))
     hold = [name for name in names if name not in free]
-    learning = fixed.updated({"learning.enabled": True, "learning.hold": hold, **scales})
+    # With no floor, an earlier calibration is only a starting point.
+    learning = fixed.updated(
+        {"position_floor": 0.0, "learning.enabled": True, "learning.hold": hold, **scales}
+    )
     learner, cut = Learner(learning, True), (1.0 - HELD_OUT) * before.seen
 
     def learned_in(memory: Memory | None) -> Learned:
@@ -74,9 +77,12 @@ def calibrate(
 
     values = scales | selection.changes(learner, learned, twins)
     if values:
-        floors = selection.floors(learner, learned, twins)
+        floors = selection.floors(learner, learned)
         values |= {name: value for name, value in floors.items() if name not in held}
     new = _with_values(settings, values)
+    if any(name.endswith("_sigma") for name in values):  # or learning would undo the caution
+        times = [name for name in free if name.endswith("_time")]
+        new = new.updated({"learning.hold": [*settings.learning.hold, *times]})
     refusals.check_fit(second.tallies, settings, new)
     has_gyro = any(tally.has_gyro for tally in before.tallies)
     intervals = {

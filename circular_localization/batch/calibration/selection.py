@@ -12,6 +12,8 @@ from circular_localization.tracking.learning.learner import Learned, Learner
 # Standard errors. Of a dozen values that are right, one would be _LIKELY wrong by chance.
 _CLEAR, _LIKELY = 3.0, 2.0
 _INFORMED = 0.5  # a standard error below this share of the prior's is the drive's doing
+_LONGEST_ERROR = 1.0  # s
+_LEAST_SIDEWAYS = 1 / 3  # of the drift along the heading
 _TWIN_ERROR = 0.01  # rad; how well a mount or a wheel is usually aligned
 
 
@@ -43,7 +45,7 @@ def intervals(learner: Learner, learned: Learned) -> dict[str, Interval]:
     return {row.name: Interval(row.low, row.high, determined) for row, determined in rows}
 
 
-def floors(learner: Learner, learned: Learned, twins: Collection[str]) -> dict[str, float]:
+def floors(learner: Learner, learned: Learned) -> dict[str, float]:
     """An error of the best-known mount moves the pose by as much, and shows in no residual."""
     known, _ = learner.corrections.remembered(learned.corrections)
     variances = dict(zip(known.names, known.covariance.diagonal().tolist(), strict=True))
@@ -51,7 +53,7 @@ def floors(learner: Learner, learned: Learned, twins: Collection[str]) -> dict[s
         sum(variances[f"sensors.{sensor}.mount_correction.{axis}"] for axis in "xy") / 2
         for sensor in learner.corrections.first_column
     )
-    return {"position_floor": math.sqrt(position), "yaw_floor": _TWIN_ERROR if twins else 0.0}
+    return {"position_floor": math.sqrt(position), "yaw_floor": _TWIN_ERROR}
 
 
 def _clearly_off(
@@ -86,5 +88,24 @@ def _noise(learner: Learner, learned: Learned) -> dict[str, float]:
     rows = learner.describe(learned, _CLEAR)[-count:]
     for row, first in zip(rows, learner.start().sizes, strict=True):
         if row.high < min(row.configured, first) or row.low > max(row.configured, first):
-            return {row.name: row.value for row in rows if row.value != row.configured}
+            values = {row.name: row.value for row in rows}
+            values |= _cautious(values)
+            free = (row for row in rows if row.high > row.low)
+            return {
+                row.name: values[row.name] for row in free if values[row.name] != row.configured
+            }
     return {}
+
+
+def _cautious(noise: dict[str, float]) -> dict[str, float]:
+    """Neither slow drift nor a long-lasting error shows in a stretch of a few seconds.
+
+    Too little of the one, or too much of the other, leaves the pose to the odometry's own biases.
+    """
+    times = {name: min(noise[name], _LONGEST_ERROR) for name in noise if name.endswith("_time")}
+    return times | {
+        f"motion.lateral_{kind}": max(
+            noise[f"motion.lateral_{kind}"], _LEAST_SIDEWAYS * noise[f"motion.forward_{kind}"]
+        )
+        for kind in ("noise", "noise_per_metre")
+    }

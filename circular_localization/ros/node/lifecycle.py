@@ -78,6 +78,14 @@ class LocalizationNode(LifecycleNode):
         options.setdefault("event_callbacks", NO_PUBLISHER_EVENTS)
         return super().create_publisher(*arguments, **options)
 
+    def declare_parameters(
+        self, namespace: str, parameters: Any, *more: Any, **options: Any
+    ) -> Any:
+        """rcl reads `[]` as a value that is not set, which rclpy refuses as it starts the node."""
+        if options.get("ignore_override"):
+            parameters = [each for each in parameters if each[1:2] != (None,)]
+        return super().declare_parameters(namespace, parameters, *more, **options)
+
     def destroy_node(self) -> None:
         self._destroy_session()
         super().destroy_node()

@@ -30,6 +30,7 @@ from circular_localization.tracking.learning.noise import (
 )
 
 _NINETY_FIVE = 1.96
+_CALIBRATED = 0.005  # of the priors' variance is left after `calibrate`
 _CERTAIN = 100.0  # the logit of a share that rounds to 1
 
 
@@ -61,9 +62,12 @@ class Learner:
                 )
 
     def start(self) -> Learned:
-        noise = self.noise.start()
+        corrections, noise = self.corrections.start(), self.noise.start()
+        if self.is_on and self._is_calibrated():
+            corrections = corrections._replace(covariance=_CALIBRATED * corrections.covariance)
+            noise = Noise(self.noise.as_configured(), _CALIBRATED * noise.covariance)
         sizes = self.noise.values(noise.mean) if self.is_on else self.noise.configured
-        return self._with_models(self.corrections.start(), noise, sizes.tolist(), 1.0)
+        return self._with_models(corrections, noise, sizes.tolist(), 1.0)
 
     def with_corrections(self, learned: Learned, corrections: Corrections) -> Learned:
         return self._with_models(corrections, learned.noise, learned.sizes, learned.flawedness)
@@ -110,6 +114,14 @@ class Learner:
         return self.with_noise(
             self.start()._replace(corrections=corrections), Noise(*memory.noise[1:])
         )
+
+    def _is_calibrated(self) -> bool:
+        """`calibrate` has always written both floors, which say what it left unknown.
+
+        The values that it left as they were have been measured too. The priors stay as wide as
+        ever, so a robot that has changed since is still followed.
+        """
+        return self._settings.position_floor > 0.0 and self._settings.yaw_floor > 0.0
 
     def _with_models(
         self, corrections: Corrections, noise: Noise, sizes: list[float], flawedness: float

@@ -93,6 +93,13 @@ class NoiseLearner:
     def start(self) -> Noise:
         return Noise(self._first, np.diag(self._prior))
 
+    def as_configured(self) -> FloatArray:
+        """The mean that is nearest to the configured values."""
+        sizes = self.configured
+        with np.errstate(divide="ignore"):
+            mean = self._powers * np.log(sizes / np.where(self._is_share, 1.0 - sizes, 1.0))
+        return np.asarray(np.clip(mean, self._first - WIDEST, self._first + WIDEST))
+
     def values(self, mean: FloatArray) -> FloatArray:
         sizes = np.exp(mean / self._powers)
         sizes = np.clip(

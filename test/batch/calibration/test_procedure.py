@@ -162,6 +162,13 @@ def test_a_map_that_does_not_match_is_refused(fault):
         calibrated(tour.recording(0), wrong)
 
 
+def test_a_real_car_among_unnamed_poles_is_accepted(data):
+    recording = open_recording(data / "compiegne", Settings())
+    result = calibrated(recording, settings=Settings().updated(recording.parameters))
+    assert not result.set_aside
+    assert score_of(recording, result.new).position_rmse < 0.7
+
+
 def test_an_mrclam_robot_is_calibrated_without_its_truth(data):
     recording = open_recording(data / "MRCLAM_Dataset6", Settings(), landmarks=None, robot=1)
     new = calibrated(replace(recording, truth=pytest.fail)).new
