@@ -15,6 +15,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from nav_msgs.msg import Path as PathMessage
 from sensor_msgs.msg import JointState, PointCloud2
+from std_msgs.msg import Bool, Float32
 from std_srvs.srv import Empty
 from support.fake_robot import LANDMARKS, FakeRobot, pose_message
 from support.live import live_client
@@ -31,7 +32,12 @@ from circular_localization.simulation.scenarios import SCENARIOS
 
 TESTS = Path(__file__).resolve().parents[1] / "test"
 SCENARIO = SCENARIOS["ordinary"]
-OTHER_OUTPUTS = {"odometry/global": Odometry, "grid_phases": JointState}
+OTHER_OUTPUTS = {
+    "odometry/global": Odometry,
+    "grid_phases": JointState,
+    "localization_node/trusted": Bool,
+    "localization_node/error_bound": Float32,
+}
 
 
 def cpu_seconds(process):

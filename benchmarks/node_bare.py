@@ -8,6 +8,7 @@ from nav_msgs.msg import Odometry
 from rclpy.executors import ExternalShutdownException
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState, PointCloud2
+from std_msgs.msg import Bool, Float32
 
 from circular_localization.maths.se2 import Pose
 from circular_localization.ros.common.broadcaster import Broadcaster
@@ -26,12 +27,19 @@ def main():
         "grid_phases": phases,
     }
     outputs = [(node.create_publisher(type(m), topic, 10), m) for topic, m in messages.items()]
+    flags = {"trusted": Bool(), "error_bound": Float32()}
+    unstamped = [
+        (node.create_publisher(type(m), f"localization_node/{topic}", 10), m)
+        for topic, m in flags.items()
+    ]
     broadcaster = Broadcaster(node, "map", "odom")
 
     def publish():
         stamp = node.get_clock().now().to_msg()
         for publisher, message in outputs:
             message.header.stamp = stamp
+            publisher.publish(message)
+        for publisher, message in unstamped:
             publisher.publish(message)
         broadcaster.send(stamp.sec, Pose())
 

@@ -64,10 +64,13 @@ def with_filter():
     return run
 
 
-def with_localizer():
+def with_localizer(learning=False):
     spread = {"initial_pose.position_sigma": 0.01, "initial_pose.yaw_sigma": 0.01}
     landmarks = LandmarkMap("0123", [(z.real, z.imag) for z in POINTS])
-    localizer = Localizer(landmarks, Settings().updated({"set_initial_pose": True, **spread}))
+    localizer = Localizer(
+        landmarks,
+        Settings().updated({"set_initial_pose": True, "learning.enabled": learning, **spread}),
+    )
     events = []
     for k, (place, distance, bearing) in enumerate(SEEN):
         events += [Odometry((5 * k + j) / 50, 0.5, 0.0) for j in range(5)]
@@ -133,10 +136,12 @@ def least_times(preparers, rounds):
 
 
 def main():
-    reference, bare, whole = least_times([with_gtsam, with_filter, with_localizer], 300)
+    cases = [with_gtsam, with_filter, with_localizer, lambda: with_localizer(learning=True)]
+    reference, bare, whole, learning = least_times(cases, 300)
     print(f"50 predictions and 10 sightings: GTSAM {1e6 * reference:.0f} µs")
     print(f"  coupled {1e6 * bare:.0f} µs ({bare / reference:.2f} times)")
     print(f"  coupled through the Localizer {1e6 * whole:.0f} µs ({whole / reference:.2f} times)")
+    print(f"  and learning {1e6 * learning:.0f} µs ({learning / reference:.2f} times)")
     prompt, late = least_times([among_reflectors(30, 25, lag) for lag in (0.0, 0.2)], 5)
     print(f"30 unnamed reflectors at 25 Hz: {prompt / 4:.3f} of a core")
     print(f"  with the odometry 0.2 s late {late / 4:.3f} ({late / prompt:.2f} times)")
