@@ -49,8 +49,10 @@ def contest(follower: Follower, judge: Judge, state: State, sensor: str) -> Resu
         ]
     veterans = len(entries)
     if is_troubled:
-        trouble = _trouble(state, course, sensor)
-        noisier = noisier_born(follower.learner, field, own[0].outlook.view.scan)
+        scan = own[0].outlook.view.scan
+        has_bearings = any(each.bearing is not None for each in scan.sightings)
+        trouble = _trouble(state, course, sensor if has_bearings else None)
+        noisier = noisier_born(follower.learner, field, scan)
         for rival, prior in (*weighing.rivals_born(follower, field, trouble), *noisier):
             entries += [(account, past + prior) for account in judge.accounts(rival)]
     hypotheses = []
@@ -70,7 +72,7 @@ def contest(follower: Follower, judge: Judge, state: State, sensor: str) -> Resu
     return Result([hypotheses[i] for i in kept], [entries[i][0] for i in kept], course, news)
 
 
-def _trouble(state: State, course: Course, sensor: str) -> Trouble:
+def _trouble(state: State, course: Course, sensor: str | None) -> Trouble:
     """A wiring is doubted until a sound drive has borne it out, and again if trouble lasts."""
     metres, radians = (0.0, 0.0) if course.surprises > _LASTING_TROUBLE else course.proof
     is_driven, is_turned = metres > _PROOF, radians > _PROOF
@@ -79,7 +81,7 @@ def _trouble(state: State, course: Course, sensor: str) -> Trouble:
         for each in OF_THE_ODOMETRY
         if not ((each.speed != 1.0 and is_driven) or (each.turn != 1.0 and is_turned))
     ]
-    if not is_driven:
+    if sensor is not None and not is_driven:
         doubted += [each._replace(sensor=sensor) for each in OF_A_SENSOR]
     wirings = doubted if course.surprises % _WIRING_PERIOD == 1 else []
     unchecked, sound = (course.checked, state.reckoning), state.track.lessons.sound
