@@ -9,6 +9,7 @@ import argparse
 import math
 import sys
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -108,7 +109,7 @@ def tag(_):
     scenes = [before_the_tag(far, slant) for far in (1.0, 2.0, 3.5) for slant in (0.1, -0.5)]
     scenes += [before_the_tag(4.0, slant, 0.0, (0.3, 0, 0)) for slant in (0.0, 0.2, -0.5, 0.8)]
     scenes += [before_the_tag(4.0, slant, 0.4, (0.3, 0, -0.08)) for slant in (-0.4, 0.1, 0.7)]
-    for name, detector in (("real", TagCamera(TAG).scan), ("planted", planted(0.3))):
+    for name, detector in (("real", cache(TagCamera(TAG).scan)), ("planted", planted(0.3))):
         runs = [
             followed(scene, detector, 11.0 if any(scene.velocity) else 3.0, known=known)
             for scene in scenes
