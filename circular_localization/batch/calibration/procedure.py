@@ -73,6 +73,7 @@ def calibrate(
     after = follow("3/4 checking on the last part", Pass(tried))
     head_start = learner.remembered(_loosened(learner, learned_in(first.memory)))
     second = follow("4/4 learning again", Pass(learning, head_start))
+    refusals.check_found(second.tallies, before.tallies)
     learned = learned_in(second.memory)
 
     values = scales | selection.changes(learner, learned, twins)
