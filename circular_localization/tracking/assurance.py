@@ -17,9 +17,9 @@ from circular_localization.tracking.state import State
 
 _SIGMAS = 4.0  # in the bound, while all is well; real errors have heavier tails than a Gaussian
 _SIGMAS_IF_FAULTY = 2.0  # of a solution that is right only if something else has failed
-# No sighting shows an error that a whole neighbourhood of the map shares. Unless the map says,
-# it is that of an ordinary survey: this share of the map's radius, and at most so many metres.
-_SURVEY_ERROR = (1e-4, 0.15)
+# No sighting shows an error that a whole neighbourhood of the map shares. Beyond the size of a
+# site it grows with the map, up to that of an ordinary satellite survey.
+_SITE_RADIUS, _SURVEY_SHARE, _SURVEY_ERROR = 500.0, 1e-4, 0.15  # m, of the radius beyond, and m
 _USUAL_KIDNAP = 20.0  # m
 _FROZEN_WAY = 0.2  # m or rad that the robot has moved while the result stayed the same
 _FROZEN_TIME = 1.5  # s; a busy detector repeats a result now and then
@@ -38,7 +38,7 @@ class Assurer:
         """`radius` is the map's."""
         self._landmarks, self._follower, self._radius = landmarks, follower, radius
         is_unknown = follower.learner.is_on and not landmarks.widest_sigma
-        survey = min(_SURVEY_ERROR[0] * radius, _SURVEY_ERROR[1]) if is_unknown else 0.0
+        survey = is_unknown * min(_SURVEY_SHARE * max(radius - _SITE_RADIUS, 0.0), _SURVEY_ERROR)
         self._floors = settings.position_floor**2 + survey**2, settings.yaw_floor**2
         self._alert_limit = settings.alert_limit
 
