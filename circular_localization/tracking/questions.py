@@ -14,7 +14,8 @@ from circular_localization.tracking.association import GATE, Option, Question
 from circular_localization.tracking.records import Records
 from circular_localization.tracking.view import View
 
-_BLOCKED = 0.05  # the least share of ranges alone that come by a detour
+# The share of ranges alone that come by a detour: at the least, and until anything is learned.
+_BLOCKED, _BLOCKED_AT_FIRST = 0.05, 0.2
 _WILD_RANGE = 0.02  # the share that are wrong in any other way
 WRONG_CLASS = 0.05  # the odds that a detector gives another class than the map
 _USUAL_REACH = 10.0  # m; by chance, a named landmark is seen anywhere within this
@@ -46,13 +47,16 @@ class Asker:
             if (landmark := view.scan.named[index]) is None:
                 untagged.append(index)
                 continue
-            seen = loosened(view, view.measure(index, landmark), doubts)
+            exact = view.measure(index, landmark)
+            seen = loosened(view, exact, doubts)
             reach, channels = max(_USUAL_REACH, 2.0 * seen.range), seen.channels
             span = (reach if RANGE in channels else 1.0) * (TAU if BEARING in channels else 1.0)
             stray = wild
-            if isinstance(seen, Range):
+            if isinstance(seen, Range) and isinstance(exact, Range):
+                is_new = seen.range_variance > 2.0 * exact.range_variance
+                share = max(records.wild_share, _BLOCKED_AT_FIRST if is_new else _BLOCKED)
                 detour = seen.detour_density(estimate.pose.position, estimate.pose.yaw)
-                stray = math.log(_WILD_RANGE + max(records.wild_share, _BLOCKED) * detour * span)
+                stray = math.log(_WILD_RANGE + share * detour * span)
             questions.append(Question(index, (Option(landmark, seen, math.log(span)),), stray))
         if untagged:
             taken = {question.options[0].landmark for question in questions}
