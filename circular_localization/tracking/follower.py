@@ -26,7 +26,7 @@ from circular_localization.tracking.learning.evident import evident
 from circular_localization.tracking.learning.learner import Learned, Learner
 from circular_localization.tracking.learning.pace import Pace
 from circular_localization.tracking.questions import Doubts
-from circular_localization.tracking.sway import TOLD, Sways, linearised, swayed
+from circular_localization.tracking.sway import Sways, linearised, swayed, told
 from circular_localization.tracking.timing.odometry import OdometryLog
 from circular_localization.tracking.view import Use, View
 
@@ -264,7 +264,7 @@ class Follower:
             return hypothesis, mode
         if hypothesis.sway is not None:
             sway = self._sways.after_travel(
-                hypothesis, mode.pose.yaw, TOLD[pace.drives, pace.turns]
+                hypothesis, mode.pose.yaw, told(pace, hypothesis.travel)
             )
             swing = float(sway[2] @ hypothesis.learned.corrections.covariance @ sway[2])
             if mode.covariance.var_yaw + swing < _LINEAR_YAW_VARIANCE:

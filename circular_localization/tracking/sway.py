@@ -1,5 +1,6 @@
 """The sway: how a pose would move if each correction were one spread larger."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ from circular_localization.core.estimate import Covariance, Estimate, FloatArray
 from circular_localization.maths.angles import unit
 from circular_localization.maths.kalman import Row
 from circular_localization.maths.se2 import Pose
-from circular_localization.models.motion import arc
+from circular_localization.models.motion import Travel, arc
 from circular_localization.models.range_bearing import BEARING, RANGE
 from circular_localization.tracking.hypothesis import Hypothesis
 from circular_localization.tracking.learning.corrections import LAG
@@ -18,13 +19,25 @@ from circular_localization.tracking.learning.pace import Pace
 from circular_localization.tracking.timing.odometry import JUST_BEFORE, OdometryLog
 from circular_localization.tracking.view import Use, View
 
+_MOST_WEIGHT = 10.0
 # Which of the motion's corrections can be told while the robot drives, and while it turns.
-TOLD = {
+_TOLD = {
     (True, True): np.array([1, 1, 1, 1, 1, 1, 1]),
     (True, False): np.array([1, 0, 1, 0, 1, 0, 1]),
     (False, True): np.array([0, 1, 0, 0, 0, 1, 1]),
     (False, False): np.array([0, 0, 0, 0, 0, 0, 1]),
 }
+
+
+def told(pace: Pace, travel: Travel) -> FloatArray:
+    """By how much each of the motion's corrections is to be judged from this travel."""
+    weights: FloatArray = _TOLD[pace.drives, pace.turns]
+    steady = pace.steady.turn * pace.span
+    if pace.turns and 0.0 < abs(travel.turned - steady) < 1.5 * pace.least_turn_rate * pace.span:
+        # The robot did not follow the jitter, so a gain that was fitted to it would shrink.
+        weights = weights.astype(float)
+        weights[1] = min(max(steady / (travel.turned or math.inf), 0.0), _MOST_WEIGHT)
+    return weights
 
 
 class Sways:
@@ -35,14 +48,14 @@ class Sways:
     def none(self) -> FloatArray | None:
         return np.zeros((3, len(self._spreads))) if self._is_on else None
 
-    def after_travel(self, hypothesis: Hypothesis, yaw: float, told: Any = 1.0) -> FloatArray:
+    def after_travel(self, hypothesis: Hypothesis, yaw: float, weights: Any = 1.0) -> FloatArray:
         """After its travel, which ended at this yaw."""
         travel, began = hypothesis.travel, yaw - hypothesis.travel.yaw
         shift = travel.position * unit(began)
         lever = np.array(((1.0, 0.0, -shift.imag), (0.0, 1.0, shift.real), (0.0, 0.0, 1.0)))
         sway: FloatArray = lever @ hypothesis.sway
         sway[:, :LAG] += travel.by_corrections(hypothesis.learned.motion, began) * (
-            self._spreads[:LAG] * told
+            self._spreads[:LAG] * weights
         )
         return sway
 

@@ -10,10 +10,11 @@ from circular_localization.maths.angles import unit
 from circular_localization.models.motion import Reckoning
 
 _CREEP = 1e-3  # m/s or rad/s; less than this is rest, however smooth the odometry
+_SPEED_OFFSET = 0.03  # m/s that wheels may report at rest; so slow a motion says nothing of a gain
 _CLEAR = 4.0  # medians of the jitter, which is about as many σ
 _AVERAGING = 0.5  # s
 _LASTING = 0.3  # of the least motion that one scan can tell
-_STEP = 1.1  # by which a running median moves
+_STEP, _FIRST_STEP = 1.1, 2.0  # by which a running median moves, and how much more at first
 
 
 class Pace(NamedTuple):
@@ -27,57 +28,42 @@ class Pace(NamedTuple):
     at_rest: float = 0.0  # s
     steady: Velocity = Velocity()  # the reported velocity, held until it clearly changes
     has_turned: bool = False  # whether a turn rate other than zero has ever been reported
-    mean: tuple[complex, float] = (
-        0j,
-        0.0,
-    )  # of the recent velocity in the base frame, and the turn rate
+    span: float = 0.0  # s since the scan before
+    mean_velocity: complex = 0j  # of late, in the base frame
+    mean_turn_rate: float = 0.0
 
     def after(self, now: Reckoning, jitter: tuple[float, float], velocity: Velocity) -> "Pace":
-        (
-            then,
-            speed,
-            rate,
-            drives,
-            turns,
-            at_rest,
-            steady,
-            has_turned,
-            (velocity_mean, rate_mean),
-        ) = self
-        if (elapsed := now.seconds - then.seconds) <= 0.0:
+        then = self.reckoning
+        if (span := now.seconds - then.seconds) <= 0.0:
             return self
-        speed = speed * _STEP if _CLEAR * jitter[0] > speed else max(speed / _STEP, _CREEP)
-        rate = rate * _STEP if _CLEAR * jitter[1] > rate else max(rate / _STEP, _CREEP)
-        shift, weight = (
-            (now.position - then.position) * unit(-then.yaw),
-            1.0 / (_AVERAGING + elapsed),
-        )
-        velocity_mean += (shift - velocity_mean * elapsed) * weight
-        rate_mean += (now.yaw - then.yaw - rate_mean * elapsed) * weight
-        drives = _is_motion((now.distance - then.distance) / elapsed, abs(velocity_mean), speed)
-        turns = _is_motion((now.turning - then.turning) / elapsed, abs(rate_mean), rate)
-        at_rest = 0.0 if drives or turns else at_rest + elapsed
-        forward, lateral, turn = steady
-        if abs(velocity[0] - forward) + abs(velocity[1] - lateral) > 1.5 * speed:
+        step = _STEP + _FIRST_STEP / (1.0 + now.seconds)
+        least_speed = _towards(_CLEAR * jitter[0], self.least_speed, step)
+        least_rate = _towards(_CLEAR * jitter[1], self.least_turn_rate, step)
+        shift, turn = (now.position - then.position) * unit(-then.yaw), now.yaw - then.yaw
+        mean_velocity = (_AVERAGING * self.mean_velocity + shift) / (_AVERAGING + span)
+        mean_rate = (_AVERAGING * self.mean_turn_rate + turn) / (_AVERAGING + span)
+        speed = (now.distance - then.distance) / span
+        drives = _is_motion(speed, abs(mean_velocity), least_speed)
+        turns = _is_motion((now.turning - then.turning) / span, abs(mean_rate), least_rate)
+        at_rest = 0.0 if drives or turns else self.at_rest + span
+        if span < _AVERAGING:  # a gain is told only by a clear motion, and not by a peak of jitter
+            drives, turns = (
+                drives and speed > _SPEED_OFFSET,
+                abs(mean_rate) > least_rate,
+            )
+        forward, lateral, rate = self.steady
+        if abs(velocity[0] - forward) + abs(velocity[1] - lateral) > 1.5 * least_speed:
             forward, lateral = velocity[:2]
-        if abs(velocity[2] - turn) > 1.5 * rate:
-            turn = velocity[2]
-        steady = tuple.__new__(Velocity, (forward, lateral, turn))
-        has_turned = has_turned or bool(velocity[2] or jitter[1])
-        return tuple.__new__(
-            Pace,
-            (
-                now,
-                speed,
-                rate,
-                drives,
-                turns,
-                at_rest,
-                steady,
-                has_turned,
-                (velocity_mean, rate_mean),
-            ),
-        )
+        if abs(velocity[2] - rate) > 1.5 * least_rate:
+            rate = velocity[2]
+        steady = tuple.__new__(Velocity, (forward, lateral, rate))
+        has_turned = self.has_turned or bool(velocity[2] or jitter[1])
+        moving = drives, turns, at_rest, steady, has_turned, span, mean_velocity, mean_rate
+        return tuple.__new__(Pace, (now, least_speed, least_rate, *moving))
+
+
+def _towards(sample: float, median: float, step: float) -> float:
+    return median * step if sample > median else max(median / step, _CREEP)
 
 
 def _is_motion(latest: float, mean: float, least: float) -> bool:
