@@ -122,16 +122,17 @@ class Assurer:
         leader = field.hypotheses[0]
         if field.lost > LIKELY:
             faults.append(Fault("doubt"))
-        is_miswired = leader.wiring is not AS_CONFIGURED and field.lost < LIKELY
+        is_sound = field.against(leader) < LIKELY  # or its story explains nothing
+        is_miswired = leader.wiring is not AS_CONFIGURED and is_sound
         if is_miswired and all(each.wiring == leader.wiring for each, _ in field.likely_rivals()):
             faults.append(Fault("wiring", leader.wiring.sensor, name=leader.wiring.name))
-        if course.slip and field.lost < LIKELY:
+        if course.slip and is_sound:
             gap = course.slip[1].compose(now.pose).between(self._follower.pose(leader))
             if max(abs(gap.position), abs(gap.yaw)) > _SLIPPED_WAY:
                 faults.append(Fault("wheel_slip", "", (abs(gap.position), abs(gap.yaw))))
         if course.lapses > _LAPSES:
             faults.append(Fault("lapses" if self._follower.learner.is_on else "poor_fit"))
-        is_straight = not pace.has_turned and course.first_yaw is not None and field.lost < LIKELY
+        is_straight = not pace.has_turned and course.first_yaw is not None and is_sound
         if (
             is_straight
             and abs(wrap(self._follower.pose(leader).yaw - (course.first_yaw or 0.0)))

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from circular_localization.models.wiring import OF_A_SENSOR, OF_THE_ODOMETRY
+from circular_localization.models.wiring import AS_CONFIGURED, OF_A_SENSOR, OF_THE_ODOMETRY
 from circular_localization.tracking import weighing
 from circular_localization.tracking.course import Course
 from circular_localization.tracking.follower import Follower
@@ -30,6 +30,9 @@ class Result(NamedTuple):
 def contest(follower: Follower, judge: Judge, state: State, sensor: str) -> Result:
     field, course = state.field, state.track.course
     leader = field.hypotheses[0]
+    if leader.odds < field.lost_past and not any(course.proof):
+        # The search reads the inputs as the leader does, so a mere guess would keep it lost.
+        leader = leader._replace(wiring=AS_CONFIGURED)
     own = judge.accounts(leader)
     news, is_troubled = judge.news(own[0]), judge.is_surprising(own[0])
     is_troubled = is_troubled or leader.story is SLIPPING or follower.is_strained(leader)

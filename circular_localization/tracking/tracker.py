@@ -109,7 +109,7 @@ class Tracker:
         """The leader takes the scan in. It alone judges the landmarks, and teaches the learner."""
         (first, *rivals), (_, field, _, track) = result.hypotheses, state
         outlook, scan = account.outlook, account.outlook.view.scan
-        lost = Field((first,), field.lost_past).lost
+        lost = field.against(first)
         # What fits worse than chance must not move a belief that may yet prove right.
         uses = judge.uses(account) if lost < 0.0 or account.score > 0.0 else []
         verdicts, sights = judge.verdicts(account, uses)

@@ -54,10 +54,12 @@ class Field(NamedTuple):
     def lost(self) -> float:
         """Log-odds against the best. A lost robot's scans score nothing."""
         best, *rivals = self.hypotheses
-        if rivals:
-            best = max(self.hypotheses, key=lambda hypothesis: hypothesis.odds)
-        lost = self.lost_past - best.odds
-        return max(lost, best.foothold.lost) if best.foothold else lost
+        return self.against(max(self.hypotheses, key=lambda each: each.odds) if rivals else best)
+
+    def against(self, hypothesis: Hypothesis) -> float:
+        """Log-odds of being lost, were this the only one."""
+        lost = self.lost_past - hypothesis.odds
+        return max(lost, hypothesis.foothold.lost) if hypothesis.foothold else lost
 
     def likely_rivals(self) -> list[tuple[Hypothesis, float]]:
         """Each with its log-odds against the leader."""
