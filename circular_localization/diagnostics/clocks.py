@@ -96,6 +96,7 @@ class Clocks:
         if (
             source is not self._odometry
             and self._odometry.held
+            and not source.offset
             and event.time - now > _JITTER
             and len(source.held) < _MOST_HELD
         ):
