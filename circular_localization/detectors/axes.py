@@ -38,8 +38,8 @@ class Axes:
 
     @property
     def are_wrong(self) -> bool:
-        """Until it is settled, a camera that sees things only overhead is not believed."""
-        return self._votes >= (0.0 if self._doubted_scans else _DECISIVE)
+        """By the votes so far. With none, a camera that sees things overhead is not believed."""
+        return self._votes > 0.0 if self._votes else bool(self._doubted_scans)
 
     def weigh(self, points: list[Point], landmarks: LandmarkMap | None) -> None:
         points = [(name, point) for name, point in points if 0 < math.hypot(*point) < 1e6]
