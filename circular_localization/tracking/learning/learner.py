@@ -116,12 +116,16 @@ class Learner:
         )
 
     def _is_calibrated(self) -> bool:
-        """`calibrate` has always written both floors, which say what it left unknown.
+        """`calibrate` has always written both floors, and only beside values that it changed.
 
         The values that it left as they were have been measured too. The priors stay as wide as
         ever, so a robot that has changed since is still followed.
         """
-        return self._settings.position_floor > 0.0 and self._settings.yaw_floor > 0.0
+        settings = self._settings
+        if not (settings.position_floor > 0.0 and settings.yaw_floor > 0.0):
+            return False
+        values, declared = settings.values(), settings.declared()
+        return any(values[name] != declared[name].default for name in self.names)
 
     def _with_models(
         self, corrections: Corrections, noise: Noise, sizes: list[float], flawedness: float
