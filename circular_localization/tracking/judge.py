@@ -170,6 +170,8 @@ class Judge:
                 math.inf if hypothesis.story is SLIPPING else scan.time - used
             )
             repetition = [each[channel] for channel in option.measurement.channels]
+            if option.measurement.channels[0] == RANGE and _is_forgotten(mode, fit.rows[0]):
+                repetition[0] = 1.0
             if is_parked and used > -math.inf and hypothesis.story is not SLIPPING:
                 # From one spot the error never changes, so looking again only undoes the drift.
                 rows = view.measure(question.sighting, option.landmark).rows(
@@ -252,6 +254,11 @@ class Judge:
             distance_squared=fit.distance_squared,
             is_used=sight.is_used and not is_outvoted,
         )
+
+
+def _is_forgotten(belief: Estimate, row: kalman.Row) -> bool:
+    """Whether drift has undone all that the earlier readings told, so this one is news again."""
+    return kalman.predicted_variance(belief.covariance, row) > row[1]
 
 
 def _novelty(elapsed: float) -> float:
