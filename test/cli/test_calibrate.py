@@ -25,7 +25,7 @@ def test_the_truth_is_never_read_and_the_file_is_complete(capsys, tmp_path):
     assert run_command(capsys, "calibrate", drive, "--output", second).status == 0
     assert first.read_text() == second.read_text()
     values = read_parameter_file(first)
-    assert values["learning.hold"] == ("sensors.main.correlation_time",)
+    assert values["learning.hold"] == ()
     assert values.keys() == Settings().values().keys()
     assert values["odometry.turn_gain"] == pytest.approx(0.9, abs=0.04)
 

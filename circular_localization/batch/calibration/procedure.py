@@ -81,9 +81,6 @@ def calibrate(
         floors = selection.floors(learner, learned)
         values |= {name: value for name, value in floors.items() if name not in held}
     new = _with_values(settings, values)
-    if any(name.endswith("_sigma") for name in values):  # or learning would undo the caution
-        times = [name for name in free if name.endswith("_time")]
-        new = new.updated({"learning.hold": [*settings.learning.hold, *times]})
     refusals.check_fit(second.tallies, settings, new)
     has_gyro = any(tally.has_gyro for tally in before.tallies)
     intervals = {

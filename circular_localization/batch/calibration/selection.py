@@ -12,7 +12,6 @@ from circular_localization.tracking.learning.learner import Learned, Learner
 # Standard errors. Of a dozen values that are right, one would be _LIKELY wrong by chance.
 _CLEAR, _LIKELY = 3.0, 2.0
 _INFORMED = 0.5  # a standard error below this share of the prior's is the drive's doing
-_LONGEST_ERROR = 1.0  # s
 _LEAST_SIDEWAYS = 1 / 3  # of the drift along the heading
 _TWIN_ERROR = 0.01  # rad; how well a mount or a wheel is usually aligned
 
@@ -89,7 +88,7 @@ def _noise(learner: Learner, learned: Learned) -> dict[str, float]:
     for row, first in zip(rows, learner.start().sizes, strict=True):
         if row.high < min(row.configured, first) or row.low > max(row.configured, first):
             values = {row.name: row.value for row in rows}
-            values |= _cautious(values)
+            values |= _sideways(values)
             free = (row for row in rows if row.high > row.low)
             return {
                 row.name: values[row.name] for row in free if values[row.name] != row.configured
@@ -97,13 +96,12 @@ def _noise(learner: Learner, learned: Learned) -> dict[str, float]:
     return {}
 
 
-def _cautious(noise: dict[str, float]) -> dict[str, float]:
-    """Neither slow drift nor a long-lasting error shows in a stretch of a few seconds.
+def _sideways(noise: dict[str, float]) -> dict[str, float]:
+    """Slow drift does not show in a stretch of a few seconds.
 
-    Too little of the one, or too much of the other, leaves the pose to the odometry's own biases.
+    With too little of it, the pose would be left to the odometry's own biases.
     """
-    times = {name: min(noise[name], _LONGEST_ERROR) for name in noise if name.endswith("_time")}
-    return times | {
+    return {
         f"motion.lateral_{kind}": max(
             noise[f"motion.lateral_{kind}"], _LEAST_SIDEWAYS * noise[f"motion.forward_{kind}"]
         )
