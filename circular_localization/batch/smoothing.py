@@ -30,9 +30,9 @@ def smooth(log: DriveLog, landmarks: LandmarkMap, filtered: FloatArray) -> Itera
     drive = Drive(log)
     drive.is_free &= log.settings.learning.enabled
     noise.start_wide(drive)
-    if not _start_from(drive, filtered):
+    if not start_from(drive, filtered):
         return
-    site = _site(drive, landmarks)
+    site = site_in_map(drive, landmarks)
     if not (site.counts().any() or len(log.fixes)):
         raise InputError(f"{log.name}: cannot be smoothed: no sighting fits a landmark of the map")
     if not converge(site):
@@ -49,7 +49,7 @@ def smooth(log: DriveLog, landmarks: LandmarkMap, filtered: FloatArray) -> Itera
     yield from _between_keyframes(drive, covariances)
 
 
-def _start_from(drive: Drive, filtered: FloatArray) -> bool:
+def start_from(drive: Drive, filtered: FloatArray) -> bool:
     """Takes the filter's poses where they are narrow, and reckons the rest from those."""
     times, narrow = drive.log.times, filtered[:, 4] + filtered[:, 7] < _NARROW[0]
     rows = filtered[narrow & (filtered[:, 9] < _NARROW[1])]
@@ -65,7 +65,7 @@ def _start_from(drive: Drive, filtered: FloatArray) -> bool:
     return True
 
 
-def _site(drive: Drive, landmarks: LandmarkMap) -> Site:
+def site_in_map(drive: Drive, landmarks: LandmarkMap) -> Site:
     """With the landmarks that the drive saw, and nearly fitted."""
     ids = drive.log.sightings["id"]
     found = {name: landmarks.find(name) if name else None for name in set(ids)}

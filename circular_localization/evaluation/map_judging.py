@@ -13,7 +13,7 @@ from circular_localization.batch.drive import Drive
 from circular_localization.batch.drive_log import read_drives
 from circular_localization.batch.refining import refine
 from circular_localization.batch.site import Site
-from circular_localization.batch.smoothing import _site, _start_from
+from circular_localization.batch.smoothing import site_in_map, start_from
 from circular_localization.batch.solver import IntArray, System, forgiving
 from circular_localization.batch.survey.constellations import plane
 from circular_localization.batch.survey.repair import LEAST_MOVE
@@ -53,9 +53,9 @@ def _fitted(run: Run, recording: Recording) -> Site:
     )
     drive = Drive(log)
     noise.start_wide(drive)
-    if not _start_from(drive, track):
+    if not start_from(drive, track):
         raise InputError("the robot's pose was never known well enough")
-    site = _site(drive, run.landmarks)
+    site = site_in_map(drive, run.landmarks)
     if (count := np.count_nonzero(site.counts() >= _FEWEST_SIGHTINGS)) < _FEWEST_LANDMARKS:
         raise InputError(f"too few are seen to tell: {count}, where it takes {_FEWEST_LANDMARKS}")
     # The noise is fitted with the map held loosely, or it would grow until a wrong landmark fitted.

@@ -11,6 +11,7 @@ from circular_localization.evaluation.chronicle import TRUSTED
 from circular_localization.evaluation.replay import Run
 from circular_localization.maths.se2 import Pose
 
+_ROUNDING = 1e-9
 _LEVELS = {Level.OK: "note", Level.WARN: "warning", Level.ERROR: "error"}
 
 
@@ -42,7 +43,7 @@ def percent(share: float) -> str:
 
 def learned(run: Run) -> list[str]:
     """What the drive moved from its configured value."""
-    moved = [each for each in run.learned if each.value != each.configured]
+    moved = [each for each in run.learned if abs(each.value - each.configured) > _ROUNDING]
     width = max((len(each.name) for each in moved), default=0)
     lines = [printable(f"  {each.name:<{width}}  {with_interval(each)}") for each in moved]
     return ["Learned, with 95% intervals", *lines, ""] if lines else []

@@ -258,7 +258,7 @@ class Judge:
 
 def _is_forgotten(belief: Estimate, row: kalman.Row) -> bool:
     """Whether drift has undone all that the earlier readings told, so this one is news again."""
-    return kalman.predicted_variance(belief.covariance, row) > row[1]
+    return bool(kalman.predicted_variance(belief.covariance, row) > row[1])
 
 
 def _novelty(elapsed: float) -> float:
