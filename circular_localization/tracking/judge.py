@@ -170,8 +170,9 @@ class Judge:
                 math.inf if hypothesis.story is SLIPPING else scan.time - used
             )
             repetition = [each[channel] for channel in option.measurement.channels]
-            if option.measurement.channels[0] == RANGE and _is_forgotten(mode, fit.rows[0]):
-                repetition[0] = 1.0
+            has_range = option.measurement.channels[0] == RANGE
+            if has_range and not self._pace.drives and _is_forgotten(mode, fit.rows[0]):
+                repetition[0] = 1.0  # or wheels that creep at rest would drag the pose
             if is_parked and used > -math.inf and hypothesis.story is not SLIPPING:
                 # From one spot the error never changes, so looking again only undoes the drift.
                 rows = view.measure(question.sighting, option.landmark).rows(
