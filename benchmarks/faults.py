@@ -63,17 +63,21 @@ def kidnaps(arguments):
         (False, 100),
     ):
         rows = []
-        for seed in range(max(arguments.seeds // 4, 1)):
-            drive = kidnapped(seed, in_view, tagged)
+        for seed in range(arguments.seeds):
+            drive = kidnapped(seed, in_view, tagged, ONSET + (30.0 if in_view == 2 else 4.0))
             run, after = drive.run().since(ONSET), [e for e in drive.events if e.time >= ONSET]
             cold = drive._replace(events=after).run(known=False)
             late = run.trusted & (run.distances > 0.3) & (run.times > ONSET + 0.15)
-            rows.append((late.sum(), run.found_after(ONSET), cold.found_after(ONSET)))
+            is_back = run.distances[-1] < 0.3
+            found = run.found_after(ONSET) if is_back else np.inf
+            rows.append((late.sum(), found, cold.found_after(ONSET)))
         wrong, found, cold = np.transpose(rows)
         print(
             f"{in_view} in view, {'with' if tagged else 'no'} ids: trusted after the second scan "
             f"in {np.count_nonzero(wrong)} of {len(rows)} runs; "
-            f"found after {found.round(1).tolist()} s, and from cold {cold.round(1).tolist()} s.",
+            f"found after a median of {np.median(found):.1f} s (at most {found.max():.1f}), "
+            f"and from cold {np.median(cold):.1f} s; within 1 s of cold in "
+            f"{np.sum(found <= cold + 1.0)}, and not found in {np.isinf(found).sum()}.",
             flush=True,
         )
 

@@ -20,13 +20,14 @@ STEADY, SLIPPING, CHANGED = Story
 
 
 class Foothold(NamedTuple):
-    """All that a loosened belief has to stand on, until a second landmark bears it out.
+    """All that a loosened or doubted belief has to stand on, until enough landmarks fit.
 
     A lost robot would see one landmark again and again just as well, so that proves nothing.
+    Without ids neither do two, since some pair on the map lies as far apart.
     """
 
-    landmark: int | None = None
-    lost: float = -math.inf  # the log-odds of that, at first sight of the landmark
+    landmarks: frozenset[int] = frozenset()
+    lost: float = -math.inf  # its log-odds at first sight of a tag, or else the worst so far
 
 
 class Hypothesis(NamedTuple):

@@ -126,7 +126,7 @@ class Tracker:
             leader, lessons = taught(self.follower, state, leader, outlook.view, firm, is_sound)
         else:
             leader = self.follower.absorb(outlook, uses, None)
-        leader = weighing.footed(leader, first, uses, field.lost_past)
+        leader = weighing.footed(leader, first, scan, uses, field.lost_past)
         exposure = self._exposed(track.exposure, outlook, leader, uses)
         track = tuple.__new__(Track, (lessons, records, *track[2:4], exposure, *track[5:]))
         return leader, uses, verdicts, track
@@ -139,7 +139,9 @@ class Tracker:
         for rival, own in zip(result.hypotheses[1:], result.accounts[1:], strict=True):
             uses, seconds = judge.uses(own), elapsed if rival.story is CHANGED else None
             moved = self.follower.absorb(own.outlook, uses, seconds)
-            taken.append(weighing.footed(moved, rival, uses, field.lost_past))
+            taken.append(
+                weighing.footed(moved, rival, own.outlook.view.scan, uses, field.lost_past)
+            )
         if len(taken) > 1 or field.lost_past > weighing.KIDNAP:
             taken = [
                 weighing.charged(

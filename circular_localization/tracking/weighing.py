@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from circular_localization.core.estimate import Estimate
+from circular_localization.core.outcomes import CheckedScan
 from circular_localization.filters import gaussian
 from circular_localization.maths.angles import wrap
 from circular_localization.models.motion import Reckoning
@@ -144,13 +145,19 @@ def rebased(hypotheses: Sequence[Hypothesis], lost_past: float) -> Field:
 
 
 def footed(
-    after: Hypothesis, before: Hypothesis, uses: Sequence[Use], lost_past: float
+    after: Hypothesis, before: Hypothesis, scan: CheckedScan, uses: Sequence[Use], lost_past: float
 ) -> Hypothesis:
     """A hypothesis `after` these uses, with the odds that the scan gave it and its new foothold."""
-    foothold = before.foothold
-    if foothold and (new := {use.landmark for use in uses} - {foothold.landmark}):
-        is_first = len(new) == 1 and foothold.landmark is None
-        foothold = Foothold(min(new), lost_past - before.odds) if is_first else None
+    foothold, lost = before.foothold, lost_past - before.odds
+    if foothold or (not uses and lost > LIKELY):
+        held, doubt = foothold or Foothold()
+        landmarks = held | {use.landmark for use in uses}
+        if all(named is None for named in scan.named):
+            foothold = Foothold(landmarks, max(doubt, lost)) if len(landmarks) < 3 else None
+        elif len(landmarks) < 2:
+            foothold = Foothold(landmarks, doubt if landmarks == held else lost)
+        else:
+            foothold = None
     return tuple.__new__(Hypothesis, (*after[:-3], foothold, before.past, before.last))
 
 

@@ -41,6 +41,13 @@ def test_a_kidnap_is_untrusted_by_the_second_scan_and_soon_over(in_view, tagged)
     assert run.trusted[-1]
 
 
+@pytest.mark.parametrize("seed", [0, 7, 10])
+def test_chance_fits_of_two_unnamed_landmarks_cannot_restore_trust_after_a_kidnap(seed):
+    run = kidnapped(seed, 2, False, duration=ONSET + 10).run().since(ONSET + 0.1)
+    assert run.distances[0] > 4.0
+    assert not np.any(run.trusted & (run.distances > 0.3))
+
+
 def test_one_landmark_cannot_restore_trust_after_a_kidnap():
     nudged = Scene(start=SCENE.start._replace(x=SCENE.start.x + 1.5))
     localizer = fed(SCENE.localizer(), SCENE.events(0, 3) + only(nudged.events(3, 9), "1"))
