@@ -14,6 +14,8 @@ from circular_localization.diagnostics.map_fit import MapFit, listed
 _RECENT = 30.0  # s for which a fault is still reported
 _SILENT_SENSOR = 5.0  # s
 _MOST_NAMES = 64
+_FAR = 1.0  # m
+_CAUSES_OF_A_JUMP = {"blind", "frozen_sensor", "wheel_slip", "lost"}
 
 _DROPPED = {
     "invalid_event": "events with something else in place of a number",
@@ -86,7 +88,10 @@ class Health:
         self._fresh.clear()
         return _worst_first(findings + self._data(now - _RECENT, recent, faults))
 
-    def summary(self, time: float, status: Status, faults: Sequence[Fault]) -> list[Finding]:
+    def summary(
+        self, time: float, status: Status, faults: Sequence[Fault], jump: float
+    ) -> list[Finding]:
+        """`jump` is the farthest that the robot was found from its pose, in metres."""
         self._faults.take(time, faults)
         findings = self._state(status, faults) + self._data(-math.inf, set(self._counts), faults)
         findings += self._never_heard()
@@ -95,6 +100,12 @@ class Health:
             message = (
                 f"Was lost for {self._lost_time:.0f} s in all: sightings contradicted the pose. "
                 "Unless the robot was carried, or another finding says why, check the map."
+            )
+            findings.append(Finding(Level.WARN, "was_lost", message))
+        elif jump > _FAR and not {each.kind for each in findings} & _CAUSES_OF_A_JUMP:
+            message = (
+                f"The robot was found {jump:.1f} m from where it was thought to be. Unless it was "
+                "carried or pushed, or its initial pose was wrong, check the map."
             )
             findings.append(Finding(Level.WARN, "was_lost", message))
         return _worst_first(findings)

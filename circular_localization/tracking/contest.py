@@ -67,7 +67,11 @@ def contest(follower: Follower, judge: Judge, state: State, sensor: str) -> Resu
     kept = weighing.ranked(follower, field._replace(hypotheses=tuple(hypotheses)), veterans)
     winner = hypotheses[kept[0]]
     if kept[0] and winner.story is not SLIPPING and weighing.is_elsewhere(follower, winner, leader):
-        course = course._replace(finds=course.finds + 1, first_yaw=None)
+        is_sound = leader.is_settled and leader.story is STEADY and winner.wiring == leader.wiring
+        jump = abs(follower.pose(winner).position - follower.pose(leader).position) * is_sound
+        course = course._replace(
+            finds=course.finds + 1, first_yaw=None, jump=max(course.jump, jump)
+        )
     elif kept[0] and winner.story is leader.story is STEADY:
         course = course._replace(lapses=course.lapses + 1.0)
     if winner.wiring != leader.wiring:

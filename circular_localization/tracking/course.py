@@ -18,6 +18,7 @@ class Course(NamedTuple):
     surprises: int = 0  # scans in a row
     first_yaw: float | None = None  # once it was sure
     finds: int = 0  # how often the pose has been given, or found somewhere else
+    jump: float = 0.0  # m; the farthest that a sound robot was found from its pose
     checked: Reckoning = Reckoning()  # when a measurement last fitted
     unmatched: int = 0  # sightings since then
     proof: tuple[float, float] = (0.0, 0.0)  # m and rad of sound tracking, with this wiring
@@ -34,7 +35,7 @@ class Course(NamedTuple):
         slipping_at: Pose | None,
     ) -> "Course":
         """After a scan. `slipping_at` is the leader's pose, if its wheels slip."""
-        checked, unmatched, proof, slipped, slip, lapses = self[5:]
+        checked, unmatched, proof, slipped, slip, lapses = self[6:]
         if True in [verdict.accepted for verdict in verdicts] and field.lost < 0.0:
             is_calm = len(field.hypotheses) == 1 and not self.surprises
             if is_calm and now.seconds - checked.seconds < 1.0:
@@ -51,4 +52,4 @@ class Course(NamedTuple):
             if slip is None or now.seconds - slip[0] > _SLIP_SPAN:
                 slip = now.seconds, slipping_at.compose(now.pose.inverse())
         rest = checked, unmatched, proof, slipped, slip, lapses * fading
-        return tuple.__new__(Course, (*self[:5], *rest))
+        return tuple.__new__(Course, (*self[:6], *rest))

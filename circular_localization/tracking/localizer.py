@@ -148,7 +148,8 @@ class Localizer:
     def summary(self) -> list[Finding]:
         """What went wrong over the whole run, worst first."""
         state = self._newest()
-        findings = self.health.summary(state.time, self.status, self._assurer.faults(state))
+        faults, jump = self._assurer.faults(state), state.track.course.jump
+        findings = self.health.summary(state.time, self.status, faults, jump)
         return with_repairs(findings, self.learned())
 
     def search_again(self) -> None:

@@ -39,6 +39,8 @@ def test_a_kidnap_is_untrusted_by_the_second_scan_and_soon_over(in_view, tagged)
     assert not np.any(run.trusted & (run.distances > 0.3))
     assert run.found_after(ONSET) < 1.5
     assert run.trusted[-1]
+    (finding,) = run.localizer.summary()
+    assert "found 5.0 m from" in finding.message
 
 
 @pytest.mark.parametrize("seed", [0, 7, 10])
