@@ -1,1 +1,1 @@
-"""Replay, scores, benchmarks, calibration and plots."""
+"""Replay, scores, benchmarks, reports and plots."""

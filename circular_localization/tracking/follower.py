@@ -26,7 +26,7 @@ from circular_localization.tracking.learning.evident import evident
 from circular_localization.tracking.learning.learner import Learned, Learner
 from circular_localization.tracking.learning.pace import Pace
 from circular_localization.tracking.questions import Doubts
-from circular_localization.tracking.sway import Sways, linearised, swayed, told
+from circular_localization.tracking.sway import Sways, linearised, swayed
 from circular_localization.tracking.timing.odometry import OdometryLog
 from circular_localization.tracking.view import Use, View
 
@@ -263,9 +263,7 @@ class Follower:
         if not hypothesis.is_settled:
             return hypothesis, mode
         if hypothesis.sway is not None:
-            sway = self._sways.after_travel(
-                hypothesis, mode.pose.yaw, told(pace, hypothesis.travel)
-            )
+            sway = self._sways.after_travel(hypothesis, mode.pose.yaw, pace)
             swing = float(sway[2] @ hypothesis.learned.corrections.covariance @ sway[2])
             if mode.covariance.var_yaw + swing < _LINEAR_YAW_VARIANCE:
                 return tuple.__new__(

@@ -1,8 +1,6 @@
 """The sway: how a pose would move if each correction were one spread larger."""
 
-import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +17,6 @@ from circular_localization.tracking.learning.pace import Pace
 from circular_localization.tracking.timing.odometry import JUST_BEFORE, OdometryLog
 from circular_localization.tracking.view import Use, View
 
-_MOST_WEIGHT = 10.0
 # Which of the motion's corrections can be told while the robot drives, and while it turns.
 _TOLD = {
     (True, True): np.array([1, 1, 1, 1, 1, 1, 1]),
@@ -29,15 +26,17 @@ _TOLD = {
 }
 
 
-def told(pace: Pace, travel: Travel) -> FloatArray:
-    """By how much each of the motion's corrections is to be judged from this travel."""
-    weights: FloatArray = _TOLD[pace.drives, pace.turns]
+def _told(pace: Pace, travel: Travel) -> tuple[Travel, FloatArray]:
+    """The travel that the corrections are to be judged by, and which of them it tells."""
     steady = pace.steady.turn * pace.span
-    if pace.turns and 0.0 < abs(travel.turned - steady) < 1.5 * pace.least_turn_rate * pace.span:
-        # The robot did not follow the jitter, so a gain that was fitted to it would shrink.
-        weights = weights.astype(float)
-        weights[1] = min(max(steady / (travel.turned or math.inf), 0.0), _MOST_WEIGHT)
-    return weights
+    is_jitter = abs(excess := travel.turned - steady) < 1.5 * pace.least_turn_rate * pace.span
+    if not (is_jitter and travel.turned and (pace.drives or pace.turns)):
+        return travel, _TOLD[pace.drives, pace.turns]
+    # The robot did not follow the jitter, so a gain that was fitted to it would shrink.
+    turned_at = travel.turned_at - 0.5 * excess * travel.position
+    slowed = travel.position * abs(pace.steady.turn)
+    smooth = travel._replace(slowed=slowed, turned=steady, turned_at=turned_at)
+    return smooth, _TOLD[pace.drives, True]
 
 
 class Sways:
@@ -48,9 +47,12 @@ class Sways:
     def none(self) -> FloatArray | None:
         return np.zeros((3, len(self._spreads))) if self._is_on else None
 
-    def after_travel(self, hypothesis: Hypothesis, yaw: float, weights: Any = 1.0) -> FloatArray:
-        """After its travel, which ended at this yaw."""
-        travel, began = hypothesis.travel, yaw - hypothesis.travel.yaw
+    def after_travel(
+        self, hypothesis: Hypothesis, yaw: float, pace: Pace | None = None
+    ) -> FloatArray:
+        """After its travel, which ended at this yaw. Given the `pace`, it is fit to learn from."""
+        travel, weights = _told(pace, hypothesis.travel) if pace else (hypothesis.travel, 1.0)
+        began = yaw - travel.yaw
         shift = travel.position * unit(began)
         lever = np.array(((1.0, 0.0, -shift.imag), (0.0, 1.0, shift.real), (0.0, 0.0, 1.0)))
         sway: FloatArray = lever @ hypothesis.sway

@@ -12,9 +12,9 @@ from circular_localization.models.motion import Reckoning
 _CREEP = 1e-3  # m/s or rad/s; less than this is rest, however smooth the odometry
 _SPEED_OFFSET = 0.03  # m/s that wheels may report at rest; so slow a motion says nothing of a gain
 _CLEAR = 4.0  # medians of the jitter, which is about as many σ
-_AVERAGING = 0.5  # s
+_AVERAGING, _SLOW_AVERAGING = 0.5, 3.0  # s
 _LASTING = 0.3  # of the least motion that one scan can tell
-_STEP, _FIRST_STEP = 1.1, 2.0  # by which a running median moves, and how much more at first
+_STEP, _FIRST_STEP = 1.03, 2.0  # by which a running median moves, and how much more at first
 
 
 class Pace(NamedTuple):
@@ -31,6 +31,7 @@ class Pace(NamedTuple):
     span: float = 0.0  # s since the scan before
     mean_velocity: complex = 0j  # of late, in the base frame
     mean_turn_rate: float = 0.0
+    slow_turn_rate: float = 0.0  # the mean since it last clearly changed
 
     def after(self, now: Reckoning, jitter: tuple[float, float], velocity: Velocity) -> "Pace":
         then = self.reckoning
@@ -52,14 +53,17 @@ class Pace(NamedTuple):
                 abs(mean_rate) > least_rate,
             )
         forward, lateral, rate = self.steady
+        slow_rate = (_SLOW_AVERAGING * self.slow_turn_rate + turn) / (_SLOW_AVERAGING + span)
         if abs(velocity[0] - forward) + abs(velocity[1] - lateral) > 1.5 * least_speed:
             forward, lateral = velocity[:2]
         if abs(velocity[2] - rate) > 1.5 * least_rate:
-            rate = velocity[2]
+            rate = slow_rate = velocity[2]
+        elif abs(slow_rate - rate) > _LASTING * least_rate:
+            rate = slow_rate
         steady = tuple.__new__(Velocity, (forward, lateral, rate))
         has_turned = self.has_turned or bool(velocity[2] or jitter[1])
         moving = drives, turns, at_rest, steady, has_turned, span, mean_velocity, mean_rate
-        return tuple.__new__(Pace, (now, least_speed, least_rate, *moving))
+        return tuple.__new__(Pace, (now, least_speed, least_rate, *moving, slow_rate))
 
 
 def _towards(sample: float, median: float, step: float) -> float:
