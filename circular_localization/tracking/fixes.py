@@ -23,7 +23,7 @@ def weighed(follower: Follower, finder: Finder, state: State, fix: PoseFix) -> S
         fits.append(margin >= 0.0)
         if fits[-1]:
             hypothesis = follower.absorb_fix(
-                hypothesis, fix, estimate.pose, 0.0 if learns else None
+                hypothesis, fix, estimate.pose, track.pace.lesson(0.0) if learns else None
             )
             hypothesis = hypothesis._replace(foothold=None)
         evidence = max(min(margin, _MOST_EVIDENCE), -_MOST_EVIDENCE)

@@ -21,7 +21,7 @@ from circular_localization.models.corrections import MOUNT, READING
 from circular_localization.models.motion import Segment, Step, Travel
 from circular_localization.models.pose_fix import PoseFix
 from circular_localization.tracking.hypothesis import Hypothesis
-from circular_localization.tracking.learning.corrections import LAG, absorbed
+from circular_localization.tracking.learning.corrections import LAG, Lesson, absorbed
 from circular_localization.tracking.learning.evident import evident
 from circular_localization.tracking.learning.learner import Learned, Learner
 from circular_localization.tracking.learning.pace import Pace
@@ -183,8 +183,8 @@ class Follower:
             hypothesis, view, mode, swayed(mode, sway, learned.corrections.covariance), sway, doubts
         )
 
-    def absorb(self, outlook: Outlook, uses: Sequence[Use], seconds: float | None) -> Hypothesis:
-        """It learns too, unless `seconds`, the time since the last scan, is None."""
+    def absorb(self, outlook: Outlook, uses: Sequence[Use], lesson: Lesson | None) -> Hypothesis:
+        """It learns too, if it is given a `lesson`."""
         hypothesis, view, mode, whole, sway, _ = outlook
         faced = _faced(view, whole, uses) if hypothesis.is_settled else None
         if sway is not None and uses:
@@ -196,7 +196,7 @@ class Follower:
             if (first := self.learner.corrections.first_column.get(view.scan.group)) is not None:
                 reading = slice(first, first + len(READING))
                 by_corrections[:, reading] += by_reading * self._spreads[reading]
-            hypothesis = self._learned(hypothesis, mode, rows, by_corrections, seconds)
+            hypothesis = self._learned(hypothesis, mode, rows, by_corrections, lesson)
             if (learned := hypothesis.learned) is not outlook.hypothesis.learned:
                 viewpoint = self._sways.lagging(hypothesis, view.scan.time).compose(view.scan.mount)
                 view = view._replace(viewpoint=viewpoint).corrected_by(
@@ -217,7 +217,7 @@ class Follower:
         return hypothesis, self.estimate(hypothesis, time, pace)
 
     def absorb_fix(
-        self, hypothesis: Hypothesis, fix: PoseFix, published: Pose, seconds: float | None
+        self, hypothesis: Hypothesis, fix: PoseFix, published: Pose, lesson: Lesson | None
     ) -> Hypothesis:
         filter_ = self.filter(hypothesis)
         if (sway := hypothesis.sway) is not None:
@@ -231,9 +231,7 @@ class Follower:
                 ]
             )
             rows = fix.rows(mode.pose.position, mode.pose.yaw)
-            hypothesis = self._learned(
-                hypothesis, mode, rows, np.array(rows)[:, 2:] @ sway, seconds
-            )
+            hypothesis = self._learned(hypothesis, mode, rows, np.array(rows)[:, 2:] @ sway, lesson)
         return self._handed_over(hypothesis._replace(belief=filter_.fix(hypothesis.belief, fix)))
 
     def _learned(
@@ -242,14 +240,14 @@ class Follower:
         mode: Estimate,
         rows: list[Row],
         by_corrections: FloatArray,
-        seconds: float | None,
+        lesson: Lesson | None,
     ) -> Hypothesis:
         """All but the pose filter's own update."""
         belief, sway, travel, learned, *rest = hypothesis
         assert sway is not None
         taken, information, pull = absorbed(mode.covariance, rows, by_corrections)
-        if seconds is not None and math.isfinite(information.sum() + pull.sum()):
-            known = self.learner.corrections.learn(learned.corrections, information, pull, seconds)
+        if lesson and math.isfinite(information.sum() + pull.sum()):
+            known = self.learner.corrections.learn(learned.corrections, information, pull, lesson)
             after = self.learner.with_corrections(learned, known)
             if after.motion.turn_gain > self._least_turn_gain:
                 x, y, turn = (sway @ (known.mean - learned.corrections.mean)).tolist()

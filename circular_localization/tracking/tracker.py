@@ -16,6 +16,7 @@ from circular_localization.tracking.exposure import Exposure
 from circular_localization.tracking.follower import Follower, Outlook
 from circular_localization.tracking.hypothesis import CHANGED, SLIPPING, Hypothesis
 from circular_localization.tracking.judge import Account, Judge
+from circular_localization.tracking.learning.corrections import Lesson
 from circular_localization.tracking.learning.evident import evident
 from circular_localization.tracking.learning.learner import Learned
 from circular_localization.tracking.learning.stretch import Stretch
@@ -122,7 +123,9 @@ class Tracker:
             firm = [use for use in uses if records.of(scan, use.landmark).moved < 0.5 * MOVED]
             is_clean = len(firm) == len(uses) and all(use.trust == 1.0 for use in uses)
             learns = is_sound and is_clean and not track.pace.at_rest
-            leader = self.follower.absorb(outlook, uses, elapsed if learns else None)
+            leader = self.follower.absorb(
+                outlook, uses, track.pace.lesson(elapsed) if learns else None
+            )
             leader, lessons = taught(self.follower, state, leader, outlook.view, firm, is_sound)
         else:
             leader = self.follower.absorb(outlook, uses, None)
@@ -137,8 +140,8 @@ class Tracker:
         """After each rival has taken the scan in too."""
         taken = [leader]
         for rival, own in zip(result.hypotheses[1:], result.accounts[1:], strict=True):
-            uses, seconds = judge.uses(own), elapsed if rival.story is CHANGED else None
-            moved = self.follower.absorb(own.outlook, uses, seconds)
+            uses, lesson = judge.uses(own), Lesson(elapsed) if rival.story is CHANGED else None
+            moved = self.follower.absorb(own.outlook, uses, lesson)
             taken.append(
                 weighing.footed(moved, rival, own.outlook.view.scan, uses, field.lost_past)
             )

@@ -85,15 +85,17 @@ def test_a_slow_robot_with_rough_odometry_is_not_taken_for_parked():
     assert 1.0 < gain.low < 1.1 < gain.high
 
 
-@pytest.mark.parametrize(("rate", "scan_period"), [(0.07, 0.2), (0.3, 0.2), (0.07, 0.5)])
-def test_jitter_on_a_steady_circle_does_not_shrink_the_turn_gain(rate, scan_period):
-    robot = robots.in_a_room(
-        0,
-        duration=300 * scan_period,
-        course=lambda _: (0.3, rate),
-        jitter=0.05,
-        scan_period=scan_period,
-    )
+@pytest.mark.parametrize("rate", [0.07, 0.3])
+def test_jitter_on_a_steady_circle_does_not_shrink_the_turn_gain(rate):
+    robot = robots.in_a_room(0, course=lambda _: (0.3, rate), jitter=0.05, scan_period=0.2)
     run = robot.drive(0).run()
     assert run.learned["odometry.turn_gain"].value == pytest.approx(1.0, abs=0.1)
     assert not run.kinds
+
+
+def test_a_long_turn_that_drowns_in_jitter_teaches_nothing_false():
+    robot = robots.in_a_room(0, duration=400.0, jitter=0.07, scan_period=0.5, drift=0.0)
+    robot = replace(robot, course=lambda time: (0.3, 0.07 * (time % 200 < 180)))
+    learned = robot.drive(0).run().learned
+    assert learned["odometry.turn_gain"].value == pytest.approx(1.0, abs=0.2)
+    assert learned["sensors.main.mount_correction.y"].value == pytest.approx(0.0, abs=0.01)

@@ -33,6 +33,13 @@ class Corrections(NamedTuple):
     expected_trend: FloatArray  # their variance, if the robot has not changed
 
 
+class Lesson(NamedTuple):
+    """The driving that a measurement is to teach about."""
+
+    seconds: float = 0.0
+    is_turning: bool = True  # clearly, beyond the odometry's jitter
+
+
 class CorrectionLearner:
     def __init__(self, settings: Settings):
         self.declared = {f"odometry.{each.name}": each for each in (*MOTION, DELAY)}
@@ -51,6 +58,8 @@ class CorrectionLearner:
         self._units = np.where(self.spreads, self.spreads, 1.0)
         self._least, self._most = (bounds.T - self.configured) / self._units
         self._identity = np.eye(len(self.declared))
+        self._levers = np.flatnonzero([name.endswith((".x", ".y")) for name in self.declared])
+        self._of_levers = np.ix_(self._levers, self._levers)
 
     def start(self) -> Corrections:
         zeros = np.zeros(len(self.declared))
@@ -112,9 +121,10 @@ class CorrectionLearner:
         return -after @ (information * mean), np.asarray(after, dtype=float)
 
     def learn(
-        self, known: Corrections, information: FloatArray, pull: FloatArray, seconds: float
+        self, known: Corrections, information: FloatArray, pull: FloatArray, lesson: Lesson
     ) -> Corrections:
-        """Takes Gᵀ·S⁻¹·G and Gᵀ·S⁻¹·r of some rows, after so many seconds of driving."""
+        """Takes Gᵀ·S⁻¹·G and Gᵀ·S⁻¹·r of some rows."""
+        seconds, is_turning = lesson
         mean, before, prior, trend, expected = known
         variances = before.diagonal()
         # A correction that keeps moving one way has really changed, so it must be let go.
@@ -127,6 +137,9 @@ class CorrectionLearner:
         after = np.linalg.solve(self._identity + before @ information, before)
         after = 0.5 * (after + after.T)
         step = after @ pull
+        if not is_turning:
+            # Only a turn tells where a sensor sits, and jitter would feign one (Schmidt's update).
+            step[self._levers], after[self._of_levers] = 0.0, before[self._of_levers]
         fading = 1.0 / (1.0 + seconds / _TREND_TIME)
         return Corrections(
             np.minimum(np.maximum(mean * (1.0 - 0.5 * drift) + step, self._least), self._most),

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from circular_localization.core.estimate import Velocity
 from circular_localization.maths.angles import unit
 from circular_localization.models.motion import Reckoning
+from circular_localization.tracking.learning.corrections import Lesson
 
 _CREEP = 1e-3  # m/s or rad/s; less than this is rest, however smooth the odometry
 _SPEED_OFFSET = 0.03  # m/s that wheels may report at rest; so slow a motion says nothing of a gain
@@ -64,6 +65,9 @@ class Pace(NamedTuple):
         has_turned = self.has_turned or bool(velocity[2] or jitter[1])
         moving = drives, turns, at_rest, steady, has_turned, span, mean_velocity, mean_rate
         return tuple.__new__(Pace, (now, least_speed, least_rate, *moving, slow_rate))
+
+    def lesson(self, seconds: float) -> Lesson:
+        return Lesson(seconds, abs(self.steady.turn) > self.least_turn_rate)
 
 
 def _towards(sample: float, median: float, step: float) -> float:

@@ -6,6 +6,7 @@ from support import robots
 
 from circular_localization.core.errors import InputError
 from circular_localization.core.settings import Settings
+from circular_localization.tracking.learning.corrections import Lesson
 from circular_localization.tracking.learning.learner import Learner
 
 
@@ -40,7 +41,7 @@ def test_no_pull_leaves_the_bounds_or_spoils_what_is_saved():
     for _ in range(200):
         rows = rng.normal(size=(2, count)) * (learner.corrections.spreads > 0)
         pull = rows.T @ rng.normal(size=2) * 10.0 ** rng.uniform(-2, 12)
-        known = learner.corrections.learn(learned.corrections, rows.T @ rows, pull, 0.1)
+        known = learner.corrections.learn(learned.corrections, rows.T @ rows, pull, Lesson(0.1))
         learned = learner.with_corrections(learned, known)
         assert not outside(learner.describe(learner.recalled(learner.remembered(learned))))
 
