@@ -33,6 +33,7 @@ class ScanChecker:
         self._mounts = {
             name: Pose(s.mount.x, s.mount.y, s.mount.yaw) for name, s in settings.sensors.items()
         }
+        self._classes = {kind.casefold(): kind for kind in landmarks.classes if kind}
         # A lone sensor's parameters serve whatever name its scans have.
         self._lone = settings.sensor_names[0] if len(settings.sensors) == 1 else ""
 
@@ -64,6 +65,8 @@ class ScanChecker:
             sighting = _well_typed(sighting, sensor.use_orientation)
         except UNUSABLE:
             sighting = Sighting(None, math.nan, math.nan)
+        if isinstance(sighting, DetailedSighting) and (kind := sighting.class_name):
+            sighting = sighting._replace(class_name=self._classes.get(kind.casefold(), kind))
         name, distance, bearing = sighting[0], sighting[1], sighting[2]
         if distance is None or bearing is None:
             if distance is bearing:

@@ -31,8 +31,9 @@ def test_colours_find_a_robot_where_the_places_are_symmetric(start):
     assert scene.worst_miss(rows, since=1.0) < 0.15
 
 
-def test_a_colour_tells_two_near_cones_apart():
-    cones = LandmarkMap("12", [(4, 0.0), (4, 0.5)], classes=["blue", "yellow"])
+@pytest.mark.parametrize("classes", [["blue", "yellow"], ["Blue", "YELLOW"]])
+def test_a_colour_tells_two_near_cones_apart(classes):
+    cones = LandmarkMap("12", [(4, 0.0), (4, 0.5)], classes=classes)
     seen = Scene(LandmarkMap("1", [(4, 0.0)], classes=["blue"]), Pose(), PARKED)
     between = {"initial_pose.y": 0.25, "initial_pose.position_sigma": 0.3}
     localizer, outcomes = Scene(cones, Pose()).localizer(between), []
