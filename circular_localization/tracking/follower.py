@@ -101,11 +101,13 @@ class Follower:
         return hypothesis.learned.motion.turn_gain < 1.25 * self._least_turn_gain
 
     def relearning(self, hypothesis: Hypothesis) -> Hypothesis:
-        """Afresh, if it is strained."""
+        """With the motion as configured, if it is strained."""
         if hypothesis.sway is None or not self.is_strained(hypothesis):
             return hypothesis
         return hypothesis._replace(
-            learned=self.learner.start(), sway=self._sways.none(), travel=_STILL
+            learned=self.learner.with_motion_reset(hypothesis.learned),
+            sway=self._sways.none(),
+            travel=_STILL,
         )
 
     def estimate(self, hypothesis: Hypothesis, time: float, pace: Pace) -> Estimate:

@@ -33,6 +33,10 @@ def test_a_sound_drive_is_trusted_and_within_its_bound():
     assert np.all(run.distances < run.bounds)
 
 
+def test_a_reversed_turn_is_named_even_after_its_gain_was_learned_away():
+    assert KINDS["turn reversed"].drive(2, 24.0).run().kinds == {"reversed_odometry"}
+
+
 @pytest.mark.parametrize(("in_view", "tagged"), [(2, True), (50, True), (8, False)])
 def test_a_kidnap_is_untrusted_by_the_second_scan_and_soon_over(in_view, tagged):
     run = kidnapped(0, in_view, tagged, duration=ONSET + 3).run().since(ONSET + 0.1)

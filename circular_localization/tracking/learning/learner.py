@@ -76,6 +76,16 @@ class Learner:
         sizes, known = self.noise.values(noise.mean).tolist(), learned.corrections
         return self._with_models(known, noise, sizes, self.corrections.flawedness(known))
 
+    def with_motion_reset(self, learned: Learned) -> Learned:
+        """What is known of the sensors stays, or they would fit worse for it."""
+        corrections, noise = learned.corrections.mean.copy(), learned.noise.mean.copy()
+        corrections[: LAG + 1], noise[: len(OF_MOTION)] = (
+            0.0,
+            self.noise.start().mean[: len(OF_MOTION)],
+        )
+        learned = learned._replace(corrections=learned.corrections._replace(mean=corrections))
+        return self.with_noise(learned, learned.noise._replace(mean=noise))
+
     def describe(self, learned: Learned, sigmas: float = _NINETY_FIVE) -> list[LearnedValue]:
         """The corrections, and then the noise, with intervals of so many σ each way."""
         if not self.is_on:
