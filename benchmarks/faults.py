@@ -83,16 +83,17 @@ def kidnaps(arguments):
 
 
 def clean(arguments):
-    """Ten minutes a robot, each with its own flaws."""
-    named, trusted = Counter(), []
+    """Ten minutes a robot. Half have planted flaws, which may be large enough to name."""
+    named, trusted = {"flawed": {}, "sound": {}}, []
     for seed in range(round(6 * arguments.hours)):
-        make = (robots.with_planted_flaws, robots.in_a_room)[seed % 2]
+        group, make = (("flawed", robots.with_planted_flaws), ("sound", robots.in_a_room))[seed % 2]
         run = make(seed, duration=600.0, scan_period=0.2, tagged=seed % 4 != 3).drive(seed).run()
-        named.update(run.kinds)
+        for kind in run.kinds:
+            named[group].setdefault(kind, []).append(seed)
         trusted.append(run.trusted.mean())
     print(
-        f"{arguments.hours} clean hours: trusted {np.mean(trusted):.2%} of the time; named "
-        f"{dict(named)}."
+        f"{arguments.hours} clean hours: trusted {np.mean(trusted):.2%} of the time. "
+        f"Findings, with their seeds: {named}."
     )
 
 
