@@ -1,6 +1,6 @@
 """The live node's CPU, memory and timing. Needs rclpy, Linux and an idle machine.
 
-PYTHONPATH=test python benchmarks/node.py [cpu] [memory] [rates] [flood] [search] [viewer]
+PYTHONPATH=test python benchmarks/node.py [cpu] [memory] [rates] [flood] [search] [faults] [viewer]
 """
 
 import argparse
@@ -26,6 +26,7 @@ from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.settings import FILTER_NAMES
 from circular_localization.detectors.messages import stamp_of
 from circular_localization.formats.map_output import write_map
+from circular_localization.maths.se2 import Pose
 from circular_localization.ros.common.broadcaster import HAS_TF
 from circular_localization.ros.simulators.clouds import cloud_of
 from circular_localization.simulation.scenarios import SCENARIOS
@@ -164,16 +165,16 @@ def flood(folder, seconds):
             print(f"500 Hz odometry, 100 Hz scans{clock}: {timing(heard)}; {share:.0%} of a core")
 
 
-def reflector_hall(client, count):
-    """A robot that sees identical reflectors within 10 m, and two false ones a scan."""
+def reflector_hall(client, count, reach=10.0):
+    """A robot that sees identical reflectors within reach, and two false ones a scan."""
     rng = np.random.default_rng(0)
     half = (25 * count) ** 0.5 / 2  # one to 25 m²
     landmarks = LandmarkMap(map(str, range(count)), rng.uniform(-half, half, (count, 2)))
     robot = FakeRobot(client, rates=(50, 10))
-    robot.landmarks = LandmarkMap(*near_origin(landmarks))
+    robot.landmarks = LandmarkMap(*near_origin(landmarks, reach + 5.0))
 
     def send(now):
-        seen = [each[1:] for each in robot.sightings(now) if each.range < 10]
+        seen = [each[1:] for each in robot.sightings(now) if each.range < reach]
         seen = np.vstack(
             [
                 seen + rng.normal(0, (0.03, 0.005), (len(seen), 2)),
@@ -187,8 +188,8 @@ def reflector_hall(client, count):
     return robot, landmarks
 
 
-def near_origin(landmarks):
-    places = landmarks.tree.query_ball_point((0, 0), 15)
+def near_origin(landmarks, radius):
+    places = landmarks.tree.query_ball_point((0, 0), radius)
     return [landmarks.ids[place] for place in places], landmarks.xy[places]
 
 
@@ -236,6 +237,45 @@ def search(folder, _):
             )
 
 
+def kidnap(robot):
+    robot.start = robot.start.compose(Pose(2.0, 1.0, 1.0))
+
+
+def spin_the_wheels(robot):
+    stuck = robot.truth(robot.now())
+    robot.truth = lambda _: stuck
+
+
+def mirror(robot):
+    sightings = robot.sightings
+    robot.sightings = lambda now: [s._replace(bearing=-s.bearing) for s in sightings(now)]
+
+
+def leave_the_map(robot):
+    elsewhere = np.random.default_rng(1).uniform(-30, 30, (150, 2))
+    robot.landmarks = LandmarkMap(None, elsewhere)
+
+
+FAULTS = {"no fault": lambda _: None} | {
+    each.__name__: each for each in (kidnap, spin_the_wheels, mirror, leave_the_map)
+}
+
+
+def faults(folder, seconds):
+    """Among the nearest 100 unnamed reflectors at 10 Hz: all well, and then with each fault."""
+    for name, fault in FAULTS.items():
+        with live_client(testing=False) as client:
+            robot, landmarks = reflector_hall(client, 2000, reach=29.0)
+            process = start_node(client, folder, landmarks)
+            heard = hear_poses(client)
+            place(client, robot)
+            client.more(heard, 100)
+            heard.clear()
+            fault(robot)
+            share = cpu_share(client, process, seconds)
+            print(f"100 reflectors, {name}: {timing(heard)}; {share:.0%} of a core")
+
+
 def viewer(folder, seconds):
     with live_client(testing=False) as client:
         robot, landmarks = reflector_hall(client, 100_000)
@@ -252,7 +292,7 @@ def viewer(folder, seconds):
 
 
 def main():
-    parts = {part.__name__: part for part in (cpu, memory, rates, flood, search, viewer)}
+    parts = {part.__name__: part for part in (cpu, memory, rates, flood, search, faults, viewer)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), metavar="PART")
     parser.add_argument("--seconds", type=float, default=20.0, help="of one measurement")
