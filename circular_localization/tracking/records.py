@@ -11,6 +11,7 @@ MOVED = -4.6  # log-odds that a landmark is not where the map says, before it is
 _SURELY_MOVED = 3.0
 _MOVED_FITS = 2.5  # the surprisal that sightings of a moved landmark would have, at its new place
 _MAP_ERROR = (0.04, 0.01)  # m, and m for each metre of range; less is not a move
+_SAME_PLACE = 0.5  # m
 _VOUCHING_TIME = 2.0  # s for which a landmark that fitted speaks for the pose
 _LONELY_TIME = 30.0  # s with nothing else, after which even a moved landmark is used
 _AVERAGED = 50  # sightings, in an offset
@@ -103,10 +104,12 @@ class Records(NamedTuple):
         is_borne_out = lost < LIKELY and bool(witnesses) and witnesses[-1][1] == time
         for landmark, offset, distance, squared, weight, is_paired, is_used in sights:
             key = scan.sensor, landmark
-            used, _, _, moved, mean, count = records.get(key, UNSEEN)
+            used, _, before, moved, mean, count = records.get(key, UNSEEN)
             if is_paired:
                 misfit = surprisal(squared)
                 if moved <= 0.0:
+                    if abs(offset - before) > _SAME_PLACE:
+                        moved, count = MOVED, 0  # wrong ids scatter, and a moved landmark stays
                     if is_borne_out and scan.named[0] is not None:
                         wild = min(max(wild + (1 - is_used - wild) / _AVERAGED, _WILD[0]), _WILD[1])
                     usual += (min(misfit, 0.5 * GATE) - usual) / (4 * _AVERAGED)

@@ -139,7 +139,9 @@ def rebased(hypotheses: Sequence[Hypothesis], lost_past: float) -> Field:
     if leader.story is CHANGED:
         leader = leader._replace(story=STEADY)
     zero = max(leader.past, lost_past - _MOST_LOST)
-    kept = [tuple.__new__(Hypothesis, (*leader[:-2], 0.0, leader.last))]
+    # What the leader is forgiven must not come back as a gain, where a fit was charged to its past.
+    last = min(leader.last, max(leader.odds - zero, 0.0))
+    kept = [tuple.__new__(Hypothesis, (*leader[:-2], 0.0, last))]
     kept += [each._replace(past=each.past - zero) for each in rivals]
     return tuple.__new__(Field, (tuple(kept), max(lost_past - zero, KIDNAP)))
 

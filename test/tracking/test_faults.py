@@ -10,6 +10,8 @@ from support.scenes import Scene, fed, follow, in_order, only
 from circular_localization.core.events import Fix
 from circular_localization.core.outcomes import Status
 from circular_localization.maths.se2 import Pose
+from circular_localization.tracking.hypothesis import Hypothesis
+from circular_localization.tracking.weighing import rebased
 
 SCENE, ELSEWHERE = Scene(), Scene(start=Pose(-2.0, 2.5, -2.2))
 
@@ -96,3 +98,20 @@ def test_being_found_elsewhere_is_never_smoothed():
     localizer = SCENE.localizer({"correction_speed": 0.05, "correction_turn_rate": 0.05})
     rows = follow(localizer, SCENE.events(0, 3) + ELSEWHERE.events(3, 5))
     assert ELSEWHERE.worst_miss(rows, since=4.0) < 0.3
+
+
+def test_wrong_ids_do_not_make_landmarks_seem_moved():
+    drive, rng = robots.in_a_room(0, duration=20.0, reach=5.0).drive(0), np.random.default_rng(0)
+
+    def mislabelled(sighting):
+        name = str(rng.choice(drive.landmarks.ids))
+        return sighting._replace(id=name) if rng.random() < 0.2 else sighting
+
+    run = drive.edited(sighting=mislabelled).run()
+    assert "moved_landmark" not in run.kinds
+    assert run.rmse < 0.05
+
+
+def test_forgiving_a_leader_its_past_does_not_make_it_sure():
+    far_fetched = Hypothesis(None, None, None, None, past=-150.0, last=142.0)
+    assert rebased([far_fetched], -9.0).lost == pytest.approx(-1.0)
