@@ -101,6 +101,7 @@ class Records(NamedTuple):
             if sight.is_used and sight.distance_squared <= GATE:
                 others = [witness for witness in witnesses if witness[0] != sight.landmark]
                 witnesses = (*others[-2:], (sight.landmark, time))
+        gives_places = None not in scan.sightings[0][1:3]  # a range or a bearing alone does not
         is_borne_out = lost < LIKELY and bool(witnesses) and witnesses[-1][1] == time
         for landmark, offset, distance, squared, weight, is_paired, is_used in sights:
             key = scan.sensor, landmark
@@ -108,7 +109,7 @@ class Records(NamedTuple):
             if is_paired:
                 misfit = surprisal(squared)
                 if moved <= 0.0:
-                    if abs(offset - before) > _SAME_PLACE:
+                    if gives_places and abs(offset - before) > _SAME_PLACE:
                         moved, count = MOVED, 0  # wrong ids scatter, and a moved landmark stays
                     if is_borne_out and scan.named[0] is not None:
                         wild = min(max(wild + (1 - is_used - wild) / _AVERAGED, _WILD[0]), _WILD[1])
