@@ -146,12 +146,10 @@ class Tracker:
                 weighing.footed(moved, rival, own.outlook.view.scan, uses, field.lost_past)
             )
         if len(taken) > 1 or field.lost_past > weighing.KIDNAP:
-            taken = [
-                weighing.charged(
-                    each, own.outlook.mode, self.follower.filter(each).mode(each.belief)
-                )
-                for own, each in zip(result.accounts, taken, strict=True)
-            ]
+            for index, (own, each) in enumerate(zip(result.accounts, taken, strict=True)):
+                if own.outlook.hypothesis.is_settled:  # or it was a ring, which has no one mode
+                    after = self.follower.filter(each).mode(each.belief)
+                    taken[index] = weighing.charged(each, own.outlook.mode, after)
         return weighing.rebased(taken, field.lost_past)
 
     def _exposed(
