@@ -36,7 +36,7 @@ class Corrections(NamedTuple):
 class Lesson(NamedTuple):
     """The driving that a measurement is to teach about."""
 
-    seconds: float = 0.0
+    seconds: float
     is_turning: bool = True  # clearly, beyond the odometry's jitter
 
 
