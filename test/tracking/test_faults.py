@@ -51,6 +51,7 @@ def test_a_kidnap_is_untrusted_by_the_second_scan_and_soon_over(in_view, tagged)
 
 @pytest.mark.parametrize("seed", [0, 7, 10])
 def test_chance_fits_of_two_unnamed_landmarks_cannot_restore_trust_after_a_kidnap(seed):
+    """A third chance fit still can, as on seed 7 after 21 s; benchmarks/faults.py counts those."""
     run = kidnapped(seed, 2, False, duration=ONSET + 10).run().since(ONSET + 0.1)
     assert run.distances[0] > 4.0
     assert not np.any(run.trusted & (run.distances > 0.3))
