@@ -11,11 +11,11 @@ from collections import Counter
 
 import numpy as np
 
-from circular_localization.batch.calibration.passes import Source
-from circular_localization.batch.calibration.procedure import calibrate
-from circular_localization.batch.calibration.wording import fitted_values
 from circular_localization.core.settings import Settings
 from circular_localization.evaluation.replay import replay, true_start
+from circular_localization.mapping.calibration.passes import Source
+from circular_localization.mapping.calibration.procedure import calibrate
+from circular_localization.mapping.calibration.wording import fitted_values
 from circular_localization.simulation.tours import Tour, scattered_landmarks
 
 PLANTED = {  # each is drawn uniformly

@@ -17,8 +17,6 @@ from pathlib import Path
 
 import numpy as np
 
-from circular_localization.batch.calibration.passes import Source
-from circular_localization.batch.calibration.procedure import calibrate
 from circular_localization.core.estimate import Covariance, Estimate, Velocity
 from circular_localization.core.events import Odometry
 from circular_localization.core.settings import Settings
@@ -26,6 +24,8 @@ from circular_localization.evaluation.metrics import score
 from circular_localization.evaluation.replay import as_table, replay, true_start
 from circular_localization.filters.registry import make_filter
 from circular_localization.formats.recordings import open_recording
+from circular_localization.mapping.calibration.passes import Source
+from circular_localization.mapping.calibration.procedure import calibrate
 from circular_localization.models.motion import MotionModel
 from circular_localization.models.range_bearing import RangeBearing
 

@@ -19,7 +19,7 @@ from scipy.spatial import cKDTree
 sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 from support.sites import Robot, aligned, scattered
 
-from circular_localization.batch.survey.procedure import survey
+from circular_localization.mapping.survey.procedure import survey
 
 MOST_RATIO, MOST_MEGABYTES = 15.0, 2048.0
 AREA_PER_LANDMARK, AISLE, SPEED = 20.0, 9.0, 0.8  # m², m, m/s

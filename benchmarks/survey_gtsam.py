@@ -8,8 +8,8 @@ import numpy as np
 from gtsam.symbol_shorthand import L, X
 
 from circular_localization import LandmarkMap, Settings
-from circular_localization.batch.drive_log import read_drives
-from circular_localization.batch.legs import legs_of
+from circular_localization.mapping.drive_log import read_drives
+from circular_localization.mapping.legs import legs_of
 
 DRIFT = np.array([0.015, 0.005, 0.03])  # m, m and rad per √s, as in config/mrclam.yaml
 BEARING_SIGMA, RANGE_SIGMA = 0.015, 0.15

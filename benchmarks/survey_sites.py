@@ -12,7 +12,7 @@ import sys
 import numpy as np
 
 from circular_localization import LandmarkMap, Settings
-from circular_localization.batch.survey.procedure import survey
+from circular_localization.mapping.survey.procedure import survey
 from circular_localization.simulation.warehouse import WAREHOUSES
 
 CHI2_95 = 5.991

@@ -14,7 +14,7 @@ from circular_localization.core.errors import InputError
 from circular_localization.core.settings import Settings
 
 if TYPE_CHECKING:
-    from circular_localization.batch.calibration.procedure import Calibration
+    from circular_localization.mapping.calibration.procedure import Calibration
 
 HELP = "Fit the robot's parameters to its own drives, with no ground truth."
 EXAMPLES = ("calibrate my_bag --map map.csv --output robot.yaml",)
@@ -50,9 +50,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from circular_localization.batch.calibration.passes import Source
-    from circular_localization.batch.calibration.procedure import calibrate
     from circular_localization.evaluation.summary import reader_notes
+    from circular_localization.mapping.calibration.passes import Source
+    from circular_localization.mapping.calibration.procedure import calibrate
 
     _check_outputs(arguments, arguments.recordings)
     drives = [options.load_inputs(path, arguments) for path in arguments.recordings]
@@ -98,8 +98,8 @@ def _stage(name: str, total: float, unit: str) -> Iterator[Callable[[float], obj
 
 
 def _write_parameters(path: Path, result: "Calibration", names: Sequence[str]) -> None:
-    from circular_localization.batch.calibration import wording
     from circular_localization.formats.parameter_files import write_parameter_file
+    from circular_localization.mapping.calibration import wording
 
     comments = {fitted.name: wording.comment(fitted) for fitted in wording.fitted_values(result)}
     paragraphs = [f"Calibrated on {', '.join(names)}.", *wording.verdict(result)]
@@ -108,8 +108,8 @@ def _write_parameters(path: Path, result: "Calibration", names: Sequence[str]) -
 
 
 def _summary(result: "Calibration") -> Iterator[str]:
-    from circular_localization.batch.calibration import wording
     from circular_localization.evaluation.summary import printable
+    from circular_localization.mapping.calibration import wording
 
     rows, old = wording.fitted_values(result), result.old.values()
     width = max(len(row.name) for row in rows)
@@ -127,9 +127,9 @@ def _summary(result: "Calibration") -> Iterator[str]:
 
 
 def _write_report(path: Path, result: "Calibration", drives: Sequence[options.Inputs]) -> None:
-    from circular_localization.batch.calibration import wording
     from circular_localization.evaluation.replay import ReportedRun, replay
     from circular_localization.evaluation.report.page import write_report
+    from circular_localization.mapping.calibration import wording
 
     total = 2.0 * sum(drive.recording.duration for drive in drives)
     with _stage("replaying for the report", total, "s") as advance:

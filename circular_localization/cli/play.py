@@ -69,8 +69,8 @@ def _play(node: Any, inputs: options.Inputs, arguments: argparse.Namespace) -> N
     import numpy as np
 
     from circular_localization.evaluation.metrics import Truth
+    from circular_localization.inputs.timeline import Timeline
     from circular_localization.ros.simulators.player import Player
-    from circular_localization.tracking.timing.timeline import Timeline
 
     recording, landmarks, settings, start = inputs
     player = Player(node, settings, landmarks)

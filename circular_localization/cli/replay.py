@@ -72,7 +72,7 @@ def run(arguments: argparse.Namespace) -> int:
     _check_outputs(arguments, options.input_paths(inputs, arguments))
     recording = inputs.recording
     if arguments.smooth:
-        from circular_localization.batch.drive_log import check_length
+        from circular_localization.mapping.drive_log import check_length
 
         check_length(recording.name, recording.duration)
     told = list(recording.notes)

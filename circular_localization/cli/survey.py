@@ -14,7 +14,7 @@ from circular_localization.core.recording import Recording
 from circular_localization.core.settings import Settings, starting_at
 
 if TYPE_CHECKING:
-    from circular_localization.batch.survey.result import Survey
+    from circular_localization.mapping.survey.result import Survey
 
 HELP = "Make the landmark map from a drive, or repair one."
 EXAMPLES = (
@@ -61,11 +61,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from circular_localization.batch.survey.procedure import survey
     from circular_localization.evaluation import survey_summary
     from circular_localization.evaluation.summary import printable
     from circular_localization.formats.map_output import write_map
     from circular_localization.formats.maps import read_map
+    from circular_localization.mapping.survey.procedure import survey
 
     if arguments.start == "truth":
         raise InputError("--start truth: a survey never reads the truth; give X,Y,YAW or nothing")

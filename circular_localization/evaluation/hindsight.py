@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from circular_localization.batch.drive_log import read_drives
-from circular_localization.batch.smoothing import smooth
 from circular_localization.core.estimate import Covariance, Estimate, FloatArray
 from circular_localization.core.outcomes import Status, Trust
 from circular_localization.core.recording import Recording
 from circular_localization.core.sample import BoundedSample
 from circular_localization.evaluation.metrics import ESTIMATE_COLUMNS, Scorer
 from circular_localization.evaluation.replay import MOST_TRACK_ROWS, STATUSES, Run, Stamped
+from circular_localization.mapping.drive_log import read_drives
+from circular_localization.mapping.smoothing import smooth
 from circular_localization.maths.se2 import Pose
 
 _ROUNDING = 1e-5  # s

@@ -8,20 +8,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from circular_localization.batch import noise
-from circular_localization.batch.drive import Drive
-from circular_localization.batch.drive_log import read_drives
-from circular_localization.batch.refining import refine
-from circular_localization.batch.site import Site
-from circular_localization.batch.smoothing import site_in_map, start_from
-from circular_localization.batch.solver import IntArray, System, forgiving
-from circular_localization.batch.survey.constellations import plane
-from circular_localization.batch.survey.repair import LEAST_MOVE
 from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import FloatArray
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.recording import Recording
 from circular_localization.evaluation.replay import JudgedMap, Judgement, Run
+from circular_localization.mapping import noise
+from circular_localization.mapping.drive import Drive
+from circular_localization.mapping.drive_log import read_drives
+from circular_localization.mapping.refining import refine
+from circular_localization.mapping.site import Site
+from circular_localization.mapping.smoothing import site_in_map, start_from
+from circular_localization.mapping.solver import IntArray, System, forgiving
+from circular_localization.mapping.survey.constellations import plane
+from circular_localization.mapping.survey.repair import LEAST_MOVE
 
 _MAP_SIGMA = 0.03  # m, where the map does not say
 _LOOSE_SIGMA = 0.08  # m; with much more, a sparse map would fold where the wheels slipped

@@ -21,7 +21,7 @@ from circular_localization.formats.recordings import open_recording
 from circular_localization.maths.se2 import Pose
 
 if TYPE_CHECKING:
-    from circular_localization.batch.survey.result import Survey
+    from circular_localization.mapping.survey.result import Survey
 
 Parameters = Mapping[str, object]
 
@@ -91,7 +91,7 @@ def survey(
     repairing: LandmarkMap | None = None,
 ) -> "Survey":
     """Makes one map from drives of one site. Their own maps and truth are not used."""
-    from circular_localization.batch.survey import procedure  # slow to import
+    from circular_localization.mapping.survey import procedure  # slow to import
 
     if not recordings or not all(isinstance(each, Recording) for each in recordings):
         raise InputError("survey takes one or more recordings, each as an argument of its own")

@@ -19,9 +19,9 @@ from circular_localization.core.settings import Settings, starting_at
 from circular_localization.diagnostics.residuals import ResidualCollector, Residuals
 from circular_localization.evaluation.chronicle import Chronicle, Chronicler
 from circular_localization.evaluation.metrics import ESTIMATE_COLUMNS, Score, Scorer, Truth
+from circular_localization.inputs.timeline import ClockWentBack, Timeline
 from circular_localization.maths.se2 import Pose
 from circular_localization.tracking.localizer import Localizer
-from circular_localization.tracking.timing.timeline import ClockWentBack, Timeline
 
 LONGEST_FILLED_PAUSE = 3600.0  # s; a longer pause in the data is a hole in the estimates
 MOST_TRACK_ROWS = 50_000

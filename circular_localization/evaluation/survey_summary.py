@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from circular_localization.batch.survey.result import Survey
 from circular_localization.evaluation.summary import printable
+from circular_localization.mapping.survey.result import Survey
 
 _MOST_WEAK = 10  # the report has them all
 

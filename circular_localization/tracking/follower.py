@@ -14,6 +14,7 @@ from circular_localization.filters import gaussian
 from circular_localization.filters.coupled.filter import CoupledFilter
 from circular_localization.filters.protocol import Filter
 from circular_localization.filters.registry import make_filter
+from circular_localization.inputs.odometry import OdometryLog
 from circular_localization.maths.angles import unit, wrap
 from circular_localization.maths.kalman import Row
 from circular_localization.maths.se2 import Pose, chord
@@ -27,7 +28,6 @@ from circular_localization.tracking.learning.learner import Learned, Learner
 from circular_localization.tracking.learning.pace import Pace
 from circular_localization.tracking.questions import Doubts
 from circular_localization.tracking.sway import Sways, linearised, swayed
-from circular_localization.tracking.timing.odometry import OdometryLog
 from circular_localization.tracking.view import Use, View
 
 _HANDOVER_YAW_VARIANCE = 0.03  # rad²; narrow enough for any filter

@@ -20,19 +20,19 @@ from circular_localization.core.settings import Settings
 from circular_localization.diagnostics.corrections import with_repairs
 from circular_localization.diagnostics.health import Health
 from circular_localization.filters.paper.lattice import Lattice
+from circular_localization.inputs import checks
+from circular_localization.inputs.odometry import MOST_BUFFERED, OdometryLog
+from circular_localization.inputs.scans import ScanChecker
+from circular_localization.inputs.stamps import FARTHEST_STAMP, Stamped, StampGate
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.motion import Reckoning
-from circular_localization.tracking import checks
 from circular_localization.tracking.assurance import Assurer
+from circular_localization.tracking.history import History
 from circular_localization.tracking.learning.learner import Learned
 from circular_localization.tracking.learning.memory import Memory
 from circular_localization.tracking.map_change import agree_around
-from circular_localization.tracking.scans import ScanChecker
 from circular_localization.tracking.state import State
 from circular_localization.tracking.steady import Shown, steadied
-from circular_localization.tracking.timing.history import History
-from circular_localization.tracking.timing.odometry import MOST_BUFFERED, OdometryLog
-from circular_localization.tracking.timing.stamps import FARTHEST_STAMP, Stamped, StampGate
 from circular_localization.tracking.tracker import Tracker
 
 _TIDYING_PERIOD = 0.5  # s

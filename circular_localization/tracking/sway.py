@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from circular_localization.core.estimate import Covariance, Estimate, FloatArray, Velocity
+from circular_localization.inputs.odometry import JUST_BEFORE, OdometryLog
 from circular_localization.maths.angles import unit
 from circular_localization.maths.kalman import Row
 from circular_localization.maths.se2 import Pose
@@ -14,7 +15,6 @@ from circular_localization.tracking.hypothesis import Hypothesis
 from circular_localization.tracking.learning.corrections import LAG
 from circular_localization.tracking.learning.learner import Learner
 from circular_localization.tracking.learning.pace import Pace
-from circular_localization.tracking.timing.odometry import JUST_BEFORE, OdometryLog
 from circular_localization.tracking.view import Use, View
 
 # Which of the motion's corrections can be told while the robot drives, and while it turns.

@@ -6,6 +6,7 @@ from circular_localization.core.estimate import Estimate
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import CheckedScan, Verdict
 from circular_localization.core.settings import Settings
+from circular_localization.inputs.odometry import JUST_BEFORE, OdometryLog
 from circular_localization.models.motion import Reckoning, Segment
 from circular_localization.models.pose_fix import PoseFix
 from circular_localization.tracking import fixes, weighing
@@ -26,7 +27,6 @@ from circular_localization.tracking.search.finder import Finder
 from circular_localization.tracking.search.recovery import Recovery
 from circular_localization.tracking.state import Lessons, Repeat, State, Track
 from circular_localization.tracking.teaching import taught
-from circular_localization.tracking.timing.odometry import JUST_BEFORE, OdometryLog
 from circular_localization.tracking.view import Use, View
 from circular_localization.tracking.weighing import Field
 

@@ -9,9 +9,9 @@ from support.geometry import assert_sound, measured, offset, spread_about, step,
 from circular_localization.core.events import Fix
 from circular_localization.filters.coupled import quadrature
 from circular_localization.filters.coupled.filter import CoupledFilter
+from circular_localization.inputs.checks import usable_fix
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.range_bearing import RangeBearing
-from circular_localization.tracking.checks import usable_fix
 
 FILTER = CoupledFilter()
 MOUNT = Pose(0.4, -0.2, 2.0)

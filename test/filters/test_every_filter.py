@@ -12,10 +12,10 @@ from support.geometry import assert_sound, measured, miss, offset, spread_about,
 from circular_localization.core.events import Fix
 from circular_localization.core.settings import FILTER_NAMES, Settings
 from circular_localization.filters.registry import make_filter
+from circular_localization.inputs.checks import usable_fix
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.pose_fix import PoseFix
 from circular_localization.models.range_bearing import RangeBearing
-from circular_localization.tracking.checks import usable_fix
 
 POSE = Pose(1.0, -2.0, 3.1)
 LANDMARKS = (2 + 3j, -4 + 1j, 3 - 3j, -1 - 4j)

@@ -12,7 +12,7 @@ from circular_localization.core.settings import GridSettings
 from circular_localization.filters.paper.grid import GridFilter
 from circular_localization.filters.paper.lattice import Lattice
 from circular_localization.filters.paper.mixture import MixtureFilter
-from circular_localization.tracking.checks import usable_fix
+from circular_localization.inputs.checks import usable_fix
 
 ANGLES = {"square": (0, 90), "hexagonal": (0, 120, 240)}
 pytestmark = pytest.mark.parametrize("lattice", ANGLES)

@@ -12,8 +12,8 @@ from circular_localization.filters import gaussian
 from circular_localization.filters.coupled.filter import CoupledFilter
 from circular_localization.filters.ekf import Ekf
 from circular_localization.filters.lie_ekf import LieEkf
+from circular_localization.inputs.checks import usable_fix
 from circular_localization.maths.se2 import Pose
-from circular_localization.tracking.checks import usable_fix
 
 LANDMARKS = (2 + 3j, -4 + 1j, 3 - 3j, -1 - 4j)
 MOUNT = Pose(0.4, -0.2, 2.0)

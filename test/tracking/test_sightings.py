@@ -12,9 +12,9 @@ from circular_localization.core.events import Fix, InitialPose, Odometry, Scan, 
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import Status
 from circular_localization.core.settings import FILTER_NAMES
+from circular_localization.inputs.scans import MOST_SIGHTINGS
 from circular_localization.maths.se2 import Pose
 from circular_localization.tracking.localizer import Localizer
-from circular_localization.tracking.scans import MOST_SIGHTINGS
 
 SCENE = Scene()
 MOUNT = Pose(0.5, -0.3, 2.0)

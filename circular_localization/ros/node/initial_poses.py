@@ -12,9 +12,9 @@ from circular_localization.core.landmarks import FARTHEST_COORDINATE
 from circular_localization.core.outcomes import Finding, Level, Status
 from circular_localization.detectors.frames import frame_name
 from circular_localization.detectors.messages import MessageReader
+from circular_localization.inputs.checks import is_nav2_default
 from circular_localization.ros.common.inbox import ANY_PUBLISHER, RELIABLE, Inbox
 from circular_localization.ros.common.messages import seconds_now
-from circular_localization.tracking.checks import is_nav2_default
 from circular_localization.tracking.localizer import Localizer
 
 _ECHO = 0.5  # s within which the same message is the other subscription's copy

@@ -10,6 +10,7 @@ from sensor_msgs.msg import Imu
 from circular_localization.core.outcomes import Finding, Level
 from circular_localization.detectors.gyros import IMU
 from circular_localization.detectors.messages import MessageReader
+from circular_localization.inputs.stamps import Stamped
 from circular_localization.ros.common.broadcaster import HAS_TF
 from circular_localization.ros.common.graph import explain_silence, resolved
 from circular_localization.ros.common.inbox import STATIC_TF, Inbox
@@ -17,7 +18,6 @@ from circular_localization.ros.node.detectors import Detectors
 from circular_localization.ros.node.initial_poses import InitialPoses
 from circular_localization.ros.node.odom_frame import OdomFrame
 from circular_localization.tracking.localizer import Localizer
-from circular_localization.tracking.timing.stamps import Stamped
 
 _IN_FLIGHT = 0.5  # s after the clock has gone back, in which messages of the old one still come
 

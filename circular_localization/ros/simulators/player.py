@@ -16,12 +16,12 @@ from circular_localization.core.events import Event, Fix, Gyro, InitialPose, Odo
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.settings import Settings
 from circular_localization.detectors.messages import UNMEASURED_VARIANCE
+from circular_localization.inputs.timeline import ClockWentBack
 from circular_localization.maths import se2
 from circular_localization.maths.se2 import Pose
 from circular_localization.ros.common.messages import set_estimate, set_stamp
 from circular_localization.ros.simulators.mount_frames import MountFrames
 from circular_localization.ros.simulators.robot_topics import DEPTH, RobotTopics
-from circular_localization.tracking.timing.timeline import ClockWentBack
 
 _CLOCK_STEP = 0.01  # s of the recording
 _DISCOVERY = 2.0  # s that a node's other subscriptions may come after its first

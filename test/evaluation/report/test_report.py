@@ -12,7 +12,6 @@ import numpy as np
 import pytest
 from support.replays import replayed, short_recording, with_events
 
-from circular_localization.batch.calibration.wording import FittedValue
 from circular_localization.core.events import Scan, Sighting
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import Finding, Level
@@ -21,6 +20,7 @@ from circular_localization.evaluation.metrics import Errors
 from circular_localization.evaluation.replay import ReportedRun
 from circular_localization.evaluation.report.landmarks import MOST_LANDMARK_ROWS
 from circular_localization.evaluation.report.page import write_report
+from circular_localization.mapping.calibration.wording import FittedValue
 
 ODD_IDS = ("<b>dock</b>", r"$\frac{$ 門", '"><script>1</script>', "A&amp;B")
 ODD_NAME = "<img src=missing.png> & 'drive' \udcff.db3"

@@ -6,8 +6,8 @@ import itertools
 import numpy as np
 from matplotlib.collections import PolyCollection
 
-from circular_localization.batch.survey.result import Survey
 from circular_localization.evaluation import plots
+from circular_localization.mapping.survey.result import Survey
 
 _NINETY_FIVE = 2.448  # σ, in two dimensions
 _MOST_LABELS = 60

@@ -1,0 +1,1 @@
+"""Validation, clocks, ordering and odometry, for the tracker and the batch solver alike."""

@@ -1,0 +1,248 @@
+"""One drive's unknowns, which are its path and its robot's corrections, and their terms."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from circular_localization.core import parameters
+from circular_localization.core.estimate import ComplexArray, FloatArray
+from circular_localization.core.settings import Settings
+from circular_localization.mapping.drive_log import DriveLog, Table
+from circular_localization.mapping.legs import legs_of
+from circular_localization.mapping.solver import BoolArray, IntArray, Terms
+from circular_localization.maths.angles import Number, unit, wrap
+from circular_localization.maths.se2 import Pose
+from circular_localization.models import corrections
+from circular_localization.models.partial import Range
+from circular_localization.models.pose_fix import PoseFix
+from circular_localization.models.range_bearing import observe
+from circular_localization.models.sensor import SensorModel, correct
+
+UNPAIRED = -1
+OF_MOTION = (corrections.DELAY, *corrections.MOTION)
+OF_A_SENSOR = (*corrections.READING, *corrections.MOUNT)
+# Each parameter of the motion's noise: the axis of a leg that it is on, and what it grows with.
+MOTION_NOISE = {
+    "motion.forward_noise": (0, "duration"),
+    "motion.forward_noise_per_metre": (0, "distance"),
+    "motion.lateral_noise": (1, "duration"),
+    "motion.lateral_noise_per_metre": (1, "distance"),
+    "motion.turn_noise": (2, "duration"),
+    "motion.turn_noise_per_metre": (2, "distance"),
+    "motion.turn_noise_per_radian": (2, "angle"),
+}
+_WIDER = 2.0  # times the declared spreads: a whole drive can afford to doubt the configuration
+_LEAST_VARIANCE = 1e-9  # m² or rad², of a leg
+
+
+class Drive:
+    """Its unknowns count from 0: the corrections, and then x, y and yaw of each keyframe."""
+
+    def __init__(self, log: DriveLog):
+        self.log, configured = log, log.settings.values()
+        self.declared = {f"odometry.{each.name}": each for each in OF_MOTION} | {
+            f"sensors.{name}.{each.name}": each for name in log.sensors for each in OF_A_SENSOR
+        }
+        self.names = list(self.declared)
+        self.configured = np.array([configured[name] for name in self.names])
+        self.unknowns = np.concatenate([self.configured, np.zeros(3 * len(log.times))])
+        self.corrections = self.unknowns[: len(self.names)]
+        self.poses = self.unknowns[len(self.names) :].reshape(-1, 3)  # the yaw is not wrapped
+        # The corrections that set the scale of all lengths, and of all angles.
+        self.range_scales, self.bearing_scales = (
+            [self.names.index(f"sensors.{name}.{kind}_scale") for name in log.sensors_with(kind)]
+            for kind in ("range", "bearing")
+        )
+        self.speed_gain = self.names.index("odometry.speed_gain")
+        held = _held(log) | set(log.settings.learning.hold)
+        self.is_free = np.array([name not in held for name in self.names])
+        self.landmarks: IntArray = np.full(len(log.sightings), UNPAIRED)  # of each sighting
+        self.repetition = np.ones((len(log.sightings), 2))
+        self.doubts = np.zeros((len(log.times) - 1, 3))  # variances of legs that went wrong
+        self.noise: dict[str, float] = {}  # fitted parameters, by name
+        self.join_odometry()
+
+    def settings(self) -> Settings:
+        """With the fitted corrections and noise, which are not checked against their bounds."""
+        fitted = dict(zip(self.names, self.corrections.tolist(), strict=True))
+        return parameters.overridden(self.log.settings, fitted | self.noise)
+
+    def sensors(self) -> list[SensorModel]:
+        groups = self.settings().sensors
+        return [SensorModel.of(groups[name]) for name in self.log.sensors]
+
+    def join_odometry(self) -> None:
+        """Until it is done again, the legs follow the corrections to first order."""
+        self.legs = legs_of(self.log, self.settings())
+        self._joined_at = self.corrections[: len(OF_MOTION)].copy()
+
+    @property
+    def positions(self) -> ComplexArray:
+        return np.asarray(self.poses[:, 0] + 1j * self.poses[:, 1])
+
+    def motion(self, legs: slice) -> tuple[ComplexArray, FloatArray]:
+        """The shifts and the turns that the corrected odometry gives."""
+        change = self.corrections[: len(OF_MOTION)] - self._joined_at
+        x, y, yaw = (self.legs.by_corrections[legs] @ change).T
+        return self.legs.shift[legs] + x + 1j * y, self.legs.turn[legs] + yaw
+
+    def reckon(self, first: int, last: int) -> None:
+        """Puts the keyframes after `first`, up to `last`, where the odometry leads."""
+        (shifts, turns), (x, y, yaw) = self.motion(slice(first, last)), self.poses[first]
+        yaws = yaw + np.cumsum(turns)
+        positions = complex(x, y) + np.cumsum(shifts * unit(yaws - turns))
+        self.poses[first + 1 : last + 1] = np.column_stack([positions.real, positions.imag, yaws])
+
+    def leg_variances(self, legs: slice) -> FloatArray:
+        """Along the leg, across it and of its turn. These three are independent."""
+        variances = self.legs.silence[legs] + self.doubts[legs] + _LEAST_VARIANCE
+        for name, (axis, cause) in MOTION_NOISE.items():
+            configured = getattr(self.log.settings.motion, name.removeprefix("motion."))
+            variances[:, axis] += (
+                self.noise.get(name, configured) ** 2 * getattr(self.legs, cause)[legs]
+            )
+        variances[:, 1] += variances[:, 2] * self.legs.distance[legs] ** 2 / 12
+        return variances
+
+    def motion_terms(self, first: int, last: int) -> Terms:
+        legs, (x, y, yaw) = slice(first, last), self.poses[first : last + 1].T
+        (shift, turn), back = self.motion(legs), unit(-yaw[:-1])
+        moved, turned = (np.diff(x) + 1j * np.diff(y)) * back, np.diff(yaw)
+        by = self.legs.by_corrections[legs]
+        by_shift, by_turn = -(by[:, 0] + 1j * by[:, 1]), -by[:, 2]
+        none, one = np.zeros(len(turn)), np.ones(len(turn))
+        shifts = [shift - moved, by_shift, -back, -1j * back, -1j * moved, back, 1j * back, none]
+        turns = np.column_stack([wrap(turn - turned), by_turn, none, none, -one, none, none, one])
+        # An error of the turn comes about midway, and swings the second half of the leg.
+        level = (np.column_stack(shifts) - 0.5j * shift[:, None] * turns) * unit(-turn / 2)[:, None]
+        rows = np.stack([level.real, level.imag, turns], axis=1)
+        poses = self.pose_unknowns(np.arange(first, last))
+        # The odometry's noise would reward a map with smaller lengths and angles, unless it is
+        # counted in the sensors' own units. These are the gradients of dividing by their scales.
+        lengths, angles = self.range_scales or [self.speed_gain], self.bearing_scales
+        shares = [np.array([1, 1, 0]) / len(lengths)] * len(lengths)
+        shares += [np.array([0, 1, 1]) / len(angles) for _ in angles]
+        by_scales = rows[..., :1] * np.transpose(shares) / self.corrections[lengths + angles]
+        shared = np.tile([*lengths, *angles, *range(len(OF_MOTION))], (len(turn), 1))
+        gradients = np.concatenate([by_scales, rows[..., 1:]], axis=2)
+        unknowns = np.hstack([shared, poses, poses + 3])
+        return Terms(rows[..., 0], self.leg_variances(legs), gradients, unknowns)
+
+    def sighting_terms(self, rows: IntArray, seen: Table) -> Terms:
+        """Of range and bearing. The last three gradients, by the landmarks, still lack unknowns."""
+        table, count = self.log.sightings, len(OF_A_SENSOR)
+        sensors, keyframes = table["sensor"][rows], table["keyframe"][rows]
+        residuals, variances = np.zeros((2, len(rows), 2))
+        gradients = np.zeros((len(rows), 2, count + 6))
+        for number, sensor in enumerate(self.sensors()):
+            own = np.flatnonzero(sensors == number)
+            (x, y, yaw), has = self.poses[keyframes[own]].T, self.measured(rows[own])
+            mount, landmarks = self._mounts(sensor, rows[own]), seen["point"][own]
+            distance, bearing, *noise = self._corrected(sensor, rows[own])
+            expected, direction, by_range, by_bearing = observe(x + 1j * y, yaw, landmarks, mount)
+            if not has[:, 1].all():  # a range alone is a slant range
+                level = self.log.settings.sensors[self.log.sensors[number]].mount.z
+                z, rise = seen["z"][own], seen["rise"][own]
+                rise = np.where(has[:, 1], 0.0, np.where(z == 0.0, rise, (z - level) ** 2))
+                numbers: list[Number] = [landmarks, distance, 0.0, mount, np.sqrt(rise.clip(0.0))]
+                (slant,) = Range(*numbers).rows(x + 1j * y, yaw)
+                expected, by_range = distance - slant[0], slant[2:]
+                # Noise may ask for a square below zero, so the range goes on straight there.
+                gradients[own, 0, -1] = by_rise = ~has[:, 1] * 0.5 / np.maximum(expected, 0.5)
+                expected = expected + by_rise * rise.clip(max=0.0)
+            by_reading = _stacked(sensor.by_corrections(expected, direction * has[:, 1]))
+            by_pose = _stacked([by_range, by_bearing])
+            by_mount = by_pose @ _stacked(sensor.by_mount(yaw, mount))
+            by_point = -by_pose[..., :2]
+            gradients[own, :, :-1] = np.concatenate([by_reading, by_mount, by_pose, by_point], 2)
+            residuals[own] = np.column_stack([distance - expected, wrap(bearing - direction)]) * has
+            variances[own] = np.where(has, _stacked([noise])[:, 0], np.inf)
+        shared = len(OF_MOTION) + count * sensors[:, None] + np.arange(count)
+        unknowns = np.hstack([shared, self.pose_unknowns(keyframes)])
+        return Terms(residuals, variances, gradients, unknowns, self.repetition[rows])
+
+    def sighting_variances(self, rows: IntArray) -> FloatArray:
+        """Of each range and bearing."""
+        variances = np.zeros((len(rows), 2))
+        for number, sensor in enumerate(self.sensors()):
+            own = self.log.sightings["sensor"][rows] == number
+            variances[own, 0], variances[own, 1] = self._corrected(sensor, rows[own])[2:]
+        return variances
+
+    def fix_terms(self) -> Terms:
+        fixes = self.log.fixes
+        x, y, yaw = self.poses[fixes["keyframe"]].T
+        measured: list[Number] = list(zip(fixes["pose"].T, fixes["sigma"].T ** 2, strict=True))
+        fix = PoseFix(dict(enumerate(measured)))
+        rows = _stacked(fix.rows(x + 1j * y, yaw))
+        return Terms(
+            rows[..., 0], rows[..., 1], rows[..., 2:], self.pose_unknowns(fixes["keyframe"])
+        )
+
+    def prior_terms(self) -> Terms:
+        spreads = np.array([[_WIDER * each.spread] for each in self.declared.values()])
+        misses, places = self.configured - self.corrections, np.arange(len(spreads))
+        ones = np.ones((len(spreads), 1, 1))
+        return Terms(misses[:, None], spreads**2, ones, places[:, None], robust=False)
+
+    def rays(self, rows: IntArray) -> tuple[ComplexArray, FloatArray, FloatArray, FloatArray]:
+        """In the map: the sensor's place and yaw, and the corrected range and bearing, or NaN."""
+        origins, (yaws, distances, bearings) = (
+            np.zeros(len(rows), complex),
+            np.zeros((3, len(rows))),
+        )
+        for number, sensor in enumerate(self.sensors()):
+            own = np.flatnonzero(self.log.sightings["sensor"][rows] == number)
+            x, y, yaw = self.poses[self.log.sightings["keyframe"][rows[own]]].T
+            mount = self._mounts(sensor, rows[own])
+            origins[own] = x + 1j * y + (mount.x + 1j * mount.y) * unit(yaw)
+            yaws[own] = yaw + mount.yaw
+            distances[own], bearings[own] = self._corrected(sensor, rows[own])[:2]
+        distances, bearings = np.where(self.measured(rows).T, [distances, bearings], np.nan)
+        return origins, yaws, distances, bearings
+
+    def seen_at(self, rows: IntArray) -> ComplexArray:
+        """Where each sighting puts its landmark; NaN if it lacks a range or a bearing."""
+        origins, yaws, distances, bearings = self.rays(rows)
+        return np.asarray(origins + distances * unit(yaws + bearings))
+
+    def measured(self, rows: IntArray) -> BoolArray:
+        """Whether each has a range, and a bearing."""
+        table = self.log.sightings
+        return np.column_stack([~np.isnan(table[name][rows]) for name in ("range", "bearing")])
+
+    def rows_between(self, first: int, last: int) -> IntArray:
+        """The sightings at these keyframes and those between."""
+        return np.arange(*np.searchsorted(self.log.sightings["keyframe"], [first, last + 1]))
+
+    def pose_unknowns(self, keyframes: IntArray) -> IntArray:
+        return len(self.names) + 3 * keyframes[:, None] + np.arange(3)
+
+    def _corrected(self, sensor: SensorModel, rows: IntArray) -> tuple[Number, ...]:
+        table = self.log.sightings
+        return correct(sensor, *(np.nan_to_num(table[name][rows]) for name in ("range", "bearing")))
+
+    def _mounts(self, sensor: SensorModel, rows: IntArray) -> Pose:
+        """Corrected, as a pose of arrays."""
+        x, y, yaw = self.log.sightings["mount"][rows].T
+        position = x + 1j * y + sensor.mount_correction.position * unit(yaw)
+        return Pose(position.real, position.imag, yaw + sensor.mount_correction.yaw)
+
+
+def _held(log: DriveLog) -> set[str]:
+    """No drive tells a turned sensor from a robot that travels askew, unless fixes give the yaw.
+
+    A mount that was stated is believed.
+    """
+    if np.isfinite(log.fixes["sigma"][:, 2]).any():
+        return set()
+    first = log.sightings[(log.sightings["sensor"] == 0) & ~np.isnan(log.sightings["bearing"])]
+    if first["mount"].any():
+        return {f"sensors.{log.sensors[0]}.mount_correction.yaw"}
+    return {"odometry.travel_angle"} if len(first) else set()
+
+
+def _stacked(matrix: Sequence[Sequence[Number]]) -> FloatArray:
+    """Rows of arrays and numbers, as an array of matrices."""
+    cells = np.broadcast_arrays(*(cell for row in matrix for cell in row))
+    return np.stack(cells, axis=-1).reshape(len(cells[0]), len(matrix), len(matrix[0]))

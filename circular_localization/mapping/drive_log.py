@@ -1,0 +1,193 @@
+"""A recording, thinned to what a fit over the whole drive needs: keyframes and their sightings."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from circular_localization.core.errors import InputError
+from circular_localization.core.estimate import FloatArray
+from circular_localization.core.events import Event, Fix, Gyro, Odometry, Scan, detailed
+from circular_localization.core.landmarks import FARTHEST_COORDINATE
+from circular_localization.core.recording import Recording
+from circular_localization.core.settings import Settings
+from circular_localization.inputs.timeline import ClockWentBack, Timeline
+from circular_localization.maths.se2 import Pose
+
+SPACING = 0.5  # s; errors last, so a landmark's sightings closer than this say little more
+LONGEST_DRIVING = 8 * 3600.0  # s, of all the recordings of one fit
+MOST_SIGHTINGS = 1_000_000  # after thinning
+_LONGEST_LEG = 1.0  # s between keyframes, unless the whole recording is silent for longer
+_PARKED = 4.0  # s
+_GYRO_AT_REST = 0.1  # rad/s
+_MOST_IN_A_SCAN = 100  # the nearest are kept
+_UNMEASURED_SIGMA, _LEAST_SIGMA = 1e3, 1e-4  # of a fix
+
+Table = NDArray[Any]  # a structured array
+# What was not measured is NaN, or None. `sensor` counts in `DriveLog.sensors`.
+SIGHTING = np.dtype(
+    [
+        ("time", float),
+        ("keyframe", int),
+        ("sensor", int),
+        ("mount", float, 3),
+        ("id", object),
+        ("range", float),
+        ("bearing", float),
+        ("class", object),
+        ("yaw", float),
+    ]
+)
+FIX = np.dtype([("time", float), ("keyframe", int), ("pose", float, 3), ("sigma", float, 3)])
+
+
+@dataclass(frozen=True)
+class DriveLog:
+    """One stretch of a recording on one clock. The tables are in the order of their keyframes."""
+
+    name: str
+    settings: Settings
+    sensors: tuple[str, ...]  # those that saw something, by their group of parameters
+    motion: list[Odometry | Gyro]
+    times: FloatArray  # of the keyframes, from the first odometry stamp
+    sightings: Table
+    fixes: Table
+
+    def sensors_with(self, column: str) -> list[str]:
+        """Those that measure a range, or a bearing."""
+        numbers = np.unique(self.sightings["sensor"][~np.isnan(self.sightings[column])])
+        return [self.sensors[number] for number in numbers]
+
+
+def lacking(column: Table) -> NDArray[np.bool_]:
+    """Where a column of names has None."""
+    return np.asarray(column == None, bool)  # noqa: E711
+
+
+def read_drives(
+    recording: Recording, settings: Settings, advance: Callable[[float], object] = lambda _: None
+) -> list[DriveLog]:
+    """One, and another for each time that the clock went back. `advance` is given seconds."""
+    check_length(recording.name, recording.duration)
+    events = Timeline(settings).follow(recording.events())
+    logs: list[DriveLog] = []
+    for is_break, stretch in groupby(events, lambda event: isinstance(event, ClockWentBack)):
+        if not is_break:
+            name = f"{recording.name}, part {len(logs) + 1}" if logs else recording.name
+            logs += _read(name, settings, stretch, advance)
+    if not logs:
+        raise InputError(f"{recording.name}: the recording has no usable odometry")
+    return logs
+
+
+def check_length(name: str, seconds: float) -> None:
+    if seconds > LONGEST_DRIVING:
+        raise InputError(
+            f"{name}: {seconds / 3600:,.1f} hours of driving are more than the "
+            f"{LONGEST_DRIVING / 3600:g} that one fit takes; use a part of it"
+        )
+
+
+def _read(
+    name: str,
+    settings: Settings,
+    events: Iterable[Event | ClockWentBack],
+    advance: Callable[[float], object],
+) -> list[DriveLog]:
+    motion: list[Odometry | Gyro] = []
+    sensors: dict[str, int] = {}
+    sightings: list[tuple[Any, ...]] = []
+    fixes: dict[int, tuple[Any, ...]] = {}
+    scans: list[Scan] = []
+    due = moved = -math.inf
+    last = None
+    for event in events:
+        if isinstance(event, Odometry | Gyro):
+            motion.append(event)
+            if isinstance(event, Odometry):
+                if last is None or event.v or event.omega or event.vy or event.pose != last.pose:
+                    moved = event.time
+                last = event
+            elif abs(event.omega) > _GYRO_AT_REST:
+                moved = event.time
+        elif isinstance(event, Fix):
+            fixes.setdefault(int(event.time // (2 * SPACING)), _fix_row(event))
+        elif isinstance(event, Scan):
+            if event.time >= due:
+                if moved + _PARKED < event.time < due + _PARKED:
+                    continue  # a parked robot sees the same errors over and over
+                sightings += _thinned(scans, settings, sensors)
+                advance(min(event.time - due + SPACING, 60.0) if scans else 0.0)
+                scans, due = [], event.time + SPACING - 0.01
+                if len(sightings) > MOST_SIGHTINGS:
+                    raise InputError(
+                        f"{name}: has more than the {MOST_SIGHTINGS:,} sightings that one fit "
+                        f"takes, counting each landmark once in {SPACING:g} s; use a part of it"
+                    )
+            scans.append(event)
+    sightings += _thinned(scans, settings, sensors)
+    stamps = np.array([event.time for event in motion if isinstance(event, Odometry)])
+    if len(stamps) < 2 or stamps.min() == stamps.max():
+        return []
+    stamps.sort()
+    tables = [np.array(sightings, SIGHTING), np.array(list(fixes.values()), FIX)]
+    tables = [rows[(rows["time"] >= stamps[0]) & (rows["time"] <= stamps[-1])] for rows in tables]
+    tables = [rows[np.argsort(rows["time"], kind="stable")] for rows in tables]
+    times = _keyframes(stamps, np.concatenate([rows["time"] for rows in tables]))
+    for rows in tables:
+        rows["keyframe"] = np.searchsorted(times, rows["time"], side="right") - 1
+    return [DriveLog(name, settings, tuple(sensors), motion, times, *tables)]
+
+
+def _keyframes(stamps: FloatArray, wanted: FloatArray) -> FloatArray:
+    """At the wanted times, at both ends, and at odometry stamps in the gaps."""
+    times = np.unique(np.concatenate([stamps[[0, -1]], wanted]))
+    times = times[np.diff(times, prepend=-math.inf) > 1e-3]  # nearer ones share a keyframe
+    spare = stamps[np.unique((stamps - stamps[0]) // _LONGEST_LEG, return_index=True)[1]]
+    after = np.searchsorted(times, spare).clip(1, len(times) - 1)
+    room = np.minimum(spare - times[after - 1], times[after] - spare)
+    return np.sort(np.concatenate([times, spare[room > 0.5 * _LONGEST_LEG]]))
+
+
+def _thinned(
+    scans: list[Scan], settings: Settings, sensors: dict[str, int]
+) -> Iterator[tuple[Any, ...]]:
+    """Each sensor's fullest scan, and from the others the ids that it lacks."""
+    covered: set[tuple[str, str | None]] = set()
+    for scan in sorted(scans, key=lambda scan: -len(scan.sightings)):
+        # A lone sensor's parameters serve whatever name its scans have.
+        group = settings.sensor_names[0] if len(settings.sensors) == 1 else scan.sensor
+        if (sensor := settings.sensors.get(group)) is None:
+            continue
+        mount = scan.mount or Pose(sensor.mount.x, sensor.mount.y, sensor.mount.yaw)
+        seen = [row for row in map(_sighting_row, scan.sightings) if row]
+        times_named = Counter(row[0] for row in seen)
+        seen = [row for row in seen if (scan.sensor, row[0]) not in covered]
+        if seen and abs(mount.x) + abs(mount.y) + abs(mount.yaw) < 1e3:
+            covered.update((scan.sensor, name) for name in times_named)
+            start = scan.time - sensor.delay, 0, sensors.setdefault(group, len(sensors)), mount
+            seen.sort(key=lambda row: row[1])
+            yield from (start + row for row in seen[:_MOST_IN_A_SCAN])
+
+
+def _sighting_row(sighting: Any) -> tuple[Any, ...] | None:
+    name, distance, bearing, kind, yaw = detailed(sighting)[:5]
+    if distance is not None and not 1e-6 < distance < 1e5:
+        return None
+    if not math.isfinite(distance or math.nan if bearing is None else bearing):
+        return None
+    distance, bearing, yaw = (math.nan if x is None else x for x in (distance, bearing, yaw))
+    return name or None, distance, bearing, kind, yaw
+
+
+def _fix_row(fix: Fix) -> tuple[Any, ...]:
+    """A component that was not measured has an infinite σ."""
+    pose, sigma = np.array(fix[1:4], float), np.array(fix[4:7], float)
+    measured = (np.abs(pose) <= FARTHEST_COORDINATE) & (sigma >= 0.0) & (sigma < _UNMEASURED_SIGMA)
+    sigma = np.where(measured, np.maximum(sigma, _LEAST_SIGMA), math.inf)
+    return fix.time, 0, np.where(measured, pose, 0.0), sigma

@@ -1,0 +1,91 @@
+"""The odometry between each keyframe and the next, joined into one motion."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from circular_localization.core.estimate import ComplexArray, FloatArray
+from circular_localization.core.events import Odometry
+from circular_localization.core.settings import Settings
+from circular_localization.inputs.odometry import OdometryLog
+from circular_localization.mapping.drive_log import DriveLog
+from circular_localization.models.motion import MotionModel, Segment, Step, Travel
+
+_LOOKAHEAD = 0.5  # s; a pose's increment is known only with the next message
+_VELOCITY_WINDOW = 0.2  # s
+
+
+class Legs(NamedTuple):
+    """A row for each leg, in the base frame at its start."""
+
+    shift: ComplexArray
+    turn: FloatArray
+    # Of x, y and yaw, by the delay and then by each of `corrections.MOTION`.
+    by_corrections: FloatArray
+    duration: FloatArray
+    distance: FloatArray  # along the way
+    angle: FloatArray  # turned either way
+    silence: FloatArray  # the variances of forward, lateral and turn where odometry was missing
+
+
+def legs_of(log: DriveLog, settings: Settings) -> Legs:
+    model = MotionModel.of(settings)
+    travels, jacobians, tables, silences = [], [], [], np.zeros((len(log.times) - 1, 3))
+    for leg, segments in enumerate(_segments_between_keyframes(log, settings)):
+        steps = model.steps(segments)
+        travel = Travel().after(segments, steps)
+        travels.append((travel.position, travel.yaw))
+        jacobians.append(travel.by_corrections(model))
+        tables.append(_table(steps))
+        for segment, step in zip(segments, steps, strict=True):
+            if segment[2]:
+                silences[leg] += step[2:5]
+    shift, turn = np.array(travels).T
+    ends = np.cumsum([0, *map(len, tables)])
+    moves, turns, durations = np.concatenate([np.zeros((1, 3)), *tables]).T
+    clock = np.cumsum(durations.real)
+
+    def velocity(amounts: ComplexArray) -> ComplexArray:
+        """At each keyframe. One message's would be too noisy for a Jacobian."""
+        total, half = np.cumsum(amounts), 0.5 * _VELOCITY_WINDOW
+        before, after = (np.interp(clock[ends] + lead, clock, total) for lead in (-half, half))
+        return np.asarray((after - before) / _VELOCITY_WINDOW)
+
+    # A later delay gives a leg more of the motion at its start, and less of that at its end.
+    speed, rate = velocity(moves), velocity(turns).real
+    later = speed[:-1] + 1j * rate[:-1] * shift - speed[1:] * np.exp(1j * turn.real)
+    by_delay = np.column_stack([later.real, later.imag, -np.diff(rate)])
+    by_corrections = np.concatenate([by_delay[..., None], jacobians], axis=2)
+    distance, angle = (np.diff(np.cumsum(np.abs(each))[ends]) for each in (moves, turns))
+    return Legs(shift, turn.real, by_corrections, np.diff(log.times), distance, angle, silences)
+
+
+def reckoned(log: DriveLog, settings: Settings) -> tuple[FloatArray, ComplexArray, FloatArray]:
+    """The times, positions and yaws of dead reckoning, after each step."""
+    model = MotionModel.of(settings)
+    tables = [_table(model.steps(each)) for each in _segments_between_keyframes(log, settings)]
+    moves, turns, durations = np.concatenate([np.zeros((1, 3)), *tables]).T
+    clock, yaws = np.cumsum(durations.real), np.cumsum(turns.real)
+    positions = np.cumsum(moves * np.exp(1j * (yaws - turns.real)))
+    return clock - clock[-1] + log.times[-1], positions, yaws
+
+
+def _segments_between_keyframes(log: DriveLog, settings: Settings) -> Iterator[list[Segment]]:
+    odometry, events, times = OdometryLog(settings, Counter()), iter(log.motion), log.times
+    stamp, ahead = -math.inf, _LOOKAHEAD - min(settings.odometry.delay, 0.0)
+    for start, end in zip(times[:-1].tolist(), times[1:].tolist(), strict=True):
+        while stamp < end + ahead and (event := next(events, None)):
+            stamp = event.time
+            if isinstance(event, Odometry):
+                odometry.add(event)
+            else:
+                odometry.add_gyro(event)
+        yield odometry.segments(start, end)
+        odometry.forget_before(end)
+
+
+def _table(steps: list[Step]) -> ComplexArray:
+    return np.array([(step[0], step[1], step[5]) for step in steps], complex).reshape(-1, 3)

@@ -1,0 +1,197 @@
+"""Fits the noise, and says how sure a fit is, both by simulating the measurements' errors.
+
+The fit's linear response to simulated errors gives residuals to compare with the real ones, and
+draws of every unknown's error. That costs one factorisation, however many unknowns there are,
+and it counts the errors that last from one sighting to the next.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import cast
+
+import numpy as np
+from scipy.linalg import solve_banded
+
+from circular_localization.core.estimate import ComplexArray, FloatArray
+from circular_localization.mapping.drive import MOTION_NOISE, Drive
+from circular_localization.mapping.site import Site
+from circular_localization.mapping.solver import IntArray, System, Terms, forgiving
+
+_BATCH = 16  # draws at a time
+_FEWEST_DEGREES = 10.0  # of freedom: the weight of the value so far, against the drive's
+_LEAST_NOISE = 5e-4  # in any of the units
+_MOST_CORRELATION = 0.95
+
+
+def start_wide(drive: Drive) -> None:
+    """Lets every kind of noise be there, so that the fit can find how much there is."""
+    values = drive.log.settings.values()
+    least = dict.fromkeys(MOTION_NOISE, 0.01) | {"motion.forward_noise_per_metre": 0.05}
+    least |= {"motion.lateral_noise_per_metre": 0.05, "motion.turn_noise_per_radian": 0.03}
+    least |= {f"sensors.{name}.range_sigma_per_metre": 0.01 for name in drive.log.sensors}
+    drive.noise = {name: max(cast(float, values[name]), floor) for name, floor in least.items()}
+
+
+def draw_errors(site: Site, count: int) -> Iterator[FloatArray]:
+    """Errors that the fit's unknowns may have: a few columns at a time, `count` in all."""
+    system, rng = System(site.terms(), site.blocks(), forgiving), np.random.default_rng(0)
+    for _ in range(0, count, _BATCH):
+        yield system.response(_simulated(site, system, rng))
+
+
+def lasting_error(site: Site) -> float:
+    """The σ, in metres, of the part of a usual sighting's error that the next one repeats.
+
+    On a real robot much of it comes from the sensor's optics and the landmarks' bodies. That
+    never averages out, and a fit absorbs it with little trace in the residuals.
+    """
+    variances = [np.zeros(0)]
+    for drive in site.drives:
+        rows = site.rows(drive)
+        levers = np.abs(drive.rays(rows)[0] - site.points[drive.landmarks[rows]])[:, None] ** [0, 2]
+        repeated, has = (
+            (drive.repetition[rows] - 1) / (drive.repetition[rows] + 1),
+            drive.measured(rows),
+        )
+        lasting = drive.sighting_variances(rows) * levers * repeated
+        variances.append((lasting * has).sum(axis=1) / has.sum(axis=1))
+    every = np.concatenate(variances)
+    return math.sqrt(np.median(every)) if len(every) else 0.0
+
+
+def covariances(errors: ComplexArray) -> FloatArray:
+    """Of x and y, for each row of draws."""
+    x, y = errors.real, errors.imag
+    xx, xy, yy = (np.mean(a * b, axis=-1) for a, b in ((x, x), (x, y), (y, y)))
+    return np.stack([xx, xy, xy, yy], axis=-1).reshape(*xx.shape, 2, 2)
+
+
+def widest(covariances: FloatArray) -> FloatArray:
+    """The σ along each one's longest axis."""
+    xx, xy, yy = covariances[..., 0, 0], covariances[..., 0, 1], covariances[..., 1, 1]
+    return np.asarray(np.sqrt(0.5 * (xx + yy) + np.hypot(0.5 * (xx - yy), xy)))
+
+
+def fit_noise(site: Site) -> None:
+    """One step towards the noise at which simulated residuals are as large as the real ones."""
+    system = System(site.terms(), site.blocks(), forgiving)
+    errors = _simulated(site, system, np.random.default_rng(0))
+    left = system.left_over(errors)
+    for number, drive in enumerate(site.drives):
+        _fit_motion(drive, system.terms[number], left[number])
+        number += len(site.drives)
+        _fit_sensors(drive, site.rows(drive), system.terms[number], left[number])
+        discount_repeats(drive)
+
+
+def discount_repeats(drive: Drive) -> None:
+    rows, gaps = in_turn(drive, np.arange(len(drive.landmarks)))
+    for number, sensor in enumerate(drive.sensors()):
+        own = drive.log.sightings["sensor"][rows] == number
+        # A sighting is kept once in a while, so few gaps differ by much.
+        distinct, which = np.unique(np.minimum(gaps[own], 1e4).round(2), return_inverse=True)
+        factors = np.array([sensor.repetition(max(gap, 0.01)) for gap in distinct.tolist()])
+        drive.repetition[rows[own]] = factors.reshape(-1, 2)[which]
+
+
+def in_turn(drive: Drive, rows: IntArray) -> tuple[IntArray, FloatArray]:
+    """The order of `rows` by sensor, landmark and time; and the time since the one before."""
+    sensors, landmarks = drive.log.sightings["sensor"][rows], drive.landmarks[rows]
+    order = np.lexsort((landmarks, sensors))
+    gaps = np.diff(drive.log.sightings["time"][rows][order], prepend=-math.inf)
+    gaps[1:][(np.diff(sensors[order]) != 0) | (np.diff(landmarks[order]) != 0)] = math.inf
+    return order, gaps
+
+
+def _simulated(site: Site, system: System, rng: np.random.Generator) -> list[FloatArray]:
+    errors = [rng.standard_normal((*each.residuals.shape, _BATCH)) for each in system.terms]
+    for drive, white in zip(site.drives, errors[len(site.drives) :], strict=False):
+        rows = site.rows(drive)
+        if len(rows) < 2:
+            continue
+        order, gaps = in_turn(drive, rows)
+        models = [
+            (s.correlation_time, s.range_correlation, s.bearing_correlation)
+            for s in drive.sensors()
+        ]
+        lasts, *shares = np.array(models)[drive.log.sightings["sensor"][rows][order]].T
+        kept = np.exp(-np.maximum(gaps, 1e-3) / np.maximum(lasts, 1e-9))
+        fresh = rng.standard_normal((len(rows), 2 * _BATCH)) * np.sqrt(1 - kept**2)[:, None]
+        lasting = solve_banded((1, 0), [np.ones(len(rows)), -np.roll(kept, -1)], fresh)
+        share = np.transpose(shares)[..., None]
+        white[order] = np.sqrt(1 - share) * white[order] + np.sqrt(share) * lasting.reshape(
+            -1, 2, _BATCH
+        )
+    for each, error in zip(system.terms, errors, strict=True):
+        # A term that is far off has an error to match, though the fit gave it little say.
+        spread = (
+            each.variances * np.maximum(each.squares / 9.0, 1.0)[:, None]
+            if each.robust
+            else each.variances
+        )
+        error *= np.sqrt(np.nan_to_num(spread, posinf=0.0))[..., None]
+    return errors
+
+
+def _bounded(terms: Terms, simulated: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The real and the simulated residuals in σ, with outliers pulled in."""
+    sigmas = np.sqrt(terms.variances)
+    real, drawn = terms.residuals / sigmas, simulated / sigmas[..., None]
+    return real * np.sqrt(forgiving(real**2)), drawn * np.sqrt(forgiving(drawn**2))
+
+
+def _rescaled(value: float, shares: FloatArray, real: FloatArray, drawn: FloatArray) -> float:
+    """A noise parameter, given its share of each residual's variance."""
+    found, expected = shares @ real**2, shares @ np.mean(drawn**2, axis=1)
+    ratio = (found + _FEWEST_DEGREES) / (expected + _FEWEST_DEGREES)
+    return max(value * float(ratio) ** 0.75, _LEAST_NOISE)  # 0.5 would match, but slowly
+
+
+def _fit_motion(drive: Drive, terms: Terms, simulated: FloatArray) -> None:
+    real, drawn = _bounded(terms, simulated)
+    for name, (axis, cause) in MOTION_NOISE.items():
+        shares = drive.noise[name] ** 2 * getattr(drive.legs, cause) / terms.variances[:, axis]
+        drive.noise[name] = _rescaled(drive.noise[name], shares, real[:, axis], drawn[:, axis])
+
+
+def _fit_sensors(drive: Drive, rows: IntArray, terms: Terms, simulated: FloatArray) -> None:
+    order, gaps = in_turn(drive, rows)
+    real, drawn = (each[order] for each in _bounded(terms, simulated))
+    variances = terms.variances[order]
+    for number, (name, sensor) in enumerate(zip(drive.log.sensors, drive.sensors(), strict=True)):
+        own = drive.log.sightings["sensor"][rows][order] == number
+        has = own[:, None] & np.isfinite(variances)
+        steady = sensor.range_sigma**2 / variances[:, 0]
+        fitted = {
+            key: _rescaled(
+                getattr(sensor, key), shares * has[:, axis], real[:, axis], drawn[:, axis]
+            )
+            for key, axis, shares in (
+                ("range_sigma", 0, steady),
+                ("range_sigma_per_metre", 0, 1.0 - steady),
+                ("bearing_sigma", 1, 1.0),
+            )
+        }
+        after = np.flatnonzero(own & np.isfinite(gaps))
+        if len(after) > 5 * _FEWEST_DEGREES:
+            gap = max(float(np.median(gaps[after])), 0.01)
+            after = after[gaps[after] <= 1.5 * gap]
+            kept = math.exp(-gap / max(sensor.correlation_time, 1e-9))
+            assumed = kept * np.array([sensor.range_correlation, sensor.bearing_correlation])
+            excess = _correlation(real[..., None], after) - _correlation(drawn, after)
+            found = np.clip(assumed + excess, 0.01, _MOST_CORRELATION)
+            is_real = has.any(axis=0) & (found > 3.0 / math.sqrt(len(after)))  # beyond chance
+            found = np.where(is_real, found, 1e-3)
+            fitted["correlation_time"] = min(-gap / math.log(found.max()), 600.0)
+            fitted["range_correlation"], fitted["bearing_correlation"] = (
+                found / found.max()
+            ).tolist()
+        drive.noise |= {f"sensors.{name}.{key}": value for key, value in fitted.items()}
+
+
+def _correlation(values: FloatArray, after: IntArray) -> FloatArray:
+    """Of range and of bearing, between each of these and the one before."""
+    now, before = values[after], values[after - 1]
+    return np.asarray(
+        2 * np.sum(now * before, (0, 2)) / (np.sum(now**2 + before**2, (0, 2)) + 1e-12)
+    )

@@ -1,0 +1,218 @@
+"""The drives and the landmarks that they saw, as one least-squares problem."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from circular_localization.core.estimate import ComplexArray, FloatArray
+from circular_localization.mapping import solver
+from circular_localization.mapping.drive import UNPAIRED, Drive
+from circular_localization.mapping.drive_log import Table, lacking
+from circular_localization.mapping.solver import HELD, SHARED, BoolArray, IntArray, Loss, Terms
+
+# `point` is NaN until the landmark is placed. `known` is where a map has it, to within
+# `known_sigma`, which is 0 to hold it there and infinite if no map has it. Where no map gives a
+# beacon's `z`, `rise` is the square of its height above the sensor, in which a range is smooth.
+LANDMARK = np.dtype(
+    [
+        ("id", object),
+        ("point", complex),
+        ("z", float),
+        ("rise", float),
+        ("known", complex),
+        ("known_sigma", float),
+    ]
+)
+MAP_SIGMA = 0.02  # m, of a landmark whose map does not say
+_RISE_SIGMA = 20.0  # m²
+_EXACT = 1e-4  # σ, relative, of the scale where nothing measures it
+
+
+class Distance(NamedTuple):
+    first: int
+    second: int
+    metres: float
+    sigma: float
+
+
+class Tie(NamedTuple):
+    """Two landmarks that may be one."""
+
+    first: int
+    second: int
+    sigma: float
+
+
+def new_landmarks(ids: list[str | None]) -> Table:
+    return np.array([(name, np.nan, 0.0, 0.0, 0j, np.inf) for name in ids], LANDMARK)
+
+
+@dataclass
+class Site:
+    """The unknowns are x, y and the rise of each landmark, and then each drive's own."""
+
+    drives: list[Drive]
+    landmarks: Table
+    distances: list[Distance] = field(default_factory=list)
+    ties: list[Tie] = field(default_factory=list)
+    uses_fixes: bool = False
+    holds_start: bool = True  # the first pose sets the frame
+    holds_scale: bool = True  # the sensors set it, as they are configured
+    window: tuple[int, int] | None = None  # the keyframes to fit, of a site with one drive
+
+    @property
+    def points(self) -> ComplexArray:
+        return self.landmarks["point"]
+
+    @property
+    def unnamed(self) -> BoolArray:
+        return lacking(self.landmarks["id"])
+
+    @property
+    def starts(self) -> list[int]:
+        """Where each drive's unknowns begin, and where the last's end."""
+        sizes = [3 * len(self.landmarks), *(len(drive.unknowns) for drive in self.drives)]
+        return list(np.cumsum(sizes))
+
+    def span(self, drive: Drive) -> tuple[int, int]:
+        return self.window or (0, len(drive.poses) - 1)
+
+    def rows(self, drive: Drive) -> IntArray:
+        """The drive's sightings that are in the fit."""
+        rows = drive.rows_between(*self.span(drive))
+        rows = rows[drive.landmarks[rows] != UNPAIRED]
+        return np.compress(np.isfinite(self.points[drive.landmarks[rows]]), rows)
+
+    def counts(self) -> IntArray:
+        """How many sightings in the fit each landmark has."""
+        seen = np.concatenate([drive.landmarks[self.rows(drive)] for drive in self.drives])
+        return np.bincount(seen, minlength=len(self.landmarks))
+
+    def beacons(self) -> IntArray:
+        """The landmarks whose height the fit must find, from ranges alone."""
+        rows = [(drive, self.rows(drive)) for drive in self.drives]
+        ranged = [drive.landmarks[each[~drive.measured(each)[:, 1]]] for drive, each in rows]
+        places = np.unique(np.concatenate(ranged))
+        return np.compress(self.landmarks["z"][places] == 0.0, places)
+
+    def sighting_terms(self, drive: Drive, start: int = 0) -> Terms:
+        rows = self.rows(drive)
+        seen = drive.landmarks[rows]
+        terms = drive.sighting_terms(rows, self.landmarks[["point", "z", "rise"]][seen])
+        return terms._replace(unknowns=np.hstack([terms.unknowns + start, _xy(seen), _rise(seen)]))
+
+    def terms(self) -> list[Terms]:
+        """First those of each drive's motion, and then those of each drive's sightings."""
+        motion, sightings = [], []
+        rest: list[Terms] = []
+        for drive, start in zip(self.drives, self.starts, strict=False):
+            own = [drive.motion_terms(*self.span(drive)), drive.prior_terms()]
+            own += [drive.fix_terms()] if self.uses_fixes else []
+            own = [each._replace(unknowns=each.unknowns + start) for each in own]
+            motion.append(own[0])
+            rest += own[1:]
+            sightings.append(self.sighting_terms(drive, start))
+        rest += [self._scale_term()] if self.holds_scale else []
+        rest += [self._distance_terms()] if self.distances else []
+        rest += [self._tie_terms()] if self.ties else []
+        return [*motion, *sightings, *rest, self._known_terms(), self._rise_terms()]
+
+    def blocks(self) -> IntArray:
+        """As the solver takes them."""
+        blocks, starts = np.full(self.starts[-1], HELD), self.starts
+        places = np.flatnonzero((self.counts() > 0) & (self.landmarks["known_sigma"] > 0))
+        blocks[_xy(places)] = places[:, None]
+        beacons = self.beacons()
+        blocks[_rise(beacons)] = beacons[:, None]
+        for drive, start in zip(self.drives, starts, strict=False):
+            first, last = self.span(drive)
+            first += self.holds_start and drive is self.drives[0]
+            poses = start + drive.pose_unknowns(np.arange(first, last + 1))
+            blocks[poses] = poses[:, :1]
+            blocks[start + np.flatnonzero(drive.is_free)] = SHARED
+        return blocks
+
+    def move(self, step: FloatArray) -> None:
+        self.landmarks["point"] += self.points_of(step)
+        self.landmarks["rise"] += step[2 : self.starts[0] : 3]
+        for drive, part in zip(self.drives, np.split(step, self.starts)[1:], strict=False):
+            drive.unknowns += part
+
+    def points_of(self, unknowns: FloatArray) -> ComplexArray:
+        """The landmarks' part of a table with a row for each unknown."""
+        points = unknowns[: self.starts[0]]
+        return np.asarray(points[0::3] + 1j * points[1::3])
+
+    def solve(self, loss: Loss, tolerance: float = 1e-3, most_steps: int = 10) -> bool:
+        return solver.minimise(self, self.blocks(), loss, tolerance, most_steps)
+
+    def between(self, first: int, last: int) -> "Site":
+        """Shares its drive and landmarks with this site."""
+        return replace(self, window=(first, last))
+
+    def relabel(self, targets: IntArray) -> None:
+        """Gives each landmark's sightings to its target, which may be UNPAIRED."""
+        for drive in self.drives:
+            drive.landmarks = np.append(targets, UNPAIRED)[drive.landmarks]
+
+    def keep(self, kept: BoolArray) -> None:
+        self.relabel(np.where(kept, np.cumsum(kept) - 1, UNPAIRED))
+        self.landmarks = self.landmarks[kept]
+
+    def scale_setters(self) -> list[tuple[int, int]]:
+        """Each drive's corrections that set the scale: of its ranges, or else of its speed."""
+        ranges, speeds = [], []
+        for number, drive in enumerate(self.drives):
+            speeds.append((number, drive.speed_gain))
+            ranges += [(number, place) for place in drive.range_scales]
+        return ranges or speeds
+
+    def _scale_term(self) -> Terms:
+        """No drive can tell the scale, so on average those that set it stay as configured."""
+        setters, starts = self.scale_setters(), self.starts
+        configured = np.array([self.drives[d].configured[place] for d, place in setters])
+        fitted = np.array([self.drives[d].corrections[place] for d, place in setters])
+        unknowns = np.array([[starts[d] + place for d, place in setters]])
+        miss = np.array([[np.sum(1.0 - fitted / configured)]])
+        return Terms(
+            miss, np.array([[_EXACT**2]]), 1.0 / configured[None, None], unknowns, robust=False
+        )
+
+    def _distance_terms(self) -> Terms:
+        first, second, metres, sigma = map(np.array, zip(*self.distances, strict=True))
+        apart = self.points[second] - self.points[first]
+        along = np.column_stack([apart.real, apart.imag]) / np.abs(apart)[:, None]
+        gradients, unknowns = np.hstack([-along, along]), np.hstack([_xy(first), _xy(second)])
+        misses = (metres - np.abs(apart))[:, None]
+        return Terms(misses, sigma[:, None] ** 2, gradients[:, None], unknowns, robust=False)
+
+    def _tie_terms(self) -> Terms:
+        first, second, sigma = map(np.array, zip(*self.ties, strict=True))
+        terms = _point_terms(self.points[second] - self.points[first], sigma, first)
+        gradients = np.concatenate([terms.gradients, -terms.gradients], axis=2)
+        return terms._replace(gradients=gradients, unknowns=np.hstack([_xy(first), _xy(second)]))
+
+    def _rise_terms(self) -> Terms:
+        places = self.beacons()
+        misses, ones = -self.landmarks["rise"][places, None], np.ones((len(places), 1))
+        return Terms(misses, _RISE_SIGMA**2 * ones, ones[..., None], _rise(places), robust=False)
+
+    def _known_terms(self) -> Terms:
+        sigmas = self.landmarks["known_sigma"]
+        places = np.flatnonzero((sigmas > 0) & (sigmas < np.inf) & np.isfinite(self.points))
+        misses = self.landmarks["known"][places] - self.points[places]
+        return _point_terms(misses, sigmas[places], places)
+
+
+def _point_terms(misses: ComplexArray, sigmas: FloatArray, places: IntArray) -> Terms:
+    variances, gradients = np.outer(sigmas**2, [1, 1]), np.tile(np.eye(2), (len(places), 1, 1))
+    return Terms(np.column_stack([misses.real, misses.imag]), variances, gradients, _xy(places))
+
+
+def _xy(places: IntArray) -> IntArray:
+    return 3 * places[:, None] + np.arange(2)
+
+
+def _rise(places: IntArray) -> IntArray:
+    return 3 * places[:, None] + 2

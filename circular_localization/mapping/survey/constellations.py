@@ -1,0 +1,166 @@
+"""Lays one set of points on another, whether or not it is known which is which."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from circular_localization.core.estimate import ComplexArray, FloatArray
+from circular_localization.mapping.solver import IntArray
+
+NONE = -1
+ARMS = 12  # of a constellation: from one landmark to its nearest neighbours
+_STRETCH = 0.08  # how far two sensors' scales may differ
+_MOST_SEARCHED = 10_000  # points; more would take gigabytes
+_SEEDS, _TRIED, _MOST_ARMS = 8, 6, 40
+
+
+class Similarity(NamedTuple):
+    turn: complex = 1 + 0j  # its length is the scale
+    shift: complex = 0j
+
+    def __call__(self, points: ComplexArray) -> ComplexArray:
+        return points * self.turn + self.shift
+
+    @classmethod
+    def of(cls, ours: ComplexArray, theirs: ComplexArray) -> "Similarity":
+        """By least squares."""
+        a, b = ours - ours.mean(), theirs - theirs.mean()
+        turn = complex(np.vdot(a, b) / (np.vdot(a, a) or 1.0)) or 1 + 0j
+        return cls(turn, complex(theirs.mean() - turn * ours.mean()))
+
+    @classmethod
+    def of_most(cls, ours: ComplexArray, theirs: ComplexArray) -> "Similarity":
+        """By least median, so that nearly half of the pairs may be wrong."""
+        if len(ours) < 4:
+            return cls.of(ours, theirs)
+        rng = np.random.default_rng(0)
+        pairs = (rng.choice(len(ours), 2, replace=False) for _ in range(100))
+        tries = [cls.of(ours[pair], theirs[pair]) for pair in pairs]
+        middle = max(len(ours) // 2, 2)
+        best = min(tries, key=lambda each: np.sort(np.abs(each(ours) - theirs))[middle])
+        misses = np.abs(best(ours) - theirs)
+        near = misses <= 3.0 * np.sort(misses)[middle]
+        return cls.of(ours[near], theirs[near])
+
+
+def tree_of(points: ComplexArray) -> Any:
+    return cKDTree(plane(points))
+
+
+def plane(points: ComplexArray) -> FloatArray:
+    return np.stack([points.real, points.imag], axis=-1)
+
+
+def spacings(points: ComplexArray) -> FloatArray:
+    """From each to the nearest other; infinite for a lone one."""
+    return np.asarray(tree_of(points).query(plane(points), [2])[0][:, 0])
+
+
+def nearest_pairs(
+    ours: ComplexArray, theirs: ComplexArray, reach: float
+) -> tuple[IntArray, IntArray]:
+    """Those within reach that are each other's nearest."""
+    if not (len(ours) and len(theirs)):
+        return np.zeros(0, int), np.zeros(0, int)
+    distances, nearest = tree_of(theirs).query(plane(ours))
+    back = tree_of(ours).query(plane(theirs[nearest]))[1]
+    paired = np.flatnonzero((distances <= reach) & (back == np.arange(len(ours))))
+    return paired, nearest[paired]
+
+
+def overlays(
+    arms: ComplexArray, others: ComplexArray, tolerance: float, stretch: float
+) -> tuple[IntArray, ComplexArray, IntArray]:
+    """The ways to turn one constellation about its centre onto each of some others.
+
+    `others` has a row of arms for each, padded with NaN. Returns for each way the row, the turn,
+    and for each of `arms` the arm that it falls on, or NONE.
+    """
+    lengths = np.abs(arms)
+    slack = tolerance + stretch * lengths
+    rows, ours, theirs = np.nonzero(
+        np.abs(np.abs(others)[:, None] - lengths[:, None]) < slack[:, None]
+    )
+    turns = others[rows, theirs] / arms[ours]
+    turns = turns if stretch else turns / np.abs(turns)
+    misses = np.abs(turns[:, None, None] * arms[:, None] - others[rows, None])
+    misses[np.isnan(misses)] = np.inf
+    return rows, turns, np.where(misses.min(axis=2) < tolerance, misses.argmin(axis=2), NONE)
+
+
+def slip_between(
+    ours: ComplexArray,
+    theirs: ComplexArray,
+    tolerance: float,
+    fewest: int,
+    most: tuple[float, float],
+) -> Similarity | None:
+    """The least shift and turn, within `most`, that lays the most of ours on theirs."""
+    ours, theirs = (each[np.argsort(np.abs(each))[:ARMS]] for each in (ours, theirs))
+    others, ways = _arms(theirs, ARMS), []
+    for centre, arms in zip(ours[:4], _arms(ours, ARMS), strict=False):
+        rows, turns, matches = overlays(arms, others, tolerance, 0.0)
+        shifts, counts = theirs[rows] - turns * centre, 1 + (matches != NONE).sum(axis=1)
+        sizes = np.maximum(np.abs(shifts) / most[0], np.abs(np.angle(turns)) / most[1])
+        for way in np.flatnonzero((counts >= fewest) & (sizes < 1.0)):
+            ways.append((sizes[way] - counts[way], Similarity(turns[way], shifts[way])))
+    if not ways:
+        return None
+    return settled(min(ways, key=lambda way: way[0])[1], ours, theirs, tolerance, 0j)[1]
+
+
+def placements(ours: ComplexArray, theirs: ComplexArray) -> list[Similarity]:
+    """Each way to lay `ours` on `theirs` that is nearly as good as the best, which comes first."""
+    if min(len(ours), len(theirs)) < 3 or max(len(ours), len(theirs)) > _MOST_SEARCHED:
+        return []
+    if len(ours) > len(theirs):
+        return [Similarity(1 / turn, -shift / turn) for turn, shift in placements(theirs, ours)]
+    tolerance = min(0.2 * float(np.median(spacings(theirs))), 0.5)
+    is_sparse = np.median(spacings(ours)) > 1.5 * np.median(spacings(theirs))
+    own, others = _arms(ours, ARMS // 2), _arms(theirs, _MOST_ARMS if is_sparse else ARMS)
+    found: list[tuple[int, Similarity]] = []
+    for seed in range(0, len(ours), len(ours) // _SEEDS + 1):
+        rows, turns, matches = overlays(own[seed], others, tolerance, _STRETCH)
+        counts = (matches != NONE).sum(axis=1)
+        order = np.argsort(-counts, kind="stable")
+        tried: list[Similarity] = []
+        for way in order[counts[order] >= max(counts.max(initial=0) - 1, 2)]:
+            start = Similarity(turns[way], theirs[rows[way]] - turns[way] * ours[seed])
+            if not any(_agree(start, other, ours[seed] + own[seed], tolerance) for other in tried):
+                tried.append(start)
+            if len(tried) == _TRIED:
+                break
+        found += [settled(start, ours, theirs, tolerance, ours[seed]) for start in tried]
+    found.sort(key=lambda each: -each[0])
+    best: list[Similarity] = []
+    for count, way in found:
+        if count >= max(0.8 * found[0][0], min(0.6 * len(ours), 8), 3) and not any(
+            _agree(way, other, ours, tolerance) for other in best
+        ):
+            best.append(way)
+    return best
+
+
+def settled(
+    start: Similarity, ours: ComplexArray, theirs: ComplexArray, tolerance: float, centre: complex
+) -> tuple[int, Similarity]:
+    """Improves a placement that is right near `centre`, outwards. Counts the points that fit."""
+    order, count, paired = np.argsort(np.abs(ours - centre)), 3, np.zeros(0, int)
+    while count < 4 * len(ours):
+        count *= 2
+        near = ours[order[:count]]
+        paired, partners = nearest_pairs(start(near), theirs, tolerance)
+        if len(paired) > 1:
+            start = Similarity.of(near[paired], theirs[partners])
+    return len(paired), start
+
+
+def _agree(first: Similarity, second: Similarity, points: ComplexArray, tolerance: float) -> bool:
+    return bool(np.median(np.abs(first(points) - second(points))) < 3 * tolerance)
+
+
+def _arms(points: ComplexArray, count: int) -> ComplexArray:
+    ranks = np.arange(2, min(count + 1, len(points)) + 1)
+    arms = points[tree_of(points).query(plane(points), ranks)[1]] - points[:, None]
+    return np.asarray(np.where(arms == 0, np.nan, arms))

@@ -1,0 +1,176 @@
+"""Closes loops: finds the landmarks without ids that are one, and makes them one."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from circular_localization.core.estimate import FloatArray
+from circular_localization.mapping import noise
+from circular_localization.mapping.site import Site, Tie
+from circular_localization.mapping.solver import IntArray, forgiving, pulling
+from circular_localization.mapping.survey import constellations
+from circular_localization.mapping.survey.constellations import ARMS, NONE, plane, tree_of
+from circular_localization.mapping.survey.pairing import GATE, alike, kinds_of, squared_distances
+from circular_localization.mapping.survey.traits import classes_of
+
+_DRAWS = 32
+_CAUTION = 2.0  # times the fit's variances, since real errors are not Gaussian
+_NEAREST, _MOST_SEEDS, _MOST_CANDIDATES = 8, 150, 300
+_LONELY = 3.0  # m to the next landmark, at most, that a lack of seen ones can show
+_A_WHILE = 6.0  # s, in which the odometry keeps a pattern's shape
+_MOST_ROUNDS = 25
+
+
+def merge_doubles(site: Site) -> bool:
+    """In rounds, as each loop that is closed makes others plain. Returns whether any were found."""
+    for done in range(_MOST_ROUNDS):
+        site.keep(site.counts() > 0)
+        if len(site.landmarks) < 2:
+            return done > 0
+        evidence = _Evidence(site)
+        pairs = evidence.plain_pairs()
+        if len(pairs) < 0.1 * len(site.landmarks):
+            pairs += _borne_out(site, evidence.constellation_pairs(), evidence.blur)
+        if not _merge(site, pairs, evidence.together):
+            return done > 0
+        site.solve(pulling, 1e-1, 3)
+    return True
+
+
+class _Evidence:
+    def __init__(self, site: Site):
+        self._points = points = site.points.copy()
+        self._errors = np.hstack([site.points_of(each) for each in noise.draw_errors(site, _DRAWS)])
+        self._kinds = kinds_of(classes_of(site))
+        self._unnamed = site.unnamed
+        self.together = _seen_together(site, 0.0)
+        sigmas = [np.sqrt(d.sighting_variances(site.rows(d))[:, 0]) for d in site.drives]
+        # A landmark has a body, and seems to be elsewhere from another side.
+        self.blur = max(float(np.median(np.concatenate(sigmas))), 0.03)
+        self._neighbours = np.full((len(points), 2 * ARMS), NONE)
+        self._room = np.full(len(points), max(_LONELY, 10 * self.blur))
+        for place, others in enumerate(_seen_together(site, _A_WHILE)):
+            away = {other: abs(points[other] - points[place]) for other in others}
+            apart = [away[other] for other in others & self.together[place]]
+            self._room[place] = min([self._room[place], *apart])
+            near = [n for n in sorted(others, key=away.__getitem__) if away[n] > 4 * self.blur][
+                : 2 * ARMS
+            ]
+            self._neighbours[place, : len(near)] = near
+        self._arms = np.append(points, np.nan)[self._neighbours] - points[:, None]
+
+    def plain_pairs(self) -> list[tuple[int, int]]:
+        """Those so surely close that neither can be a neighbour of the other; the best first."""
+        points, ranks = self._points, np.arange(2, min(_NEAREST + 1, len(self._points)) + 1)
+        second = tree_of(points).query(plane(points), ranks)[1].ravel()
+        first = np.repeat(np.arange(len(points)), len(ranks))
+        squares, sigmas = self._apart(first, second)
+        reach = np.abs(points[first] - points[second]) + 3.0 * sigmas
+        plain = (squares < GATE) & (reach < np.minimum(self._room[first], self._room[second]))
+        order = np.flatnonzero(plain)[np.argsort(reach[plain])]
+        return list(zip(first[order].tolist(), second[order].tolist(), strict=True))
+
+    def constellation_pairs(self) -> list[tuple[int, int]]:
+        """Where a landmark and those seen with it fit one other place that it could be."""
+        seeds = np.flatnonzero(self._unnamed & (self._neighbours[:, 2] != NONE))
+        seeds = np.random.default_rng(len(self._points)).permutation(seeds)[:_MOST_SEEDS]
+        return [pair for seed in seeds.tolist() for pair in self._match(seed)]
+
+    def _match(self, seed: int) -> list[tuple[int, int]]:
+        everyone = np.arange(len(self._points))
+        squares = self._apart(np.array([seed]), everyone)[0]
+        squares[[seed, *self.together[seed]]] = np.inf
+        others = np.argsort(squares)[: min(np.count_nonzero(squares < GATE), _MOST_CANDIDATES)]
+        own = self._neighbours[seed, :ARMS]
+        own, tolerance = own[own != NONE], 4.0 * self.blur
+        arms = self._arms[seed, : len(own)]
+        rows, turns, matches = constellations.overlays(arms, self._arms[others], tolerance, 0.0)
+        if not len(rows):
+            return []
+        places = others[rows]
+        partners = np.where(matches == NONE, NONE, self._neighbours[places[:, None], matches])
+        counts = ((partners != NONE) & (partners != own)).sum(axis=1)
+        counts[np.abs(np.angle(turns)) > 4.0 * self._twist(seed, places) + 0.1] = 0
+        best = int(counts.argmax())
+        # A second place that fits is no rival if it may be the first again, from another visit.
+        rivals = (self._apart(places[best : best + 1], places)[0] > GATE) | (
+            (places == places[best]) & (np.abs(turns - turns[best]) > 0.3)
+        )
+        rivals |= np.isin(places, list(self.together[places[best]]))
+        if counts[best] < max(3, 0.4 * len(own), 2 * counts[rivals].max(initial=0)):
+            return []
+        pairs = zip([seed, *own.tolist()], [places[best], *partners[best].tolist()], strict=True)
+        return [(a, b) for a, b in pairs if b not in (NONE, a) and self._unnamed[[a, b]].all()]
+
+    def _apart(self, first: IntArray, second: IntArray) -> tuple[FloatArray, FloatArray]:
+        """In χ², infinite if they cannot be one; and the σ of that distance, at its widest."""
+        covariances = _CAUTION * noise.covariances(self._errors[first] - self._errors[second])
+        sigmas = noise.widest(covariances)
+        offsets = self._points[first] - self._points[second]
+        squares = squared_distances(offsets, covariances + self.blur**2 * np.eye(2))
+        possible = alike(self._kinds[first], self._kinds[second])
+        possible &= self._unnamed[first] & self._unnamed[second]
+        return np.where(possible, squares, np.inf), sigmas
+
+    def _twist(self, seed: int, others: IntArray) -> FloatArray:
+        """The σ of the angle between the seed's surroundings and each other's."""
+        places = np.append(others, seed)
+        arms = np.nan_to_num(self._arms[places])
+        errors = self._errors[self._neighbours[places]] - self._errors[places, None]
+        angles = (arms.conj()[..., None] * errors).imag.sum(axis=1)
+        angles /= np.sum(np.abs(arms) ** 2, axis=1)[:, None] + 1e-12
+        return np.asarray(np.sqrt(_CAUTION * np.mean((angles[:-1] - angles[-1]) ** 2, axis=1)))
+
+
+def _seen_together(site: Site, seconds: float) -> list[set[int]]:
+    """For each landmark, those seen within about so long of it; with 0, in the same scans."""
+    shared = sparse.csr_matrix((len(site.landmarks),) * 2)
+    for drive in site.drives:
+        rows = site.rows(drive)
+        table, sensors = drive.log.sightings, len(drive.log.sensors)
+        scans = table["keyframe"][rows] * sensors + table["sensor"][rows]
+        landmarks = drive.landmarks[rows]
+        if seconds:  # each sighting is in two spans, which overlap
+            spans = ((table["time"][rows] - drive.log.times[0]) // seconds).astype(int)
+            scans, landmarks = np.append(spans, spans + 1), np.tile(landmarks, 2)
+        shape = scans.max(initial=0) + 1, len(site.landmarks)
+        seen = sparse.csr_matrix((np.ones(len(scans)), (scans, landmarks)), shape)
+        shared += seen.T @ seen
+    counts, shared = shared.diagonal(), shared.tocoo()
+    # A reflector that one scan splits in two is still one.
+    firm = shared.data > np.minimum(0.1 * np.minimum(counts[shared.row], counts[shared.col]), 5)
+    together: list[set[int]] = [set() for _ in counts]
+    for first, second in zip(shared.row[firm].tolist(), shared.col[firm].tolist(), strict=True):
+        if first != second:
+            together[first].add(second)
+    return together
+
+
+def _borne_out(site: Site, pairs: list[tuple[int, int]], blur: float) -> list[tuple[int, int]]:
+    """Pulls the pairs together, and keeps those that the rest of the fit lets meet."""
+    if not pairs:
+        return []
+    tied = replace(site, ties=[Tie(*pair, 2.0 * blur) for pair in sorted(set(pairs))])
+    tied.solve(pulling, 1e-2, 8)
+    tied.solve(forgiving, 1e-2, 3)
+    return [(a, b) for a, b in pairs if abs(site.points[a] - site.points[b]) < 4.0 * blur]
+
+
+def _merge(site: Site, pairs: list[tuple[int, int]], together: list[set[int]]) -> bool:
+    """Never two that were seen together. Returns whether any were merged."""
+    owners, counts = np.arange(len(site.landmarks)), site.counts()
+    members = {place: {place} for place in range(len(owners))}
+    for pair in pairs:
+        first, second = sorted(owners[list(pair)].tolist())
+        if first != second and together[first].isdisjoint(members[second]):
+            owners[list(members[second])] = first
+            members[first] |= members.pop(second)
+            together[first] |= together[second]
+    sums = np.zeros(len(owners), complex)
+    np.add.at(sums, owners, site.points * counts)
+    site.landmarks["point"] = sums[owners] / np.bincount(owners, counts)[owners]
+    site.relabel(owners)
+    for drive in site.drives:
+        noise.discount_repeats(drive)
+    return len(members) < len(owners)

@@ -1,0 +1,70 @@
+"""Where a landmark is, given the path and its sightings."""
+
+import numpy as np
+
+from circular_localization.core.estimate import ComplexArray, FloatArray
+from circular_localization.mapping.drive import Drive
+from circular_localization.mapping.site import LANDMARK, Site
+from circular_localization.mapping.solver import IntArray, pulling
+from circular_localization.maths.angles import unit
+
+_STARTS, _STEPS, _MOST_ROWS = 12, 12, 120
+_RIVAL = 12.0  # in χ²: a place that fits worse by less than this is still possible
+
+
+def place(site: Site, drive: Drive, rows: IntArray) -> None:
+    """Starts the landmarks of these sightings. One that they do not determine stays as it is."""
+    rows = rows[np.argsort(drive.landmarks[rows], kind="stable")]
+    landmarks, starts = np.unique(drive.landmarks[rows], return_index=True)
+    groups = zip(np.split(rows, starts[1:]), np.split(drive.seen_at(rows), starts[1:]), strict=True)
+    for landmark, (own, seen) in zip(landmarks, groups, strict=False):
+        seen = seen[np.isfinite(seen)]
+        point = medoid(seen) if len(seen) else _crossing(drive, own)
+        if point is not None:
+            site.points[landmark] = point
+
+
+def medoid(points: ComplexArray) -> complex:
+    """The one that is nearest to the others."""
+    points = points[:: len(points) // _MOST_ROWS + 1]
+    return complex(points[np.abs(points - points[:, None]).sum(axis=1).argmin()])
+
+
+def _crossing(drive: Drive, rows: IntArray) -> complex | None:
+    """Of ranges alone or bearings alone: fitted from several starts, which must agree."""
+    rows = rows[:: len(rows) // _MOST_ROWS + 1]
+    if len(rows) < 5:
+        return None
+    origins, yaws, distances, bearings = drive.rays(rows)
+    middle = len(rows) // 2
+    if np.isnan(distances[middle]):
+        reach = np.geomspace(0.3, 100.0, _STARTS) * unit(yaws[middle] + bearings[middle])
+    else:
+        reach = distances[middle] * unit(np.linspace(0, 2 * np.pi, _STARTS, endpoint=False))
+    points = origins[middle] + reach
+    for _ in range(_STEPS):
+        costs, information, pull = _fit_at(drive, rows, points)
+        step = np.linalg.solve(information, pull[..., None])[..., 0] @ (1, 1j)
+        longest = 0.5 * np.abs(points - origins[middle])
+        points = points + step * np.minimum(1.0, longest / (np.abs(step) + 1e-12))
+    best = costs.argmin()
+    near = 0.1 * np.median(np.abs(points[best] - origins))
+    is_sharp = np.linalg.eigvalsh(information[best])[0] * near**2 > 4.0
+    rivals = points[costs < costs[best] + _RIVAL]
+    return points[best] if is_sharp and np.abs(rivals - points[best]).max() < 2 * near else None
+
+
+def _fit_at(drive: Drive, rows: IntArray, points: ComplexArray) -> tuple[FloatArray, ...]:
+    """For each point: the cost, and the normal equations of a step."""
+    tried = np.zeros(len(points) * len(rows), LANDMARK)
+    tried["point"] = np.repeat(points, len(rows))
+    terms = drive.sighting_terms(np.tile(rows, len(points)), tried)
+    weights = terms.weights(pulling).reshape(len(points), -1)
+    residuals = terms.residuals.reshape(weights.shape)
+    by_point = terms.gradients[..., -3:-1].reshape(*weights.shape, 2)
+    weighted = (by_point * weights[..., None]).transpose(0, 2, 1)
+    costs = np.sum(weights * residuals**2, axis=1)
+    # A path that fits poorly makes every place fit poorly, which is no evidence between them.
+    excess = max(costs.min() / np.sum(1.0 / drive.repetition[rows, 0]), 1.0)
+    information = weighted @ by_point / excess + 1e-9 * np.eye(2)
+    return costs / excess, information, (weighted @ residuals[..., None])[..., 0] / excess

@@ -1,0 +1,129 @@
+"""Drives and fits that cannot give a map, and why."""
+
+import numpy as np
+
+from circular_localization.core.errors import InputError
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.mapping.drive import Drive
+from circular_localization.mapping.site import Site
+from circular_localization.mapping.survey.joining import shared_ids
+from circular_localization.mapping.survey.wording import listed
+
+MOST_LANDMARKS = 5000
+_LEAST_TRAVEL, _LEAST_TURN = 0.3, 1.0  # m, rad
+_WORST_GAIN = 2.5  # times its configured value
+_MOST_DRIFT = 0.25  # m or rad: the σ of a usual leg
+_MOST_BEARING_SIGMA = 0.25  # rad
+
+
+def check_moves(drive: Drive) -> None:
+    reach = np.abs(drive.positions - drive.positions[0]).max()
+    if reach < _LEAST_TRAVEL and np.ptp(drive.poses[:, 2]) < _LEAST_TURN:
+        raise InputError(
+            f"{drive.log.name}: the robot never moves: it stays within {reach:.2f} m of its start. "
+            "Record a drive around the site; if this is one, check the odometry's topic"
+        )
+
+
+def check_size(count: int) -> None:
+    if count > MOST_LANDMARKS:
+        raise InputError(
+            f"{count:,} landmarks are more than the {MOST_LANDMARKS:,} that one survey takes; "
+            "survey the site in parts, with anchors"
+        )
+
+
+def check_some_placed(site: Site) -> None:
+    if np.isfinite(site.points).any():
+        return
+    tables = np.concatenate([drive.log.sightings for drive in site.drives])
+    is_partial = np.isnan(tables["range"] + tables["bearing"])
+    if not len(tables):
+        cause = "it has no usable sighting within the time of its odometry"
+    elif not is_partial.all():
+        cause = "none was seen often enough in one place"
+    elif set(tables["id"]) == {None}:
+        cause = "a range alone or a bearing alone needs an id"
+    else:
+        cause = "ranges alone or bearings alone need a path that turns and passes the landmarks"
+    names = listed([drive.log.name for drive in site.drives], quote=False)
+    raise InputError(f"{names}: no landmark could be placed: {cause}")
+
+
+def check_fit(site: Site, converged: bool = True) -> None:
+    for drive in site.drives:
+        if cause := _fault(site, drive):
+            raise InputError(
+                f"{drive.log.name}: the fit did not converge, so no map is made: {cause}"
+            )
+    if not converged:
+        raise InputError(
+            "the fit did not converge, so no map is made. Parts of the drive may contradict each "
+            "other, as when landmarks were moved meanwhile or an id is used twice"
+        )
+
+
+def unplaced(site: Site, given: LandmarkMap, source: str, ways: int) -> InputError:
+    names = listed([drive.log.name for drive in site.drives], quote=False)
+    seen = [name for name in site.landmarks["id"] if name]
+    shared = [name for name in seen if given.find(name) is not None]
+    if not site.unnamed.any():
+        found = f"only {shared[0]!r}" if shared else "none"
+        cause = f"it saw {found} of {listed(given.ids)}, and two are needed. It saw {listed(seen)}"
+    else:
+        cause = (
+            f"its landmarks have no ids, and their pattern fits in {'several' if ways else 'no'} "
+            "ways. Give the first pose with --start; for anchors, you can also survey without "
+            "them first and use the ids of that map"
+        )
+    return InputError(f"{names} cannot be laid on {source}: {cause}")
+
+
+def unlinked(site: Site, others: list[Site]) -> InputError:
+    shared = [name for other in others for name in shared_ids(site, other)]
+    names = [listed([d.log.name for s in group for d in s.drives]) for group in ([site], others)]
+    what = f"only the landmark {shared[0]!r}" if shared else "no landmark"
+    if site.unnamed.any():
+        what += " that can be told by its surroundings"
+    return InputError(
+        f"the drives share too little: {names[0]} has {what} in common with {names[1]}. Two with "
+        "ids, or a pattern without, tie drives together; so do two anchors in each, or fixes"
+    )
+
+
+def _fault(site: Site, drive: Drive) -> str | None:
+    values, declared = (
+        dict(zip(drive.names, drive.corrections, strict=True)),
+        drive.log.settings.declared(),
+    )
+    ratios = {
+        name: values[name] / configured
+        for name, configured in zip(drive.names, drive.configured, strict=True)
+        if declared[name].default == 1.0
+    }
+    if min(ratios["odometry.turn_gain"], ratios["odometry.gyro_gain"]) < 0.0:
+        return (
+            "the robot turns one way by its odometry and the other by its sightings. Both must "
+            "count to the left: is the sensor upside down, or the turn rate's sign reversed?"
+        )
+    absurd = [name for name, ratio in ratios.items() if not 1 / _WORST_GAIN < ratio < _WORST_GAIN]
+    moving = drive.legs.distance + drive.legs.angle > 0
+    drift = np.sqrt(np.median(drive.leg_variances(slice(None))[moving], axis=0))
+    squares = site.sighting_terms(drive).squares
+    if not np.isfinite(drive.unknowns).all():
+        symptom = "the numbers ran away"
+    elif absurd:
+        symptom = f"it would take {absurd[0]} = {values[absurd[0]]:.3g}"
+    elif drift.max() > _MOST_DRIFT:
+        symptom = "the odometry does not agree with the sightings"
+    elif (
+        np.mean(squares > 25.0) > 0.3
+        or max(sensor.bearing_sigma for sensor in drive.sensors()) > _MOST_BEARING_SIGMA
+    ):
+        symptom = "the sightings do not agree with each other"
+    else:
+        return None
+    return (
+        f"{symptom}. Check that turns and bearings both count to the left, that the sensor's mount "
+        "and axes are right, and that the units are metres and radians"
+    )

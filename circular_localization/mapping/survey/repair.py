@@ -1,0 +1,80 @@
+"""Compares a site with an earlier map of it."""
+
+import numpy as np
+
+from circular_localization.core.errors import InputError
+from circular_localization.core.estimate import ComplexArray
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.mapping.site import MAP_SIGMA, Site
+from circular_localization.mapping.solver import BoolArray, IntArray, forgiving, pulling
+from circular_localization.mapping.survey import framing, sureness, views
+from circular_localization.mapping.survey.wording import at
+
+LEAST_MOVE = 0.1  # m; a map is seldom measured better, and a landmark has a body
+_SURELY = 4.0  # σ
+_MISSED = 12.0  # sightings that a poorly visible landmark would have had, before it is called gone
+
+
+def confirm(site: Site, known: LandmarkMap) -> None:
+    """Holds the landmarks that are where the map has them. The two must be in one frame."""
+    table, points = site.landmarks, np.array(known.points)
+    is_anchor = table["known_sigma"] == 0.0
+    for loss in (pulling, forgiving):  # a large site bends onto the map, and more of it then pairs
+        ours, theirs = framing.matched(site, known)
+        ours, theirs = ours[~is_anchor[ours]], theirs[~is_anchor[ours]]
+        table["known_sigma"][~is_anchor] = np.inf
+        table["known"][ours] = points[theirs]
+        table["known_sigma"][ours] = stated = np.maximum(known.sigmas[theirs], MAP_SIGMA)
+        site.solve(loss, 1e-3, 8)
+    if not len(ours):
+        return
+    # The map has pulled each landmark towards itself, the more so the less the drive knows.
+    sigmas = np.minimum(sureness.rough_sigmas(site)[ours], 3.0 * stated)
+    misses = np.abs(site.points[ours] - points[theirs])
+    scatter = max(float(np.median(misses)) / 1.2, 0.0) if len(ours) > 4 else 0.0
+    spread = np.hypot(sigmas, np.maximum(known.sigmas[theirs], min(scatter, 0.04)))
+    stays = misses <= np.maximum(_SURELY * spread, LEAST_MOVE)
+    if stays.sum() + is_anchor.sum() < max(0.4 * len(ours), 2):
+        raise InputError(
+            f"the map does not fit the drive: of its {len(ours):,} landmarks that were seen, only "
+            f"{stays.sum():,} are where it has them. Check that it is this site's, and that its y "
+            "runs to the left of its x; or survey without it"
+        )
+    table["known_sigma"][ours] = np.where(stays, 0.0, np.inf)
+    table["point"][ours[stays]] = points[theirs[stays]]
+    table["z"][ours[stays]] = known.z[theirs[stays]]
+
+
+def gone(site: Site, known: LandmarkMap, unseen: IntArray) -> BoolArray:
+    """Whether each of these was missed so often in plain view that it cannot be there."""
+    count, points = len(site.landmarks), np.array(known.points)[unseen]
+    every = views.views_of(site, np.append(site.points, points))
+    facings = np.append(np.full(count, np.nan), known.yaws[unseen])[every["landmark"]]
+    every = every[~(np.cos(np.angle(every["offset"]) - facings) < 0.5)]  # a tag has no back
+    chances = views.tallies(every, count + len(unseen))[1][count:]
+    # Where walls hide some landmarks from most of the path, being missed says less.
+    return np.asarray(views.poor_rate(every, count) * chances > _MISSED)
+
+
+def exchanges(new: ComplexArray, old: ComplexArray, reach: float) -> dict[int, int]:
+    """Of moved landmarks: each that now stands in another's old place, and that other."""
+    found = {}
+    for place, point in enumerate(new):
+        other = int(np.abs(old - point).argmin())
+        if other != place and abs(old[other] - point) <= reach:
+            found[place] = other
+    return found
+
+
+def describe_moves(names: list[str], new: ComplexArray, old: ComplexArray) -> list[str]:
+    taken, lines = exchanges(new, old, 2.0 * LEAST_MOVE), []
+    for place, name in enumerate(names):
+        other = taken.get(place)
+        if other is None or taken.get(other) != place:
+            far = abs(new[place] - old[place])
+            lines.append(
+                f"moved {name!r} by {far:.2f} m, from {at(old[place])} to {at(new[place])}"
+            )
+        elif place < other:
+            lines.append(f"exchanged {name!r} and {names[other]!r}")
+    return lines

@@ -1,0 +1,172 @@
+"""What a survey gives, put together from the fitted site."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from circular_localization.core.estimate import ComplexArray, FloatArray
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.settings import Settings
+from circular_localization.mapping import noise
+from circular_localization.mapping.drive import Drive
+from circular_localization.mapping.site import Site
+from circular_localization.mapping.survey import framing, repair, sureness, traits
+from circular_localization.mapping.survey.wording import at
+
+_DECIMALS = 4
+_ROW = np.dtype(
+    [
+        *((name, object) for name in ("id", "class")),
+        ("point", complex),
+        *((name, float) for name in ("z", "yaw", "sigma", "radius")),
+        ("covariance", float, (2, 2)),
+        ("sightings", int),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A map, and all else that the drives told. The arrays follow the order of `landmarks`."""
+
+    landmarks: LandmarkMap
+    covariances: FloatArray  # of each x and y; zero where the landmark was given
+    sightings: tuple[int, ...]  # how many the fit used, of each
+    weak: dict[str, str]  # by id, the weakest first: where to drive to improve it
+    changes: tuple[str, ...]  # to the map that was to be repaired
+    notes: tuple[str, ...]  # what set the frame and the scale, and what was left out
+    # For each drive: its name, rows of time, x, y and yaw, and its robot's fitted parameters.
+    names: tuple[str, ...]
+    paths: tuple[FloatArray, ...]
+    settings: tuple[Settings, ...]
+
+
+def names_of(site: Site, *maps: LandmarkMap | None) -> list[str]:
+    """The ids to write: a given map's, else the sensor's, else L1, L2 and so on as first seen."""
+    names: list[str | None] = list(site.landmarks["id"])
+    taken = set(names)
+    for known in filter(None, maps):
+        taken.update(known.ids)
+        for ours, theirs in zip(*framing.matched(site, known), strict=True):
+            names[ours] = known.ids[theirs]
+    fresh = (name for name in map("L{}".format, count(1)) if name not in taken)
+    return [name or next(fresh) for name in names]
+
+
+def assemble(
+    site: Site,
+    errors: ComplexArray,
+    names: list[str],
+    known: LandmarkMap | None,
+    anchors: LandmarkMap | None,
+    notes: list[str],
+) -> Survey:
+    fitted = _fitted_rows(site, errors, names)
+    rows = {row["id"]: row for row in sorted(fitted, key=lambda row: _natural(row["id"]))}
+    changes: list[str] = []
+    if known:
+        old = set(known.ids)
+        added = {name: row for name, row in rows.items() if name not in old}
+        rows = _repaired(site, fitted, known, changes) | added
+    for row in _given_rows(anchors) if anchors else ():
+        rows[row["id"]] = _completed(row, rows[row["id"]]) if row["id"] in rows else row
+    table = np.array(list(rows.values()), _ROW)
+    landmarks = LandmarkMap(
+        table["id"],
+        np.column_stack([table["point"].real, table["point"].imag, table["z"]]),
+        classes=table["class"],
+        yaws=table["yaw"],
+        sigmas=table["sigma"],
+        radii=table["radius"],
+    )
+    return Survey(
+        landmarks,
+        table["covariance"],
+        tuple(table["sightings"].tolist()),
+        sureness.advice(site, names, errors),
+        tuple(changes),
+        tuple(notes),
+        tuple(drive.log.name for drive in site.drives),
+        tuple(np.column_stack([drive.log.times, drive.poses]) for drive in site.drives),
+        tuple(map(_tuned, site.drives)),
+    )
+
+
+def _fitted_rows(site: Site, errors: ComplexArray, names: list[str]) -> np.ndarray:
+    rows = np.zeros(len(names), _ROW)
+    rows["id"], rows["class"], rows["radius"] = names, traits.classes_of(site), np.nan
+    rows["point"], rows["yaw"] = site.points.round(_DECIMALS), traits.facings_of(site).round(3)
+    beacons, sensors = site.beacons(), site.drives[0].log.settings.sensors
+    level = sensors[
+        next(iter(site.drives[0].log.sensors_with("range")), next(iter(sensors)))
+    ].mount.z
+    rows["z"][beacons] = (level + np.sqrt(site.landmarks["rise"][beacons].clip(0.0))).round(2)
+    rows["covariance"], rows["sightings"] = noise.covariances(errors), site.counts()
+    rows["sigma"] = np.ceil(noise.widest(rows["covariance"]) * 10**_DECIMALS) / 10**_DECIMALS
+    return rows
+
+
+def _given_rows(given: LandmarkMap) -> np.ndarray:
+    rows = np.zeros(len(given), _ROW)
+    rows["id"], rows["class"], rows["point"] = given.ids, given.classes, given.points
+    rows["z"], rows["yaw"], rows["sigma"], rows["radius"] = (
+        given.z,
+        given.yaws,
+        given.sigmas,
+        given.radii,
+    )
+    return rows
+
+
+def _completed(row: np.void, other: np.void) -> np.void:
+    """With what only the other knows."""
+    row["class"], row["sightings"] = row["class"] or other["class"], other["sightings"]
+    row["z"] = row["z"] or other["z"]
+    for name in ("yaw", "radius"):
+        row[name] = other[name] if np.isnan(row[name]) else row[name]
+    return row
+
+
+def _repaired(
+    site: Site, fitted: np.ndarray, known: LandmarkMap, changes: list[str]
+) -> dict[str, np.void]:
+    """The map's own rows. Adds to `changes`."""
+    rows, (ours, theirs) = _given_rows(known), framing.matched(site, known)
+    rows["sightings"][theirs] = fitted["sightings"][ours]
+    old, new = rows["point"][theirs], site.points[ours]
+    moved = np.flatnonzero(old != new)
+    changes += repair.describe_moves([known.ids[n] for n in theirs[moved]], new[moved], old[moved])
+    for place, found in zip(theirs[moved], fitted[ours[moved]], strict=True):
+        rows["yaw"][place] = np.nan  # it may have been turned too
+        rows[place] = _completed(found, rows[place])
+    added = np.delete(fitted, ours)
+    changes += [f"added {row['id']!r} at {at(row['point'])}" for row in added]
+    unseen = np.setdiff1d(np.arange(len(known)), theirs)
+    glimpsed = {
+        known.find(name) for d in site.drives for name in set(d.log.sightings["id"]) if name
+    }
+    unseen = np.array([place for place in unseen if place not in glimpsed], int)
+    removed = unseen[repair.gone(site, known, unseen)]
+    changes += [
+        f"removed {row['id']!r}, which was often in view at {at(row['point'])} and never seen"
+        for row in rows[removed]
+    ]
+    return {row["id"]: row for row in np.delete(rows, removed)}
+
+
+def _natural(name: str) -> tuple[str, int, str]:
+    stem = name.rstrip("0123456789")
+    return stem, len(name), name
+
+
+def _tuned(drive: Drive) -> Settings:
+    return drive.log.settings.updated(dict(_within_bounds(drive)))
+
+
+def _within_bounds(drive: Drive) -> Iterator[tuple[str, float]]:
+    declared = drive.log.settings.declared()
+    for name, value in zip(drive.names, drive.corrections.tolist(), strict=True):
+        low, high = declared[name].bounds or (value, value)
+        yield name, min(max(round(value, 5) + 0.0, low), high)

@@ -1,0 +1,82 @@
+"""When a place was in a sensor's view, and whether the sensor then saw a landmark there."""
+
+import numpy as np
+
+from circular_localization.core.estimate import ComplexArray
+from circular_localization.mapping.drive_log import Table
+from circular_localization.mapping.site import Site
+from circular_localization.mapping.solver import IntArray
+from circular_localization.mapping.survey.constellations import tree_of
+from circular_localization.maths.angles import unit
+
+# `offset` is from the landmark to the sensor, in the map frame. `turn` rises with time.
+VIEW = np.dtype([("landmark", int), ("offset", complex), ("seen", bool), ("turn", int)])
+SECTORS = 36
+
+
+def views_of(site: Site, points: ComplexArray) -> Table:
+    """`points` begin with the site's own. A sensor's view is where it saw most of what it saw."""
+    views, tree = [np.zeros(0, VIEW)], tree_of(points)
+    for drive, start in zip(site.drives, site.starts, strict=False):
+        used, table = site.rows(drive), drive.log.sightings
+        is_looking = np.append(True, drive.legs.distance + drive.legs.angle > 0.01)
+        is_looking[table["keyframe"]] = True  # most scans of a parked robot were left out
+        for sensor in np.unique(table["sensor"][used]):
+            rows = used[table["sensor"][used] == sensor]
+            origins, yaws = drive.rays(rows)[:2]
+            seen = (points[drive.landmarks[rows]] - origins) * unit(-yaws)
+            nearest, farthest = np.percentile(np.abs(seen), [2, 80])
+            counts = np.bincount(sectors(seen), minlength=SECTORS)
+            is_open = counts > 0.25 * np.median(counts[counts > 0])
+            is_open &= np.roll(is_open, 1) & np.roll(is_open, -1)  # its edges are in part shut
+
+            poses = drive.poses[table["keyframe"][rows[0]]]
+            arm, facing = (origins[0] - complex(*poses[:2])) * unit(-poses[2]), yaws[0] - poses[2]
+            places = drive.positions + arm * unit(drive.poses[:, 2])
+            near = tree_of(places).sparse_distance_matrix(tree, farthest, output_type="ndarray")
+            keyframes, landmarks = near["i"], near["j"]
+            offsets = places[keyframes] - points[landmarks]
+            ahead = -offsets * unit(-drive.poses[keyframes, 2] - facing)
+            inside = is_open[sectors(ahead)] & (near["v"] >= nearest)
+            inside &= is_looking[keyframes]
+            found = np.zeros(np.count_nonzero(inside), VIEW)
+            found["landmark"], found["offset"] = landmarks[inside], offsets[inside]
+            found["turn"] = start + keyframes[inside]
+            hits = table["keyframe"][rows] * len(points) + drive.landmarks[rows]
+            found["seen"] = np.isin((keyframes * len(points) + landmarks)[inside], hits)
+            views.append(found)
+    return np.concatenate(views)
+
+
+def sectors(offsets: ComplexArray) -> IntArray:
+    return np.asarray(np.floor(np.angle(offsets) / (2.0 * np.pi) * SECTORS) % SECTORS, int)
+
+
+def tallies(views: Table, count: int) -> tuple[IntArray, IntArray]:
+    """How often each landmark was seen, and how often it was in view."""
+    places = views["landmark"]
+    return np.bincount(places[views["seen"]], minlength=count), np.bincount(places, minlength=count)
+
+
+def poor_rate(views: Table, count: int) -> float:
+    """How often a poorly visible one of the first `count` landmarks is seen, while in view."""
+    seen, chances = tallies(np.compress(views["landmark"] < count, views), count)
+    rates = np.repeat(seen / np.maximum(chances, 1), seen)
+    return float(np.percentile(rates, 10)) if len(rates) else 0.0
+
+
+def while_there(views: Table, count: int) -> Table:
+    """The views from each landmark's first sighting to its last."""
+    first, last, hits = np.full(count, np.inf), np.full(count, -np.inf), views[views["seen"]]
+    np.minimum.at(first, hits["landmark"], hits["turn"])
+    np.maximum.at(last, hits["landmark"], hits["turn"])
+    places = views["landmark"]
+    return np.compress((first[places] <= views["turn"]) & (views["turn"] <= last[places]), views)
+
+
+def unhidden(views: Table, count: int) -> Table:
+    """The views along lines that are clear: the landmark was once seen that way from as far."""
+    lines = views["landmark"] * SECTORS + sectors(views["offset"])
+    reach, distances = np.zeros(count * SECTORS), np.abs(views["offset"])
+    np.maximum.at(reach, lines[views["seen"]], distances[views["seen"]])
+    return np.compress(distances <= 1.1 * reach[lines], views)

@@ -1,0 +1,70 @@
+"""Leaves out what is no landmark, and gives the landmarks all their sightings."""
+
+import numpy as np
+
+from circular_localization.mapping import noise
+from circular_localization.mapping.drive import UNPAIRED
+from circular_localization.mapping.drive_log import lacking
+from circular_localization.mapping.site import Site
+from circular_localization.mapping.solver import BoolArray
+from circular_localization.mapping.survey import views
+from circular_localization.mapping.survey.constellations import plane, tree_of
+from circular_localization.mapping.survey.growth import misfits
+from circular_localization.mapping.survey.pairing import (
+    GATE,
+    alike,
+    kinds_of,
+    point_covariances,
+    squared_distances,
+)
+
+SELDOM, MOVED, UNDETERMINED = "seen too seldom", "did not stay in one place", "not determined"
+FEWEST_WITH_ID, _FEWEST_WITHOUT = 3, 6  # sightings that fit, after thinning
+
+
+def faults_of(site: Site) -> np.ndarray:
+    """Why each landmark should be left out, or None."""
+    counts, count = site.counts(), len(site.landmarks)
+    unnamed = site.unnamed
+    faults = np.full(count, None)
+    strays = misfits(site)
+    faults[strays > 0.4] = MOVED
+    if unnamed.any():
+        faults[unnamed & _is_fleeting(site)] = MOVED
+    fewest = np.where(unnamed, _FEWEST_WITHOUT, FEWEST_WITH_ID)
+    faults[np.rint(counts * (1.0 - strays)) < fewest] = SELDOM
+    faults[np.isnan(site.points)] = UNDETERMINED
+    return faults
+
+
+def _is_fleeting(site: Site) -> BoolArray:
+    """What stood for a while and left is missed where a landmark would be seen."""
+    every, count = views.views_of(site, np.nan_to_num(site.points)), len(site.landmarks)
+    seen, chances = views.tallies(every, count)
+    clear = views.tallies(views.unhidden(every, count), count)[1]
+    meanwhile = views.tallies(views.while_there(every, count), count)[1]
+    at_best, usual = seen + np.sqrt(seen + 1.0), seen.sum() / max(chances.sum(), 1)
+    # A wall may hide a landmark from many places, but not from where it was seen before.
+    in_the_clear = seen.sum() / max(clear.sum(), 1)
+    is_fleeting = (at_best < 0.6 * in_the_clear * clear) | (at_best < 0.1 * usual * chances)
+    if (poor := views.poor_rate(every, count)) > 0.8 * in_the_clear:  # nothing hides landmarks here
+        is_fleeting |= (at_best < 0.8 * poor * chances) & (at_best > usual * meanwhile)
+    return np.asarray(is_fleeting)
+
+
+def pair_again(site: Site, classes: np.ndarray) -> None:
+    """Gives each sighting without an id to the landmark that it fits, if any."""
+    if not len(site.landmarks):
+        return
+    tree = tree_of(site.points)
+    for drive in site.drives:
+        table = drive.log.sightings
+        rows = np.flatnonzero(lacking(table["id"]))
+        rows = rows[drive.measured(rows).all(axis=1)]
+        points = drive.seen_at(rows)
+        nearest = tree.query(plane(points))[1]
+        squares = squared_distances(points - site.points[nearest], point_covariances(drive, rows))
+        kinds = kinds_of(np.concatenate([classes, table["class"][rows]]))
+        fits = (squares < 2.0 * GATE) & alike(kinds[nearest], kinds[len(classes) :])
+        drive.landmarks[rows] = np.where(fits, nearest, UNPAIRED)
+        noise.discount_repeats(drive)

@@ -1,1 +1,0 @@
-"""Which stamps to believe, the motion between them, and going back for late data."""

@@ -1,0 +1,123 @@
+"""Each bad input gets a message that names its cause."""
+
+import dataclasses
+
+import pytest
+from support.sites import LOOP, Robot, as_map, scattered
+
+from circular_localization.core.errors import InputError
+from circular_localization.core.events import Odometry, Scan, Sighting
+from circular_localization.core.recording import Recording
+from circular_localization.core.settings import Settings
+from circular_localization.mapping import drive_log
+from circular_localization.mapping.site import Site
+from circular_localization.mapping.survey.procedure import survey
+
+SITE = scattered()
+DRIVE = Robot(route=LOOP[:4]).drive(SITE)
+
+
+def some(*names, **changed):
+    return as_map({name: SITE[name] + changed.get(f"_{name}", 0) for name in names})
+
+
+def steady(speed, sightings, seconds=20):
+    events = []
+    for time in range(seconds):
+        events += [Odometry(float(time), speed, 0.0), Scan(float(time), sightings(time))]
+    return Recording("steady", lambda: iter(events), seconds), Settings()
+
+
+def test_a_robot_that_never_moves():
+    with pytest.raises(InputError, match="steady: the robot never moves"):
+        survey([steady(0.0, lambda _: (Sighting("1", 2.0, 0.0), Sighting("2", 3.0, 1.0)))])
+
+
+def test_a_drive_without_sightings():
+    with pytest.raises(InputError, match="no usable sighting"):
+        survey([steady(1.0, lambda _: (Sighting("1", float("nan"), 0.0),))])
+
+
+@pytest.mark.parametrize(
+    ("shared", "words"), [((), "no landmark"), (("1",), "only the landmark '1'")]
+)
+def test_drives_that_share_too_little(shared, words):
+    other = {name if name in shared else f"b{name}": point for name, point in SITE.items()}
+    with pytest.raises(InputError, match=f"'drive' has {words} in common with 'other'"):
+        survey([DRIVE, Robot(route=LOOP[:4]).drive(other, name="other")])
+
+
+def test_anchors_in_each_of_two_drives_that_share_nothing_tie_them():
+    other = {f"b{name}": point for name, point in SITE.items()}
+    anchors = {"1": SITE["1"], "3": SITE["3"], "b1": SITE["1"] + 50, "b3": SITE["3"] + 50}
+    found = survey([DRIVE, Robot(route=LOOP[:4]).drive(other)], anchors=as_map(anchors)).landmarks
+    assert found.points[found.find("b7")] == pytest.approx(SITE["7"] + 50, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ({"anchors": some("1")}, "a lone anchor, '1'"),
+        ({"anchors": as_map({"1": 0j, "77": 5j})}, "saw only '1' of '1' and '77'"),
+        ({"distances": [("1", "77", 3.0)]}, "'77' was not seen"),
+        (
+            {"distances": [("1", "3", 100 * abs(SITE["1"] - SITE["3"]))]},
+            r"site (99|100).* times as large",
+        ),
+        (
+            {
+                "distances": [
+                    (a, b, abs(SITE[a] - SITE[b]) + (a == "4")) for a, b in ("13", "25", "46")
+                ]
+            },
+            "distances contradict the drive: from '4' to '6'",
+        ),
+        ({"anchors": as_map({"1": 0j, "3": 100j})}, "anchors contradict the drive: they make"),
+        (
+            {"anchors": some("1", "2", "3", "4", "5", _4=1.0)},
+            r"contradict the drive: '4' is 1.0\d m",
+        ),
+        ({"anchors": as_map({n: SITE[n].conjugate() for n in "12345"})}, "mirror image"),
+        ({"repairing": as_map(scattered(seed=5))}, "the map does not fit|contradict the drive"),
+    ],
+)
+def test_measurements_that_cannot_be_used(given, words):
+    with pytest.raises(InputError, match=words):
+        survey([DRIVE], **given)
+
+
+def test_an_anchor_that_was_only_glimpsed_does_not_count():
+    def events():
+        yield from DRIVE[0].events()
+        yield Scan(DRIVE[0].duration, (Sighting("dock", 2.0, 0.0),))
+
+    anchors = as_map({"1": SITE["1"], "dock": -1.6 + 8j})
+    with pytest.raises(InputError, match="saw only '1' of '1' and 'dock'"):
+        survey([(dataclasses.replace(DRIVE[0], events=events), Settings())], anchors=anchors)
+
+
+def test_a_mirrored_sensor_makes_no_map():
+    with pytest.raises(InputError, match=r"did not converge.*turns one way by its odometry"):
+        survey([Robot(mirrored=True).drive(SITE)])
+
+
+def test_a_fit_that_runs_out_of_steps_makes_no_map(monkeypatch):
+    solve = Site.solve
+    monkeypatch.setattr(Site, "solve", lambda site, loss, _, steps: solve(site, loss, 0.0, 1))
+    with pytest.raises(InputError, match="did not converge"):
+        survey([DRIVE])
+
+
+def test_too_long_a_drive_is_refused_before_it_is_read():
+    half = dataclasses.replace(DRIVE[0], duration=5 * 3600.0, events=pytest.fail)
+    with pytest.raises(InputError, match=r"10\.0 hours of driving are more than the 8"):
+        survey([(half, Settings())] * 2)
+
+
+def test_too_many_landmarks_and_sightings(monkeypatch):
+    crowded = steady(1.0, lambda t: tuple(Sighting(f"{t}-{n}", 2.0, n) for n in range(90)), 60)
+    with pytest.raises(InputError, match="5,400 landmarks are more than the 5,000"):
+        survey([crowded])
+    monkeypatch.setattr(drive_log, "MOST_SIGHTINGS", 1000)
+    with pytest.raises(InputError, match="more than the 1,000 sightings"):
+        survey([crowded])

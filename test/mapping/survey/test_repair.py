@@ -1,0 +1,48 @@
+"""An earlier map, with planted changes."""
+
+import numpy as np
+import pytest
+from support.sites import LOOP, Robot, as_map, as_points, scattered
+
+from circular_localization.mapping.survey.procedure import survey
+
+OLD = {name: point + 1e-7j for name, point in scattered().items()} | {"elsewhere": 60 + 0j}
+
+
+def repaired(site, seed=0, **robot):
+    drive = Robot(route=(*LOOP[1:], 7 + 0j), range_scale=1.03, **robot).drive(site, seed)
+    known = as_map(OLD, sigmas=[0.011] * len(OLD), classes=["pole"] * len(OLD))
+    return survey([drive], repairing=known)
+
+
+@pytest.mark.parametrize("reports", ["id range bearing", "range bearing"])
+def test_what_was_moved_added_and_removed_changes_and_nothing_else(reports):
+    moved = {"3": OLD["3"] + 0.2, "8": OLD["8"] - 0.6j}
+    site = {name: point for name, point in OLD.items() if name != "5"} | moved | {"L1": 5 + 6.2j}
+    result = repaired(site, reports=reports)
+    found = as_points(result.landmarks)
+    assert list(found) == list(site)
+    for name, point in site.items():
+        assert found[name] == (pytest.approx(point, abs=0.03) if name in (*moved, "L1") else point)
+    assert [
+        change.split(" by")[0].split(" at")[0].split(",")[0] for change in sorted(result.changes)
+    ] == [
+        "added 'L1'",
+        "moved '3'",
+        "moved '8'",
+        "removed '5'",
+    ]
+    assert np.count_nonzero(result.landmarks.sigmas != 0.011) == 3
+    assert result.landmarks.classes == (*["pole"] * 20, None)
+
+
+def test_two_exchanged_tags_are_named_as_such():
+    site = OLD | {"2": OLD["9"], "9": OLD["2"]}
+    result = repaired(site)
+    assert result.changes == ("exchanged '2' and '9'",)
+    assert as_points(result.landmarks) == pytest.approx(site, abs=0.03)
+
+
+def test_a_right_map_is_left_as_it_is_by_a_poor_camera():
+    result = repaired(OLD, range_sigma=0.1, bearing_sigma=0.02, lasting=2.0, half_view=0.6)
+    assert (result.changes, as_points(result.landmarks)) == ((), OLD)
