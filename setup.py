@@ -26,6 +26,7 @@ setup(
         *map(shared, ["config", "launch", "worlds"]),
     ],
     install_requires=[
+        "beautifulsoup4>=4.10",  # decodes text files
         "matplotlib",
         "numpy>=1.21",
         "pillow",

@@ -2,17 +2,20 @@
 
 import codecs
 import io
+import json
+import logging
 from pathlib import Path
+
+from bs4 import UnicodeDammit
 
 from circular_localization.core.errors import InputError
 
-_MARKS = (  # UTF-32 first: its mark starts with UTF-16's
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# DOS's code page takes any bytes, so bs4 never asks chardet, which only some machines have.
+_CODE_PAGES = ("windows-1252", "cp850")
+
+# bs4 logs an empty file as one that it could not decode.
+logging.getLogger("bs4.dammit").addHandler(logging.NullHandler())
 
 
 class UnknownFormatError(InputError):
@@ -36,28 +39,17 @@ def read_bytes(path: Path, largest: int) -> bytes:
 
 
 def read_text(path: Path, largest: int) -> str:
-    content = read_bytes(path, largest)
+    # Ubuntu 22.04's bs4 takes this mark for UTF-16's.
+    content = read_bytes(path, largest).removeprefix(codecs.BOM_UTF32_LE)
     if content.startswith(_WORKBOOKS):
         raise UnknownFormatError(f"{path}: is a workbook or an archive; save the sheet as CSV")
-    text = _decode(content).lstrip("\ufeff").rstrip("\x1a")
+    # bs4 knows UTF-16 only by its mark. `json` names the UTF of a file that has none.
+    decoded = UnicodeDammit(content, user_encodings=[json.detect_encoding(content), *_CODE_PAGES])
+    text = (decoded.unicode_markup or "").lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise UnknownFormatError(f"{path}, line {line}: is not text: it has a zero byte")
     return text
-
-
-def _decode(content: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return content.decode(encoding, "replace")
-    head = content[:400]
-    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
-        if zeros.count(0) > 0.8 * len(zeros):
-            return content.decode(encoding, "replace")
-    try:
-        return content.decode("utf-8")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", "replace")
 
 
 def files_in(folder: Path) -> dict[str, Path]:
