@@ -69,7 +69,9 @@ def test_the_launch_files_keep_their_arguments():
 
     if not is_installed(PACKAGE):
         pytest.skip(f"needs {PACKAGE} built and sourced")
-    assert not broken(FACTS["launch"], interface.launch_facts(ROOT))
+    # These two are now declared empty. test_ros2_launch.py checks the topics that they mean.
+    emptied = [key for key in FACTS["launch"] if key.endswith(("odom_topic", "initialpose_topic"))]
+    assert not broken(FACTS["launch"] | dict.fromkeys(emptied, "''"), interface.launch_facts(ROOT))
 
 
 @pytest.mark.parametrize("name", ["localization_node", "simulator_node"])

@@ -70,6 +70,9 @@ def launch(client, tmp_path):
         "    {filter: ekf, landmark_map: my map.csv, use_sim_time: true, sensor_names: [front],\n"
         "     odom_topic: wheels}\n"
     )
+    (folder / "beluga.yaml").write_text(
+        "/**: {ros__parameters: {landmark_map: my map.csv, initial_pose_topic: start}}"
+    )
     (folder / "nav2.yaml").write_text(NAV2_PARAMETERS)
     (folder / "gone.yaml").write_text("/**: {ros__parameters: {filter: $(find-pkg-share gone)}}")
     (folder / "my grid.pgm").write_bytes(b"P5 2 2 255\n\xff\xff\xff\x00")
@@ -170,6 +173,19 @@ def test_only_given_arguments_override_the_file(client, launch, arguments, expec
     launch("localization", "params_file:=my robot.yaml", *arguments)
     names = ("filter", "use_sim_time", "sensors.front.topic", "odom_topic")
     assert parameters_of(client, "/localization_node", *names) == expected
+
+
+@pytest.mark.parametrize(
+    ("arguments", "topics"),
+    [
+        (["landmark_map:=my map.csv"], ["/odom", "/initialpose"]),
+        (["params_file:=beluga.yaml"], ["/odom", "/start"]),
+        (["params_file:=beluga.yaml", "initialpose_topic:=initialpose"], ["/initialpose"]),
+    ],
+)
+def test_a_topic_is_the_arguments_else_the_files_else_the_usual(client, launch, arguments, topics):
+    launch("localization", *arguments)
+    client.until(lambda: all(map(client.node.count_subscribers, topics)), f"a reader of {topics}")
 
 
 def test_a_file_adds_to_a_simulators_settings_and_may_name_a_map_beside_it(

@@ -25,7 +25,6 @@ from circular_localization.ros.launching.arguments import (
 from circular_localization.ros.launching.parameters import as_files, localizer_parameters
 
 _UNLESS_EMPTY = "If empty, params_file decides."
-_UNLESS_GIVEN = "If not given, params_file may name another topic."
 _ARGUMENTS = {
     "landmark_map": ("", f"The file of landmarks. {_UNLESS_EMPTY}"),
     "params_file": ("", "A ROS 2 parameter file, such as `calibrate` writes."),
@@ -35,10 +34,13 @@ _ARGUMENTS = {
     "namespace": ("", "The robot's namespace."),
     "namespaced_tf": ("false", "Use tf and tf_static within the namespace, as Nav2 does."),
     "node_name": ("localization_node", "The localizer's name."),
-    "odom_topic": ("odom", f"Where the odometry comes from. {_UNLESS_GIVEN}"),
+    "odom_topic": ("", "Where the odometry comes from. If empty, params_file's, else odom."),
     "landmarks_topic": ("", f"The first sensor's topic. {_UNLESS_EMPTY}"),
     "pose_fix_topic": ("pose_fix", "Where direct measurements of the pose come from."),
-    "initialpose_topic": ("initialpose", f"Where a new pose comes from. {_UNLESS_GIVEN}"),
+    "initialpose_topic": (
+        "",
+        "Where a new pose comes from. If empty, params_file's, else initialpose.",
+    ),
     "rviz": ("false", "Open RViz."),
     "required": ("false", "End the whole launch if the localizer exits."),
 }
@@ -62,17 +64,10 @@ class Request(NamedTuple):
 
 
 def localizer_arguments(**defaults: str) -> list[Any]:
-    declarations = (
+    return [
         DeclareLaunchArgument(name, default_value=defaults.get(name, default), description=meaning)
         for name, (default, meaning) in _ARGUMENTS.items()
-    )
-    return [OpaqueFunction(function=_empty_unless_given), *declarations]
-
-
-def _empty_unless_given(context: Any) -> None:
-    """Once launch has filled in a default, it looks as if it had been given."""
-    for name in ("odom_topic", "initialpose_topic"):
-        context.launch_configurations.setdefault(name, "")
+    ]
 
 
 def read_request(context: Any, base: Settings) -> Request:
