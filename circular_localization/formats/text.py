@@ -39,12 +39,13 @@ def read_bytes(path: Path, largest: int) -> bytes:
 
 
 def read_text(path: Path, largest: int) -> str:
-    # Ubuntu 22.04's bs4 takes this mark for UTF-16's.
-    content = read_bytes(path, largest).removeprefix(codecs.BOM_UTF32_LE)
+    content = read_bytes(path, largest)
     if content.startswith(_WORKBOOKS):
         raise UnknownFormatError(f"{path}: is a workbook or an archive; save the sheet as CSV")
-    # bs4 knows UTF-16 only by its mark. `json` names the UTF of a file that has none.
-    decoded = UnicodeDammit(content, user_encodings=[json.detect_encoding(content), *_CODE_PAGES])
+    decoded = UnicodeDammit(
+        content.removeprefix(codecs.BOM_UTF32_LE),  # Ubuntu 22.04's bs4 takes it for UTF-16's mark
+        user_encodings=[json.detect_encoding(content), *_CODE_PAGES],  # UTF-16 may have no mark
+    )
     text = (decoded.unicode_markup or "").lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1

@@ -26,6 +26,11 @@ def test_unicode_is_read_with_or_without_its_mark(read, encoding, mark):
     assert read((mark + TEXT).encode(encoding)) == TEXT
 
 
+@pytest.mark.parametrize("encoding", WIDE)
+def test_marked_text_may_begin_in_any_script(read, encoding):
+    assert read(f"\ufeffЗал 2\n{TEXT}".encode(encoding)) == f"Зал 2\n{TEXT}"
+
+
 def test_other_text_is_windows_1252(read):
     assert read(TEXT.encode("cp1252")) == TEXT
 
