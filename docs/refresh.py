@@ -22,26 +22,35 @@ from circular_localization.evaluation import plots
 from circular_localization.simulation.warehouse import WALLS
 
 ROOT = Path(__file__).resolve().parents[1]
-EXAMPLE = re.compile(r"```bash\n(?P<commands>[^`]*)```(?:\n\n```text\n(?P<shown>[^`]*)```)?")
+EXAMPLE = re.compile(
+    r"(?P<block>```(?P<language>bash|python)\n(?P<code>[^`]*)```)"
+    r"(?:\n\n```text\n(?P<shown>[^`]*)```)?"
+)
 
 
-def run(commands):
-    """What a block's commands print, but for those that need ROS 2."""
-    printed = io.StringIO()
+def run_commands(commands):
+    """Runs the package's own commands, but for those that need ROS 2."""
     for line in commands.replace("\\\n", " ").splitlines():
         program, *words = shlex.split(line, comments=True)
-        if program == "circular-localization" and words[0] != "play":
-            with contextlib.redirect_stdout(printed):
-                if main(words) != 0:
-                    raise RuntimeError(f"failed: {line}")
+        if program == "circular-localization" and words[0] != "play" and main(words) != 0:
+            raise RuntimeError(f"failed: {line}")
+
+
+def run(example):
+    """Runs a match of `EXAMPLE` in the working folder, and returns what it prints."""
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        if example["language"] == "python":
+            exec(example["code"], {})
+        else:
+            run_commands(example["code"])
     return printed.getvalue()
 
 
 def refreshed(example):
-    printed = run(example["commands"])
+    printed = run(example)
     if example["shown"] is None:
-        return example[0]
-    return f"```bash\n{example['commands']}```\n\n```text\n{printed}```"
+        return example["block"]
+    return f"{example['block']}\n\n```text\n{printed}```"
 
 
 def save(source, name):
@@ -89,6 +98,7 @@ PAGES = {
     "README.md": draw_readme,
     "docs/your-robot.md": draw_tutorial,
     "docs/planning.md": lambda: save("floor.png", "floor.png"),
+    "docs/python.md": lambda: None,
 }
 
 if __name__ == "__main__":

@@ -2,30 +2,65 @@
 
 import re
 import runpy
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
 REFRESH = runpy.run_path(str(ROOT / "docs/refresh.py"))
+DECIMAL = re.compile(r"-?\d+\.\d+")
 
 
-def openings(text):
-    """How each line begins. The figures differ a little with the libraries' versions."""
-    return {re.sub(r"[\d.,]+", "#", line.split()[0]) for line in text.splitlines() if line.strip()}
+def as_shown(printed, shown):
+    """Returns `printed` with the manual's figure wherever the two differ only in rounding.
+
+    A decimal may be off by one in its last digit, as another NumPy or processor can tip it over.
+    Words, whole numbers and the count of digits must be the same.
+    """
+    figures = iter(DECIMAL.findall(shown))
+
+    def rounded(match):
+        figure = next(figures, match[0])
+        ours, theirs = Decimal(match[0]), Decimal(figure)
+        last_digit = Decimal(1).scaleb(theirs.as_tuple().exponent)
+        is_close = ours.same_quantum(theirs) and abs(ours - theirs) <= last_digit
+        return figure if is_close else match[0]
+
+    return DECIMAL.sub(rounded, printed)
+
+
+@pytest.mark.parametrize(
+    ("printed", "agrees"),
+    [
+        ("24 within 0.030 m, -0.000 rad", True),
+        ("24 within 0.029 m, 0.000 rad", True),
+        ("24 within 0.032 m, -0.000 rad", False),
+        ("24 within -0.030 m, -0.000 rad", False),
+        ("24 within 0.03 m, -0.000 rad", False),
+        ("25 within 0.030 m, -0.000 rad", False),
+        ("24 beyond 0.030 m, -0.000 rad", False),
+        ("24 within 0.030 m", False),
+        ("24 within 0.030 m, -0.000 rad\n1.0 more", False),
+    ],
+)
+def test_only_rounding_is_forgiven(printed, agrees):
+    shown = "24 within 0.030 m, -0.000 rad"
+    assert (as_shown(printed, shown) == shown) == agrees
 
 
 @pytest.mark.parametrize("page", REFRESH["PAGES"])
-def test_the_examples_run_in_an_empty_folder(page, tmp_path, monkeypatch):
+def test_the_examples_print_what_is_shown(page, tmp_path, monkeypatch):
     text = (ROOT / page).read_text("utf-8")
     if "drive/bag" in text:
         pytest.importorskip("rosbags")
     monkeypatch.chdir(tmp_path)
     examples = list(REFRESH["EXAMPLE"].finditer(text))
-    assert any(example["shown"] for example in examples)
+    assert sum(bool(example["shown"]) for example in examples) == text.count("```text") > 0
     for example in examples:
-        printed = REFRESH["run"](example["commands"])
-        assert openings(example["shown"] or "") <= openings(printed), "run docs/refresh.py"
+        printed = REFRESH["run"](example)
+        if shown := example["shown"]:
+            assert as_shown(printed, shown) == shown, f"run: python docs/refresh.py {page}"
 
 
 def anchors(page):
