@@ -16,8 +16,8 @@ from circular_localization.core.recording import Recording
 from circular_localization.core.settings import Settings
 from circular_localization.maths.angles import unit, wrap
 from circular_localization.maths.se2 import Pose
-from circular_localization.models.motion import MotionModel
 from circular_localization.simulation.sensing import Eye, Sensing, gyro_reading
+from circular_localization.simulation.wheels import Wheels
 
 _FINE_STEP = 0.01  # s
 _ODOMETRY_STRIDE = 5  # 20 Hz
@@ -65,7 +65,7 @@ class Tour(Sensing):
     def _drive(self, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
         """Rows of time, v, ω as reported, and of time, x, y, yaw as it truly went."""
         settings = self.settings()
-        motion, delay = MotionModel.of(settings), settings.odometry.delay
+        wheels, delay = Wheels(settings), settings.odometry.delay
         steps, lag = round(self.duration / _FINE_STEP), round(delay / _FINE_STEP)
         home = position = complex(*rng.uniform(-self.start_within, self.start_within, 2))
         yaw = float(rng.uniform(-math.pi, math.pi))
@@ -76,10 +76,9 @@ class Tour(Sensing):
                 commands += self._next_leg(position - home, yaw, rng)
             truth.append((step * _FINE_STEP, position.real, position.imag, wrap(yaw)))
             v, omega = commands[step - lag] if step >= lag else (0.0, 0.0)
-            shift, turn, *variances, _ = motion.step(Velocity(v, 0.0, omega), _FINE_STEP)
-            ahead, aside, about = (math.sqrt(q) * d for q, d in zip(variances, draws, strict=True))
-            position += (shift + complex(ahead, aside)) * unit(yaw)
-            yaw += turn + about
+            shift, turn, noise = wheels.roll(Velocity(v, 0.0, omega), _FINE_STEP, draws)
+            position += shift * unit(yaw)
+            yaw += turn + noise
         table = np.array(truth)
         return np.column_stack((table[:, 0], commands[: steps + 1])), table
 

@@ -16,11 +16,11 @@ from circular_localization.core.recording import Recording
 from circular_localization.core.settings import Settings
 from circular_localization.maths.angles import unit, wrap
 from circular_localization.maths.se2 import Pose
-from circular_localization.models.motion import MotionModel
 from circular_localization.simulation.laser import Laser, Room, Sweep, box
 from circular_localization.simulation.routes import Leg, steer
 from circular_localization.simulation.sensing import Eye, Sensing, gyro_reading
 from circular_localization.simulation.unicycle import STEP, STEP_RATE
+from circular_localization.simulation.wheels import Wheels
 
 WALLS = np.concatenate([box(0, 24.0, 14.0), box(2.6j, 14.0, 1.2), box(-2.6j, 14.0, 1.2)])
 # A figure of eight round both racks, from the origin.
@@ -113,7 +113,7 @@ class WarehouseRobot:
     def __init__(self, warehouse: Warehouse, landmarks: LandmarkMap, rng: np.random.Generator):
         self._warehouse, self.landmarks, self._rng = warehouse, landmarks, rng
         self._settings = settings = warehouse.settings()
-        self._motion = MotionModel.of(settings)
+        self._wheels = Wheels(settings)
         walls = None if warehouse.sensing.measures == "range" else WALLS  # radio passes the racks
         self._eye = Eye(warehouse.sensing, settings.sensors[DEFAULT_SENSOR], landmarks, rng, walls)
         self.scan_period = warehouse.sensing.scan_period
@@ -133,13 +133,13 @@ class WarehouseRobot:
         return velocity if self.gyro is None else velocity._replace(turn=0.0)
 
     def move(self, velocity: Velocity, duration: float) -> None:
-        shift, turn, *variances, _ = self._motion.step(velocity, duration)
-        ahead, aside, about = self._rng.normal(0.0, np.sqrt(variances)).tolist()
-        position = self.pose.position + (shift + complex(ahead, aside)) * unit(self.pose.yaw)
-        self.pose = Pose(position.real, position.imag, wrap(self.pose.yaw + turn + about))
+        draws = self._rng.standard_normal(3).tolist()
+        shift, turn, noise = self._wheels.roll(velocity, duration, draws)
+        position = self.pose.position + shift * unit(self.pose.yaw)
+        self.pose = Pose(position.real, position.imag, wrap(self.pose.yaw + turn + noise))
         self._trail.append((self._trail[-1][0] + duration, *self.pose.compose(self._eye.mount)))
         if self.gyro is not None:
-            self.gyro = gyro_reading(turn + about, duration, self._settings.odometry, self._rng)
+            self.gyro = gyro_reading(turn + noise, duration, self._settings.odometry, self._rng)
 
     def look(self, time: float) -> Scan | Sweep:
         """A laser's sweep is the one that ends now."""
