@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from circular_localization.core.errors import InputError
-from circular_localization.core.estimate import Covariance, Estimate
+from circular_localization.core.estimate import Covariance, Estimate, Velocity
 from circular_localization.core.events import Event, Odometry, Scan
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.parameters import Value
@@ -23,6 +23,7 @@ BEARING_SIGMA = 500**-0.5  # rad
 KNOWN_START = Estimate(Pose(), Covariance.from_sigmas(0.01, 100**-0.5))
 # A heading variance of 1,000 stands for a uniform heading, which a Gaussian cannot hold.
 UNKNOWN_START = Estimate(Pose(), Covariance.from_sigmas(3.0, 1000**0.5))
+_NEAREST_SEEN = 0.01  # m
 _ONE = ((2.0, 3.0),)
 _FOUR = ((2.0, 3.0), (-4.0, 1.0), (3.0, -3.0), (-1.0, -4.0))
 
@@ -111,6 +112,42 @@ class Scenario:
             lambda: truth,
             self.parameters(),
         )
+
+
+class PaperRobot:
+    """It drives a scenario one step at a time, with the methods of a `WarehouseRobot`."""
+
+    gyro, has_laser = None, False
+
+    def __init__(
+        self, scenario: Scenario, landmarks: LandmarkMap, rng: np.random.Generator, reach: float
+    ) -> None:
+        self._scenario, self.landmarks, self._reach = scenario, landmarks, reach
+        self._unicycle = scenario.robot(rng)
+        self._sensor = replace(scenario.sensor(rng), landmarks=landmarks)
+        self.scan_period = scenario.sighting_period
+
+    @property
+    def pose(self) -> Pose:
+        return self._unicycle.pose
+
+    def cruise(self) -> Velocity:
+        return Velocity(self._scenario.speed, 0.0, self._scenario.turn_rate)
+
+    def reported(self, velocity: Velocity) -> Velocity:
+        return velocity
+
+    def move(self, velocity: Velocity, duration: float) -> None:
+        if any(velocity):
+            self._unicycle.step(velocity.forward, velocity.turn, duration)
+
+    def look(self, time: float) -> Scan:
+        if self._reach:
+            sightings = self._sensor.sight_visible(self.pose, self._reach)
+        else:
+            sightings = (self._sensor.sight_one(self.pose),)
+        # The robot may drive over a landmark, and the noise then makes its range negative.
+        return Scan(time, tuple(each for each in sightings if each.range > _NEAREST_SEEN))
 
 
 _PAPER = Scenario("paper", 60.0, 0.1, 0.004, _ONE, 0.4, 0.01, trials=500)

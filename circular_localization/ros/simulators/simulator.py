@@ -1,6 +1,5 @@
 """A simulated robot as a node: the paper's unicycle, or the warehouse's."""
 
-import dataclasses
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +10,6 @@ from rclpy.node import Node
 
 from circular_localization.core.estimate import Velocity
 from circular_localization.core.events import Gyro, Odometry, Scan
-from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.parameters import overridden, parameter, unknown_parameter, walk
 from circular_localization.core.settings import Settings
 from circular_localization.formats.maps import read_map
@@ -23,7 +21,7 @@ from circular_localization.ros.common.messages import seconds_now
 from circular_localization.ros.simulators.commands import Commands
 from circular_localization.ros.simulators.robot_topics import RobotTopics
 from circular_localization.simulation.drives import DRIVES
-from circular_localization.simulation.scenarios import Scenario
+from circular_localization.simulation.scenarios import PaperRobot
 from circular_localization.simulation.unicycle import STEP
 from circular_localization.simulation.warehouse import Warehouse, WarehouseRobot
 
@@ -32,7 +30,6 @@ PREFIX = "simulator."
 SHARED = ("landmark_map", "landmark_map_unit", "global_frame_id", "odom_frame_id", "base_frame_id")
 _COMMAND_TIMEOUT = 1.0  # s
 _LONGEST_STEP = 1.0  # s; a longer one is a jump of the clock
-_NEAREST_SEEN = 0.01  # m
 _FASTEST = 10.0  # m/s or rad/s
 
 
@@ -52,42 +49,6 @@ class SimulatorSettings:
     )
 
 
-class _PaperRobot:
-    """The paper's unicycle and sensor, with the methods of a `WarehouseRobot`."""
-
-    gyro, has_laser = None, False
-
-    def __init__(
-        self, scenario: Scenario, landmarks: LandmarkMap, rng: np.random.Generator, reach: float
-    ) -> None:
-        self._scenario, self.landmarks, self._reach = scenario, landmarks, reach
-        self._unicycle = scenario.robot(rng)
-        self._sensor = dataclasses.replace(scenario.sensor(rng), landmarks=landmarks)
-        self.scan_period = scenario.sighting_period
-
-    @property
-    def pose(self) -> Pose:
-        return self._unicycle.pose
-
-    def cruise(self) -> Velocity:
-        return Velocity(self._scenario.speed, 0.0, self._scenario.turn_rate)
-
-    def reported(self, velocity: Velocity) -> Velocity:
-        return velocity
-
-    def move(self, velocity: Velocity, duration: float) -> None:
-        if any(velocity):
-            self._unicycle.step(velocity.forward, velocity.turn, duration)
-
-    def look(self, time: float) -> Scan:
-        if self._reach:
-            sightings = self._sensor.sight_visible(self.pose, self._reach)
-        else:
-            sightings = (self._sensor.sight_one(self.pose),)
-        # The robot may drive over a landmark, and the noise then makes its range negative.
-        return Scan(time, tuple(each for each in sightings if each.range > _NEAREST_SEEN))
-
-
 class SimulatorNode(Node):
     def __init__(self, **options: Any) -> None:
         super().__init__("simulator_node", **parameters.SEE_ALL_PARAMETERS, **options)
@@ -99,7 +60,7 @@ class SimulatorNode(Node):
         self._robot = (
             WarehouseRobot(scenario, landmarks, rng)
             if isinstance(scenario, Warehouse)
-            else _PaperRobot(scenario, landmarks, rng, self._settings.max_range)
+            else PaperRobot(scenario, landmarks, rng, self._settings.max_range)
         )
         self._base = shared.base_frame_id
         self._topics = RobotTopics(self, shared, landmarks)
