@@ -1,4 +1,4 @@
-"""An ideal robot on a circle, published by the test's own client. Its true pose is exact."""
+"""Publishes the robot of a `Scene` from the test's own client, live and with no noise."""
 
 import cmath
 import math
@@ -8,12 +8,12 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import PointCloud2
 from support.clock import SimulatedClock
+from support.scenes import Scene
 
 from circular_localization.core.estimate import Velocity
 from circular_localization.core.events import Scan, Sighting
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.detectors.messages import planar_pose, stamp_of
-from circular_localization.maths import se2
 from circular_localization.maths.se2 import Pose
 from circular_localization.ros.common.messages import seconds_now, set_pose, set_stamp, set_twist
 from circular_localization.ros.simulators.clouds import cloud_of
@@ -70,7 +70,7 @@ class FakeRobot:
         return clock
 
     def travel(self, time):
-        return se2.exp(*(each * (time - self.began) for each in self.velocity))
+        return Scene(start=Pose(), velocity=self.velocity).truth(time - self.began)
 
     def truth(self, time):
         return self.start.compose(self.travel(time))
