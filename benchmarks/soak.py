@@ -21,11 +21,9 @@ from pathlib import Path
 
 import numpy as np
 
-from circular_localization.core.events import Odometry, Scan, Sighting
-from circular_localization.core.settings import FILTER_NAMES, Settings
+from circular_localization import Localizer, Odometry, Scan, Settings, Sighting
+from circular_localization.core.settings import FILTER_NAMES
 from circular_localization.simulation.tours import scattered_landmarks
-from circular_localization.tracking.learning.corrections import CorrectionLearner
-from circular_localization.tracking.localizer import Localizer
 
 LANDMARKS = scattered_landmarks(36, 5.0, seed=0)
 EPOCH, RATE, SCAN_STRIDE, LATE_STEPS = 1.7e9, 10, 5, 3
@@ -35,6 +33,7 @@ STRAIGHT_MINUTES, PARKED_MINUTES = range(2, 18), range(22, 38)
 MINUTE, HOUR, LEG = 60 * RATE, 3600 * RATE, 16 * RATE  # in steps
 SPEED_GAIN, RANGE_SCALE = 1.04, 0.98
 PLANTED = {"odometry.speed_gain": SPEED_GAIN, "sensors.main.range_scale": RANGE_SCALE}
+NOISE_WORDS = ("noise", "sigma", "correlation")  # in the names of what is not a correction
 SETTLING = 10  # s, after the start, a blind minute or a kidnap, that the error leaves out
 
 
@@ -124,19 +123,27 @@ def one_hour(localizer, hour, rng):
     return 1e6 * total / (3600 * RATE), old_time / young_time, math.sqrt(squares / scored)
 
 
-def corrections(localizer):
-    """The two that were planted, and the one furthest from the truth, in its prior's spreads."""
-    declared = CorrectionLearner(localizer.settings).declared
-    rows = {row.name: row for row in localizer.learned() if row.name in declared}
+def prior_sigmas(localizer):
+    """Gives each correction's σ, from the 95% interval of a Localizer that has had no data."""
+    return {
+        row.name: (row.high - row.low) / (2 * 1.96)
+        for row in localizer.learned()
+        if row.high > row.low and not any(word in row.name for word in NOISE_WORDS)
+    }
+
+
+def corrections(localizer, priors):
+    """Gives the two that were planted, and the one furthest from the truth in its prior's σ."""
+    rows = {row.name: row for row in localizer.learned() if row.name in priors}
     if not rows:
         return "| |"
     errors = {
-        name: abs(row.value - PLANTED.get(name, row.configured)) / declared[name].spread
+        name: abs(row.value - PLANTED.get(name, row.configured)) / priors[name]
         for name, row in rows.items()
     }
     worst = max(errors, key=errors.get)
     planted = " | ".join(f"{rows[name].value:.4f}" for name in PLANTED)
-    return f"{planted} | {errors[worst]:.2f} ({declared[worst].name})"
+    return f"{planted} | {errors[worst]:.2f} ({worst})"
 
 
 def main():
@@ -145,10 +152,10 @@ def main():
     parser.add_argument("--filter", default="coupled", choices=FILTER_NAMES)
     arguments = parser.parse_args()
     localizer = Localizer(LANDMARKS, Settings().updated({"filter": arguments.filter}))
-    rng = np.random.default_rng(0)
+    rng, priors = np.random.default_rng(0), prior_sigmas(localizer)
     print(
         "| Hour | Step (µs) | Against new | RMSE (m) | Resident (MB) | Python's blocks | "
-        f"Speed gain ({SPEED_GAIN}) | Range scale ({RANGE_SCALE}) | Worst error (spreads) |"
+        f"Speed gain ({SPEED_GAIN}) | Range scale ({RANGE_SCALE}) | Worst error (prior's σ) |"
     )
     print("|---" * 9 + "|")
     for hour in range(arguments.hours):
@@ -156,7 +163,7 @@ def main():
         gc.collect()  # the young Localizer refers to itself, and would count as growth
         print(
             f"| {hour + 1} | {step:.0f} | {ratio:.2f} | {rmse:.4f} | {resident_megabytes():.1f} | "
-            f"{sys.getallocatedblocks():,} | {corrections(localizer)} |",
+            f"{sys.getallocatedblocks():,} | {corrections(localizer, priors)} |",
             flush=True,
         )
 
