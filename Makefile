@@ -1,6 +1,8 @@
 # Each target sets up what it needs, inside this folder.
 SHELL := bash
 PYTHON ?= python3
+DATA ?= $(CIRCULAR_LOCALIZATION_DATA)
+SCORECARD_ARGS ?= --quick
 GAZEBO := .gazebo
 OLDEST := .venv-oldest
 CONDA := $(shell command -v micromamba || command -v mamba || command -v conda)
@@ -24,7 +26,7 @@ endif
 
 RUN := $(VENV)/bin/python -m
 
-.PHONY: demo test lint test-gazebo test-oldest overlay clean
+.PHONY: demo test lint scorecard test-gazebo test-oldest overlay clean
 
 demo: $(VENV)/runtime.done
 	$(RUN) circular_localization demo
@@ -36,6 +38,10 @@ lint: $(VENV)/test.done
 	$(RUN) ruff check
 	$(RUN) ruff format --check
 	$(RUN) mypy
+
+scorecard: $(VENV)/test.done
+	@test -n "$(DATA)" || { echo "Name the folder of the real logs: make scorecard DATA=FOLDER"; exit 2; }
+	$(VENV)/bin/python benchmarks/scorecard.py "$(DATA)" $(SCORECARD_ARGS)
 
 # Runs a command in the conda environment named next, with any sourced ROS 2 kept out.
 ALONE := env -u PYTHONPATH -u LD_LIBRARY_PATH -u AMENT_PREFIX_PATH -u ROS_DISTRO -u GZ_CONFIG_PATH \
