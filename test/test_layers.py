@@ -19,6 +19,7 @@ LAYERS = (
     "filters",
     "diagnostics",
     "inputs",
+    "relocalization",
     "tracking",
     "mapping",
     "detectors",

@@ -12,6 +12,7 @@ from circular_localization.core.estimate import FloatArray
 
 MOST_LANDMARKS = 1_000_000
 FARTHEST_COORDINATE = 1e9  # m; far above UTM's 1e7
+WRONG_CLASS = 0.05  # the odds that a detector gives another class than the map
 _NUMBERED = re.compile(
     r"(?:(?P<family>.*):"
     r"|(?P<kind>tag[0-9]{2}h[0-9]{1,2}(?=[-_ ])|aruco|beacon|anchor|reflector)[-_ ]?"

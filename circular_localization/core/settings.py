@@ -15,6 +15,7 @@ from circular_localization.maths.angles import wrap
 from circular_localization.maths.se2 import Pose
 
 FILTER_NAMES = ("coupled", "mixture", "grid", "ekf", "lie_ekf")
+PAPER_FILTERS = ("mixture", "grid")  # they hold the pose alone, and learn nothing
 METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254, "ft": 0.3048}
 MOST_SENSORS = 32
 _ANGLE = (-math.tau, math.tau)
@@ -76,6 +77,12 @@ class MotionSettings:
 class LearningSettings:
     enabled: bool = parameter(True, "Learn the corrections and the noise while driving.")
     hold: tuple[str, ...] = parameter((), "Names of parameters to leave as configured.")
+    prior_scale: float = parameter(
+        1.0,
+        "How far the configured values may be off, as a share of how far robots differ.",
+        "",
+        (1e-3, 1.0),
+    )
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from circular_localization.diagnostics.map_fit import MOST_LISTED, listed
 
 _MOST_REMEMBERED = 256
 _LONGEST_PAUSE = 1.0  # s between two reports of a fault that goes on
-_LASTING = {"moved_landmark": 2.0, "wiring": 1.0}  # s; over a whole run, less is not worth naming
+_LASTING = {"moved_landmark": 2.0, "wiring": 1.0}  # s; less is not worth naming
 _PASSING = ("blind", "frozen_sensor", "wiring")  # these are told only while they last
 
 _MOUNT = "Correct the sensor's frame in TF, or turn sensors.{0}.mount.yaw by {1}."
@@ -38,6 +38,10 @@ class _Memory:
     last: float
     seconds: float = 0.0
 
+    @property
+    def has_lasted(self) -> bool:
+        return self.seconds >= _LASTING.get(self.fault.kind, 0.0)
+
 
 class Faults:
     def __init__(self) -> None:
@@ -60,14 +64,14 @@ class Faults:
             faults = [
                 m.fault
                 for m in self._memories.values()
-                if m.seconds >= _LASTING.get(m.fault.kind, 0.0) or m.fault in present
+                if m.has_lasted or (m.fault in present and m.fault.kind in _PASSING)
             ]
         else:
             faults = [fault for fault in present if fault.kind in _PASSING]
             faults += [
                 m.fault
                 for m in self._memories.values()
-                if m.last >= since and m.fault.kind not in _PASSING
+                if m.last >= since and m.fault.kind not in _PASSING and m.has_lasted
             ]
         # A wrong wiring looks like everything else until it is found, and a frozen sensor is blind.
         kinds = {fault.kind for fault in faults}
@@ -135,7 +139,7 @@ def _finding(fault: Fault) -> Finding:
     distance, x, y = amounts
     message = (
         f"Landmark {listed([subject])} seems to have moved by {distance:.2f} m, to ({x:.2f}, "
-        f"{y:.2f}), and is set aside. Measure it again and correct the map."
+        f"{y:.2f}), where it is used from now on. Measure it again and correct the map."
     )
     return Finding(Level.WARN, "moved_landmark", message)
 

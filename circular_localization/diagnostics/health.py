@@ -174,7 +174,9 @@ class Health:
         causes = self.map_fit.scaled() or [each for each in findings if each.level is Level.ERROR]
         if not causes and (poor := self.map_fit.poor(since)):
             findings = poor + [
-                each for each in findings if each.kind not in ("moved_landmark", "poor_fit")
+                each
+                for each in findings
+                if each.kind not in ("moved_landmark", "poor_fit", "wheel_slip")
             ]
         findings = causes or findings
         if unknown := [name for name, time in self._unknown.items() if time >= since]:

@@ -1,6 +1,5 @@
 """The extended Kalman filter on (x, y, yaw)."""
 
-from collections.abc import Sequence
 from functools import reduce
 
 from circular_localization.core.estimate import Estimate
@@ -21,14 +20,8 @@ class Ekf(Filter[Estimate]):
     def predict(self, belief: Estimate, *steps: Step) -> Estimate:
         return reduce(gaussian.propagate, steps, belief)
 
-    def update(
-        self,
-        belief: Estimate,
-        measurement: Measurement,
-        repetition: Sequence[float] = (),
-        trust: float = 1.0,
-    ) -> Estimate:
-        return self.retract(belief.pose, gaussian.update(belief, measurement, repetition, trust))
+    def update(self, belief: Estimate, measurement: Measurement) -> Estimate:
+        return self.retract(belief.pose, gaussian.update(belief, measurement))
 
     def fix(self, belief: Estimate, fix: PoseFix) -> Estimate:
         # Linear in x, y and yaw, so adding is exact however far it moves. The Lie EKF adds too:

@@ -1,7 +1,6 @@
 """A Gaussian on (x, y, yaw): how it moves, and how well a measurement fits it."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from circular_localization.core.estimate import Covariance, Estimate
@@ -20,30 +19,19 @@ class Assessment(NamedTuple):
 
     distance_squared: float  # Mahalanobis
     log_likelihood: float
-    rows: Sequence[kalman.Row]
-    update: kalman.Update  # what it would do to the Gaussian
-    gaussian: Estimate
-
-    def predicted_share(self, row: int) -> float:
-        """The belief's variance over the sensor's."""
-        return float(
-            kalman.predicted_variance(self.gaussian.covariance, self.rows[row]) / self.rows[row][1]
-        )
 
 
 def assess(belief: Estimate, measurement: Measurement) -> Assessment:
     (x, y, yaw), covariance = belief
     rows = measurement.rows(complex(x, y), yaw)
-    update = _, _, _, squared, determinant = kalman.update(covariance, rows)
+    _, _, _, squared, determinant = kalman.update(covariance, rows)
     log_likelihood = -0.5 * (squared + math.log(TAU ** len(rows) * determinant))
-    return tuple.__new__(Assessment, (squared, log_likelihood, rows, update, belief))
+    return Assessment(squared, log_likelihood)
 
 
-def update(
-    belief: Estimate, measurement: Measurement, repetition: Sequence[float] = (), trust: float = 1.0
-) -> kalman.Update:
+def update(belief: Estimate, measurement: Measurement) -> kalman.Update:
     (x, y, yaw), covariance = belief
-    return kalman.update(covariance, measurement.rows(complex(x, y), yaw), repetition, trust)
+    return kalman.update(covariance, measurement.rows(complex(x, y), yaw))
 
 
 def widened(estimate: Estimate, position: float, yaw: float) -> Estimate:
@@ -85,4 +73,4 @@ def positive_definite(
     )
     if (lack := floor + _LEAST_SHARE * (swing_x + swing_y) - least) > 0.0:
         xx, yy = xx + lack, yy + lack
-    return tuple.__new__(Covariance, (xx, xy, xt, yy, yt, tt))
+    return Covariance(xx, xy, xt, yy, yt, tt)

@@ -6,7 +6,7 @@ import numpy as np
 
 from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import FloatArray
-from circular_localization.tracking.learning.memory import Known, Memory
+from circular_localization.tracking.memory import Known, Memory
 
 
 def encoded(memory: Memory) -> dict[str, object]:

@@ -12,7 +12,7 @@ from circular_localization.formats import saved_learning
 from circular_localization.formats.atomic import atomic_output
 from circular_localization.formats.text import read_text
 from circular_localization.maths.se2 import Pose
-from circular_localization.tracking.learning.memory import Memory
+from circular_localization.tracking.memory import Memory
 
 VERSION = 2  # version 1 is the same, without `learned`
 _LARGEST_FILE = 8 << 20  # the most sensors take 3 MB

@@ -27,7 +27,7 @@ def well_typed(event: Event) -> Event | None:
             return Odometry(float(time), float(v), float(omega), float(vy), _pose(pose))
         if isinstance(event, Scan):
             time, sightings, sensor, mount = event
-            return tuple.__new__(Scan, (float(time), tuple(sightings), str(sensor), _pose(mount)))
+            return Scan(float(time), tuple(sightings), str(sensor), _pose(mount))
         if isinstance(event, Gyro):
             return Gyro(float(event.time), float(event.omega))
         if isinstance(event, Fix):

@@ -35,7 +35,7 @@ class OdometryLog:
         """The earliest time after which the motion has changed, or None if it was dropped."""
         stamp, v, omega, vy, pose = odometry
         settings, times, samples = self._settings, self._times, self.samples
-        twist: Velocity | None = tuple.__new__(Velocity, (v, vy, omega))
+        twist: Velocity | None = Velocity(v, vy, omega)
         index, time = len(times), stamp + settings.delay
         if index >= MOST_BUFFERED:
             self._counts["too_many"] += 1

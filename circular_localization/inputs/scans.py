@@ -8,8 +8,7 @@ from numbers import Real
 from circular_localization.core.events import AnySighting, DetailedSighting, Scan, Sighting
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import CheckedScan
-from circular_localization.core.settings import SensorSettings, Settings
-from circular_localization.filters.registry import make_filter
+from circular_localization.core.settings import PAPER_FILTERS, SensorSettings, Settings
 from circular_localization.inputs.checks import UNUSABLE
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.sensor import SHORTEST_RANGE
@@ -29,7 +28,7 @@ class ScanChecker:
         on_unknown_id: Callable[[str, float], None],
     ):
         self._landmarks, self._counts, self._on_unknown_id = landmarks, counts, on_unknown_id
-        self._sensors, self._takes_partial = settings.sensors, make_filter(settings).is_general
+        self._sensors, self._takes_partial = settings.sensors, settings.filter not in PAPER_FILTERS
         self._mounts = {
             name: Pose(s.mount.x, s.mount.y, s.mount.yaw) for name, s in settings.sensors.items()
         }
@@ -54,9 +53,7 @@ class ScanChecker:
             self._counts["excess_sighting"] += len(pairs) - MOST_SIGHTINGS
             pairs = sorted(pairs, key=lambda pair: pair[0].range or 0.0)[:MOST_SIGHTINGS]
         sightings, named = zip(*pairs, strict=True) if pairs else ((), ())
-        return tuple.__new__(
-            CheckedScan, (time - sensor.delay, name, group, mount, sightings, named)
-        )
+        return CheckedScan(time - sensor.delay, name, group, mount, sightings, named)
 
     def _usable(
         self, sighting: AnySighting, sensor: SensorSettings, time: float
@@ -100,7 +97,7 @@ class ScanChecker:
 def _well_typed(sighting: AnySighting, is_faced: bool) -> AnySighting:
     if not isinstance(sighting, DetailedSighting):
         name, distance, bearing = sighting
-        return tuple.__new__(Sighting, (_as_id(name), float(distance), float(bearing)))
+        return Sighting(_as_id(name), float(distance), float(bearing))
     name, *numbers, kind, yaw = sighting
     far, round_, facing = (None if each is None else float(each) for each in (*numbers, yaw))
     facing = facing if is_faced and facing is not None and math.isfinite(facing) else None

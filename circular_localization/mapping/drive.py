@@ -13,10 +13,9 @@ from circular_localization.mapping.solver import BoolArray, IntArray, Terms
 from circular_localization.maths.angles import Number, unit, wrap
 from circular_localization.maths.se2 import Pose
 from circular_localization.models import corrections
-from circular_localization.models.partial import Range
 from circular_localization.models.pose_fix import PoseFix
-from circular_localization.models.range_bearing import observe
 from circular_localization.models.sensor import SensorModel, correct
+from circular_localization.models.sighting_factor import sighting_factor
 
 UNPAIRED = -1
 OF_MOTION = (corrections.DELAY, *corrections.MOTION)
@@ -138,25 +137,29 @@ class Drive:
             own = np.flatnonzero(sensors == number)
             (x, y, yaw), has = self.poses[keyframes[own]].T, self.measured(rows[own])
             mount, landmarks = self._mounts(sensor, rows[own]), seen["point"][own]
-            distance, bearing, *noise = self._corrected(sensor, rows[own])
-            expected, direction, by_range, by_bearing = observe(x + 1j * y, yaw, landmarks, mount)
-            if not has[:, 1].all():  # a range alone is a slant range
-                level = self.log.settings.sensors[self.log.sensors[number]].mount.z
-                z, rise = seen["z"][own], seen["rise"][own]
-                rise = np.where(has[:, 1], 0.0, np.where(z == 0.0, rise, (z - level) ** 2))
-                numbers: list[Number] = [landmarks, distance, 0.0, mount, np.sqrt(rise.clip(0.0))]
-                (slant,) = Range(*numbers).rows(x + 1j * y, yaw)
-                expected, by_range = distance - slant[0], slant[2:]
-                # Noise may ask for a square below zero, so the range goes on straight there.
-                gradients[own, 0, -1] = by_rise = ~has[:, 1] * 0.5 / np.maximum(expected, 0.5)
-                expected = expected + by_rise * rise.clip(max=0.0)
-            by_reading = _stacked(sensor.by_corrections(expected, direction * has[:, 1]))
-            by_pose = _stacked([by_range, by_bearing])
-            by_mount = by_pose @ _stacked(sensor.by_mount(yaw, mount))
-            by_point = -by_pose[..., :2]
-            gradients[own, :, :-1] = np.concatenate([by_reading, by_mount, by_pose, by_point], 2)
-            residuals[own] = np.column_stack([distance - expected, wrap(bearing - direction)]) * has
-            variances[own] = np.where(has, _stacked([noise])[:, 0], np.inf)
+            level = self.log.settings.sensors[self.log.sensors[number]].mount.z
+            rise = np.where(seen["z"][own] == 0.0, seen["rise"][own], (seen["z"][own] - level) ** 2)
+            reported = tuple(np.nan_to_num(table[name][rows[own]]) for name in ("range", "bearing"))
+            factor = sighting_factor(
+                sensor,
+                reported,
+                tuple(has.T),
+                x + 1j * y,
+                yaw,
+                mount,
+                landmarks,
+                np.sqrt(rise.clip(0.0)),
+            )
+            blocks = factor.by_sensor, factor.by_pose, factor.by_landmark
+            gradients[own] = np.concatenate([_stacked(block) for block in blocks], axis=2)
+            residuals[own] = np.column_stack(factor.residuals)
+            variances[own] = np.where(has, _stacked([factor.variances])[:, 0], np.inf)
+            # The unknown is the height's square. Noise may ask for one below zero, so the range
+            # goes on straight there.
+            gradients[own, 0, -1] = by_rise = (
+                ~has[:, 1] * 0.5 / np.maximum(factor.predicted[0], 0.5)
+            )
+            residuals[own, 0] -= by_rise * rise.clip(max=0.0)
         shared = len(OF_MOTION) + count * sensors[:, None] + np.arange(count)
         unknowns = np.hstack([shared, self.pose_unknowns(keyframes)])
         return Terms(residuals, variances, gradients, unknowns, self.repetition[rows])

@@ -12,7 +12,8 @@ from circular_localization.core.events import Odometry
 from circular_localization.core.settings import Settings
 from circular_localization.inputs.odometry import OdometryLog
 from circular_localization.mapping.drive_log import DriveLog
-from circular_localization.models.motion import MotionModel, Segment, Step, Travel
+from circular_localization.models.motion import MotionModel, Segment, Step
+from circular_localization.models.preintegration import Preintegration
 
 _LOOKAHEAD = 0.5  # s; a pose's increment is known only with the next message
 _VELOCITY_WINDOW = 0.2  # s
@@ -36,7 +37,7 @@ def legs_of(log: DriveLog, settings: Settings) -> Legs:
     travels, jacobians, tables, silences = [], [], [], np.zeros((len(log.times) - 1, 3))
     for leg, segments in enumerate(_segments_between_keyframes(log, settings)):
         steps = model.steps(segments)
-        travel = Travel().after(segments, steps)
+        travel = Preintegration().after(segments, steps)
         travels.append((travel.position, travel.yaw))
         jacobians.append(travel.by_corrections(model))
         tables.append(_table(steps))

@@ -1,7 +1,8 @@
-"""The one Kalman update, on (x, y, yaw). It is written out in scalars: NumPy is slower at this
-size. Any of the numbers may be an array, which makes many updates at once."""
+"""The Kalman update of a pose alone.
 
-import itertools
+Any of the numbers may be an array, which makes many updates at once.
+"""
+
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,7 +13,6 @@ from circular_localization.maths.angles import Number
 Row = tuple[Number, Number, Number, Number, Number]
 # The upper triangle of a covariance, by rows.
 Triangle = tuple[Number, Number, Number, Number, Number, Number]
-_ONCE = itertools.repeat(1.0)
 
 
 class Update(NamedTuple):
@@ -23,22 +23,16 @@ class Update(NamedTuple):
     determinant: Number  # of the innovation's covariance
 
 
-def update(
-    covariance: Triangle, rows: Sequence[Row], repetition: Sequence[float] = (), trust: float = 1.0
-) -> Update:
-    """Takes the rows one after another.
-
-    `repetition` says how many of each are worth one with an independent error. The innovation's
-    covariance is divided by `trust`.
-    """
+def update(covariance: Triangle, rows: Sequence[Row]) -> Update:
+    """Takes the rows one after another."""
     xx, xy, xt, yy, yt, tt = covariance
     x = y = turn = distance_squared = 0.0
     determinant = 1.0
-    for (residual, noise, by_x, by_y, by_yaw), times in zip(rows, repetition or _ONCE):  # noqa: B905
+    for residual, noise, by_x, by_y, by_yaw in rows:
         with_x = xx * by_x + xy * by_y + xt * by_yaw
         with_y = xy * by_x + yy * by_y + yt * by_yaw
         with_yaw = xt * by_x + yt * by_y + tt * by_yaw
-        variance = abs(by_x * with_x + by_y * with_y + by_yaw * with_yaw) + noise * times
+        variance = abs(by_x * with_x + by_y * with_y + by_yaw * with_yaw) + noise
         news = residual - (by_x * x + by_y * y + by_yaw * turn)
         gain_x, gain_y, gain_yaw = with_x / variance, with_y / variance, with_yaw / variance
         x, y, turn = x + gain_x * news, y + gain_y * news, turn + gain_yaw * news
@@ -46,14 +40,4 @@ def update(
         yy, yt, tt = yy - gain_y * with_y, yt - gain_y * with_yaw, tt - gain_yaw * with_yaw
         distance_squared = distance_squared + news * news / variance
         determinant = determinant * variance
-    shift, after = x + 1j * y, (xx, xy, xt, yy, yt, tt)
-    if trust != 1.0:
-        shift, turn = trust * shift, trust * turn
-        after = tuple(b + trust * (a - b) for a, b in zip(after, covariance, strict=True))
-    return tuple.__new__(Update, (shift, turn, after, distance_squared, determinant))
-
-
-def predicted_variance(covariance: Triangle, row: Row) -> Number:
-    """Of the row's prediction."""
-    (xx, xy, xt, yy, yt, tt), (_, _, x, y, yaw) = covariance, row
-    return abs(x * (xx * x + 2 * (xy * y + xt * yaw)) + y * (yy * y + 2 * yt * yaw) + tt * yaw**2)
+    return Update(x + 1j * y, turn, (xx, xy, xt, yy, yt, tt), distance_squared, determinant)

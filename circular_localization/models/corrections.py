@@ -18,7 +18,7 @@ class Correction(NamedTuple):
 
 
 DELAY = Correction("delay", 0.15, "The robot moves {:.3f} s after the odometry's stamps.", _STOP)
-# In the order of the columns of `Travel.by_corrections`.
+# In the order of the columns of `Preintegration.by_corrections`.
 MOTION = (
     Correction("speed_gain", 0.1, "It drives {:.3f} times as far as reported.", _STRAIGHT),
     Correction("turn_gain", 0.2, "It turns {:.3f} times as far as reported.", _TURN),
@@ -30,7 +30,7 @@ MOTION = (
     Correction("gyro_gain", 0.03, "It turns {:.4f} times as far as its gyro says.", _TURN),
     Correction("gyro_bias", 0.02, "Its gyro reads {:.4f} rad/s at rest.", _STRAIGHT),
 )
-# In the order of the columns of `SensorModel.by_corrections`.
+# In the order of the columns of `SightingFactor.by_sensor`, with `MOUNT` after them.
 READING = (
     Correction("range_scale", 0.05, "True ranges are {:.4f} times those reported.", _NEAR_FAR),
     Correction("range_offset", 0.07, "Ranges need {:.3f} m added.", _NEAR_FAR),
@@ -42,7 +42,6 @@ READING = (
     ),
     Correction("bearing_scale", 0.03, "True bearings are {:.4f} times those reported.", _EDGES),
 )
-# In the order of the columns of `SensorModel.by_mount`.
 MOUNT = (
     Correction(
         "mount_correction.x",

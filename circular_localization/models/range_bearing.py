@@ -64,11 +64,14 @@ class RangeBearing(NamedTuple):
 
     def of(self, landmark: complex) -> "RangeBearing":
         """Paired with another landmark."""
-        return tuple.__new__(RangeBearing, (landmark, *self[1:]))
+        return self._replace(landmark=landmark)
 
     def looser(self, along: float, across: float) -> "RangeBearing":
         """With these variances added to those of the range and the bearing."""
-        return tuple.__new__(RangeBearing, (*self[:3], self[3] + along, self[4] + across, self[5]))
+        return self._replace(
+            range_variance=self.range_variance + along,
+            bearing_variance=self.bearing_variance + across,
+        )
 
     @property
     def channels(self) -> tuple[int, ...]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from circular_localization.core.events import AnySighting
 from circular_localization.core.settings import SensorSettings
-from circular_localization.maths.angles import Number, unit, wrap
+from circular_localization.maths.angles import Number, wrap
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.partial import Bearing, Range
 from circular_localization.models.range_bearing import RangeBearing
@@ -53,7 +53,7 @@ class SensorModel(NamedTuple):
         distance = distance if distance > SHORTEST_RANGE else SHORTEST_RANGE
         if said_bearing is None:
             return Range(landmark, distance, along, mount, height)
-        return tuple.__new__(RangeBearing, (landmark, distance, bearing, along, across, mount))
+        return RangeBearing(landmark, distance, bearing, along, across, mount)
 
     def report(self, distance: float, bearing: float) -> tuple[float, float]:
         """What the sensor says of a true range and bearing."""
@@ -74,12 +74,6 @@ class SensorModel(NamedTuple):
             (-reported * stretch, -stretch, distance * maths.log(cosine), -distance * slant * seen),
             (0.0, 0.0, 0.0, -seen),
         )
-
-    def by_mount(self, yaw: Number, mount: Pose) -> tuple[tuple[Number, ...], ...]:
-        """The move of the base's x, y and yaw that has the effect of each mount correction."""
-        ahead = unit(yaw + mount.yaw - self.mount_correction.yaw)
-        arm = (mount.x + 1j * mount.y) * unit(yaw)
-        return (ahead.real, -ahead.imag, arm.imag), (ahead.imag, ahead.real, -arm.real), (0, 0, 1)
 
     def repetition(self, elapsed: float) -> tuple[float, float]:
         """How many ranges, and bearings, this far apart in time are worth one independent one.

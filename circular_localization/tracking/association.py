@@ -1,176 +1,144 @@
-"""Which landmark each sighting of a scan is, and how likely the scan is, given a belief.
+"""Data association: which candidate each measured thing is, and how likely that makes them all.
 
-Scores are log-odds against chance: that the robot is lost, and sees things that lie anywhere.
+It works on innovations alone, so it serves sightings and fixes alike. A score is the log-odds
+against chance, which is that the robot is lost and sees things that lie anywhere.
 """
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from circular_localization.core.estimate import Estimate
-from circular_localization.filters.coupled.filter import CoupledFilter
-from circular_localization.filters.coupled.pivot import PivotBelief
-from circular_localization.filters.gaussian import Assessment, assess
-from circular_localization.filters.lie_ekf import LieEkf
-from circular_localization.models.range_bearing import RangeBearing
-from circular_localization.models.sensor import Sighted
+import numpy as np
 
-Pair = tuple[int, int]  # a sighting's index in its scan, and its landmark
+from circular_localization.core.estimate import FloatArray
+from circular_localization.maths.angles import TAU
+from circular_localization.maths.chi_square import GATE, NEGLIGIBLE, surprisal
+from circular_localization.maths.cholesky import whitener
 
-GATE = 13.8  # χ² with 2 degrees of freedom, at 99.9%. Beyond it the tails are heavy
-NEGLIGIBLE = 7.0  # log-odds behind the best
-LIKELY = math.log(0.01)  # a rival with better odds is covered by the covariance and the bound
 MOST_BRANCHES = 8
-_JOINTLY = 4  # sightings that are paired jointly, at the least
-_COUPLED = CoupledFilter()
+_SURE = 0.9  # the probability that a pairing needs, where it has no id
 
 
-class Option(NamedTuple):
+class Candidate(NamedTuple):
     landmark: int
-    measurement: Sighted
-    prior: float  # log of its probability, over the sighting's density by chance
+    prior: float  # the log of its probability, over the density of the measurement by chance
 
 
-class Question(NamedTuple):
-    """What one sighting could be."""
+class Query(NamedTuple):
+    """What one measured thing could be."""
 
-    sighting: int
-    options: Sequence[Option]
+    index: int  # in its scan
+    candidates: Sequence[Candidate]
     stray: float  # the score of its being none of them
-    needed: float = 0.0  # the probability that an answer needs
+    is_named: bool
 
 
 class Answer(NamedTuple):
-    option: Option | None
-    fit: Assessment | None  # of that option, or else of the last that was tried
+    """What a query is taken to be."""
 
-
-class Explanation(NamedTuple):
+    row: int  # the first of the candidate's rows in the innovation, or −1 for a stray
+    landmark: int | None
     score: float
-    belief: Any  # an Estimate or a PivotBelief, after the answers that were given jointly
+    distance_squared: float  # given the earlier answers; for a stray, of its nearest candidate
+    inflation: Sequence[float] = ()  # variances that put an outlier on the gate
+
+
+class _Branch(NamedTuple):
+    """Some answers, and the innovation of the remaining queries given those."""
+
+    score: float
     answers: tuple[Answer, ...]
+    residuals: FloatArray
+    covariance: FloatArray
 
 
-def surprisal(distance_squared: float) -> float:
-    """−log of a density, from its peak: Gaussian within the gate, and a power law beyond."""
-    if distance_squared <= GATE:
-        return 0.5 * distance_squared
-    return 0.5 * GATE * (1.0 + math.log(distance_squared / GATE))
+def associate(
+    queries: Sequence[Query], residuals: FloatArray, covariance: FloatArray, size: int
+) -> tuple[float, Sequence[Answer]]:
+    """Returns the total score and the answers. Each candidate in turn has `size` rows.
 
-
-def explain(belief: Estimate | PivotBelief, questions: Sequence[Question]) -> list[Explanation]:
-    """The best explanation, and the next if that puts the robot elsewhere.
-
-    A beam search: each pairing updates the belief against which the next one is judged. Once the
-    branches agree on the pose, each further sighting is judged by itself.
+    It is a beam search, in which each pairing narrows the innovation of the next.
     """
-    beam, depth = [Explanation(0.0, belief, ())], 0
-    for depth, question in enumerate(questions, 1):
-        beam = _extend(beam, question, narrowing=depth < len(questions))
-        if len(beam) == 1 and depth >= _JOINTLY:
-            break
-        if (
-            depth >= _JOINTLY
-            and not any(_conflict(beam[0], other) for other in beam[1:])
-            and _is_firm(beam)
-        ):
-            break
-    if len(beam) == 1 and depth == len(questions):
-        return beam
-    groups: list[list[Explanation]] = []
-    for branch in beam:
-        group = next((group for group in groups if not _conflict(group[0], branch)), None)
-        group.append(branch) if group else groups.append([branch])
-    if len(groups) > 2 and groups[2][0].score > beam[0].score - 0.5 * NEGLIGIBLE:
-        unpaired = (Answer(None, None),) * len(questions)  # too many places fit to follow each
-        return [Explanation(_total(beam), belief, unpaired)]
-    return [extended(_agreed(group, questions), questions[depth:]) for group in groups[:2]]
-
-
-def extended(explanation: Explanation, questions: Sequence[Question]) -> Explanation:
-    """With these sightings too, each judged by itself."""
-    score, belief, answers = explanation
-    taken, more = {answer.option.landmark for answer in answers if answer.option}, []
-    for question in questions:
-        free = question._replace(
-            options=[o for o in question.options if o.landmark not in taken] or question.options[:0]
-        )
-        beam = _extend([Explanation(0.0, belief, ())], free, narrowing=False)
-        gain, _, (answer,) = _agreed(beam, [question]) if len(beam) > 1 else beam[0]
-        taken.add(answer.option.landmark if answer.option else -1)
-        score += gain
-        more.append(answer)
-    return Explanation(score, belief, (*answers, *more))
-
-
-def _extend(beam: list[Explanation], question: Question, narrowing: bool) -> list[Explanation]:
-    choices: list[tuple[float, Explanation, Option | None, Assessment | None]] = []
-    for parent in beam:
-        score, belief, answers = parent
-        fit = None
-        for option in question.options:
-            if answers and option[0] in [a[0][0] for a in answers if a[0]]:
-                continue
-            judge = _COUPLED.assess if type(belief) is PivotBelief else assess
-            fit = judge(belief, option.measurement)
-            squared = fit.distance_squared
-            likelihood = fit.log_likelihood + 0.5 * squared - surprisal(squared)
-            choices.append((score + option.prior + likelihood, parent, option, fit))
-        choices.append((score + question.stray, parent, None, fit))
-    choices.sort(key=lambda choice: -choice[0])
-    children = []
-    for score, (_, belief, answers), chosen, fit in choices[:MOST_BRANCHES]:
-        if score < choices[0][0] - NEGLIGIBLE:
-            break
-        if chosen and fit and narrowing and fit.distance_squared <= GATE:
-            if type(belief) is PivotBelief:
-                belief = _COUPLED.update(belief, chosen.measurement)
-            else:
-                belief = LieEkf.retract(belief.pose, fit.update)
-        children.append(Explanation(score, belief, (*answers, Answer(chosen, fit))))
-    return children
-
-
-def _is_firm(beam: list[Explanation]) -> bool:
-    """Whether every branch rests on two landmarks that the best one has too."""
-    best = beam[0].answers
-    return all(
-        sum(bool(a.option and b.option) for a, b in zip(best, other.answers, strict=True)) >= 2
-        for other in beam
-    )
-
-
-def _conflict(one: Explanation, other: Explanation) -> bool:
-    """Whether they take some sightings for landmarks in different places, and agree on none."""
-    pairs = [
-        (a.option, b.option)
-        for a, b in zip(one.answers, other.answers, strict=True)
-        if a.option and b.option
-    ]
-    return bool(pairs) and not any(_same_place(a.measurement, b.measurement) for a, b in pairs)
-
-
-def _same_place(one: Sighted, other: Sighted) -> bool:
-    slack = one.point_variance if isinstance(one, RangeBearing) else 0.0
-    return abs(one.landmark - other.landmark) ** 2 <= slack
-
-
-def _agreed(group: list[Explanation], questions: Sequence[Question]) -> Explanation:
-    """The best of them, with only the answers that are sure enough, and their total score."""
-    best = group[0]
-    weights = [math.exp(branch.score - best.score) for branch in group]
+    if answers := _all_paired(queries, residuals, covariance, size):
+        return sum([answer.score for answer in answers]), answers
+    beam, row = [_Branch(0.0, (), residuals, covariance)], 0
+    for query in queries:
+        beam = _extended(beam, query, row, size)
+        row += size * len(query.candidates)
+    best = beam[0]
+    weights = [math.exp(branch.score - best.score) for branch in beam]
     answers = []
-    for depth, answer in enumerate(best.answers):
-        support = sum(
-            w
-            for w, branch in zip(weights, group, strict=True)
-            if branch.answers[depth].option is answer.option
-        )
-        answers.append(
-            answer if support >= questions[depth].needed * sum(weights) else Answer(None, None)
-        )
-    return Explanation(best.score + math.log(sum(weights)), best.belief, tuple(answers))
+    for depth, (query, answer) in enumerate(zip(queries, best.answers, strict=True)):
+        agreeing = [branch.answers[depth].row == answer.row for branch in beam]
+        is_sure = query.is_named or np.dot(weights, agreeing) >= _SURE * sum(weights)
+        answers.append(answer if is_sure else answer._replace(row=-1, landmark=None))
+    return best.score + math.log(sum(weights)), answers
 
 
-def _total(beam: list[Explanation]) -> float:
-    return beam[0].score + math.log(sum(math.exp(branch.score - beam[0].score) for branch in beam))
+def _all_paired(
+    queries: Sequence[Query], residuals: FloatArray, covariance: FloatArray, size: int
+) -> list[Answer] | None:
+    """Answers the usual case by one factorization: each has one candidate at most, which fits."""
+    landmarks = [each.landmark for query in queries for each in query.candidates]
+    if not landmarks or len(set(landmarks)) < len(landmarks):
+        return None
+    whiten = whitener(covariance)
+    whitened, scales = whiten.dot(residuals).tolist(), whiten.diagonal().tolist()
+    answers, row = [], 0
+    for _, candidates, stray, is_named in queries:
+        if not candidates:
+            answers.append(Answer(-1, None, stray, math.inf))
+            continue
+        rows = slice(row, row + size)
+        squared = math.hypot(*whitened[rows]) ** 2
+        score = candidates[0].prior + _log_peak(scales[rows]) - surprisal(squared)
+        margin = 0.0 if is_named else math.log(_SURE / (1.0 - _SURE))
+        if len(candidates) > 1 or squared > GATE or score < stray + margin:
+            return None
+        answers.append(Answer(row, candidates[0].landmark, score, squared))
+        row += size
+    return answers
+
+
+def _extended(beam: list[_Branch], query: Query, row: int, size: int) -> list[_Branch]:
+    """Answers one more query, whose candidates have the first rows that each branch has left."""
+    choices = []
+    for branch in beam:
+        taken, nearest = {answer.landmark for answer in branch.answers}, math.inf
+        for number, (landmark, prior) in enumerate(query.candidates):
+            rows = slice(number * size, (number + 1) * size)
+            whiten = whitener(branch.covariance[rows, rows])
+            squared = math.hypot(*whiten.dot(branch.residuals[rows]).tolist()) ** 2
+            nearest = min(nearest, squared)
+            if landmark not in taken:
+                score = prior + _log_peak(whiten.diagonal().tolist()) - surprisal(squared)
+                choices.append((branch, Answer(row + rows.start, landmark, score, squared)))
+        choices.append((branch, Answer(-1, None, query.stray, nearest)))
+    choices.sort(key=lambda choice: -choice[0].score - choice[1].score)
+    least = choices[0][0].score + choices[0][1].score - NEGLIGIBLE
+    rest = slice(size * len(query.candidates), None)
+    return [
+        _given(branch, answer, slice(answer.row - row, answer.row - row + size), rest)
+        for branch, answer in choices[:MOST_BRANCHES]
+        if not branch.score + answer.score < least
+    ]
+
+
+def _given(branch: _Branch, answer: Answer, rows: slice, rest: slice) -> _Branch:
+    """Conditions the rest of the innovation on the answer's rows."""
+    residuals, covariance = branch.residuals[rest], branch.covariance[rest, rest]
+    if answer.row >= 0:
+        own = branch.covariance[rows, rows]
+        if answer.distance_squared > GATE:  # a hard gate could lock the filter out
+            inflation = (answer.distance_squared / GATE - 1.0) * own.diagonal()
+            answer, own = answer._replace(inflation=inflation.tolist()), own + np.diag(inflation)
+        whiten = whitener(own)
+        root = whiten.dot(branch.covariance[rows, rest])
+        residuals = residuals - whiten.dot(branch.residuals[rows]).dot(root)
+        covariance = covariance - root.T.dot(root)
+    return _Branch(branch.score + answer.score, (*branch.answers, answer), residuals, covariance)
+
+
+def _log_peak(scales: Sequence[float]) -> float:
+    """Returns the log of a Gaussian's highest density, from the diagonal of its whitener."""
+    return math.log(math.prod(scales)) - 0.5 * len(scales) * math.log(TAU)

@@ -86,14 +86,14 @@ class History:
         bound = (time, _AFTER_ALL, "", 0)
         if bound < self._checkpoint_keys[-1]:
             index = bisect_right(self._checkpoint_keys, bound)
-            return self._move(self._checkpoints[index - 1], time) if index else None
+            return self._tracker.move(self._checkpoints[index - 1], time) if index else None
         ready = time
         if self._lateness:
             # Each message of late odometry would redo every scan after it, so those wait for it.
             ready = min(
                 time, max(self._odometry.next_due, time - 2.0 * self._lateness, self._replaced)
             )
-        return self._move(self._catch_up(ready), time)
+        return self._tracker.move(self._catch_up(ready), time)
 
     def forget_before(self, time: float) -> None:
         if time > self._checkpoint_keys[-1][0]:
@@ -109,7 +109,9 @@ class History:
         index = bisect_right(keys, self._checkpoint_keys[-1])
         while index < len(keys) and keys[index][0] <= time:
             entry = self._entries[index]
-            state, verdicts = self._tracker.apply(self._move(state, keys[index][0]), entry.item)
+            state, verdicts = self._tracker.apply(
+                self._tracker.move(state, keys[index][0]), entry.item
+            )
             self._checkpoint_keys.append(keys[index])
             self._checkpoints.append(state)
             if not entry.reported and isinstance(entry.item, CheckedScan):
@@ -118,15 +120,10 @@ class History:
             index += 1
         stamp = self._odometry.last_stamp(time)
         if stamp > state.time:
-            state = self._move(state, stamp)
+            state = self._tracker.move(state, stamp, to_a_stamp=True)
             self._checkpoint_keys.append((stamp, _BEFORE_ALL, "", 0))
             self._checkpoints.append(state)
         return state
-
-    def _move(self, state: State, time: float) -> State:
-        if time <= state.time:
-            return state
-        return self._tracker.move(state, self._odometry.segments(state.time, time), time)
 
     def _rewind(self, key: _Key) -> None:
         count = max(bisect_right(self._checkpoint_keys, key), 1)

@@ -1,51 +1,65 @@
-"""One account of where the robot is and how it behaves."""
+"""One account of where the robot is, how it behaves and what has gone wrong."""
 
 import math
-from enum import Enum
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from circular_localization.core.estimate import FloatArray
-from circular_localization.models.motion import MotionModel, Travel
+from circular_localization.filters.joint import JointGaussian
+from circular_localization.models.motion import MotionModel
+from circular_localization.models.preintegration import DeadReckoning, Preintegration
 from circular_localization.models.wiring import AS_CONFIGURED, Wiring
-from circular_localization.tracking.learning.learner import Learned
+from circular_localization.tracking.noise import Noise
+
+KIDNAP = -9.0  # log-odds that the robot has been carried away by the next measurement
 
 
-class Story(Enum):
-    STEADY = "the odometry holds"
-    SLIPPING = "the odometry does not say how the robot moves"
-    CHANGED = "the robot is not as it was learned"
+class Errors(NamedTuple):
+    """The key, in the joint state, of one sensor's lasting errors on one landmark."""
+
+    sensor: str
+    landmark: int
 
 
-STEADY, SLIPPING, CHANGED = Story
+class Place(NamedTuple):
+    """The key, in the joint state, of a landmark's x and y."""
+
+    landmark: int
 
 
-class Foothold(NamedTuple):
-    """All that a loosened or doubted belief has to stand on, until enough landmarks fit.
+class LastSeen(NamedTuple):
+    """When a landmark's errors were last brought up to date."""
 
-    A lost robot would see one landmark again and again just as well, so that proves nothing.
-    Without ids neither do two, since some pair on the map lies as far apart.
-    """
-
-    landmarks: frozenset[int] = frozenset()
-    lost: float = -math.inf  # its log-odds at first sight of a tag, or else the worst so far
+    time: float
+    reckoning: DeadReckoning
 
 
 class Hypothesis(NamedTuple):
-    belief: Any
-    sway: FloatArray | None  # of the pose with the corrections; None while that is not followed
-    travel: Travel  # since the sway was brought up to date
-    learned: Learned
-    is_settled: bool = True  # the belief is the selected filter's, and no longer the finder's
-    story: Story = STEADY
+    joint: JointGaussian
+    priors: FloatArray  # the corrections' variances before any learning
+    noise: Noise
+    flawedness: float = 1.0  # see `shrinkage`
+    time: float = -math.inf  # of the odometry that the pose has taken in; it trails by the lag
+    paper: Any = None  # the belief of `mixture` or `grid`, while one of them holds the pose
+    is_settled: bool = True  # or else `coupled` holds the pose until its heading is narrow
+    in_view: Mapping[Errors, LastSeen] = {}  # the landmarks in the joint state, oldest first
+    # Each landmark that has moved, with the place and variance that it last left the state with.
+    moved: Mapping[int, tuple[complex, float]] = {}
     wiring: Wiring = AS_CONFIGURED
-    foothold: Foothold | None = None
-    past: float = 0.0  # log-odds from before the last scan, against the leader's
-    last: float = 0.0  # the last scan's score
+    slip: float = 0.0  # how badly the wheels slip, from 0 to 1
+    fault: tuple[str, object] = ("", None)  # the jump that made it a rival, and what jumped
+    odds: float = 0.0  # log, against the leader
+    birth_odds: float = KIDNAP  # before any evidence
+    # The landmarks that it has paired since a doubt began, and whether each one's id vouches.
+    witnesses: Mapping[int, bool] = {}
 
-    @property
-    def odds(self) -> float:
-        return self.past + self.last
 
-    @property
-    def motion(self) -> MotionModel:
-        return self.learned.motion.slipping() if self.story is SLIPPING else self.learned.motion
+class Leg(NamedTuple):
+    """How a hypothesis has moved since the last measurement."""
+
+    model: MotionModel
+    lag: float  # s by which the sightings trail the odometry
+    time: float  # of the odometry at its end
+    motion: Preintegration = Preintegration()
+    # The paper's belief, carried along; or the motion on the circle, once its heading is wide.
+    circular: Any = None

@@ -9,6 +9,7 @@ from circular_localization.core.events import Event, Gyro, InitialPose, Odometry
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import (
     CheckedScan,
+    Fault,
     Finding,
     LearnedValue,
     ScanOutcome,
@@ -25,14 +26,16 @@ from circular_localization.inputs.odometry import MOST_BUFFERED, OdometryLog
 from circular_localization.inputs.scans import ScanChecker
 from circular_localization.inputs.stamps import FARTHEST_STAMP, Stamped, StampGate
 from circular_localization.maths.se2 import Pose
-from circular_localization.models.motion import Reckoning
-from circular_localization.tracking.assurance import Assurer
+from circular_localization.models.preintegration import Preintegration
+from circular_localization.tracking import memory
+from circular_localization.tracking.calibration import Learned
 from circular_localization.tracking.history import History
-from circular_localization.tracking.learning.learner import Learned
-from circular_localization.tracking.learning.memory import Memory
+from circular_localization.tracking.integrity import IntegrityMonitor
 from circular_localization.tracking.map_change import agree_around
+from circular_localization.tracking.memory import Memory
 from circular_localization.tracking.state import State
 from circular_localization.tracking.steady import Shown, steadied
+from circular_localization.tracking.symptoms import symptoms
 from circular_localization.tracking.tracker import Tracker
 
 _TIDYING_PERIOD = 0.5  # s
@@ -70,7 +73,7 @@ class Localizer:
         events, went_back = self._gate.admit(checked)
         if went_back:
             self.counts["clock_went_back"] += 1
-            self._forget(self._tracker.follower.learner.start())
+            self._forget(self._tracker.calibration.start())
         for admitted in events:
             self._take(admitted)
 
@@ -90,47 +93,52 @@ class Localizer:
 
     def estimate_at(self, time: float) -> Estimate | None:
         """From the data stamped up to `time`. None before the first fix, or beyond `history`."""
-        assured = self._assured_at(time)
-        return assured and assured[0]
+        protected = self._protected_at(time)
+        return protected and protected[0]
 
     def trust_at(self, time: float) -> Trust:
         """How far the estimate at that time can be relied on."""
-        assured, state = self._assured_at(time), self._answer[1]
-        if assured is None or state is None:
+        protected, state = self._protected_at(time), self._answer[1]
+        if protected is None or state is None:
             return Trust(Status.WAITING if state else self.status, False, math.inf)
-        return self._assurer.trust(state, math.inf if self.clock_error else assured[1])
+        return self._integrity.trust(
+            state, protected[0], math.inf if self.clock_error else protected[1]
+        )
 
     def finds_at(self, time: float) -> int:
         """How often the pose had been given, or found somewhere else. It jumps as this changes."""
-        self._assured_at(time)
-        return (self._answer[1] or self._newest()).track.course.finds
+        self._protected_at(time)
+        return (self._answer[1] or self._newest()).posterior.monitor.finds
 
     def learned(self) -> list[LearnedValue]:
         """Each correction and noise that is learned, with its interval."""
-        return self._tracker.follower.learner.describe(self._newest().learned)
+        return self._tracker.calibration.describe(self._learned())
 
     def memory(self) -> Memory | None:
         """What it has learned, for a later localizer to `recall`. None if it does not learn."""
-        learner = self._tracker.follower.learner
-        return learner.remembered(self._newest().learned) if learner.is_on else None
+        calibration = self._tracker.calibration
+        if not calibration.is_on:
+            return None
+        return memory.remembered(self._learned(), calibration, self.settings)
 
-    def recall(self, memory: Memory) -> None:
+    def recall(self, saved: Memory) -> None:
         """Before the first event. Raises InputError if it is corrupt, or the config has changed."""
-        if (learner := self._tracker.follower.learner).is_on:
-            self._forget(learner.recalled(memory))
+        if (calibration := self._tracker.calibration).is_on:
+            self._forget(memory.recalled(saved, calibration, self.settings))
 
     def grid_phases_at(self, time: float) -> tuple[GridPhase, ...]:
         estimate, state = self.estimate_at(time), self._answer[1]
         if state is None or estimate is None:
             return ()
-        return self._lattice.describe(estimate, self.velocity_at(time), self._assurer.phases(state))
+        return self._lattice.describe(
+            estimate, self.velocity_at(time), self._integrity.phases(state)
+        )
 
     def velocity_at(self, time: float) -> Velocity:
         """The odometry's, corrected."""
         state, segments = self._history.newest, [self._odometry.moment(time)]
-        if state.field.hypotheses:
-            segments = state.field.hypotheses[0].wiring.segments(segments)
-        return state.learned.motion.corrected(segments[0][0], segments[0][3])
+        ((reported, _, _, by_gyro),) = state.posterior.bank.leader.wiring.segments(segments)
+        return state.legs[0].model.corrected(reported, by_gyro)
 
     def odometry_pose_at(self, time: float) -> Pose | None:
         """The odometry messages' own pose, carried to `time`. None if they have none."""
@@ -138,17 +146,17 @@ class Localizer:
 
     @property
     def status(self) -> Status:
-        return self._assurer.status(self._newest())
+        return self._integrity.status(self._newest())
 
     def findings(self, now: float) -> list[Finding]:
         """What is wrong at the moment, worst first. `now` is the caller's clock."""
-        findings = self.health.findings(now, self.status, self._assurer.faults(self._newest()))
+        findings = self.health.findings(now, self.status, self._faults(self._newest()))
         return with_repairs(findings, self.learned())
 
     def summary(self) -> list[Finding]:
         """What went wrong over the whole run, worst first."""
         state = self._newest()
-        faults, jump = self._assurer.faults(state), state.track.course.jump
+        faults, jump = self._faults(state), state.posterior.monitor.jump
         findings = self.health.summary(state.time, self.status, faults, jump)
         return with_repairs(findings, self.learned())
 
@@ -160,7 +168,7 @@ class Localizer:
         """Goes on from the pose if both maps agree around it, and else searches the new map."""
         estimate = self.estimate_at(self._gate.latest) if self.status is Status.TRACKING else None
         old, self.landmarks = self.landmarks, landmarks
-        learned = self._newest().learned
+        learned = self._learned()
         self._use_map()
         self.restart()
         self._forget(learned)
@@ -177,7 +185,7 @@ class Localizer:
             self.health = Health(landmarks, settings, counts)
             self._scans = ScanChecker(landmarks, settings, counts, self.health.unknown_id)
         self._gate = StampGate(settings, counts)
-        self._forget(self._tracker.follower.learner.start())
+        self._forget(self._tracker.calibration.start())
 
     def _forget(self, learned: Learned) -> None:
         settings = self.settings
@@ -246,54 +254,63 @@ class Localizer:
         return self._history.state_at(self._gate.latest) or self._history.newest
 
     def _use_map(self) -> None:
-        self._tracker = tracker = Tracker(self.landmarks, self.settings, self._odometry)
-        self._assurer = Assurer(
-            self.landmarks, self.settings, tracker.follower, tracker.finder.index.radius
-        )
+        self._tracker = Tracker(self.landmarks, self.settings, self._odometry)
+        self._integrity = IntegrityMonitor(self.landmarks, self.settings, self._tracker)
 
-    def _assured_at(self, time: float) -> tuple[Estimate, float] | None:
+    def _learned(self) -> Learned:
+        return self._tracker.learned(self._newest())
+
+    def _faults(self, state: State) -> list[Fault]:
+        def is_beyond_limit() -> bool:
+            protected = self._integrity.protected(state)
+            return protected is not None and protected[1] > self.settings.alert_limit
+
+        is_learning = self._tracker.calibration.is_on
+        return list(symptoms(state, self.landmarks, is_learning, is_beyond_limit))
+
+    def _protected_at(self, time: float) -> tuple[Estimate, float] | None:
         """The estimate and its bound. The last answer is kept, since several outputs ask for it."""
         if self._answer[0] != time:
             state = self._state_at(time)
-            assured = state and self._assurer.assured(state)
+            protected = state and self._integrity.protected(state)
             if (
                 state
-                and assured
+                and protected
                 and (self.settings.correction_speed or self.settings.correction_turn_rate)
             ):
-                assured = self._steadied(state, *assured)
-            self._answer = time, state, assured
+                protected = self._steadied(state, *protected)
+            self._answer = time, state, protected
         return self._answer[2]
 
     def _steadied(self, state: State, estimate: Estimate, bound: float) -> tuple[Estimate, float]:
-        shown, time, finds = self._shown, state.time, state.track.course.finds
+        shown, time, finds = self._shown, state.time, state.posterior.monitor.finds
         if shown and shown.time > time:
             return estimate, bound
-        if shown and shown.finds == finds and state.field.hypotheses[0].is_settled:
-            leader = state.field.hypotheses[0]
+        leader = state.posterior.bank.leader
+        if shown and shown.finds == finds and leader.is_settled:
             segments = leader.wiring.segments(self._odometry.segments(shown.time, time))
+            motion = Preintegration().after(segments, state.legs[0].model.steps(segments))
             carried = shown.pose.compose(
-                Reckoning().after(leader.learned.motion.steps(segments)).pose
+                Pose(motion.position.real, motion.position.imag, motion.yaw)
             )
             estimate, bound = steadied(self.settings, carried, time - shown.time, estimate, bound)
         self._shown = Shown(time, estimate.pose, finds)
         return estimate, bound
 
     def _report(self, scan: CheckedScan, verdicts: tuple[Verdict, ...], state: State) -> None:
-        status = self._assurer.status(state)
-        if not (
-            self.health.saw(scan.time, verdicts, status, self._assurer.faults(state))
-            or self.on_scan
-        ):
+        status, faults = self._integrity.status(state), self._faults(state)
+        if not (self.health.saw(scan.time, verdicts, status, faults) or self.on_scan):
             return
-        assured = self._assurer.assured(state) if self.on_scan else None
-        mount = state.learned.sensors[scan.group].mounted(scan.mount)
+        protected = self._integrity.protected(state) if self.on_scan else None
+        leader = state.posterior.bank.leader
+        sensor = self._tracker.calibration.sensor(leader.joint, leader.noise, scan.group)
+        mount = sensor.mounted(scan.mount)
         outcome = ScanOutcome(
             scan.time,
             scan.sensor,
             mount,
             verdicts,
-            assured and assured[0],
+            protected and protected[0],
             status,
             state.reckoning.pose,
             scan,

@@ -1,56 +1,44 @@
 """Everything that the localizer believes at one moment. Immutable, so it can be gone back to."""
 
 from collections.abc import Mapping
+from enum import Enum
 from typing import NamedTuple
 
-from circular_localization.core.events import AnySighting
-from circular_localization.models.motion import Reckoning
-from circular_localization.tracking.course import Course
-from circular_localization.tracking.exposure import Exposure
-from circular_localization.tracking.learning.learner import Learned
-from circular_localization.tracking.learning.pace import Pace
-from circular_localization.tracking.learning.stretch import Stretch
-from circular_localization.tracking.records import Records
-from circular_localization.tracking.search.recovery import Recovery
-from circular_localization.tracking.weighing import Field
+from circular_localization.models.preintegration import DeadReckoning
+from circular_localization.relocalization.recovery import Recovery
+from circular_localization.tracking.bank import Bank
+from circular_localization.tracking.excitation import Excitation
+from circular_localization.tracking.gating import OutlierRates
+from circular_localization.tracking.hypothesis import Leg
+from circular_localization.tracking.monitor import Monitor, Repeat
+from circular_localization.tracking.residual_window import ResidualWindow
 
 
-class Lessons(NamedTuple):
-    """What is kept back from learning, so that a fault which shows late can be unlearned."""
-
-    sound: Learned  # a moment ago
-    newer: Learned
-    since: float = 0.0  # on the reckoning's clock
-    stretch: Stretch = Stretch()
+class Mode(Enum):
+    WAITING = "there is no pose yet, so the leader holds only the corrections"
+    ADRIFT = "the pose was given up, and is only carried along until the robot is found"
+    LOCATED = "measurements update the pose"
 
 
-class Repeat(NamedTuple):
-    """A sensor's last result, and when it first and last gave that."""
+class Posterior(NamedTuple):
+    """What was known just after the last measurement."""
 
-    sightings: tuple[AnySighting, ...]
-    first: Reckoning
-    last: Reckoning
-
-
-class Track(NamedTuple):
-    """What changes only with a measurement."""
-
-    lessons: Lessons
-    records: Records
-    course: Course = Course()
-    pace: Pace = Pace()
-    exposure: Exposure = Exposure()
+    bank: Bank
+    mode: Mode = Mode.WAITING
+    reckoning: DeadReckoning = DeadReckoning()
+    excitation: Excitation = Excitation()
+    rates: OutlierRates = OutlierRates()
+    window: ResidualWindow = ResidualWindow()
+    monitor: Monitor = Monitor()
     recovery: Recovery = Recovery()
-    repeats: Mapping[str, Repeat] = {}
+    repeats: Mapping[str, Repeat] = {}  # by sensor
 
 
 class State(NamedTuple):
     time: float
-    field: Field
-    reckoning: Reckoning
-    track: Track
+    posterior: Posterior
+    legs: tuple[Leg, ...]  # the odometry since, for each hypothesis
 
     @property
-    def learned(self) -> Learned:
-        hypotheses = self.field.hypotheses
-        return hypotheses[0].learned if hypotheses else self.track.lessons.sound
+    def reckoning(self) -> DeadReckoning:
+        return self.posterior.reckoning.after(self.legs[0].motion)

@@ -1,261 +1,227 @@
-"""How each input changes the state. It holds no state itself, so any step can be redone."""
+"""How each input changes the state. It holds no state itself, so any step can be redone.
+
+`_measure` is the path of every scan and every fix. docs/tracking.md has its equations.
+"""
 
 import math
+
+import numpy as np
 
 from circular_localization.core.estimate import Estimate
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import CheckedScan, Verdict
 from circular_localization.core.settings import Settings
+from circular_localization.filters.joint import POSE, JointGaussian
+from circular_localization.filters.registry import make_filter
 from circular_localization.inputs.odometry import JUST_BEFORE, OdometryLog
-from circular_localization.models.motion import Reckoning, Segment
+from circular_localization.maths.chi_square import LIKELY
 from circular_localization.models.pose_fix import PoseFix
-from circular_localization.tracking import fixes, weighing
-from circular_localization.tracking.association import LIKELY, NEGLIGIBLE
-from circular_localization.tracking.contest import Result, contest
-from circular_localization.tracking.course import Course
-from circular_localization.tracking.exposure import Exposure
-from circular_localization.tracking.follower import Follower, Outlook
-from circular_localization.tracking.hypothesis import CHANGED, SLIPPING, Hypothesis
-from circular_localization.tracking.judge import Account, Judge
-from circular_localization.tracking.learning.corrections import Lesson
-from circular_localization.tracking.learning.evident import evident
-from circular_localization.tracking.learning.learner import Learned
-from circular_localization.tracking.learning.stretch import Stretch
-from circular_localization.tracking.questions import Asker, Doubts
-from circular_localization.tracking.records import MOVED, Records
-from circular_localization.tracking.search.finder import Finder
-from circular_localization.tracking.search.recovery import Recovery
-from circular_localization.tracking.state import Lessons, Repeat, State, Track
-from circular_localization.tracking.teaching import taught
-from circular_localization.tracking.view import Use, View
-from circular_localization.tracking.weighing import Field
+from circular_localization.models.view import View
+from circular_localization.relocalization.finder import Finder
+from circular_localization.tracking import faults
+from circular_localization.tracking.bank import Bank, merged, novelty, reweighted
+from circular_localization.tracking.calibration import Calibration, Learned
+from circular_localization.tracking.fitting import Conditions, Fit, Fitter, batches, verdicts_of
+from circular_localization.tracking.hypothesis import Hypothesis
+from circular_localization.tracking.monitor import with_repeat
+from circular_localization.tracking.prediction import Predictor
+from circular_localization.tracking.relocalizer import Relocalizer
+from circular_localization.tracking.residual_window import ResidualWindow
+from circular_localization.tracking.state import Mode, Posterior, State
+from circular_localization.tracking.update import Considered, Updater
 
-# An Estimate replaces the belief, and None gives it up.
-Input = CheckedScan | PoseFix | Estimate | None
-
-_FIRST_FIND = (-3.0, 2.0)  # the odds of being lost after it, and the score that it is given
-_FREE_POSE = 6.0  # log-odds that a pose gains over chance merely by being fitted to its scan
+Measurement = CheckedScan | PoseFix
+Input = Measurement | Estimate | None  # an Estimate replaces the belief, and None gives it up
+Verdicts = tuple[Verdict, ...]
 
 
 class Tracker:
     def __init__(self, landmarks: LandmarkMap, settings: Settings, odometry: OdometryLog):
-        self._landmarks, self._odometry = landmarks, odometry
-        self.follower = Follower(landmarks, settings, odometry)
-        self.finder = Finder(landmarks, self.follower)
-        self._asker = Asker(landmarks, self.finder.index.density.tolist())
+        self._landmarks, self._odometry, self._filter = landmarks, odometry, make_filter(settings)
+        self.calibration = calibration = Calibration(settings)
+        self.predictor = predictor = Predictor(settings, calibration, odometry)
+        self.finder = finder = Finder(landmarks)
+        self._fitter = Fitter(
+            landmarks, settings, calibration, predictor, finder.index.density.tolist()
+        )
+        self._updater = Updater(settings, calibration, predictor, self._fitter)
+        self._relocalizer = Relocalizer(landmarks, finder, calibration, self._fitter, self._updater)
 
     def start(self, estimate: Estimate | None, learned: Learned) -> State:
-        track = Track(Lessons(learned, learned), Records(points=self._landmarks.points))
-        return self.apply(State(-math.inf, Field(), Reckoning(), track), estimate)[0]
+        mean = np.concatenate((np.zeros(POSE.stop), learned.mean))
+        covariance = np.eye(len(mean))
+        covariance[POSE.stop :, POSE.stop :] = learned.covariance
+        first = Hypothesis(JointGaussian(mean, covariance, {}), learned.priors, learned.noise)
+        posterior = Posterior(Bank((first,)))
+        return self._begun(-math.inf, self._relocalizer.given(posterior, estimate, -math.inf))
 
-    def move(self, state: State, segments: list[Segment], time: float) -> State:
-        _, (hypotheses, lost), reckoning, track = state
-        if hypotheses:
-            leader, steps = self.follower.move(hypotheses[0], segments)
-            rivals = (
-                [self.follower.move(each, segments)[0] for each in hypotheses[1:]]
-                if len(hypotheses) > 1
-                else ()
-            )
-            hypotheses = (leader, *rivals)
-        else:
-            steps = track.lessons.sound.motion.steps(segments)
-        field = tuple.__new__(Field, (hypotheses, lost))
-        return tuple.__new__(State, (time, field, reckoning.after(steps), track))
+    def learned(self, state: State) -> Learned:
+        leader, entries = state.posterior.bank.leader, self.calibration.entries
+        mean, covariance, _ = leader.joint
+        return Learned(mean[entries], covariance[entries, entries], leader.priors, leader.noise)
 
-    def apply(self, state: State, item: Input) -> tuple[State, tuple[Verdict, ...]]:
-        if isinstance(item, CheckedScan):
-            return self._see(state, item) if item.sightings else (state, ())
-        if isinstance(item, PoseFix):
-            return self._fix(self._paced(state), item), ()
-        if item is not None:
-            return self._begun(state, Field((self.follower.given(item, state.learned),))), ()
-        return self._adrift(state), ()
+    def move(self, state: State, time: float, to_a_stamp: bool = False) -> State:
+        """Takes in the odometry up to this time, less each hypothesis's lag.
 
-    def _see(self, state: State, scan: CheckedScan) -> tuple[State, tuple[Verdict, ...]]:
-        elapsed = state.reckoning.seconds - state.track.pace.reckoning.seconds
-        state, is_frozen = self._repeated(self._paced(state), scan)
-        if is_frozen:
+        With `to_a_stamp` it stops at a message, so that going on from there cuts no step in two.
+        """
+        legs = []
+        for each, leg in zip(state.posterior.bank.hypotheses, state.legs, strict=True):
+            until = time - max(leg.lag, 0.0)
+            until = self._odometry.last_stamp(until) if to_a_stamp else until
+            legs.append(self.predictor.extend(each, leg, until))
+        return State(time, state.posterior, tuple(legs))
+
+    def apply(self, state: State, item: Input) -> tuple[State, Verdicts]:
+        if isinstance(item, CheckedScan) and not item.sightings:
             return state, ()
-        time, field, reckoning, track = state
-        if not field.hypotheses or track.course.is_adrift or track.recovery.lacks_heading:
-            view, doubts = self.follower.view(
-                evident(self.follower.learner, state.learned, scan, track.pace), scan
-            )
-            verdicts = tuple(Verdict(sighting, None, False) for sighting in scan.sightings)
-            return self._search(state, view, doubts, verdicts, None), verdicts
-
-        judge = Judge(self.follower, self._asker, scan, track.records, track.pace)
-        result = contest(self.follower, judge, state, scan.sensor)
-        account = judge.completed(result.accounts[0])
-        leader, uses, verdicts, track = self._lead(state, judge, result, account, elapsed)
-        field = self._followed(field, judge, result, leader, elapsed)
-        slipping_at = self.follower.pose(leader) if leader.story is SLIPPING else None
-        course = result.course.after(field, reckoning, verdicts, elapsed, slipping_at)
-        if course.first_yaw is None and leader.is_settled and field.lost < LIKELY:
-            course = course._replace(first_yaw=self.follower.pose(leader).yaw)
-        track = tuple.__new__(Track, (*track[:2], course, *track[3:]))
-        state = tuple.__new__(State, (time, field, reckoning, track))
-        is_blind = not uses and any(question.stray == 0.0 for question in account.questions)
-        if field.lost > -NEGLIGIBLE or is_blind or not leader.is_settled:
-            _, view, _, whole, _, doubts = account.outlook
-            return self._search(state, view, doubts, verdicts, whole, is_blind), verdicts
-        if uses and field.lost_past == weighing.KIDNAP and not track.recovery.is_empty:
-            state = state._replace(track=track._replace(recovery=Recovery()))
-        return state, verdicts
-
-    def _lead(
-        self, state: State, judge: Judge, result: Result, account: Account, elapsed: float
-    ) -> tuple[Hypothesis, list[Use], tuple[Verdict, ...], Track]:
-        """The leader takes the scan in. It alone judges the landmarks, and teaches the learner."""
-        (first, *rivals), (_, field, _, track) = result.hypotheses, state
-        outlook, scan = account.outlook, account.outlook.view.scan
-        lost = field.against(first)
-        # What fits worse than chance must not move a belief that may yet prove right.
-        uses = judge.uses(account) if lost < 0.0 or account.score > 0.0 else []
-        verdicts, sights = judge.verdicts(account, uses)
-        if outvoted := {each.landmark for each in sights if each.is_paired and not each.is_used}:
-            uses = [use for use in uses if use.landmark not in outvoted]
-        records, lessons = track.records.after(scan, sights, result.news, lost), track.lessons
-        if self.follower.learner.is_on:
-            is_alone = not rivals or max(each.odds for each in rivals) < first.odds + LIKELY
-            is_sound = lost < LIKELY and is_alone and first.story is not SLIPPING
-            firm = [use for use in uses if records.of(scan, use.landmark).moved < 0.5 * MOVED]
-            is_clean = len(firm) == len(uses) and all(use.trust == 1.0 for use in uses)
-            learns = is_sound and is_clean and not track.pace.at_rest
-            leader = self.follower.absorb(
-                outlook, uses, track.pace.lesson(elapsed) if learns else None
-            )
-            leader, lessons = taught(self.follower, state, leader, outlook.view, firm, is_sound)
+        prior, seconds = self._predicted(state, item), state.legs[0].motion.seconds
+        verdicts: Verdicts = ()
+        if item is None or isinstance(item, Estimate):
+            lag = max(state.legs[0].lag, 0.0)
+            lag *= self.predictor.publishes_with_lag(lag, state.time)
+            posterior = self._relocalizer.given(prior, item, state.time - lag)
+        elif _is_frozen(prior, item):
+            posterior = prior
+        elif prior.mode is Mode.LOCATED and not self._relocalizer.has_to_wait(prior, item):
+            posterior, verdicts = self._measure(prior, item, state.time, seconds)
         else:
-            leader = self.follower.absorb(outlook, uses, None)
-        leader = weighing.footed(leader, first, scan, uses, field.lost_past)
-        exposure = self._exposed(track.exposure, outlook, leader, uses)
-        track = tuple.__new__(Track, (lessons, records, *track[2:4], exposure, *track[5:]))
-        return leader, uses, verdicts, track
+            posterior, verdicts = self._relocalizer.found(prior, item)
+        return self._begun(state.time, posterior), verdicts
 
-    def _followed(
-        self, field: Field, judge: Judge, result: Result, leader: Hypothesis, elapsed: float
-    ) -> Field:
-        """After each rival has taken the scan in too."""
-        taken = [leader]
-        for rival, own in zip(result.hypotheses[1:], result.accounts[1:], strict=True):
-            uses, lesson = judge.uses(own), Lesson(elapsed) if rival.story is CHANGED else None
-            moved = self.follower.absorb(own.outlook, uses, lesson)
-            taken.append(
-                weighing.footed(moved, rival, own.outlook.view.scan, uses, field.lost_past)
-            )
-        if len(taken) > 1 or field.lost_past > weighing.KIDNAP:
-            for index, (own, each) in enumerate(zip(result.accounts, taken, strict=True)):
-                if own.outlook.hypothesis.is_settled:  # or it was a ring, which has no one mode
-                    after = self.follower.filter(each).mode(each.belief)
-                    taken[index] = weighing.charged(each, own.outlook.mode, after)
-        return weighing.rebased(taken, field.lost_past)
+    def _measure(
+        self, prior: Posterior, measurement: Measurement, time: float, seconds: float
+    ) -> tuple[Posterior, Verdicts]:
+        bank, monitor = prior.bank, prior.monitor
+        conditions = Conditions(time, prior.reckoning, prior.excitation, prior.rates)
 
-    def _exposed(
-        self, exposure: Exposure, outlook: Outlook, leader: Hypothesis, uses: list[Use]
-    ) -> Exposure:
-        if not (uses and leader.is_settled and outlook.hypothesis.is_settled):
-            return exposure
-        after = self.follower.selected.mode(leader.belief)
-        exposure = exposure.after(outlook.mode, after, [use[1] for use in uses])
-        if not self._landmarks.widest_sigma:
-            return exposure
-        seen = [outlook.view.measure(use.sighting, use.landmark) for use in uses]
-        sigmas = [float(self._landmarks.sigmas[use.landmark]) for use in uses]
-        variances = [sigma**2 + outlook.view.sensor.range_sigma**2 for sigma in sigmas]
-        return exposure.on_a_map(sigmas, variances, sum(each.range for each in seen) / len(seen))
+        # Linearize and associate, for each hypothesis; and for each fault, if the leader misfits.
+        fits = [self._fitter.fit(each, measurement, conditions) for each in bank.hypotheses]
+        surprises = monitor.surprises + 1 if self._is_troubled(prior, fits[0]) else 0
+        if surprises:
+            rivals = faults.rivals(self._trouble(prior, fits[0]), bank.hypotheses[1:], surprises)
+            fits += [self._fitter.fit(each, measurement, conditions) for each in rivals]
 
-    def _search(
-        self,
-        state: State,
-        view: View,
-        doubts: Doubts,
-        verdicts: tuple[Verdict, ...],
-        expected: Estimate | None,
-        is_blind: bool = False,
-    ) -> State:
-        _, field, now, track = state
-        accepted = [verdict.accepted or verdict.suspect for verdict in verdicts]
-        leader = field.hypotheses[0] if expected else None
-        if leader and not leader.is_settled:
-            accepted = [
-                fits and named is not None
-                for fits, named in zip(accepted, view.scan.named, strict=True)
+        # Reweight and prune.
+        old_leader = fits[0]
+        fits, lost = reweighted(bank, fits, seconds)
+        if fits[0].innovation is not old_leader.innovation:
+            monitor = monitor.after_takeover(old_leader.hypothesis, fits[0].hypothesis)
+
+        # Update and merge. What fits worse than chance must not move a belief that may be right.
+        hypotheses = [
+            each.hypothesis
+            if each.score < 0.0 and each.hypothesis.odds < lost
+            else self._updater.update(each, self._considered(prior, each.hypothesis, lost), seconds)
+            for each in fits
+        ]
+        hypotheses[0], verdicts = self._completed(hypotheses[0], fits[0], conditions, seconds)
+        bank = Bank(merged(hypotheses, self.calibration.entries.stop), lost)
+
+        accepted = [each.accepted for each in verdicts] or [bool(fits[0].pairs)]
+        monitor = monitor.after(
+            bank, prior.reckoning, seconds, accepted, surprises, fits[0].hypothesis.joint.marginal
+        )
+        posterior = self._with_noise_learned(
+            prior._replace(bank=bank, monitor=monitor), fits[0], seconds
+        )
+        return self._relocalizer.challenged(posterior, fits, verdicts), verdicts
+
+    def _predicted(self, state: State, item: Input) -> Posterior:
+        """Brings everything up to the time of the state."""
+        posterior, now, leg = state.posterior, state.reckoning, state.legs[0]
+        excitation, before = posterior.excitation, leg.time - JUST_BEFORE
+        if isinstance(item, CheckedScan | PoseFix):
+            reported, jitter = self._odometry.moment(before)[0], self._odometry.jitter_at(before)
+            excitation = excitation.after(leg.motion, reported, jitter, now.seconds)
+        hypotheses = [
+            self.predictor.predict(each, leg, excitation)
+            for each, leg in zip(posterior.bank.hypotheses, state.legs, strict=True)
+        ]
+        repeats = posterior.repeats
+        if isinstance(item, CheckedScan):
+            repeats, speed = with_repeat(repeats, item, now), excitation.forward.value
+            hypotheses = [
+                self.calibration.with_evident_priors(each, item, speed) for each in hypotheses
             ]
-            accepted = accepted if all(accepted) else [False] * len(accepted)
-        recovery, placement = self.finder.search(
-            track.recovery, view, doubts, accepted, now, expected
-        )
-        state = state._replace(track=track._replace(recovery=recovery))
-        if leader is None:
-            placement = placement or self.finder.ring(recovery)
-        if placement is None:
-            is_hopeless = leader and recovery.ambiguous and field.lost > 0.0
-            return self._adrift(state, recovery) if is_hopeless else state
-        sound, sensor = track.lessons.sound, view.scan.sensor
-        found = [(self.finder.placed(placement, now, leader, sound, sensor), 0.0)]
-        if twin := self.finder.twin(placement):
-            odds = twin.score - placement.score
-            found.append((self.finder.placed(twin, now, leader, sound, sensor), odds))
-        if (
-            leader is None
-            or expected is None
-            or not leader.is_settled
-            or (is_blind and self.finder.is_within(found[0][0], expected))
-        ):
-            lost, score = _FIRST_FIND
-            hypotheses = tuple(each._replace(past=past, last=score) for each, past in found)
-            return self._begun(
-                state,
-                Field(hypotheses, lost),
-                Recovery() if placement.is_whole else recovery,
-            )
-        past, score = field.lost_past - _FREE_POSE, placement.score + _FREE_POSE
-        born = [each._replace(past=past + prior, last=score) for each, prior in found]
-        hypotheses = (*field.hypotheses[: weighing.MOST_HYPOTHESES - len(born)], *born)
-        return state._replace(field=field._replace(hypotheses=hypotheses))
+        bank = Bank(tuple(hypotheses), posterior.bank.lost)
+        return posterior._replace(bank=bank, reckoning=now, excitation=excitation, repeats=repeats)
 
-    def _fix(self, state: State, fix: PoseFix) -> State:
-        if not state.field.hypotheses or state.track.course.is_adrift:
-            found = self.finder.fixed(fix, state.learned)
-            return self._begun(state, Field((found,))) if found else state
-        return fixes.weighed(self.follower, self.finder, state, fix)
+    def _begun(self, time: float, posterior: Posterior) -> State:
+        return State(time, posterior, tuple(map(self.predictor.begin, posterior.bank.hypotheses)))
 
-    def _paced(self, state: State) -> State:
-        time, field, now, track = state
-        lag, before = max(state.learned.lag, 0.0), time - JUST_BEFORE
-        velocity = self._odometry.moment(before - lag)[0]
-        pace = track.pace.after(now, self._odometry.jitter_at(before), velocity)
-        return tuple.__new__(
-            State, (time, field, now, tuple.__new__(Track, (*track[:3], pace, *track[4:])))
+    def _is_troubled(self, prior: Posterior, fit: Fit) -> bool:
+        leader = prior.bank.leader
+        return (
+            leader.slip
+            or prior.monitor.trend.is_clear
+            or faults.is_surprising(fit, prior.rates.clutter)
+            or self.calibration.is_strained(leader)
         )
 
-    def _repeated(self, state: State, scan: CheckedScan) -> tuple[State, bool]:
-        """And whether it is frozen: a live sensor gives other numbers from another place."""
-        time, field, now, track = state
-        before = track.repeats.get(scan.group)
-        is_same = before is not None and before.sightings == scan.sightings
-        first = before.first if before and is_same else now
-        repeats = {**track.repeats, scan.group: tuple.__new__(Repeat, (scan.sightings, first, now))}
-        state = tuple.__new__(
-            State, (time, field, now, tuple.__new__(Track, (*track[:-1], repeats)))
-        )
-        return state, is_same and track.pace.at_rest < now.seconds - first.seconds - 1e-6
-
-    def _begun(self, state: State, field: Field, recovery: Recovery | None = None) -> State:
-        """With a new belief, which nothing has yet borne out."""
-        now, (lessons, records, course, pace, _, _, repeats) = state.reckoning, state.track
-        course = Course(began=now, checked=now, finds=course.finds + 1)
-        lessons, records = lessons._replace(stretch=Stretch()), records._replace(witnesses=())
-        return State(
-            state.time,
-            field,
-            now,
-            Track(lessons, records, course, pace, Exposure(), recovery or Recovery(), repeats),
+    def _trouble(self, prior: Posterior, fit: Fit) -> faults.Trouble:
+        times = prior.monitor, prior.reckoning, prior.excitation.velocity
+        return faults.Trouble(
+            prior.bank.leader, fit, *times, self._landmarks, self.calibration, self._filter
         )
 
-    def _adrift(self, state: State, recovery: Recovery | None = None) -> State:
-        state = self._begun(state, Field(state.field.hypotheses[:1]), recovery)
-        course = state.track.course._replace(is_adrift=True)
-        return state._replace(track=state.track._replace(course=course))
+    def _considered(self, prior: Posterior, hypothesis: Hypothesis, lost: float) -> Considered:
+        """Returns the corrections that this measurement cannot teach."""
+        if prior.excitation.at_rest or hypothesis.slip or lost - hypothesis.odds > LIKELY:
+            return self.calibration.entries
+        return None if prior.excitation.is_turning else self.calibration.levers
+
+    def _completed(
+        self, leader: Hypothesis, fit: Fit, conditions: Conditions, seconds: float
+    ) -> tuple[Hypothesis, Verdicts]:
+        """Has the leader take the sightings that were not weighed, as plain noise."""
+        view = fit.subject
+        if not isinstance(view, View):
+            return leader, ()
+        verdicts, taken = verdicts_of(fit), {landmark for _, landmark in fit.pairs}
+        for indices in batches(view.scan)[1:]:
+            if not taken:
+                verdicts |= {i: Verdict(view.sightings[i], None, False) for i in indices}
+                continue
+            view = self._fitter.view(leader, view.scan)
+            more = self._fitter.fit_more(leader, view, indices, conditions, taken)
+            seconds *= not conditions.excitation.at_rest  # from one spot, no error changes
+            leader = self._updater.update(more, self.calibration.entries, seconds)
+            verdicts |= verdicts_of(more)
+            taken |= {landmark for _, landmark in more.pairs}
+        return leader, tuple([verdicts[index] for index in range(len(verdicts))])
+
+    def _with_noise_learned(self, posterior: Posterior, fit: Fit, seconds: float) -> Posterior:
+        """A sensor's noise is learned in any case, and the motion's only while all is well."""
+        bank, window, now, view = posterior.bank, posterior.window, posterior.reckoning, fit.subject
+        leader, rates = bank.leader, posterior.rates
+        if not isinstance(view, View):
+            return posterior
+        if bank.leaders_doubt > 0.0:
+            return posterior._replace(window=ResidualWindow(window.serial))
+        rates = rates.after(fit.queries, fit.answers, novelty(seconds))
+        likely = [bank.hypotheses[at] for at in (0, *bank.likely_rivals())]
+        has_slipped = any(each.slip for each in likely) or any(
+            each.fault[0] == "slipped" for each in likely[1:]
+        )
+        is_sound = bank.doubt < LIKELY and not has_slipped
+        if not is_sound and not posterior.monitor.keeps_slipping:
+            window = window._replace(has_slipped=True)
+        is_telling = (
+            self.calibration.is_on and leader.is_settled and not posterior.excitation.at_rest
+        )
+        if is_telling and window.wants(view.scan.group, now):
+            pairs = [pair for pair in fit.pairs if not any(pair[1] in h.moved for h in likely)]
+            window = window.with_scan(now, leader.joint.pose, view, pairs) if pairs else window
+        if window.is_full:
+            bank = bank._replace(hypotheses=self.calibration.taught(bank.hypotheses, window))
+            window = ResidualWindow(window.serial + 1)
+        return posterior._replace(bank=bank, rates=rates, window=window)
+
+
+def _is_frozen(prior: Posterior, measurement: Measurement) -> bool:
+    """A live sensor gives other numbers once the robot has moved."""
+    if not isinstance(measurement, CheckedScan):
+        return False
+    repeat = prior.repeats[measurement.group]
+    return prior.excitation.at_rest < repeat.last.seconds - repeat.first.seconds - JUST_BEFORE

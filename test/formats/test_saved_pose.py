@@ -16,7 +16,7 @@ from circular_localization.formats.saved_pose import (
     write_saved_pose,
 )
 from circular_localization.maths.se2 import Pose
-from circular_localization.tracking.learning.memory import ConfigChangedError
+from circular_localization.tracking.memory import ConfigChangedError
 from circular_localization.tracking.localizer import Localizer
 
 # Robots in the field hold files like this one: never edit it.

@@ -158,7 +158,8 @@ def test_unix_stamps_give_the_same_result():
 
 def test_three_sensors_with_one_stamp_are_all_used():
     parts = {"a": "12", "b": "34", "c": "56"}
-    scans = [only([SCENE.scan(0.0)], ids)[0]._replace(sensor=name) for name, ids in parts.items()]
+    whole = Scene(sigmas=(0.0, 0.0)).scan(0.0)  # or each part would be linearized elsewhere
+    scans = [only([whole], ids)[0]._replace(sensor=name) for name, ids in parts.items()]
 
     def after(scans, learning):
         names = [scan.sensor for scan in sorted(scans, key=lambda scan: scan.sensor)]
@@ -167,9 +168,7 @@ def test_three_sensors_with_one_stamp_are_all_used():
 
     assert all(after(scans, each) == after(scans[::-1], each) for each in (True, False))
     # Three sensors have three sets of corrections to learn, so only without that are they as one.
-    assert after(scans, False) == pytest.approx(
-        after([SCENE.scan(0.0)._replace(sensor="a")], False)
-    )
+    assert after(scans, False) == pytest.approx(after([whole._replace(sensor="a")], False))
 
 
 def test_sensors_with_one_stamp_may_all_see_the_same_stray_things():

@@ -10,8 +10,6 @@ from support.scenes import Scene, fed, follow, in_order, only
 from circular_localization.core.events import Fix
 from circular_localization.core.outcomes import Status
 from circular_localization.maths.se2 import Pose
-from circular_localization.tracking.hypothesis import Hypothesis
-from circular_localization.tracking.weighing import rebased
 
 SCENE, ELSEWHERE = Scene(), Scene(start=Pose(-2.0, 2.5, -2.2))
 
@@ -111,8 +109,3 @@ def test_wrong_ids_do_not_make_landmarks_seem_moved():
     run = drive.edited(sighting=mislabelled).run()
     assert "moved_landmark" not in run.kinds
     assert run.rmse < 0.05
-
-
-def test_forgiving_a_leader_its_past_does_not_make_it_sure():
-    far_fetched = Hypothesis(None, None, None, None, past=-150.0, last=142.0)
-    assert rebased([far_fetched], -9.0).lost == pytest.approx(-1.0)

@@ -18,7 +18,7 @@ from circular_localization.maths.se2 import Pose
 from circular_localization.models.motion import MotionModel
 from circular_localization.models.range_bearing import observe
 from circular_localization.models.sensor import SensorModel
-from circular_localization.tracking.search.pairs import IndexArray
+from circular_localization.relocalization.pairs import IndexArray
 
 _MOVES = (1, 1 + 1j, 1j, -1 + 1j, -1, -1 - 1j, -1j, 1 - 1j)  # in cells
 HEADINGS = tuple(map(cmath.phase, _MOVES))

@@ -10,7 +10,7 @@ from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import FloatArray
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.walls import Mask, Points, Walls
-from circular_localization.tracking.search.pairs import IndexArray
+from circular_localization.relocalization.pairs import IndexArray
 
 MOST_CELLS = 20_000
 MOST_SIGHT_LINES = 3_000_000

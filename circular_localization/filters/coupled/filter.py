@@ -1,7 +1,5 @@
 """A narrow belief is updated in closed form, and a wide one by quadrature over the heading."""
 
-from collections.abc import Sequence
-
 from circular_localization.core.estimate import Estimate
 from circular_localization.filters import gaussian
 from circular_localization.filters.coupled import pivot, quadrature
@@ -19,37 +17,23 @@ class CoupledFilter(Filter[PivotBelief]):
     initial = staticmethod(pivot.from_estimate)
     predict = staticmethod(pivot.predict)
     estimate = staticmethod(pivot.moments)
-    mode = staticmethod(pivot.about_mode)
 
     def anywhere(self, centre: complex, radius: float) -> PivotBelief:
         """A uniform heading, and a position whose σ on each axis is `radius`."""
         return PivotBelief(centre, 0j, 0j, 0j, 2.0 * radius * radius, 0j, 0j)
 
-    def as_coupled(self, belief: PivotBelief) -> PivotBelief:
-        return belief
-
-    def adopt(self, found: PivotBelief, estimate: Estimate) -> PivotBelief:
-        return found
-
     def assess(self, belief: PivotBelief, measurement: Measurement) -> gaussian.Assessment:
         mode = pivot.about_mode(belief)
-        linear = gaussian.assess(mode, measurement)
-        if _is_narrow(mode, measurement):
-            return linear
+        if is_narrow(mode, measurement):
+            return gaussian.assess(mode, measurement)
         _, log_likelihood, distance_squared = quadrature.update(belief, measurement)
-        return linear._replace(distance_squared=distance_squared, log_likelihood=log_likelihood)
+        return gaussian.Assessment(distance_squared, log_likelihood)
 
-    def update(
-        self,
-        belief: PivotBelief,
-        measurement: Measurement,
-        repetition: Sequence[float] = (),
-        trust: float = 1.0,
-    ) -> PivotBelief:
+    def update(self, belief: PivotBelief, measurement: Measurement) -> PivotBelief:
         mode = pivot.about_mode(belief)
-        if _is_narrow(mode, measurement):
-            return pivot.updated(mode.pose, gaussian.update(mode, measurement, repetition, trust))
-        return quadrature.update(belief, measurement, repetition, trust).belief
+        if is_narrow(mode, measurement):
+            return pivot.updated(mode.pose, gaussian.update(mode, measurement))
+        return quadrature.update(belief, measurement).belief
 
     def fix(self, belief: PivotBelief, fix: PoseFix) -> PivotBelief:
         mode = pivot.about_mode(belief)
@@ -62,7 +46,7 @@ class CoupledFilter(Filter[PivotBelief]):
         return quadrature.update(belief, fix).belief
 
 
-def _is_narrow(mode: Estimate, measurement: Measurement) -> bool:
+def is_narrow(mode: Estimate, measurement: Measurement) -> bool:
     """Whether the closed form serves: the update moves the robot too little to bend the rows.
 
     What counts is how far this measurement can move the robot, not the belief's width. A long

@@ -18,6 +18,7 @@ from circular_localization.maths.von_mises import UNIFORM_VARIANCE
 from circular_localization.models.motion import Step
 
 LEAST_HEADING_VARIANCE = 1e-12  # 1 − |E[u]|² has four digits left here
+_UNIFORM_LENGTH = 1e-4  # |E[u]| of a heading that counts as uniform
 
 
 class PivotBelief(NamedTuple):
@@ -39,27 +40,42 @@ def heading_variance(first: complex) -> float:
 
 
 def predict(belief: PivotBelief, *steps: Step) -> PivotBelief:
-    """All first and second moments of (p, u) are carried exactly."""
-    pivot, arm, first, second, size, shape, twist = belief
+    """Moves the belief by each step, whose noise is Gaussian."""
     for shift, turn, forward, lateral, turning, _ in steps:
-        fade = math.exp(-0.5 * turning)
-        rotation, kept = cmath.rect(fade, turn), fade * fade
-        power = abs(first) ** 2
-        # E|u − E[u]|², before and after.
-        spread = 1.0 - power if power < 1.0 - LEAST_HEADING_VARIANCE else LEAST_HEADING_VARIANCE
-        share = spread / (spread + power * (1.0 - kept))
-        reach = arm + shift
-        with_u = reach * (second - first * first) + twist
-        size += forward + lateral + abs(reach) ** 2 * share * (1.0 - kept)
-        shape += (forward - lateral) * second + reach * (with_u + twist)
-        pivot += reach * first
+        first, second = _wrapped_normal(turn, turning)
+        motion = PivotBelief(shift, 0j, first, second, forward + lateral, forward - lateral, 0j)
+        belief = compose(belief, motion)
+    return belief
 
-        first, second = rotation * first, rotation * rotation * kept * second
-        arm, with_u = reach * rotation.conjugate() * share, rotation * with_u
-        twist = with_u - arm * (second - first * first)
-        shape -= arm * (with_u + twist)
-        pivot -= arm * first
-    return tuple.__new__(PivotBelief, (pivot, arm, first, second, size, shape, twist))
+
+def compose(start: PivotBelief, motion: PivotBelief) -> PivotBelief:
+    """Moves `start` by an independent `motion`, which is in its frame.
+
+    All first and second moments of (p, u) are carried exactly.
+    """
+    power = abs(start.first) ** 2
+    spread = max(1.0 - power, LEAST_HEADING_VARIANCE)  # E|u − E[u]|²
+    added = power * (1.0 - abs(motion.first) ** 2)  # to that spread, by the motion
+    share = spread / (spread + added)
+    first, second = start.first * motion.first, start.second * motion.second
+
+    # The motion's pivot swings with the old heading, of which the new one explains a share.
+    reach = start.arm + motion.pivot
+    arm = reach * motion.first.conjugate() * share
+    with_old = reach * (start.second - start.first**2) + start.twist
+    with_new = motion.first * with_old + start.second * motion.twist
+    twist = with_new - arm * (second - first * first)
+    unexplained = abs(reach) ** 2 * share * (1.0 - abs(motion.first) ** 2)
+    shape = start.shape + start.second * motion.shape + reach * (with_old + start.twist)
+    return PivotBelief(
+        start.pivot + reach * start.first - arm * first,
+        arm + motion.arm,
+        first,
+        second,
+        start.size + motion.size + unexplained,
+        shape - arm * (with_new + twist),
+        twist,
+    )
 
 
 def moments(belief: PivotBelief) -> Estimate:
@@ -82,9 +98,13 @@ def moments(belief: PivotBelief) -> Estimate:
 
 
 def about_mode(belief: PivotBelief) -> Estimate:
-    """The Gaussian that touches the arc at the most likely heading."""
+    """Returns the Gaussian that touches the arc at the most likely heading.
+
+    Its heading is a wrapped normal, whose variance has no cap, so that `from_mode` undoes this.
+    """
     pivot, arm, first, _, size, shape, _ = belief
-    yaw, variance = math.atan2(first.imag, first.real), heading_variance(first)
+    yaw = math.atan2(first.imag, first.real)
+    variance = max(-2.0 * math.log(max(abs(first), _UNIFORM_LENGTH)), LEAST_HEADING_VARIANCE)
     reach = arm * cmath.rect(1.0, yaw)
     return _estimate(
         pivot + reach,
@@ -101,8 +121,7 @@ def _estimate(
 ) -> Estimate:
     xx, yy = 0.5 * (size + shape.real), 0.5 * (size - shape.real)
     covariance = xx, 0.5 * shape.imag, with_yaw.real, yy, with_yaw.imag, variance
-    pose = tuple.__new__(Pose, (position.real, position.imag, yaw))
-    return tuple.__new__(Estimate, (pose, tuple.__new__(Covariance, covariance)))
+    return Estimate(Pose(position.real, position.imag, yaw), Covariance(*covariance))
 
 
 def updated(mode: Pose, update: Update) -> PivotBelief:
@@ -115,21 +134,31 @@ def updated(mode: Pose, update: Update) -> PivotBelief:
     xx, xy, xt, yy, yt, tt = positive_definite(*covariance)
     tt = tt if tt > LEAST_HEADING_VARIANCE else LEAST_HEADING_VARIANCE
     swing = complex(xt, yt) / tt  # the position's slope on the heading
-    heading, fade = cmath.rect(1.0, yaw + turn), math.exp(-0.5 * tt)
+    heading = cmath.rect(1.0, yaw + turn)
     pivot, arm = complex(x, y) + 1j * swing, (shift * chord(turn) - 1j * swing) / heading
     size, shape = (
         abs(xx + yy - abs(swing) ** 2 * tt),
         complex(xx - yy, 2.0 * xy) - swing * swing * tt,
     )
-    moments = heading * fade, heading * heading * fade**4
-    return tuple.__new__(PivotBelief, (pivot, arm, *moments, size, shape, 0j))
+    return PivotBelief(pivot, arm, *_wrapped_normal(yaw + turn, tt), size, shape, 0j)
+
+
+def from_mode(mode: Estimate) -> PivotBelief:
+    """Reads a Gaussian on the circle: the position swings on the arc that its covariance implies."""
+    return updated(mode.pose, Update(0j, 0.0, mode.covariance, 0.0, 1.0))
+
+
+def _wrapped_normal(mean: float, variance: float) -> tuple[complex, complex]:
+    """Returns E[u] and E[u²]."""
+    length = max(math.exp(-0.5 * variance), _UNIFORM_LENGTH)
+    return cmath.rect(length, mean), cmath.rect(length**4, 2.0 * mean)
 
 
 def from_estimate(start: Estimate) -> PivotBelief:
     """A von Mises heading with κ = 1 / var_yaw, on the arc that the covariance implies."""
     pose, covariance = start
     kappa = 1.0 / max(covariance.var_yaw, LEAST_HEADING_VARIANCE)
-    return updated(pose, Update(0j, 0.0, covariance, 0.0, 1.0))._replace(
+    return from_mode(start)._replace(
         first=cmath.rect(von_mises.mean_length(kappa), pose.yaw),
         second=cmath.rect(von_mises.second_moment(kappa), 2.0 * pose.yaw),
     )

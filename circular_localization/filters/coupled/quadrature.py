@@ -5,7 +5,6 @@ many headings, weigh them, and fit a new belief to the result.
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,12 +30,7 @@ class Posterior(NamedTuple):
     distance_squared: float  # at the best heading, that heading's own surprise included
 
 
-def update(
-    belief: PivotBelief,
-    measurement: Measurement,
-    repetition: Sequence[float] = (),
-    trust: float = 1.0,
-) -> Posterior:
+def update(belief: PivotBelief, measurement: Measurement) -> Posterior:
     centre, arm, mirror, size, shape = _given_heading(belief)
     covariance = (
         0.5 * (size + shape.real),
@@ -57,11 +51,11 @@ def update(
         position = measurement.fitting(prior, yaws)
         for _ in range(2):
             rows = [_at(row, prior - position) for row in measurement.rows(position, yaws)]
-            nodes = kalman.update(covariance, rows, repetition, trust)
+            nodes = kalman.update(covariance, rows)
             position = prior + nodes.shift
         surprise = 4.0 * kappa * np.sin(0.5 * angles) ** 2
         density = -0.5 * (
-            np.log(TAU ** len(rows) * nodes.determinant) + trust * nodes.distance_squared + surprise
+            np.log(TAU ** len(rows) * nodes.determinant) + nodes.distance_squared + surprise
         )
         peak = density.max()
         weights = np.exp(density - peak) * widths

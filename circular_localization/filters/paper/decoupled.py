@@ -2,7 +2,6 @@
 
 import cmath
 import math
-from collections.abc import Sequence
 
 from circular_localization.core.estimate import Estimate
 from circular_localization.maths import von_mises
@@ -37,10 +36,11 @@ def sight(
     position: complex,
     position_variance: float,
     measurement: RangeBearing,
-    repetition: Sequence[float],
+    repetition: float,
 ) -> tuple[VonMises, complex, float]:
     """The heading that replaces the old one, and a direct measurement of the position with the
-    variance of each axis. `position_variance` is σ²_x + σ²_y."""
+    variance of each axis. `position_variance` is σ²_x + σ²_y, and `repetition` says how many
+    such sightings are worth one with an independent error."""
     # The paper's sensor is at the robot's centre, so restate the sighting from there.
     ray = cmath.rect(1.0, measurement.bearing + measurement.mount.yaw)
     seen = measurement.point
@@ -58,7 +58,7 @@ def sight(
     return (
         direction.moved(-bearing, bearing_spread),
         measurement.landmark - cmath.rect(length, heading.mean + bearing),
-        (measurement.range_variance + distance**2) * (repetition[0] if repetition else 1.0),
+        (measurement.range_variance + distance**2) * repetition,
     )
 
 

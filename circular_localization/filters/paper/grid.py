@@ -1,6 +1,5 @@
 """Algorithm 3 of the paper: the position too is circular, as phases of grid modules."""
 
-from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -25,8 +24,6 @@ class GridBelief(NamedTuple):
 
 
 class GridFilter(Filter[GridBelief]):
-    is_general, widest_position = False, decoupled.WIDEST_POSITION
-
     def __init__(self, lattice: Lattice):
         self._lattice = lattice
 
@@ -54,14 +51,8 @@ class GridFilter(Filter[GridBelief]):
         return GridBelief(heading, tuple(phases), belief.centre + shift)
 
     def update(
-        self,
-        belief: GridBelief,
-        measurement: RangeBearing,
-        repetition: Sequence[float] = (),
-        trust: float = 1.0,
+        self, belief: GridBelief, measurement: RangeBearing, repetition: float = 1.0
     ) -> GridBelief:
-        if trust < 1.0:  # a sighting replaces the heading, so it cannot count in part
-            return belief
         before = self.estimate(belief)
         variance = before.covariance.var_x + before.covariance.var_y
         heading, seen, noise = decoupled.sight(

@@ -1,6 +1,5 @@
 """Algorithm 2 of the paper: a von Mises heading and a Gaussian on each axis."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from circular_localization.core.estimate import Covariance, Estimate
@@ -22,8 +21,6 @@ class MixtureBelief(NamedTuple):
 
 
 class MixtureFilter(Filter[MixtureBelief]):
-    is_general, widest_position = False, decoupled.WIDEST_POSITION
-
     def initial(self, start: Estimate) -> MixtureBelief:
         pose, covariance = start
         heading = decoupled.initial_heading(start)
@@ -37,14 +34,8 @@ class MixtureFilter(Filter[MixtureBelief]):
         return MixtureBelief(heading, x, var_x, y, var_y)
 
     def update(
-        self,
-        belief: MixtureBelief,
-        measurement: RangeBearing,
-        repetition: Sequence[float] = (),
-        trust: float = 1.0,
+        self, belief: MixtureBelief, measurement: RangeBearing, repetition: float = 1.0
     ) -> MixtureBelief:
-        if trust < 1.0:  # a sighting replaces the heading, so it cannot count in part
-            return belief
         heading, x, var_x, y, var_y = belief
         heading, seen, noise = decoupled.sight(
             heading, complex(x, y), var_x + var_y, measurement, repetition

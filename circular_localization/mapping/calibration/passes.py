@@ -15,8 +15,8 @@ from circular_localization.core.settings import Settings, starting_at
 from circular_localization.inputs.timeline import ClockWentBack, Timeline
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.se2 import Pose
-from circular_localization.tracking.learning.memory import Memory
 from circular_localization.tracking.localizer import Localizer
+from circular_localization.tracking.memory import Memory
 
 _MOST_RESIDUALS, _BATCH = 100_000, 4096
 _SHORTEST_STRIDE, _LONGEST_STRIDE = 0.5, 2.0  # m

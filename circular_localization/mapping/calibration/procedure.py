@@ -6,17 +6,21 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
+import numpy as np
+
 from circular_localization.core.errors import InputError
 from circular_localization.core.settings import Settings
 from circular_localization.mapping.calibration import refusals, selection
 from circular_localization.mapping.calibration.holdout import HELD_OUT, Check, compare
 from circular_localization.mapping.calibration.passes import Pass, Source, Tally
 from circular_localization.mapping.calibration.selection import Interval
-from circular_localization.tracking.learning.learner import Learned, Learner
-from circular_localization.tracking.learning.memory import Memory
+from circular_localization.tracking.calibration import Calibration as Learner
+from circular_localization.tracking.calibration import Learned
+from circular_localization.tracking.memory import Memory, recalled, remembered
 
 _DELAY = "odometry.delay"
 _FLOORS = ("position_floor", "yaw_floor")
+_SURENESS, _CALIBRATED = "learning.prior_scale", 0.07  # of the usual σ is left after a fit
 _KEPT = 0.2  # of the first pass's information, in the second
 _DIGITS = 4  # significant ones, in the values that are written
 
@@ -44,7 +48,7 @@ def calibrate(
     progress: Progress = quietly,
 ) -> Calibration:
     """`settings` are the priors; those `held` stay as they are. Raises InputError if it cannot."""
-    names = Learner(settings, True).names
+    names = Learner(settings).names
     free = _not_held(names, [*settings.learning.hold, *held])
     # Every filter has the same models, but the paper's do not learn them.
     fixed = settings.updated({"filter": "coupled", "learning.enabled": False})
@@ -58,20 +62,20 @@ def calibrate(
     scales = _range_scales(before.tallies, settings, free)
     twins = _twins(settings, free, mounted=any(tally.mounted for tally in before.tallies))
     hold = [name for name in names if name not in free]
-    # With no floor, an earlier calibration is only a starting point.
+    # An earlier calibration is only a starting point.
     learning = fixed.updated(
-        {"position_floor": 0.0, "learning.enabled": True, "learning.hold": hold, **scales}
+        {_SURENESS: 1.0, "learning.enabled": True, "learning.hold": hold, **scales}
     )
-    learner, cut = Learner(learning, True), (1.0 - HELD_OUT) * before.seen
+    learner, cut = Learner(learning), (1.0 - HELD_OUT) * before.seen
 
     def learned_in(memory: Memory | None) -> Learned:
-        return learner.recalled(memory) if memory else learner.start()
+        return recalled(memory, learner, learning) if memory else learner.start()
 
     first = follow("2/4 learning", Pass(learning, cut=cut))
     refusals.check_found(first.tallies, before.tallies)
     tried = fixed.updated(scales | selection.changes(learner, learned_in(first.early), twins))
     after = follow("3/4 checking on the last part", Pass(tried))
-    head_start = learner.remembered(_loosened(learner, learned_in(first.memory)))
+    head_start = remembered(_loosened(learner, learned_in(first.memory)), learner, learning)
     second = follow("4/4 learning again", Pass(learning, head_start))
     refusals.check_found(second.tallies, before.tallies)
     learned = learned_in(second.memory)
@@ -80,6 +84,7 @@ def calibrate(
     if values:
         floors = selection.floors(learner, learned)
         values |= {name: value for name, value in floors.items() if name not in held}
+        values[_SURENESS] = _CALIBRATED
     new = _with_values(settings, values)
     refusals.check_fit(second.tallies, settings, new)
     has_gyro = any(tally.has_gyro for tally in before.tallies)
@@ -103,12 +108,12 @@ def _loosened(learner: Learner, learned: Learned) -> Learned:
     Little of the first's certainty is kept, since the same drive must not count twice. With none,
     the learned noise would be too tight for the search at the start.
     """
-    known = learned.corrections
-    covariance = learner.corrections.tempered(known, _KEPT)[1] / _KEPT
-    return learned._replace(
-        corrections=known._replace(covariance=0.5 * (covariance + covariance.T)),
-        noise=learned.noise._replace(covariance=learner.noise.start().covariance),
-    )
+    # The inverse covariance becomes _KEPT of the learned one, and the rest of the priors'.
+    from_priors = (1.0 / _KEPT - 1.0) / np.where(learned.priors, learned.priors, np.inf)
+    weighed = np.eye(len(learned.mean)) + learned.covariance * from_priors
+    covariance = np.linalg.solve(weighed, learned.covariance) / _KEPT
+    noise = learner.noise.of(learned.noise.mean, learner.noise.start().covariance)
+    return learned._replace(covariance=covariance, noise=noise)
 
 
 def _with_values(settings: Settings, values: Mapping[str, float]) -> Settings:

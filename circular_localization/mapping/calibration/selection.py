@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from circular_localization.tracking.learning.corrections import CorrectionLearner, Corrections
-from circular_localization.tracking.learning.learner import Learned, Learner
+from circular_localization.tracking.calibration import Calibration, Learned, narrowed
 
 # Standard errors. Of a dozen values that are right, one would be _LIKELY wrong by chance.
 _CLEAR, _LIKELY = 3.0, 2.0
@@ -22,70 +21,73 @@ class Interval(NamedTuple):
     determined: bool
 
 
-def changes(learner: Learner, learned: Learned, twins: Collection[str]) -> dict[str, float]:
+def changes(learner: Calibration, learned: Learned, twins: Collection[str]) -> dict[str, float]:
     """No drive can tell one of the `twins` from another correction, so it is left as it is."""
-    stage = learner.corrections
-    values = stage.values(_clearly_off(stage, learned.corrections, twins).mean).tolist()
-    rows = zip(stage.declared, values, stage.configured.tolist(), strict=True)
+    values = _clearly_off(learner, learned, twins).mean.clip(learner.low, learner.high).tolist()
+    rows = zip(learner.declared, values, learner.configured.tolist(), strict=True)
     changed = {
         name: value for name, value, old in rows if not math.isclose(value, old, abs_tol=1e-9)
     }
     return changed | _noise(learner, learned)
 
 
-def intervals(learner: Learner, learned: Learned) -> dict[str, Interval]:
+def intervals(learner: Calibration, learned: Learned) -> dict[str, Interval]:
     """At 95%, with every value free."""
-    priors = np.append(learned.corrections.prior, learner.noise.start().covariance.diagonal())
-    variances = np.append(
-        learned.corrections.covariance.diagonal(), learned.noise.covariance.diagonal()
-    )
+    priors = np.append(learned.priors, learner.noise.priors)
+    variances = np.append(learned.covariance.diagonal(), learned.noise.covariance.diagonal())
     told = (variances <= _INFORMED**2 * priors).tolist()
     rows = zip(learner.describe(learned), told, strict=True)
     return {row.name: Interval(row.low, row.high, determined) for row, determined in rows}
 
 
-def floors(learner: Learner, learned: Learned) -> dict[str, float]:
+def floors(learner: Calibration, learned: Learned) -> dict[str, float]:
     """An error of the best-known mount moves the pose by as much, and shows in no residual."""
-    known, _ = learner.corrections.remembered(learned.corrections)
-    variances = dict(zip(known.names, known.covariance.diagonal().tolist(), strict=True))
+    variances = dict(zip(learner.declared, learned.covariance.diagonal().tolist(), strict=True))
     position = min(
         sum(variances[f"sensors.{sensor}.mount_correction.{axis}"] for axis in "xy") / 2
-        for sensor in learner.corrections.first_column
+        for sensor in learner.sensors
     )
     return {"position_floor": math.sqrt(position), "yaw_floor": _TWIN_ERROR}
 
 
-def _clearly_off(
-    stage: CorrectionLearner, known: Corrections, twins: Collection[str]
-) -> Corrections:
+def _clearly_off(learner: Calibration, learned: Learned, twins: Collection[str]) -> Learned:
     """Puts back the least clear correction, and so on. The others make up for each.
 
     Where one is clearly off, the others likely are too, so less is asked of them.
     """
-    for column, name in enumerate(stage.declared):
-        if name in twins:
-            known = stage.narrowed(known, column, 0.0)
-    strict, lenient = (_beyond(stage, known, sigmas) for sigmas in (_CLEAR, _LIKELY))
-    return lenient if (strict.prior * stage.spreads).any() else strict
+    for name in twins:
+        learned = _put_back(learner, learned, learner.names.index(name))
+    strict, lenient = (_beyond(learner, learned, sigmas) for sigmas in (_CLEAR, _LIKELY))
+    return lenient if strict.priors.any() else strict
 
 
-def _beyond(stage: CorrectionLearner, known: Corrections, sigmas: float) -> Corrections:
-    while len(free := np.flatnonzero(known.prior * stage.spreads)):
-        clearness = np.abs(known.mean[free]) / np.sqrt(known.covariance.diagonal()[free])
+def _beyond(learner: Calibration, learned: Learned, sigmas: float) -> Learned:
+    while len(free := np.flatnonzero(learned.priors)):
+        errors = np.sqrt(learned.covariance.diagonal()[free].clip(1e-300))
+        clearness = np.abs(learned.mean - learner.configured)[free] / errors
         if clearness.min() >= sigmas:
             break
-        known = stage.narrowed(known, int(free[clearness.argmin()]), 0.0)
-    return known
+        learned = _put_back(learner, learned, int(free[clearness.argmin()]))
+    return learned
 
 
-def _noise(learner: Learner, learned: Learned) -> dict[str, float]:
+def _put_back(learner: Calibration, learned: Learned, entry: int) -> Learned:
+    """Returns what would have been learned had this correction been held."""
+    mean, covariance, priors, noise = learned
+    if priors[entry]:
+        configured = learner.configured[entry]
+        mean, covariance = narrowed(mean, covariance, entry, configured, priors[entry], 0.0)
+    return Learned(mean, covariance, np.where(np.arange(len(priors)) == entry, 0.0, priors), noise)
+
+
+def _noise(learner: Calibration, learned: Learned) -> dict[str, float]:
     """Its parts stand in for each other, so it changes as a whole, if one is clearly off.
 
     Learning cannot start from a noise of zero, so all up to where it does start counts as the old.
     """
     count = len(learner.noise.names)
     rows = learner.describe(learned, _CLEAR)[-count:]
-    for row, first in zip(rows, learner.start().sizes, strict=True):
+    for row, first in zip(rows, learner.noise.start().values, strict=True):
         if row.high < min(row.configured, first) or row.low > max(row.configured, first):
             values = {row.name: row.value for row in rows}
             values |= _sideways(values)

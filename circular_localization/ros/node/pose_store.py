@@ -17,8 +17,8 @@ from circular_localization.formats.saved_pose import (
     write_saved_pose,
 )
 from circular_localization.maths.se2 import Pose
-from circular_localization.tracking.learning.memory import ConfigChangedError, Memory
 from circular_localization.tracking.localizer import Localizer
+from circular_localization.tracking.memory import ConfigChangedError, Memory
 
 _WORTH_SAVING = 0.01  # m or rad; a parked robot does not wear out its flash memory
 

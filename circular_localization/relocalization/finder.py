@@ -1,0 +1,174 @@
+"""Feeds scans to the search, and turns its placements into beliefs about the pose."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from circular_localization.core.estimate import Estimate
+from circular_localization.core.events import detailed
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.filters.coupled import pivot
+from circular_localization.filters.coupled.filter import CoupledFilter
+from circular_localization.filters.coupled.pivot import PivotBelief
+from circular_localization.maths.chi_square import LIKELY
+from circular_localization.models.pose_fix import PoseFix
+from circular_localization.models.preintegration import DeadReckoning
+from circular_localization.models.range_bearing import RangeBearing
+from circular_localization.models.view import View
+from circular_localization.relocalization import constellation, recovery
+from circular_localization.relocalization.constellation import Point
+from circular_localization.relocalization.glimpses import Glimpse
+from circular_localization.relocalization.pairs import PairIndex
+from circular_localization.relocalization.recovery import Placement, Recovery
+
+_MOST_IN_A_LINE = 4
+_IN_A_MIRROR = LIKELY - 0.5  # log-odds that the sensor's bearings run the other way
+_SOUND = 0.01  # the share of the doubt that is left of a sensor which is as configured
+_COUPLED = CoupledFilter()
+
+
+class Found(NamedTuple):
+    """A place where the robot may be."""
+
+    mode: Estimate  # to be read on the circle
+    score: float  # log-odds against chance
+    witnesses: Mapping[int, bool] = {}  # the landmarks that it rests on, and whether by their ids
+    is_whole: bool = True  # or else the search goes on
+    may_settle: bool = True  # a lone tag's facing has yet to be borne out
+    is_mirrored: bool = False
+
+
+class Finder:
+    def __init__(self, landmarks: LandmarkMap):
+        self._landmarks, self.index = landmarks, PairIndex(landmarks)
+
+    def search(
+        self,
+        so_far: Recovery,
+        view: View,
+        accepted: Sequence[bool],
+        now: DeadReckoning,
+        expected: Estimate | None,
+    ) -> tuple[Recovery, list[Found]]:
+        """Takes in a scan, and returns the best place and any twin of it, if it has a result.
+
+        `expected` is the belief in doubt, which has `accepted` some of the sightings. With no
+        belief, the ring about one tag counts as a result.
+        """
+        so_far, best = self._advanced(so_far, view, accepted, now, expected)
+        if best is None and expected is None:
+            best = _ring(so_far)
+        placements = [best, _twin(best)] if best else []
+        return so_far, [self._found(each, now, so_far) for each in placements if each]
+
+    def by_fix(self, fix: PoseFix) -> list[Found]:
+        """Returns where a fix alone puts the robot, if it has the position."""
+        if not {0, 1} <= fix.measured.keys():
+            return []
+        centre = complex(fix.measured[0][0], fix.measured[1][0])
+        return [Found(pivot.about_mode(_COUPLED.fix(_COUPLED.anywhere(centre, 1e3), fix)), 0.0)]
+
+    def _advanced(
+        self,
+        so_far: Recovery,
+        view: View,
+        accepted: Sequence[bool],
+        now: DeadReckoning,
+        expected: Estimate | None,
+    ) -> tuple[Recovery, Placement | None]:
+        scan, points, glimpses, tags = view.scan, [], [], []
+        for index, (named, fits) in enumerate(zip(scan.named, accepted, strict=True)):
+            seen = view.measure(index, named)
+            if isinstance(seen, RangeBearing):
+                along, across = view.doubt(seen)
+                across *= seen.range**2
+                blur = self.index.map_variance if named is None else 0.0
+                position, doubt = now.pose.apply(seen.point), (along + blur, across + blur)
+                kind = detailed(view.sightings[index]).class_name
+                points.append(
+                    Point(position, named, seen, now, scan.time, fits, 1, doubt, 1.0, kind)
+                )
+                if named is not None and (facing := view.facing(index, named)):
+                    tags.append((points[-1], Glimpse(named, facing, now, fits)))
+            elif named is not None:
+                spreads = 0.0 if view.doubts is None else np.sqrt(np.abs(view.doubts.diagonal()))
+                slopes = view.sensor.by_corrections(seen.range, seen.bearing)[seen.channels[0]]
+                shared = tuple(np.multiply(slopes, spreads))
+                glimpses.append(Glimpse(named, seen, now, fits, scan.group, shared))
+        placement, has_rival = None, expected is not None
+        if glimpses:
+            so_far, placement = recovery.resected(self.index, so_far, glimpses, has_rival)
+        if points and not placement:
+            if len(points) > recovery.MOST_NEW_POINTS:
+                points.sort(key=lambda point: (point.named is None, point.latest.range))
+            points = points[: recovery.MOST_NEW_POINTS]
+            so_far, placement = recovery.advanced(self.index, so_far, points, expected)
+        if tags and not placement:
+            return recovery.faced(so_far, tags[0][0], [each for _, each in tags], has_rival)
+        return so_far, placement
+
+    def _found(self, placement: Placement, now: DeadReckoning, so_far: Recovery) -> Found:
+        witnesses = {landmark: point.named is not None for point, landmark in placement.pairs}
+        if placement.resection:
+            witnesses = {each.landmark: True for each in so_far.glimpses}
+        return Found(
+            pivot.about_mode(self._belief(placement, now)),
+            placement.score,
+            witnesses,
+            placement.is_whole,
+            placement.is_whole and not placement.headings,
+            placement.is_mirrored,
+        )
+
+    def _belief(self, placement: Placement, now: DeadReckoning) -> PivotBelief:
+        pairs = placement.pairs
+        if found := placement.resection:
+            pose, covariance = found.estimate
+            if found.has_heading:
+                return _COUPLED.initial(found.estimate)
+            return _COUPLED.anywhere(pose.position, math.sqrt(covariance.var_x + covariance.var_y))
+        belief, evidence = self._narrowed(pairs, now)
+        if placement.headings:
+            return _COUPLED.fix(belief, PoseFix({2: placement.headings[0][:2]}))
+        if len(pairs) <= 2 or not any(point.doubt[0] for point, _ in pairs):
+            return belief
+        # The sensor's corrections stay in doubt, unless the points fit far too well for that.
+        pairs = [(p._replace(doubt=(_SOUND * p.doubt[0], p.doubt[1])), which) for p, which in pairs]
+        sharper, better = self._narrowed(pairs, now)
+        return sharper if better + LIKELY > evidence else belief
+
+    def _narrowed(
+        self, pairs: Sequence[tuple[Point, int]], now: DeadReckoning
+    ) -> tuple[PivotBelief, float]:
+        """The ring about the first landmark, narrowed by the others; and their log-likelihood."""
+        points = self._landmarks.points
+        first, *others = (point.measured(points[landmark], now) for point, landmark in pairs)
+        belief = _COUPLED.update(
+            _COUPLED.anywhere(first.landmark, 10.0 * (first.range + 1.0)), first
+        )
+        evidence = 0.0
+        for measurement in others:
+            evidence += _COUPLED.assess(belief, measurement).log_likelihood
+            belief = _COUPLED.update(belief, measurement)
+        return belief, evidence
+
+
+def _ring(so_far: Recovery) -> Placement | None:
+    """Places the robot about the latest tagged point, if there is one."""
+    tagged = [(point, point.named) for point in so_far.points if point.named is not None]
+    return Placement(tagged[-1:], 0.0) if tagged else None
+
+
+def _twin(placement: Placement) -> Placement | None:
+    """Landmarks in a line look the same in a mirror, so a few leave a second pose open."""
+    if len(placement.headings) > 1:  # and so does a lone tag
+        headings = placement.headings[::-1]
+        return placement._replace(score=placement.score + headings[0].odds, headings=headings)
+    if placement.headings or len(placement.pairs) > _MOST_IN_A_LINE:
+        return None
+    points = constellation.mirrored([point for point, _ in placement.pairs])
+    pairs = [(point, point.named) for point in points if point.named is not None]
+    score = placement.score + _IN_A_MIRROR
+    return Placement(pairs, score, not placement.is_mirrored) if pairs else None

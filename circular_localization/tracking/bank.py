@@ -1,0 +1,150 @@
+"""Hypothesis management: the odds of each, which one leads, and which are pruned or merged.
+
+"Lost" competes too, and expects what is seen to lie anywhere. A lost robot would see a landmark
+again just as predictably as a sound one, though, so until a doubt is over only first sightings
+count against it. That is track confirmation.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from circular_localization.maths.angles import wrap
+from circular_localization.maths.chi_square import LIKELY
+from circular_localization.models.view import View
+from circular_localization.tracking.fitting import Fit
+from circular_localization.tracking.hypothesis import KIDNAP, Hypothesis
+
+MOST_HYPOTHESES = 8
+_MOST_WITNESSES = 256
+_LEAD = 2.0  # log-odds by which a rival takes over; without it the pose would flicker
+_WORSE = 3.0  # log-odds below those of a newborn, at which a rival is pruned
+_AGEING = 1.0  # log-odds a second that an unlikely rival loses, so that none lingers
+_MOST_LOST = 8.0  # log-odds; a sensor that sees only clutter cannot be told from a kidnap
+_SAME_THINGS = 4.0  # s for which the strays in view are taken to be the same things
+
+
+class Bank(NamedTuple):
+    hypotheses: tuple[Hypothesis, ...]  # the leader first
+    lost: float = KIDNAP  # the log-odds of that, on the hypotheses' scale
+
+    @property
+    def leader(self) -> Hypothesis:
+        return self.hypotheses[0]
+
+    @property
+    def doubt(self) -> float:
+        """The log-odds of being lost, against the best hypothesis."""
+        return self.lost - max([each.odds for each in self.hypotheses])
+
+    @property
+    def leaders_doubt(self) -> float:
+        return self.lost - self.leader.odds
+
+    def likely_rivals(self) -> list[int]:
+        """Returns the places of those that the published pose must allow for."""
+        least = self.leader.odds + LIKELY
+        return [at for at, each in enumerate(self.hypotheses) if at and each.odds > least]
+
+
+def novelty(seconds: float) -> float:
+    """Returns the share of the strays in view that are new after so long."""
+    return math.tanh(seconds / _SAME_THINGS)
+
+
+def reweighted(bank: Bank, fits: Sequence[Fit], seconds: float) -> tuple[list[Fit], float]:
+    """Returns the fits that go on, the leader's first, and the odds of being lost.
+
+    The first fits are those of the bank's own hypotheses, and the rest those of newborn rivals.
+    Each fit's hypothesis gets its new odds. `seconds` have passed since the last measurement.
+    """
+    veterans, leader = len(bank.hypotheses), fits[0]
+    odds = []
+    for fit in fits:
+        # A rival must earn its odds by what it pairs. To be too vague to tell is to be lost.
+        score = fit.score if fit is leader or fit.pairs else min(fit.score, leader.score)
+        is_ageing = fit.hypothesis.odds < leader.hypothesis.odds + LIKELY
+        odds.append(fit.hypothesis.odds + score - _AGEING * min(seconds, 1.0) * is_ageing)
+
+    just_now = bank.lost - bank.doubt + KIDNAP
+    lost = -math.inf
+    if bank.lost > just_now:
+        lost = bank.lost + _known_when_lost(fits[:veterans], odds[:veterans], novelty(seconds))
+    is_afresh, lost = lost <= just_now, max(lost, just_now)
+
+    odds[0] = max(odds[0], lost - _MOST_LOST)
+    able = [at for at in range(1, veterans) if odds[at] > max(odds[0] + _LEAD, lost)]
+    first = max(able, key=odds.__getitem__, default=0)
+    best = max(*odds, lost - _MOST_LOST)
+    others = [
+        at
+        for at, fit in enumerate(fits)
+        if at != first and odds[at] - best > min(fit.hypothesis.birth_odds, KIDNAP + _LEAD) - _WORSE
+    ]
+    others.sort(key=lambda at: -odds[at])
+    kept = [
+        _with_odds(fits[at], odds[at] - odds[first], is_afresh)
+        for at in [first, *others[: MOST_HYPOTHESES - 1]]
+    ]
+    return kept, lost - odds[first]
+
+
+def merged(hypotheses: Sequence[Hypothesis], size: int) -> tuple[Hypothesis, ...]:
+    """Joins each to an earlier one that says the same of the first `size` entries of the state."""
+    kept: list[Hypothesis] = []
+    for each in hypotheses:
+        for at, other in enumerate(kept):
+            if _are_one(each, other, size):
+                if each.odds > other.odds:
+                    kept[at] = other._replace(odds=each.odds, witnesses=each.witnesses)
+                break
+        else:
+            kept.append(each)
+    return tuple(kept)
+
+
+def _with_odds(fit: Fit, odds: float, is_afresh: bool) -> Fit:
+    hypothesis = fit.hypothesis
+    witnesses = {
+        answer.landmark: query.is_named and answer.landmark not in hypothesis.moved
+        for query, answer in zip(fit.queries, fit.answers, strict=True)
+        if answer.landmark is not None and isinstance(fit.subject, View)
+    }
+    if not is_afresh and len(hypothesis.witnesses) < _MOST_WITNESSES:
+        witnesses = {**hypothesis.witnesses, **witnesses}
+    return fit._replace(hypothesis=hypothesis._replace(odds=odds, witnesses=witnesses))
+
+
+def _known_when_lost(fits: Sequence[Fit], odds: Sequence[float], news: float) -> float:
+    """Returns the score that a robot which is lost already would give this measurement.
+
+    It predicts a repeat as well as the best hypothesis does, or as any that does clearly better.
+    """
+    if not isinstance(fits[0].subject, View):
+        return 0.0
+    scores = []
+    for fit in fits:
+        witnesses = fit.hypothesis.witnesses
+        is_confirmed = sum(witnesses.values()) >= 2  # two ids leave no other place to be
+        paired = [each for each in fit.answers if each.row >= 0]
+        repeats = [each for each in paired if each.landmark in witnesses and not is_confirmed]
+        of_strays = fit.score - sum(each.score for each in paired)
+        scores.append(sum(each.score for each in repeats) + (1.0 - news) * of_strays)
+    others = [score - _LEAD for score, fit in zip(scores, fits, strict=True) if fit.pairs]
+    return max([scores[int(np.argmax(odds))], *others])
+
+
+def _are_one(one: Hypothesis, other: Hypothesis, size: int) -> bool:
+    if (
+        (one.wiring, one.slip, one.is_settled) != (other.wiring, other.slip, other.is_settled)
+        or one.moved.keys() != other.moved.keys()
+        or one.noise is not other.noise
+    ):
+        return False
+    gaps = one.joint.mean[:size] - other.joint.mean[:size]
+    gaps[2] = wrap(gaps[2])
+    variances = np.array([each.joint.covariance.diagonal()[:size] for each in (one, other)])
+    least, most = variances.min(axis=0), variances.max(axis=0)
+    return bool(np.all((gaps * gaps <= least + 1e-12) & (most <= 4.0 * least + 1e-12)))

@@ -1,0 +1,193 @@
+"""The robot's corrections as entries of the joint state: their priors, and the models they give."""
+
+import difflib
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from circular_localization.core.errors import InputError
+from circular_localization.core.estimate import FloatArray
+from circular_localization.core.outcomes import CheckedScan, LearnedValue
+from circular_localization.core.settings import PAPER_FILTERS, SensorSettings, Settings
+from circular_localization.filters.joint import POSE, JointGaussian
+from circular_localization.maths.se2 import Pose
+from circular_localization.models.corrections import DELAY, MOTION, MOUNT, READING
+from circular_localization.models.motion import MotionModel
+from circular_localization.models.sensor import SensorModel
+from circular_localization.tracking import shrinkage
+from circular_localization.tracking.hypothesis import Hypothesis
+from circular_localization.tracking.noise import OF_MOTION, Noise, NoiseEstimator
+from circular_localization.tracking.residual_window import ResidualWindow
+
+# The joint state has the pose, the motion's corrections, the delay, and then each sensor's.
+LAG = POSE.stop + len(MOTION)
+ODOMETRY = slice(POSE.stop, LAG + 1)
+GAINS = slice(POSE.stop, POSE.stop + 2)  # of the speed and the turn
+_LEAST_GAIN = 0.35  # of the configured one
+_USUAL_TURN_RATE = 0.3  # rad/s
+_DRIFT_TIME = 36_000.0  # s of driving in which a robot may change as much as robots differ
+_WIDEST_CAMERA = math.cos(1.3)  # a sensor that sees further round cannot be measuring depth
+_FASTEST_VEER = 0.05  # rad/s; a robot that is fast is large, and veers little in a metre
+_LONGEST_LAG = 0.3  # m; and it could not be driven with stamps that are further off
+_NINETY_FIVE = 1.96  # σ
+_UNCONFIGURED = SensorModel.of(SensorSettings())
+
+
+class Learned(NamedTuple):
+    """What is known of the robot, apart from any pose. The corrections are in their own units."""
+
+    mean: FloatArray
+    covariance: FloatArray
+    priors: FloatArray  # the variances that they would have if nothing were learned
+    noise: Noise
+
+
+class Calibration:
+    def __init__(self, settings: Settings):
+        self.is_on = settings.learning.enabled and settings.filter not in PAPER_FILTERS
+        self.noise = NoiseEstimator(settings, self.is_on)
+        self.declared = {f"odometry.{each.name}": each for each in (*MOTION, DELAY)}
+        self.sensors: dict[str, slice] = {}  # each one's entries in the joint state
+        for sensor in settings.sensors:
+            first = POSE.stop + len(self.declared)
+            self.declared |= {f"sensors.{sensor}.{each.name}": each for each in (*READING, *MOUNT)}
+            self.sensors[sensor] = slice(first, POSE.stop + len(self.declared))
+        self.entries = slice(POSE.stop, POSE.stop + len(self.declared))
+        self.names = [*self.declared, *self.noise.names]
+        for name in settings.learning.hold:
+            if name not in self.names:
+                nearest = difflib.get_close_matches(name[:200], self.names, n=1, cutoff=0.0)[0]
+                raise InputError(
+                    f"parameter learning.hold: {name[:200]!r} is not learned; did you mean "
+                    f"{nearest}?"
+                )
+        values, parameters = settings.values(), settings.declared()
+        is_free = [self.is_on and name not in settings.learning.hold for name in self.declared]
+        self.configured = np.array([values[name] for name in self.declared])
+        self.priors = np.square([each.spread for each in self.declared.values()]) * is_free
+        self.low, self.high = np.array([parameters[name].bounds for name in self.declared]).T
+        self._scale, self._delay = settings.learning.prior_scale, settings.odometry.delay
+        self._least_gains = (_LEAST_GAIN * self.configured[:2]).tolist()
+        self._slowdown = settings.odometry.turn_slowdown
+        # Only a turn tells where a sensor sits.
+        is_lever = [name.endswith((".x", ".y")) for name in self.declared]
+        self.levers = POSE.stop + np.flatnonzero(is_lever)
+
+    def start(self) -> Learned:
+        covariance = np.diag(self._scale**2 * self.priors)
+        return Learned(self.configured, covariance, self.priors, self.noise.start())
+
+    def entry(self, name: str) -> int:
+        """Returns a correction's place in the joint state."""
+        return POSE.stop + self.names.index(name)
+
+    def motion(self, joint: JointGaussian, noise: Noise) -> MotionModel:
+        return MotionModel(*joint.mean[POSE.stop : LAG].tolist(), *noise.values[: len(OF_MOTION)])
+
+    def sensor(self, joint: JointGaussian, noise: Noise, group: str) -> SensorModel:
+        if not group:
+            return _UNCONFIGURED
+        *reading, x, y, yaw = joint.mean[self.sensors[group]].tolist()
+        return SensorModel._make(
+            (*reading, Pose(x, y, yaw), *noise.values[self.noise.entries[group]])
+        )
+
+    def lag(self, joint: JointGaussian) -> float:
+        """Returns the seconds by which sightings trail the odometry, beyond what is configured."""
+        return float(joint.mean[LAG]) - self._delay
+
+    def is_strained(self, hypothesis: Hypothesis) -> bool:
+        """Says whether a gain has been driven so low that this is a fault, and no correction."""
+        speed, turn, _, slowdown = hypothesis.joint.mean[ODOMETRY][:4].tolist()
+        speed *= math.exp(-_USUAL_TURN_RATE * (slowdown - self._slowdown))
+        return bool(speed < self._least_gains[0] or turn < self._least_gains[1])
+
+    def keep_in_bounds(self, joint: JointGaussian) -> None:
+        """Changes a joint state that has just been made."""
+        corrections = joint.mean[self.entries]
+        np.minimum(np.maximum(corrections, self.low), self.high, out=corrections)
+
+    def with_evident_priors(
+        self, hypothesis: Hypothesis, scan: CheckedScan, speed: float
+    ) -> Hypothesis:
+        """Narrows the priors of what the readings themselves rule out, wherever the robot is."""
+        sigmas = {}
+        if abs(speed) > 1.0:
+            sigmas["odometry.turn_per_metre"] = _FASTEST_VEER / abs(speed)
+            sigmas["odometry.delay"] = _LONGEST_LAG / abs(speed)
+        if scan.group and any(
+            math.cos(each.bearing or 0.0) < _WIDEST_CAMERA for each in scan.sightings
+        ):
+            sigmas[f"sensors.{scan.group}.range_as_depth"] = 0.0
+        for name, sigma in sigmas.items():
+            at, joint, priors = self.names.index(name), hypothesis.joint, hypothesis.priors
+            if priors[at] > (1.2 * sigma) ** 2:
+                mean, covariance = narrowed(
+                    joint.mean,
+                    joint.covariance,
+                    POSE.stop + at,
+                    self.configured[at],
+                    priors[at],
+                    sigma**2,
+                )
+                priors = np.where(np.arange(len(priors)) == at, sigma**2, priors)
+                hypothesis = hypothesis._replace(
+                    joint=JointGaussian(mean, covariance, joint.layout), priors=priors
+                )
+        return hypothesis
+
+    def taught(
+        self, hypotheses: Sequence[Hypothesis], window: ResidualWindow
+    ) -> tuple[Hypothesis, ...]:
+        """Learns the leader's noise from a full window, and lets the corrections wander meanwhile."""
+        leader, group = hypotheses[0], window.samples[0].view.scan.group
+        path, residuals = window.residuals(self.sensor(leader.joint, leader.noise, group))
+        noise = self.noise.learn(leader.noise, group, path, residuals, window.has_slipped)
+        share, after = (path[-1].seconds - path[0].seconds) / _DRIFT_TIME, []
+        flawedness = self.flawedness(leader)
+        for each in hypotheses:
+            room = each.priors - each.joint.covariance.diagonal()[self.entries]
+            joint = each.joint.jump(self.entries, np.minimum(share * each.priors, room).clip(0.0))
+            after.append(
+                each._replace(
+                    flawedness=flawedness,
+                    joint=joint,
+                    noise=noise if each.noise is leader.noise else each.noise,
+                )
+            )
+        return tuple(after)
+
+    def flawedness(self, hypothesis: Hypothesis) -> float:
+        mean, covariance, _ = hypothesis.joint
+        offsets = mean[self.entries] - self.configured
+        return shrinkage.flawedness(
+            offsets, covariance[self.entries, self.entries], hypothesis.priors
+        )
+
+    def describe(self, learned: Learned, sigmas: float = _NINETY_FIVE) -> list[LearnedValue]:
+        """Lists the corrections and then the noise, with intervals of so many σ each way."""
+        if not self.is_on:
+            return []
+        reach = sigmas * np.sqrt(np.abs(learned.covariance.diagonal()))
+        low, high = ((learned.mean + side * reach).clip(self.low, self.high) for side in (-1, 1))
+        least, most = self.noise.interval(learned.noise, sigmas)
+        columns: Sequence[tuple[FloatArray, FloatArray | list[float]]] = (
+            (learned.mean, learned.noise.values),
+            (low, least),
+            (high, most),
+            (self.configured, self.noise.configured),
+        )
+        return list(map(LearnedValue, self.names, *(np.append(*each).tolist() for each in columns)))
+
+
+def narrowed(
+    mean: FloatArray, covariance: FloatArray, entry: int, centre: float, old: float, new: float
+) -> tuple[FloatArray, FloatArray]:
+    """Returns a Gaussian as it would be had one entry's prior had the variance `new`, not `old`."""
+    noise = new / (1.0 - new / old)
+    if (variance := covariance[entry, entry] + noise) <= 0.0:
+        return mean, covariance
+    gain = covariance[entry] / variance
+    return mean + gain * (centre - mean[entry]), covariance - np.outer(gain, covariance[entry])

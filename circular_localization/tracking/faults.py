@@ -1,0 +1,334 @@
+"""The table of faults. Each is a jump in some part of the state, and makes a rival hypothesis.
+
+When a measurement surprises the leader, each row is tried on a copy of it. The likelihoods then
+decide, so nothing here says which fault it is.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from circular_localization.core.estimate import Velocity
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.filters.joint import POSE
+from circular_localization.filters.protocol import Filter
+from circular_localization.maths.angles import wrap
+from circular_localization.maths.chi_square import GATE, quantile
+from circular_localization.models.corrections import READING
+from circular_localization.models.preintegration import DeadReckoning
+from circular_localization.models.range_bearing import RangeBearing
+from circular_localization.models.view import View
+from circular_localization.models.wiring import AS_CONFIGURED, OF_A_SENSOR, OF_THE_ODOMETRY, Wiring
+from circular_localization.tracking import landmark_states
+from circular_localization.tracking.calibration import ODOMETRY, Calibration
+from circular_localization.tracking.fitting import Fit
+from circular_localization.tracking.hypothesis import Errors, Hypothesis
+from circular_localization.tracking.monitor import Monitor
+
+_SURPRISE = 0.01  # the share of sound scans that count as surprising
+_RARELY = 4  # surprising scans from one trial of the rare faults to the next
+_SLIP = -7.0  # log-odds
+_SLIPS = (0.25, 1.0)  # how badly
+_ONSET = 0.3  # s for which a slip may go on before it surprises
+_SUSPECT = quantile(2, 0.05)  # the χ² from which a landmark is a suspect
+_STALE = 4.0  # log-odds by which it has rather moved out of view, than in it
+_USUAL_MOVE = 0.3  # m, of a landmark; a longer one is less likely
+_FARTHEST_UNNAMED_MOVE = 1.0  # m
+_MOST_SUSPECTS = 2  # landmarks of one scan
+_PROOF = 1.5  # m or rad of calm driving that bear a wiring out
+_LASTING = 150  # surprising scans in a row, after which it is doubted again
+_KNOCK = 3.0  # times the σ of a mount's prior
+_NOISIER = 3.0  # times the σ
+_TWO_AT_ONCE = -3.0  # log-odds that both the speed and the turn are wired wrongly
+
+
+class Trouble(NamedTuple):
+    """What a fault has to go by."""
+
+    leader: Hypothesis  # as the measurement finds it
+    fit: Fit  # of the leader
+    monitor: Monitor
+    now: DeadReckoning
+    velocity: Velocity
+    landmarks: LandmarkMap
+    calibration: Calibration
+    selected: Filter[object]
+
+
+# What jumped, the hypothesis after the jump, and the log-odds of that among the row's jumps.
+Jump = tuple[object, Hypothesis, float]
+
+
+class _Suspect(NamedTuple):
+    landmark: int
+    seen_at: complex
+    hidden: float
+
+
+class Fault(NamedTuple):
+    name: str
+    odds: float  # log, that it has happened by the next measurement
+    jumps: Callable[[Trouble], Iterator[Jump]]
+    is_rare: bool = False  # it can wait for a few scans, which spreads the cost
+
+
+def is_surprising(fit: Fit, clutter: float) -> bool:
+    """Says whether it is worth asking if a fault explains the measurement better."""
+    total, paired, strays = 0.0, 0, 0
+    for query, answer in zip(fit.queries, fit.answers, strict=True):
+        if answer.row >= 0:
+            total, paired = total + answer.distance_squared, paired + 1
+        elif query.is_named:
+            return True
+        elif query.stray:
+            strays += 1
+    if strays and (paired < 0.5 * (1.0 - clutter) * (paired + strays) or _has_lost_one(fit)):
+        return True
+    size = 2 if isinstance(fit.subject, View) else len(fit.innovation.residuals)
+    return bool(paired) and (total > quantile(size * paired, _SURPRISE) or bool(_hidden(fit)))
+
+
+def rivals(trouble: Trouble, living: Sequence[Hypothesis], surprises: int) -> Iterator[Hypothesis]:
+    """Yields a rival for each jump, unless one that had the same jump is doing better."""
+    leader = trouble.leader
+    for fault in TABLE:
+        if fault.is_rare and surprises % _RARELY != 1:
+            continue
+        for subject, rival, odds in fault.jumps(trouble):
+            label, odds = (fault.name, subject), leader.odds + fault.odds + odds
+            if not any(each.fault == label and each.odds > odds for each in living):
+                yield rival._replace(fault=label, odds=odds, birth_odds=odds - leader.odds)
+
+
+def _slipped(trouble: Trouble) -> Iterator[Jump]:
+    if not trouble.leader.slip:
+        yield None, _loosened(trouble), 0.0
+
+
+def _slipping(trouble: Trouble) -> Iterator[Jump]:
+    if not trouble.leader.slip:
+        for slip in _SLIPS:
+            rival = _loosened(trouble, slip)
+            if trouble.calibration.is_strained(rival):
+                rival = _relearning(trouble, rival)
+            yield slip, rival._replace(slip=slip), 0.0
+
+
+def _gripping(trouble: Trouble) -> Iterator[Jump]:
+    """Wheels that slip may do so more, less, or no longer."""
+    leader = trouble.leader
+    for slip in (0.0, *_SLIPS) if leader.slip else ():
+        if slip != leader.slip:
+            yield slip, leader._replace(slip=slip), 0.0
+
+
+def _moved(trouble: Trouble) -> Iterator[Jump]:
+    """It has moved just now, or had when it came into view and its errors have hidden that."""
+    leader, landmarks = trouble.leader, trouble.landmarks
+    for landmark, seen_at, hidden in _suspects(trouble):
+        place, _ = landmark_states.place_of(leader, landmarks, landmark)
+        length = max(abs(seen_at - place), _USUAL_MOVE)
+        rival = landmark_states.moved_to(leader, landmarks, landmark, seen_at, length**2)
+        is_new = all(key.landmark != landmark for key in leader.in_view)
+        earlier = _STALE + 0.5 * hidden if is_new or hidden else 0.0
+        yield landmark, rival, earlier - math.log(length / _USUAL_MOVE)
+
+
+def _put_back(trouble: Trouble) -> Iterator[Jump]:
+    leader, landmarks = trouble.leader, trouble.landmarks
+    for landmark, _, _ in _suspects(trouble):
+        if landmark in leader.moved:
+            yield landmark, landmark_states.put_back(leader, landmarks, landmark), 0.0
+
+
+def _exchanged(trouble: Trouble) -> Iterator[Jump]:
+    suspects, landmarks = [each.landmark for each in _suspects(trouble)], trouble.landmarks
+    if len(set(suspects)) == 2 and all(query.is_named for query in trouble.fit.queries):
+        rival = trouble.leader
+        for landmark, other in zip(suspects, reversed(suspects), strict=True):
+            place, variance = landmarks.points[other], landmarks.sigmas.item(other) ** 2
+            rival = landmark_states.moved_to(rival, landmarks, landmark, place, variance)
+        yield frozenset(suspects), rival, 0.0
+
+
+def _recalibrated(trouble: Trouble) -> Iterator[Jump]:
+    """Any block of the corrections may jump: by a new load, a knock, or a new lens."""
+    leader, view = trouble.leader, trouble.fit.subject
+    # Wheels that slip look like a new gain, until they have done so for too long.
+    blocks = (
+        {"odometry": (ODOMETRY, 1.0)} if not leader.slip or trouble.monitor.keeps_slipping else {}
+    )
+    if isinstance(view, View) and (own := trouble.calibration.sensors.get(view.scan.group)):
+        middle = own.start + len(READING)
+        blocks[f"{view.scan.group}.reading"] = slice(own.start, middle), 1.0
+        blocks[f"{view.scan.group}.mount"] = slice(middle, own.stop), _KNOCK
+    for name, (entries, size) in blocks.items():
+        variances = size**2 * leader.priors[entries.start - POSE.stop : entries.stop - POSE.stop]
+        if variances.any():
+            rival = _loosened(trouble) if entries == ODOMETRY else leader
+            yield (
+                name,
+                rival._replace(joint=rival.joint.jump(entries, variances), slip=0.0),
+                0.0,
+            )
+
+
+def _noisier(trouble: Trouble) -> Iterator[Jump]:
+    """Without this, a slip would explain the noise, and the noise would never be learned."""
+    leader, view = trouble.leader, trouble.fit.subject
+    if not (isinstance(view, View) and view.scan.group):
+        return
+    for reading in ("range", "bearing"):
+        if getattr(view.sightings[0], reading) is not None:
+            name = f"sensors.{view.scan.group}.{reading}_sigma"
+            noise, odds = trouble.calibration.noise.scaled(leader.noise, name, _NOISIER)
+            if odds > -GATE:
+                yield name, leader._replace(noise=noise), odds
+
+
+def _miswired(trouble: Trouble) -> Iterator[Jump]:
+    """A sign, an axis or a unit jumps to a known wrong value, or back."""
+    leader, view = trouble.leader, trouble.fit.subject
+    metres, radians = (0.0, 0.0) if trouble.monitor.surprises > _LASTING else trouble.monitor.proof
+    wirings = [AS_CONFIGURED]
+    wirings += [
+        each
+        for each in OF_THE_ODOMETRY
+        if not ((each.speed != 1.0 and metres > _PROOF) or (each.turn != 1.0 and radians > _PROOF))
+    ]
+    has_bearings = isinstance(view, View) and any(
+        each.bearing is not None for each in view.sightings
+    )
+    if isinstance(view, View) and has_bearings and metres < _PROOF:
+        wirings += [each._replace(sensor=view.scan.sensor) for each in OF_A_SENSOR]
+    for wiring in wirings:
+        # Once the pose rests on sightings, to face back is the same as to drive backwards.
+        if wiring != leader.wiring and not (
+            trouble.monitor.verified and wiring.name == "faces_back"
+        ):
+            yield wiring, *_rewired(trouble, wiring)
+
+
+TABLE = (
+    Fault("slipped", _SLIP, _slipped),
+    Fault("slipping", _SLIP, _slipping),
+    Fault("gripping", -2.0, _gripping),
+    Fault("moved", -9.0, _moved),
+    Fault("put back", -5.0, _put_back),
+    Fault("exchanged", -11.0, _exchanged),
+    Fault("noisier", -3.0, _noisier, is_rare=True),
+    Fault("recalibrated", -10.0, _recalibrated, is_rare=True),
+    Fault("miswired", -11.0, _miswired, is_rare=True),
+)
+
+
+def _loosened(trouble: Trouble, slip: float = 1.0) -> Hypothesis:
+    """Adds to the pose what slipping wheels would have, since it was last borne out."""
+    leader, now, then = (
+        trouble.leader,
+        trouble.now,
+        trouble.monitor.verified or trouble.monitor.began,
+    )
+    if leader.slip:
+        return leader
+    model = trouble.calibration.motion(leader.joint, leader.noise).slipping(slip)
+    seconds = now.seconds - then.seconds + _ONSET
+    metres = now.distance - then.distance + _ONSET * abs(trouble.velocity.forward)
+    radians = now.turning - then.turning + _ONSET * abs(trouble.velocity.turn)
+    position = model.forward_noise**2 * seconds + model.forward_noise_per_metre**2 * metres
+    yaw = model.turn_noise**2 * seconds + model.turn_noise_per_metre**2 * metres
+    yaw += model.turn_noise_per_radian**2 * radians
+    return _nudged(trouble, leader, 0.0, 0.5 * position, yaw)
+
+
+def _nudged(
+    trouble: Trouble, hypothesis: Hypothesis, turn: float, position: float, yaw: float
+) -> Hypothesis:
+    """Turns the pose, and adds these variances to its x and y and to its yaw."""
+    joint, paper = hypothesis.joint.jump(POSE, (position, position, yaw)), hypothesis.paper
+    if turn:
+        joint = joint._replace(mean=joint.mean.copy())
+        joint.mean[2] = wrap(float(joint.mean[2]) + turn)
+    paper = paper and trouble.selected.predict(paper, (0j, turn, position, position, yaw, 0.0))
+    return hypothesis._replace(joint=joint, paper=paper)
+
+
+def _rewired(trouble: Trouble, wiring: Wiring) -> tuple[Hypothesis, float]:
+    """Returns the rival, and its log-odds, which make up for a slip that it does without."""
+    leader = trouble.leader
+    if wiring.sensor and not trouble.monitor.verified:
+        rival = leader  # a pose that was given stands
+    else:  # and one that rests on sightings keeps the sensor where it is
+        turn = leader.wiring.bearing_shift - wiring.bearing_shift
+        rival = _nudged(trouble, _loosened(trouble), turn, 0.0, 0.0)
+    if (wiring.speed, wiring.turn) != (leader.wiring.speed, leader.wiring.turn):
+        rival = _relearning(trouble, rival)
+    if wiring.sensor or leader.wiring.sensor:
+        rival = landmark_states.released(rival, trouble.landmarks, list(rival.in_view))
+    rival = rival._replace(wiring=wiring, slip=0.0)
+    faults = (wiring.speed != 1.0) + (wiring.turn != 1.0)
+    return rival, -_SLIP * bool(leader.slip) + _TWO_AT_ONCE * (faults > 1)
+
+
+def _relearning(trouble: Trouble, hypothesis: Hypothesis) -> Hypothesis:
+    """Starts the odometry's corrections anew, since a fault has bent them."""
+    calibration, own = trouble.calibration, slice(ODOMETRY.stop - POSE.stop)
+    values, covariance = calibration.configured[own], np.diag(hypothesis.priors[own])
+    return hypothesis._replace(joint=hypothesis.joint.reset(ODOMETRY, values, covariance))
+
+
+def _suspects(trouble: Trouble) -> list[_Suspect]:
+    """Returns the landmarks that fit worst."""
+    fit, view, pose = trouble.fit, trouble.fit.subject, trouble.leader.joint.pose
+    if not isinstance(view, View):
+        return []
+    misfits, hiding = [], _hidden(fit)
+    for query, answer in zip(fit.queries, fit.answers, strict=True):
+        landmark = query.candidates[0].landmark if query.is_named else answer.landmark
+        hidden = hiding.get(landmark, 0.0)
+        if (misfit := answer.distance_squared + hidden) > _SUSPECT:
+            misfits.append((misfit, query.index, landmark, hidden))
+    suspects, taken = [], {answer.landmark for answer in fit.answers}
+    for _, index, landmark, hidden in sorted(misfits, key=lambda misfit: -misfit[0]):
+        seen = view.measure(index, landmark)
+        if isinstance(seen, RangeBearing):
+            seen_at = pose.apply(seen.point)
+        else:
+            seen_at = seen.landmark + pose.position - seen.fitting(pose.position, pose.yaw)
+        if landmark is None:
+            gap, landmark = trouble.landmarks.tree.query((seen_at.real, seen_at.imag))
+            if gap > _FARTHEST_UNNAMED_MOVE or landmark in taken:
+                continue
+        place, _ = landmark_states.place_of(trouble.leader, trouble.landmarks, landmark)
+        if abs(seen_at - place) > landmark_states.least_move(seen):
+            suspects.append(_Suspect(int(landmark), complex(seen_at), hidden))
+        if len(suspects) == _MOST_SUSPECTS:
+            break
+    return suspects
+
+
+def _hidden(fit: Fit) -> dict[int | None, float]:
+    """Finds a landmark whose lasting errors have taken up a misfit, and returns their χ²."""
+    (mean, _, layout), view = fit.hypothesis.joint, fit.subject
+    if not isinstance(view, View):
+        return {}
+    sizes: dict[int | None, float] = {
+        landmark: math.hypot(*mean[entries].tolist()) ** 2
+        for _, landmark in fit.pairs
+        if (entries := layout.get(Errors(view.scan.sensor, landmark)))
+    }
+    if not sizes or (largest := max(sizes.values())) < _SUSPECT:
+        return {}
+    usual = (sum(sizes.values()) - largest + 1.0) / len(sizes)
+    return {key: size for key, size in sizes.items() if size > _SUSPECT * (1.0 + usual)}
+
+
+def _has_lost_one(fit: Fit) -> bool:
+    """Says whether a stray lies just outside the gate of a landmark that nothing else claims."""
+    taken = {answer.landmark for answer in fit.answers}
+    return any(
+        answer.row < 0 and any(each.landmark not in taken for each in query.candidates)
+        for query, answer in zip(fit.queries, fit.answers, strict=True)
+    )

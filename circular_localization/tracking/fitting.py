@@ -1,0 +1,207 @@
+"""How well a hypothesis explains a scan or a fix: gate, linearize once, and associate."""
+
+import math
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from circular_localization.core.events import sighting_of
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.outcomes import CheckedScan, Verdict
+from circular_localization.core.settings import Settings
+from circular_localization.maths.chi_square import GATE
+from circular_localization.models.corrections import READING
+from circular_localization.models.pose_fix import PoseFix
+from circular_localization.models.preintegration import DeadReckoning
+from circular_localization.models.range_bearing import RangeBearing
+from circular_localization.models.view import View
+from circular_localization.tracking import landmark_states
+from circular_localization.tracking.association import Answer, Candidate, Query, associate
+from circular_localization.tracking.calibration import Calibration
+from circular_localization.tracking.excitation import Excitation
+from circular_localization.tracking.gating import OutlierRates, queries_of
+from circular_localization.tracking.hypothesis import Hypothesis
+from circular_localization.tracking.linearization import (
+    Innovation,
+    linearize_fix,
+    linearize_scan,
+    with_curvature,
+)
+from circular_localization.tracking.prediction import Predictor, by_lag
+from circular_localization.tracking.residual_window import Pair
+
+MOST_WEIGHED = 12  # sightings of a scan by which hypotheses are compared
+_FIX_EVIDENCE = 2.0  # log-odds at most from one fix, since a receiver can be wrong for a while
+_STRAINED = -3.0  # log-odds for each scan that is explained by a gain near zero
+_FIX_SPAN = 20.0  # m; by chance, a fix lies anywhere within this
+_AT_REST = (0.0, 0.0, 0.0)
+
+
+class Conditions(NamedTuple):
+    """What every hypothesis shares at the time of a measurement."""
+
+    time: float
+    reckoning: DeadReckoning
+    excitation: Excitation
+    rates: OutlierRates
+
+
+class Fit(NamedTuple):
+    hypothesis: Hypothesis  # before the update, but with the landmarks in view admitted
+    subject: View | PoseFix
+    by_lag: Sequence[float]
+    queries: Sequence[Query]
+    innovation: Innovation  # of every candidate
+    answers: Sequence[Answer]
+    score: float
+    is_plain: bool = False  # its landmarks' lasting errors are not in the state
+
+    @property
+    def pairs(self) -> list[Pair]:
+        return [
+            (query.index, answer.landmark)
+            for query, answer in zip(self.queries, self.answers, strict=True)
+            if answer.landmark is not None
+        ]
+
+
+class Fitter:
+    def __init__(
+        self,
+        landmarks: LandmarkMap,
+        settings: Settings,
+        calibration: Calibration,
+        predictor: Predictor,
+        crowding: Sequence[float],
+    ):
+        self._landmarks, self._crowding = landmarks, crowding
+        self._calibration, self._predictor = calibration, predictor
+        self._heights = {"": 0.0} | {name: each.mount.z for name, each in settings.sensors.items()}
+
+    def fit(
+        self, hypothesis: Hypothesis, measurement: CheckedScan | PoseFix, conditions: Conditions
+    ) -> Fit:
+        """Fits a fix, or the first of a scan's `batches`."""
+        if isinstance(measurement, PoseFix):
+            return self._fit_fix(hypothesis, measurement, conditions)
+        view = self.view(hypothesis, measurement)
+        indices = batches(measurement)[0]
+        queries = queries_of(hypothesis, view, indices, conditions.rates, self._crowding)
+        hypothesis = landmark_states.admitted(
+            hypothesis,
+            view,
+            _likeliest(queries),
+            conditions.reckoning,
+            conditions.excitation.at_rest,
+        )
+        return self._associated(hypothesis, view, queries, conditions)
+
+    def fit_more(
+        self,
+        hypothesis: Hypothesis,
+        view: View,
+        indices: Sequence[int],
+        conditions: Conditions,
+        taken: Collection[int],
+    ) -> Fit:
+        """Fits further sightings of a scan, whose errors do not join the state."""
+        queries = queries_of(hypothesis, view, indices, conditions.rates, self._crowding, taken)
+        return self._associated(hypothesis, view, queries, conditions)._replace(is_plain=True)
+
+    def view(self, hypothesis: Hypothesis, scan: CheckedScan) -> View:
+        calibration, joint, wiring = self._calibration, hypothesis.joint, hypothesis.wiring
+        sensor, viewpoint = calibration.sensor(joint, hypothesis.noise, scan.group), scan.mount
+        sightings, doubts = scan.sightings, None
+        if wiring.sensor == scan.sensor:
+            sightings = tuple(map(wiring.sighting, sightings))
+        if base := self._predictor.viewpoint(hypothesis, scan.time):
+            viewpoint = base.compose(viewpoint)
+        if calibration.is_on and (entries := calibration.sensors.get(scan.group)):
+            reading = slice(entries.start, entries.start + len(READING))
+            doubts = joint.covariance[reading, reading]
+        mount, height = sensor.mounted(viewpoint), self._heights[scan.group]
+        return View(self._landmarks, scan, sightings, sensor, viewpoint, mount, height, doubts)
+
+    def linearize(
+        self, hypothesis: Hypothesis, view: View, pairs: Sequence[Pair], lag: Sequence[float]
+    ) -> Innovation:
+        entries = self._calibration.sensors.get(view.scan.group)
+        return linearize_scan(hypothesis, view, pairs, entries, lag)
+
+    def _associated(
+        self, hypothesis: Hypothesis, view: View, queries: Sequence[Query], conditions: Conditions
+    ) -> Fit:
+        pairs = [(query.index, each.landmark) for query in queries for each in query.candidates]
+        lag = by_lag(hypothesis, conditions.excitation)
+        innovation = self.linearize(hypothesis, view, pairs, lag)
+        covariance = with_curvature(innovation, hypothesis.joint)
+        score, answers = associate(queries, innovation.residuals, covariance, 2)
+        score += _STRAINED * self._calibration.is_strained(hypothesis)
+        return Fit(hypothesis, view, lag, queries, innovation, answers, score)
+
+    def _fit_fix(self, hypothesis: Hypothesis, fix: PoseFix, conditions: Conditions) -> Fit:
+        """A fix is compared with the pose as it is published."""
+        predictor, time, lag = self._predictor, conditions.time, _AT_REST
+        leg, pose = predictor.begin(hypothesis), hypothesis.joint.pose
+        if predictor.publishes_with_lag(leg.lag, time):
+            time, lag = time - leg.lag, by_lag(hypothesis, conditions.excitation)
+        published = pose.compose(predictor.extrapolated(hypothesis, leg, time))
+        fix = fix.moved([own - other for own, other in zip(pose, published, strict=True)])
+        innovation = linearize_fix(hypothesis.joint, fix, lag)
+        spans = [math.tau if axis == 2 else _FIX_SPAN for axis in fix.measured]
+        spans = [
+            max(span, math.sqrt(math.tau * GATE * variance))
+            for span, variance in zip(spans, innovation.covariance.diagonal().tolist(), strict=True)
+        ]
+        query = Query(0, [Candidate(-1, math.log(math.prod(spans)))], -_FIX_EVIDENCE, True)
+        score, answers = associate([query], innovation.residuals, innovation.covariance, len(spans))
+        return Fit(hypothesis, fix, lag, [query], innovation, answers, min(score, _FIX_EVIDENCE))
+
+
+def batches(scan: CheckedScan) -> list[Sequence[int]]:
+    """Splits a scan's sightings into groups that are associated jointly, the most telling first."""
+    order: Sequence[int] = range(len(scan.named))
+    if len(order) <= MOST_WEIGHED:
+        return [order]
+    order = sorted(order, key=lambda i: (scan.named[i] is None, scan.sightings[i].range or 0.0))
+    return [order[first : first + MOST_WEIGHED] for first in range(0, len(order), MOST_WEIGHED)]
+
+
+def verdicts_of(fit: Fit) -> dict[int, Verdict]:
+    """Returns what became of each sighting of a fit, by its index in the scan."""
+    view, verdicts, first = fit.subject, {}, 0
+    assert isinstance(view, View)
+    for query, answer in zip(fit.queries, fit.answers, strict=True):
+        index, reported = query.index, view.sightings[query.index]
+        landmark = query.candidates[0].landmark if query.is_named else answer.landmark
+        if landmark is None:
+            seen = view.measure(index, None)
+            assert isinstance(seen, RangeBearing)
+            verdicts[index] = Verdict(
+                sighting_of(reported.id, seen.range, seen.bearing), None, False
+            )
+        else:
+            factor = fit.innovation.factors[first if query.is_named else answer.row // 2]
+            is_moved = bool(landmark_states.displacement(fit.hypothesis, view.landmarks, landmark))
+            if is_moved:  # its residuals are to show how far it is from its mapped place
+                pose, mapped = fit.hypothesis.joint.pose, view.landmarks.points[landmark]
+                factor = view.factor(index, landmark, mapped, pose.position, pose.yaw)
+            distance, bearing = factor.measured
+            corrected = sighting_of(
+                reported.id,
+                None if reported.range is None else distance,
+                None if reported.bearing is None else bearing,
+            )
+            squared = answer.distance_squared
+            is_accepted = answer.row >= 0 and squared <= GATE
+            verdicts[index] = Verdict(
+                corrected, landmark, is_accepted, *factor.residuals, squared, is_moved
+            )
+        first += len(query.candidates)
+    return verdicts
+
+
+def _likeliest(queries: Sequence[Query]) -> list[int]:
+    """Returns each query's nearest candidate, and then its others, as many as the state holds."""
+    landmarks = [query.candidates[0].landmark for query in queries if query.candidates]
+    landmarks += [each.landmark for query in queries for each in query.candidates[1:]]
+    return list(dict.fromkeys(landmarks))[: landmark_states.MOST_IN_VIEW]

@@ -1,1 +1,0 @@
-"""Learns the robot while it drives: its corrections, and its noise."""

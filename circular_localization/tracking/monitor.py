@@ -1,0 +1,140 @@
+"""Keeps the record of how tracking has gone, from which faults are named."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from circular_localization.core.events import AnySighting
+from circular_localization.core.outcomes import CheckedScan
+from circular_localization.maths.chi_square import GATE, LIKELY, quantile
+from circular_localization.maths.angles import wrap
+from circular_localization.core.estimate import Estimate
+from circular_localization.maths.se2 import Pose
+from circular_localization.models.preintegration import DeadReckoning
+from circular_localization.tracking.bank import Bank
+from circular_localization.tracking.hypothesis import Hypothesis
+
+_ELSEWHERE = 0.5  # m or rad; a smaller change of leader is only a correction
+_SLIP_SPAN = 8.0  # s over which a slip is measured
+_LONGEST_SLIP = 15.0  # s
+_TREND_TIME = 1.0  # s
+_MEMORY = 60.0  # s, of slips and lapses
+
+
+class Repeat(NamedTuple):
+    """A sensor's last result, and when it first and last gave that."""
+
+    sightings: tuple[AnySighting, ...]
+    first: DeadReckoning
+    last: DeadReckoning
+
+
+def with_repeat(
+    repeats: Mapping[str, Repeat], scan: CheckedScan, now: DeadReckoning
+) -> Mapping[str, Repeat]:
+    before = repeats.get(scan.group)
+    first = before.first if before and before.sightings == scan.sightings else now
+    return {**repeats, scan.group: Repeat(scan.sightings, first, now)}
+
+
+class Trend(NamedTuple):
+    """A test of the updates' mean. A slow fault pulls the pose one way, with no one surprise."""
+
+    position: complex = 0j  # the recent updates, added up
+    yaw: float = 0.0
+    position_variance: float = 0.0  # of that sum, if all is well
+    yaw_variance: float = 0.0
+
+    def after(self, prior: Estimate, posterior: Estimate, seconds: float) -> "Trend":
+        (then, wide), (now, narrow), kept = prior, posterior, math.exp(-seconds / _TREND_TIME)
+        told = wide.var_x + wide.var_y - narrow.var_x - narrow.var_y
+        return Trend(
+            kept * self.position + now.position - then.position,
+            kept * self.yaw + wrap(now.yaw - then.yaw),
+            kept * kept * self.position_variance + abs(told),
+            kept * kept * self.yaw_variance + abs(wide.var_yaw - narrow.var_yaw),
+        )
+
+    @property
+    def is_clear(self) -> bool:
+        return (
+            abs(self.position) ** 2 > 0.5 * GATE * self.position_variance + 1e-12
+            or self.yaw**2 > quantile(1, 1e-3) * self.yaw_variance + 1e-12
+        )
+
+
+class Monitor(NamedTuple):
+    """It starts anew whenever the pose is given, or found from nothing."""
+
+    began: DeadReckoning = DeadReckoning()
+    finds: int = 0  # how often the pose has been given, or found somewhere else
+    verified: DeadReckoning | None = None  # when a measurement last fitted
+    unmatched: int = 0  # sightings since then
+    surprises: int = 0  # measurements in a row
+    first_yaw: float | None = None  # once it was sure
+    proof: tuple[float, float] = (0.0, 0.0)  # m and rad of calm driving, with this wiring
+    jump: float = 0.0  # m; the farthest that a sound robot was found from its pose
+    slipped: float = 0.0  # s, of late
+    slip: tuple[float, Pose] | None = None  # a moment in this slip, and the reckoning's frame then
+    lapses: float = 0.0  # how often, of late, the pose had to be pulled back to the landmarks
+    trend: Trend = Trend()
+
+    @property
+    def keeps_slipping(self) -> bool:
+        """Whether the wheels have slipped for so long that this is how the robot drives."""
+        return self.slipped > _LONGEST_SLIP
+
+    def after(
+        self,
+        bank: Bank,
+        now: DeadReckoning,
+        seconds: float,
+        accepted: Sequence[bool],
+        surprises: int,
+        prior: Estimate,
+    ) -> "Monitor":
+        """Takes in a measurement, `seconds` after the one before."""
+        leader, doubt = bank.leader, bank.doubt
+        is_verified, first_yaw = any(accepted) and doubt < 0.0, self.first_yaw
+        if first_yaw is None and leader.is_settled and doubt < LIKELY:
+            first_yaw = leader.joint.pose.yaw
+        (metres, radians), then = self.proof, self.verified
+        if is_verified and then and not surprises and now.seconds - then.seconds < 1.0:
+            metres, radians = (
+                metres + now.distance - then.distance,
+                radians + now.turning - then.turning,
+            )
+        fading, slipped, slip = _MEMORY / (_MEMORY + seconds), self.slipped, self.slip
+        if leader.slip:
+            slipped += min(seconds, 1.0)
+            if slip is None or now.seconds - slip[0] > _SLIP_SPAN:
+                slip = now.seconds, leader.joint.pose.compose(now.pose.inverse())
+        else:
+            slipped, slip = slipped * fading, None
+        return Monitor(
+            self.began,
+            self.finds,
+            now if is_verified else self.verified,
+            0 if is_verified else self.unmatched + len(accepted),
+            surprises,
+            first_yaw,
+            (metres, radians),
+            self.jump,
+            slipped,
+            slip,
+            self.lapses * fading,
+            self.trend.after(prior, leader.joint.marginal, seconds),
+        )
+
+    def after_takeover(self, old: Hypothesis, new: Hypothesis) -> "Monitor":
+        """Notes that a rival has become the leader."""
+        self = self._replace(trend=Trend())
+        if new.wiring != old.wiring:
+            return self._replace(proof=(0.0, 0.0), finds=self.finds + 1, first_yaw=None)
+        gap = old.joint.pose.between(new.joint.pose)
+        if new.slip or max(abs(gap.position), abs(gap.yaw)) <= _ELSEWHERE:
+            is_lapse = new.fault[0] in ("slipped", "slipping")
+            return self._replace(lapses=self.lapses + is_lapse)
+        was_sound = old.is_settled and not old.slip
+        jump = max(self.jump, abs(gap.position) * was_sound)
+        return self._replace(finds=self.finds + 1, first_yaw=None, jump=jump)

@@ -1,1 +1,0 @@
-"""Finds the robot on the map, with no pose to start from."""

@@ -1,0 +1,84 @@
+"""Reads from the state what is wrong. `diagnostics/` puts it into words."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.outcomes import Fault
+from circular_localization.maths.angles import wrap
+from circular_localization.maths.chi_square import LIKELY
+from circular_localization.models.wiring import AS_CONFIGURED
+from circular_localization.tracking.hypothesis import Hypothesis
+from circular_localization.tracking.landmark_states import displacement
+from circular_localization.tracking.state import Mode, State
+
+_FROZEN_WAY = 0.2  # m or rad that the robot has moved while the result stayed the same
+_FROZEN_TIME = 1.5  # s; a busy detector repeats a result now and then
+_LAPSES = 4.0  # within about a minute
+_UNREPORTED_TURN = 1.0  # rad
+_SLIPPED_WAY = 0.5  # m or rad
+_BLIND_TIME, _LONGEST_BLIND_TIME = 10.0, 30.0  # s
+_VOUCHING_TIME = 10.0  # s
+_BLIND_WAY = 1.0  # m or rad
+
+
+def symptoms(
+    state: State, landmarks: LandmarkMap, is_learning: bool, is_beyond_limit: Callable[[], bool]
+) -> Iterator[Fault]:
+    """`is_beyond_limit` says whether the error bound exceeds `alert_limit`."""
+    posterior = state.posterior
+    bank, monitor, now = posterior.bank, posterior.monitor, state.reckoning
+    if posterior.recovery.ambiguous:
+        yield Fault("ambiguous")
+    for sensor, (_, first, last) in posterior.repeats.items():
+        if last.seconds - first.seconds > _FROZEN_TIME and last.way_since(first) > _FROZEN_WAY:
+            yield Fault("frozen_sensor", sensor, (last.seconds - first.seconds,))
+    if posterior.mode is not Mode.LOCATED:
+        return
+    if bank.doubt > LIKELY:
+        yield Fault("doubt")
+    if monitor.lapses > _LAPSES or (monitor.keeps_slipping and not is_learning):
+        yield Fault("lapses" if is_learning else "poor_fit")
+    verified = monitor.verified or monitor.began
+    if (seconds := now.seconds - verified.seconds) > _BLIND_TIME:
+        is_too_long = seconds > _LONGEST_BLIND_TIME or is_beyond_limit()
+        if monitor.unmatched > seconds or (now.way_since(verified) > _BLIND_WAY and is_too_long):
+            yield Fault("blind", "", (seconds, monitor.unmatched))
+    if bank.leaders_doubt < LIKELY:  # or else its story explains nothing
+        yield from _of_the_leader(state, landmarks)
+
+
+def _of_the_leader(state: State, landmarks: LandmarkMap) -> Iterator[Fault]:
+    """A fault that a likely rival does without is not yet named."""
+    posterior = state.posterior
+    bank, monitor, leader = posterior.bank, posterior.monitor, posterior.bank.leader
+    rivals = [bank.hypotheses[at] for at in bank.likely_rivals()]
+    if leader.wiring != AS_CONFIGURED and all(each.wiring == leader.wiring for each in rivals):
+        yield Fault("wiring", leader.wiring.sensor, name=leader.wiring.name)
+    if monitor.slip:
+        gap = monitor.slip[1].compose(posterior.reckoning.pose).between(leader.joint.pose)
+        if max(abs(gap.position), abs(gap.yaw)) > _SLIPPED_WAY:
+            yield Fault("wheel_slip", "", (abs(gap.position), abs(gap.yaw)))
+    is_straight = not posterior.excitation.has_turned and monitor.first_yaw is not None
+    if (
+        is_straight
+        and abs(wrap(leader.joint.pose.yaw - (monitor.first_yaw or 0.0))) > _UNREPORTED_TURN
+    ):
+        yield Fault("no_turn_rate")
+    if leader.moved and not leader.slip:
+        yield from _moved_landmarks(state, landmarks, rivals)
+
+
+def _moved_landmarks(
+    state: State, landmarks: LandmarkMap, rivals: Sequence[Hypothesis]
+) -> Iterator[Fault]:
+    """It takes two other landmarks, seen about then, to show that one has moved."""
+    leader = state.posterior.bank.leader
+    ages = {key.landmark: state.time - each.time for key, each in leader.in_view.items()}
+    offsets = {landmark: displacement(leader, landmarks, landmark) for landmark in ages}
+    if sum(age < _VOUCHING_TIME and not offsets[landmark] for landmark, age in ages.items()) < 2:
+        return
+    for landmark, offset in offsets.items():
+        if offset and not ages[landmark] and all(landmark in each.moved for each in rivals):
+            place = landmarks.points[landmark] + offset
+            amounts = abs(offset), place.real, place.imag
+            yield Fault("moved_landmark", landmarks.ids[landmark], amounts)
