@@ -35,9 +35,9 @@ class JointGaussian(NamedTuple):
     def propagate(self, pose: Pose, jacobian: FloatArray, noise: Covariance) -> "JointGaussian":
         """Moves to a new pose, whose `jacobian` is by as many of the first entries as it needs."""
         mean, covariance = self.mean.copy(), self.covariance.copy()
-        rows = jacobian @ covariance[: jacobian.shape[1]]
+        rows = jacobian.dot(covariance[: jacobian.shape[1]])
         mean[POSE], covariance[POSE], covariance[:, POSE] = pose, rows, rows.T
-        covariance[POSE, POSE] = rows[:, : jacobian.shape[1]] @ jacobian.T + noise.matrix()
+        covariance[POSE, POSE] = rows[:, : jacobian.shape[1]].dot(jacobian.T) + noise.matrix()
         return JointGaussian(mean, covariance, self.layout)
 
     def update(
@@ -54,8 +54,8 @@ class JointGaussian(NamedTuple):
         `on_manifold`, the pose moves by the exponential map, as in the Lie-group EKF.
         """
         whiten = whitener(innovation)
-        root = whiten @ cross
-        step, told = (whiten @ residuals) @ root, root.T @ root
+        root = whiten.dot(cross)
+        step, told = whiten.dot(residuals).dot(root), root.T.dot(root)
         if considered is not None:
             step[considered] = 0.0
             told[_square(considered)] = 0.0
@@ -67,8 +67,8 @@ class JointGaussian(NamedTuple):
             mean[1] += shift.imag - north
             # The heading's error swings the position about where it now is.
             lever = np.array(((1.0, 0.0, -shift.imag), (0.0, 1.0, shift.real)))
-            covariance[:2] = lever @ covariance[POSE]
-            covariance[:, :2] = covariance[:, POSE] @ lever.T
+            covariance[:2] = lever.dot(covariance[POSE])
+            covariance[:, :2] = covariance[:, POSE].dot(lever.T)
         mean[2] = wrap(float(mean[2]))
         return JointGaussian(mean, covariance, self.layout)
 
@@ -98,7 +98,7 @@ class JointGaussian(NamedTuple):
 
     def decay(self, kept: FloatArray) -> "JointGaussian":
         """Takes one Gauss-Markov step towards N(0, 1), with this correlation for each entry."""
-        covariance = self.covariance * kept * kept[:, None]
+        covariance = self.covariance * np.multiply.outer(kept, kept)
         diagonal(covariance)[:] += 1.0 - kept * kept
         return JointGaussian(self.mean * kept, covariance, self.layout)
 
@@ -131,9 +131,8 @@ class JointGaussian(NamedTuple):
 
 
 def diagonal(matrix: FloatArray) -> FloatArray:
-    """Returns a view of a square matrix's diagonal that can be written to."""
-    view: FloatArray = np.einsum("ii->i", matrix)
-    return view
+    """Returns a view of a contiguous square matrix's diagonal that can be written to."""
+    return matrix.ravel("K")[:: len(matrix) + 1]
 
 
 def upper_triangle(matrix: FloatArray) -> Covariance:

@@ -12,7 +12,7 @@ import numpy as np
 
 from circular_localization.core.estimate import FloatArray
 from circular_localization.maths.angles import TAU
-from circular_localization.maths.chi_square import GATE, NEGLIGIBLE, surprisal
+from circular_localization.maths.chi_square import GATE, LIKELY, surprisal
 from circular_localization.maths.cholesky import whitener
 
 MOST_BRANCHES = 8
@@ -115,7 +115,7 @@ def _extended(beam: list[_Branch], query: Query, row: int, size: int) -> list[_B
                 choices.append((branch, Answer(row + rows.start, landmark, score, squared)))
         choices.append((branch, Answer(-1, None, query.stray, nearest)))
     choices.sort(key=lambda choice: -choice[0].score - choice[1].score)
-    least = choices[0][0].score + choices[0][1].score - NEGLIGIBLE
+    least = choices[0][0].score + choices[0][1].score + LIKELY
     rest = slice(size * len(query.candidates), None)
     return [
         _given(branch, answer, slice(answer.row - row, answer.row - row + size), rest)

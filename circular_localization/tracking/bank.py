@@ -28,7 +28,7 @@ _SAME_THINGS = 4.0  # s for which the strays in view are taken to be the same th
 
 class Bank(NamedTuple):
     hypotheses: tuple[Hypothesis, ...]  # the leader first
-    lost: float = KIDNAP  # the log-odds of that, on the hypotheses' scale
+    lost: float = KIDNAP  # the log-odds of that, against the leader
 
     @property
     def leader(self) -> Hypothesis:
@@ -39,14 +39,9 @@ class Bank(NamedTuple):
         """The log-odds of being lost, against the best hypothesis."""
         return self.lost - max([each.odds for each in self.hypotheses])
 
-    @property
-    def leaders_doubt(self) -> float:
-        return self.lost - self.leader.odds
-
     def likely_rivals(self) -> list[int]:
         """Returns the places of those that the published pose must allow for."""
-        least = self.leader.odds + LIKELY
-        return [at for at, each in enumerate(self.hypotheses) if at and each.odds > least]
+        return [at for at, each in enumerate(self.hypotheses) if at and each.odds > LIKELY]
 
 
 def novelty(seconds: float) -> float:
@@ -65,7 +60,7 @@ def reweighted(bank: Bank, fits: Sequence[Fit], seconds: float) -> tuple[list[Fi
     for fit in fits:
         # A rival must earn its odds by what it pairs. To be too vague to tell is to be lost.
         score = fit.score if fit is leader or fit.pairs else min(fit.score, leader.score)
-        is_ageing = fit.hypothesis.odds < leader.hypothesis.odds + LIKELY
+        is_ageing = fit.hypothesis.odds < LIKELY
         odds.append(fit.hypothesis.odds + score - _AGEING * min(seconds, 1.0) * is_ageing)
 
     just_now = bank.lost - bank.doubt + KIDNAP
@@ -91,7 +86,7 @@ def reweighted(bank: Bank, fits: Sequence[Fit], seconds: float) -> tuple[list[Fi
     return kept, lost - odds[first]
 
 
-def merged(hypotheses: Sequence[Hypothesis], size: int) -> tuple[Hypothesis, ...]:
+def merged(hypotheses: Sequence[Hypothesis], lost: float, size: int) -> Bank:
     """Joins each to an earlier one that says the same of the first `size` entries of the state."""
     kept: list[Hypothesis] = []
     for each in hypotheses:
@@ -102,7 +97,9 @@ def merged(hypotheses: Sequence[Hypothesis], size: int) -> tuple[Hypothesis, ...
                 break
         else:
             kept.append(each)
-    return tuple(kept)
+    if gained := kept[0].odds:
+        kept = [each._replace(odds=each.odds - gained) for each in kept]
+    return Bank(tuple(kept), lost - gained)
 
 
 def _with_odds(fit: Fit, odds: float, is_afresh: bool) -> Fit:

@@ -92,14 +92,13 @@ def is_surprising(fit: Fit, clutter: float) -> bool:
 
 def rivals(trouble: Trouble, living: Sequence[Hypothesis], surprises: int) -> Iterator[Hypothesis]:
     """Yields a rival for each jump, unless one that had the same jump is doing better."""
-    leader = trouble.leader
     for fault in TABLE:
         if fault.is_rare and surprises % _RARELY != 1:
             continue
         for subject, rival, odds in fault.jumps(trouble):
-            label, odds = (fault.name, subject), leader.odds + fault.odds + odds
+            label, odds = (fault.name, subject), fault.odds + odds
             if not any(each.fault == label and each.odds > odds for each in living):
-                yield rival._replace(fault=label, odds=odds, birth_odds=odds - leader.odds)
+                yield rival._replace(fault=label, odds=odds, birth_odds=odds)
 
 
 def _slipped(trouble: Trouble) -> Iterator[Jump]:
@@ -326,9 +325,9 @@ def _hidden(fit: Fit) -> dict[int | None, float]:
 
 
 def _has_lost_one(fit: Fit) -> bool:
-    """Says whether a stray lies just outside the gate of a landmark that nothing else claims."""
-    taken = {answer.landmark for answer in fit.answers}
+    """Says whether a stray lies just outside the gate of a landmark that has vanished."""
+    gone = fit.hypothesis.witnesses.keys() - {answer.landmark for answer in fit.answers}
     return any(
-        answer.row < 0 and any(each.landmark not in taken for each in query.candidates)
+        answer.row < 0 and any(each.landmark in gone for each in query.candidates)
         for query, answer in zip(fit.queries, fit.answers, strict=True)
     )

@@ -116,7 +116,7 @@ def _unnamed(
         distance_upper_bound=2.0 * max(radii),
     )
     moved = {each: place_of(hypothesis, landmarks, each) for each in hypothesis.moved}
-    queries = []
+    claimed, queries = set(nearest[gaps[:, 0] <= radii, 0].tolist()), []
     for index, point, radius, distance, row, found in zip(
         indices, points, radii, distances, gaps.tolist(), nearest.tolist(), strict=True
     ):
@@ -124,7 +124,8 @@ def _unnamed(
             queries.append(Query(index, (), 0.0, False))
             continue
         near = [landmark for gap, landmark in zip(row, found, strict=True) if gap <= radius]
-        near = near or found[: row[0] <= 2.0 * radius]  # the heavy tail reaches further
+        if not near and row[0] <= 2.0 * radius and found[0] not in claimed:
+            near = found[:1]  # the heavy tail reaches further
         near += [
             landmark
             for landmark, (place, variance) in moved.items()

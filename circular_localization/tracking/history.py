@@ -9,7 +9,7 @@ from circular_localization.core.estimate import Estimate
 from circular_localization.core.outcomes import CheckedScan, Verdict
 from circular_localization.inputs.odometry import OdometryLog
 from circular_localization.tracking.state import State
-from circular_localization.tracking.tracker import Input, Tracker
+from circular_localization.tracking.tracker import LONGEST_WAIT, Input, Tracker
 
 # Time, kind, sensor and serial number: the order does not depend on the order of arrival.
 _Key = tuple[float, int, str, int]
@@ -102,7 +102,7 @@ class History:
         del self._checkpoint_keys[:count], self._checkpoints[:count]
         count = bisect_right(self._keys, self._checkpoint_keys[0])
         del self._keys[:count], self._entries[:count]
-        self._odometry.forget_before(self._checkpoints[0].time - _LONGEST_LAG)
+        self._odometry.forget_before(self._checkpoints[0].time - LONGEST_WAIT - _LONGEST_LAG)
 
     def _catch_up(self, time: float) -> State:
         state, keys = self._checkpoints[-1], self._keys

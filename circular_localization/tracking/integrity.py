@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from circular_localization.core.estimate import Covariance, Estimate
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import Status, Trust
@@ -32,6 +34,7 @@ class IntegrityMonitor:
         beyond = max(self._radius - _SITE_RADIUS, 0.0)
         survey = is_unknown * min(_SURVEY_SHARE * beyond, _SURVEY_ERROR)
         self._floors = settings.position_floor**2 + survey**2, settings.yaw_floor**2
+        self._has_facings = not np.isnan(landmarks.yaws).all()
         self._alert_limit = settings.alert_limit
 
     def status(self, state: State) -> Status:
@@ -54,7 +57,7 @@ class IntegrityMonitor:
             for at in rivals:
                 there, spread = self._estimate(state, at)
                 x, y, turn = there.x - pose.x, there.y - pose.y, wrap(there.yaw - pose.yaw)
-                weight = math.exp(min(bank.hypotheses[at].odds - bank.leader.odds, -LIKELY))
+                weight = math.exp(min(bank.hypotheses[at].odds, -LIKELY))
                 gap = x * x, x * y, x * turn, y * y, y * turn, turn * turn
                 sums = [own + weight * (a + b) for own, a, b in zip(sums, spread, gap, strict=True)]
                 total += weight
@@ -70,7 +73,11 @@ class IntegrityMonitor:
     def trust(self, state: State, estimate: Estimate, bound: float) -> Trust:
         status = self.status(state)
         is_trusted = status is Status.TRACKING and bound <= self._alert_limit
-        is_vague = estimate.covariance.var_yaw > _VAGUE_FACING**2 and self._rests_on_a_facing(state)
+        is_vague = (
+            self._has_facings
+            and estimate.covariance.var_yaw > _VAGUE_FACING**2
+            and self._rests_on_a_facing(state)
+        )
         return Trust(status, is_trusted and not is_vague, bound)
 
     def phases(self, state: State) -> Sequence[tuple[float, float]]:

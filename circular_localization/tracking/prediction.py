@@ -66,8 +66,11 @@ class Predictor:
                 circular = circular and pivot.predict(circular, step)
         return Leg(model, lag, until, after, circular)
 
-    def predict(self, hypothesis: Hypothesis, leg: Leg, excitation: Excitation) -> Hypothesis:
-        """Returns the hypothesis at the end of the leg."""
+    def predict(
+        self, hypothesis: Hypothesis, leg: Leg, time: float, excitation: Excitation
+    ) -> Hypothesis:
+        """Returns the hypothesis as a measurement with this stamp finds it."""
+        leg = self.extend(hypothesis, leg, time - max(leg.lag, 0.0))
         joint, start = hypothesis.joint, hypothesis.joint.pose
         end, jacobian = _linearized(start, leg.model, excitation.smoothed(leg.motion))
         after = joint.propagate(end, jacobian, leg.motion.noise(start.yaw))

@@ -43,7 +43,7 @@ def symptoms(
         is_too_long = seconds > _LONGEST_BLIND_TIME or is_beyond_limit()
         if monitor.unmatched > seconds or (now.way_since(verified) > _BLIND_WAY and is_too_long):
             yield Fault("blind", "", (seconds, monitor.unmatched))
-    if bank.leaders_doubt < LIKELY:  # or else its story explains nothing
+    if bank.lost < LIKELY:  # or else its story explains nothing
         yield from _of_the_leader(state, landmarks)
 
 

@@ -34,6 +34,8 @@ Measurement = CheckedScan | PoseFix
 Input = Measurement | Estimate | None  # an Estimate replaces the belief, and None gives it up
 Verdicts = tuple[Verdict, ...]
 
+LONGEST_WAIT = 4.0  # s without a measurement that an unlikely rival outlives
+
 
 class Tracker:
     def __init__(self, landmarks: LandmarkMap, settings: Settings, odometry: OdometryLog):
@@ -64,12 +66,14 @@ class Tracker:
         """Takes in the odometry up to this time, less each hypothesis's lag.
 
         With `to_a_stamp` it stops at a message, so that going on from there cuts no step in two.
+        A rival that no output depends on waits for the next measurement.
         """
-        legs = []
-        for each, leg in zip(state.posterior.bank.hypotheses, state.legs, strict=True):
-            until = time - max(leg.lag, 0.0)
-            until = self._odometry.last_stamp(until) if to_a_stamp else until
-            legs.append(self.predictor.extend(each, leg, until))
+        legs = list(state.legs)
+        for at, each in enumerate(state.posterior.bank.hypotheses):
+            if each.odds > LIKELY:
+                until = time - max(legs[at].lag, 0.0)
+                until = self._odometry.last_stamp(until) if to_a_stamp else until
+                legs[at] = self.predictor.extend(each, legs[at], until)
         return State(time, state.posterior, tuple(legs))
 
     def apply(self, state: State, item: Input) -> tuple[State, Verdicts]:
@@ -116,7 +120,7 @@ class Tracker:
             for each in fits
         ]
         hypotheses[0], verdicts = self._completed(hypotheses[0], fits[0], conditions, seconds)
-        bank = Bank(merged(hypotheses, self.calibration.entries.stop), lost)
+        bank = merged(hypotheses, lost, self.calibration.entries.stop)
 
         accepted = [each.accepted for each in verdicts] or [bool(fits[0].pairs)]
         monitor = monitor.after(
@@ -135,8 +139,9 @@ class Tracker:
             reported, jitter = self._odometry.moment(before)[0], self._odometry.jitter_at(before)
             excitation = excitation.after(leg.motion, reported, jitter, now.seconds)
         hypotheses = [
-            self.predictor.predict(each, leg, excitation)
+            self.predictor.predict(each, leg, state.time, excitation)
             for each, leg in zip(posterior.bank.hypotheses, state.legs, strict=True)
+            if each.odds > LIKELY or state.time - leg.lag - leg.time < LONGEST_WAIT
         ]
         repeats = posterior.repeats
         if isinstance(item, CheckedScan):
@@ -153,7 +158,7 @@ class Tracker:
     def _is_troubled(self, prior: Posterior, fit: Fit) -> bool:
         leader = prior.bank.leader
         return (
-            leader.slip
+            bool(leader.slip)
             or prior.monitor.trend.is_clear
             or faults.is_surprising(fit, prior.rates.clutter)
             or self.calibration.is_strained(leader)
@@ -197,7 +202,7 @@ class Tracker:
         leader, rates = bank.leader, posterior.rates
         if not isinstance(view, View):
             return posterior
-        if bank.leaders_doubt > 0.0:
+        if bank.lost > 0.0:
             return posterior._replace(window=ResidualWindow(window.serial))
         rates = rates.after(fit.queries, fit.answers, novelty(seconds))
         likely = [bank.hypotheses[at] for at in (0, *bank.likely_rivals())]
