@@ -1,5 +1,6 @@
 """What the localizer answers."""
 
+import operator
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,9 @@ class Covariance(NamedTuple):
     @classmethod
     def from_sigmas(cls, position_sigma: float, yaw_sigma: float) -> "Covariance":
         return cls(position_sigma**2, 0.0, 0.0, position_sigma**2, 0.0, yaw_sigma**2)
+
+    def plus(self, other: "Covariance") -> "Covariance":
+        return Covariance._make(map(operator.add, self, other))
 
     def matrix(self) -> FloatArray:
         xx, xy, xt, yy, yt, tt = self

@@ -7,6 +7,7 @@ from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from circular_localization.core.estimate import Covariance, Estimate, FloatArray
 from circular_localization.filters.gaussian import positive_definite
@@ -15,6 +16,8 @@ from circular_localization.maths.cholesky import whitener
 from circular_localization.maths.se2 import Pose, chord
 
 POSE = slice(0, 3)  # x, y and yaw come first
+_LEAST_SHARE = 1e-6  # of an entry's variance that the others leave open, after a repair
+Entries = slice | NDArray[np.intp]
 Numbers = Sequence[float] | FloatArray
 
 
@@ -37,7 +40,8 @@ class JointGaussian(NamedTuple):
         mean, covariance = self.mean.copy(), self.covariance.copy()
         rows = jacobian.dot(covariance[: jacobian.shape[1]])
         mean[POSE], covariance[POSE], covariance[:, POSE] = pose, rows, rows.T
-        covariance[POSE, POSE] = rows[:, : jacobian.shape[1]].dot(jacobian.T) + noise.matrix()
+        carried = upper_triangle(rows[:, : jacobian.shape[1]].dot(jacobian.T))
+        covariance[POSE, POSE] = carried.plus(noise).matrix()
         return JointGaussian(mean, covariance, self.layout)
 
     def update(
@@ -45,7 +49,7 @@ class JointGaussian(NamedTuple):
         residuals: FloatArray,
         cross: FloatArray,
         innovation: FloatArray,
-        considered: slice | FloatArray | None,
+        considered: Entries | None,
         on_manifold: bool,
     ) -> "JointGaussian":
         """Makes the Kalman update from the residuals y, `cross` = H·P and `innovation` = S.
@@ -75,7 +79,9 @@ class JointGaussian(NamedTuple):
     def augment(self, variables: Mapping[Hashable, tuple[Numbers, Numbers]]) -> "JointGaussian":
         """Adds variables that are independent of the rest, each with its mean and variances."""
         layout, size = dict(self.layout), len(self.mean)
-        means, variances, end = [], [], size
+        means: list[float] = []
+        variances: list[float] = []
+        end = size
         for key, (own_mean, own_variances) in variables.items():
             layout[key] = slice(end, end := end + len(own_mean))
             means.extend(own_mean)
@@ -115,6 +121,13 @@ class JointGaussian(NamedTuple):
         mean[entries], covariance[entries, entries] = values, spread
         return JointGaussian(mean, covariance, self.layout)
 
+    def repaired(self) -> "JointGaussian":
+        """Mends a covariance that rounding has left indefinite, as extreme inputs can."""
+        sigmas = np.sqrt(np.abs(self.covariance.diagonal()))
+        scale = np.outer(sigmas, sigmas)
+        variances, axes = np.linalg.eigh(self.covariance / np.where(scale, scale, 1.0))
+        return self._replace(covariance=(axes * variances.clip(_LEAST_SHARE)).dot(axes.T) * scale)
+
     def with_marginal(self, estimate: Estimate) -> "JointGaussian":
         """Gives the pose this mean and covariance, and keeps its correlations with the rest."""
         order = [2, 0, 1]  # the yaw first, so that it is only scaled
@@ -140,5 +153,5 @@ def upper_triangle(matrix: FloatArray) -> Covariance:
     return Covariance(xx, xy, xt, yy, yt, tt)
 
 
-def _square(entries: slice | FloatArray) -> tuple[object, object]:
+def _square(entries: Entries) -> tuple[Entries, Entries]:
     return (entries, entries) if isinstance(entries, slice) else (entries[:, None], entries)

@@ -27,7 +27,7 @@ class Candidate(NamedTuple):
 class Query(NamedTuple):
     """What one measured thing could be."""
 
-    index: int  # in its scan
+    sighting: int  # its index in the scan
     candidates: Sequence[Candidate]
     stray: float  # the score of its being none of them
     is_named: bool

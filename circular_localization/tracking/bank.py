@@ -15,7 +15,7 @@ from circular_localization.maths.angles import wrap
 from circular_localization.maths.chi_square import LIKELY
 from circular_localization.models.view import View
 from circular_localization.tracking.fitting import Fit
-from circular_localization.tracking.hypothesis import KIDNAP, Hypothesis
+from circular_localization.tracking.hypothesis import KIDNAP, Errors, Hypothesis
 
 MOST_HYPOTHESES = 8
 _MOST_WITNESSES = 256
@@ -23,6 +23,8 @@ _LEAD = 2.0  # log-odds by which a rival takes over; without it the pose would f
 _WORSE = 3.0  # log-odds below those of a newborn, at which a rival is pruned
 _AGEING = 1.0  # log-odds a second that an unlikely rival loses, so that none lingers
 _MOST_LOST = 8.0  # log-odds; a sensor that sees only clutter cannot be told from a kidnap
+_MISSED = math.log(0.1)  # that a landmark which was in view a moment ago is not seen
+_MOMENT = 0.5  # s
 _SAME_THINGS = 4.0  # s for which the strays in view are taken to be the same things
 
 
@@ -67,6 +69,7 @@ def reweighted(bank: Bank, fits: Sequence[Fit], seconds: float) -> tuple[list[Fi
     lost = -math.inf
     if bank.lost > just_now:
         lost = bank.lost + _known_when_lost(fits[:veterans], odds[:veterans], novelty(seconds))
+    just_now -= _MISSED * _vanished(leader, seconds)
     is_afresh, lost = lost <= just_now, max(lost, just_now)
 
     odds[0] = max(odds[0], lost - _MOST_LOST)
@@ -112,6 +115,18 @@ def _with_odds(fit: Fit, odds: float, is_afresh: bool) -> Fit:
     if not is_afresh and len(hypothesis.witnesses) < _MOST_WITNESSES:
         witnesses = {**hypothesis.witnesses, **witnesses}
     return fit._replace(hypothesis=hypothesis._replace(odds=odds, witnesses=witnesses))
+
+
+def _vanished(fit: Fit, seconds: float) -> int:
+    """Counts the landmarks that were in view a moment ago, and that other things have replaced."""
+    view, hypothesis = fit.subject, fit.hypothesis
+    has_strays = any(each.row < 0 and each.score < 0.0 for each in fit.answers)
+    if not (has_strays and isinstance(view, View) and seconds < _MOMENT):
+        return 0
+    gone = hypothesis.witnesses.keys() - {each.landmark for each in fit.answers}
+    gone = {each for each in gone if Errors(view.scan.sensor, each) in hypothesis.in_view}
+    new = [each for each in fit.answers if each.landmark not in hypothesis.witnesses]
+    return min(len(gone), len(new))
 
 
 def _known_when_lost(fits: Sequence[Fit], odds: Sequence[float], news: float) -> float:

@@ -288,7 +288,7 @@ def _suspects(trouble: Trouble) -> list[_Suspect]:
         landmark = query.candidates[0].landmark if query.is_named else answer.landmark
         hidden = hiding.get(landmark, 0.0)
         if (misfit := answer.distance_squared + hidden) > _SUSPECT:
-            misfits.append((misfit, query.index, landmark, hidden))
+            misfits.append((misfit, query.sighting, landmark, hidden))
     suspects, taken = [], {answer.landmark for answer in fit.answers}
     for _, index, landmark, hidden in sorted(misfits, key=lambda misfit: -misfit[0]):
         seen = view.measure(index, landmark)
@@ -321,7 +321,7 @@ def _hidden(fit: Fit) -> dict[int | None, float]:
     if not sizes or (largest := max(sizes.values())) < _SUSPECT:
         return {}
     usual = (sum(sizes.values()) - largest + 1.0) / len(sizes)
-    return {key: size for key, size in sizes.items() if size > _SUSPECT * (1.0 + usual)}
+    return {key: size for key, size in sizes.items() if size > _SUSPECT + 3.0 * usual}
 
 
 def _has_lost_one(fit: Fit) -> bool:

@@ -58,7 +58,7 @@ class Fit(NamedTuple):
     @property
     def pairs(self) -> list[Pair]:
         return [
-            (query.index, answer.landmark)
+            (query.sighting, answer.landmark)
             for query, answer in zip(self.queries, self.answers, strict=True)
             if answer.landmark is not None
         ]
@@ -130,7 +130,7 @@ class Fitter:
     def _associated(
         self, hypothesis: Hypothesis, view: View, queries: Sequence[Query], conditions: Conditions
     ) -> Fit:
-        pairs = [(query.index, each.landmark) for query in queries for each in query.candidates]
+        pairs = [(query.sighting, each.landmark) for query in queries for each in query.candidates]
         lag = by_lag(hypothesis, conditions.excitation)
         innovation = self.linearize(hypothesis, view, pairs, lag)
         covariance = with_curvature(innovation, hypothesis.joint)
@@ -171,7 +171,7 @@ def verdicts_of(fit: Fit) -> dict[int, Verdict]:
     view, verdicts, first = fit.subject, {}, 0
     assert isinstance(view, View)
     for query, answer in zip(fit.queries, fit.answers, strict=True):
-        index, reported = query.index, view.sightings[query.index]
+        index, reported = query.sighting, view.sightings[query.sighting]
         landmark = query.candidates[0].landmark if query.is_named else answer.landmark
         if landmark is None:
             seen = view.measure(index, None)

@@ -72,7 +72,7 @@ def linearize_scan(
             if reading is None:
                 variance = _UNMEASURED
             elif at:
-                variance, passing, staying = lasting.split(variance, shares[channel])
+                variance, passing, staying = lasting.split(channel, variance, shares[channel])
                 rows[channel, at.start + channel] = passing
                 rows[channel, at.start + channel + 2] = staying
                 residual -= passing * errors[channel] + staying * errors[channel + 2]
@@ -84,7 +84,7 @@ def linearize_scan(
 
 def linearize_fix(joint: JointGaussian, fix: PoseFix, by_lag: Sequence[float]) -> Innovation:
     """Returns a row for each component that the fix measures."""
-    table = np.array(fix.rows(joint.pose.position, joint.pose.yaw))
+    table: FloatArray = np.array(fix.rows(joint.pose.position, joint.pose.yaw))
     jacobian = np.zeros((len(table), len(joint.mean)))
     jacobian[:, POSE] = table[:, 2:]
     return _innovation(joint, table[:, 0].tolist(), jacobian, table[:, 1].tolist(), by_lag, ())

@@ -75,7 +75,7 @@ class Monitor(NamedTuple):
     proof: tuple[float, float] = (0.0, 0.0)  # m and rad of calm driving, with this wiring
     jump: float = 0.0  # m; the farthest that a sound robot was found from its pose
     slipped: float = 0.0  # s, of late
-    slip: tuple[float, Pose] | None = None  # a moment in this slip, and the reckoning's frame then
+    slip: tuple[DeadReckoning, Pose] | None = None  # a moment in this slip, and the pose then
     lapses: float = 0.0  # how often, of late, the pose had to be pulled back to the landmarks
     trend: Trend = Trend()
 
@@ -107,8 +107,8 @@ class Monitor(NamedTuple):
         fading, slipped, slip = _MEMORY / (_MEMORY + seconds), self.slipped, self.slip
         if leader.slip:
             slipped += min(seconds, 1.0)
-            if slip is None or now.seconds - slip[0] > _SLIP_SPAN:
-                slip = now.seconds, leader.joint.pose.compose(now.pose.inverse())
+            if slip is None or now.seconds - slip[0].seconds > _SLIP_SPAN:
+                slip = now, leader.joint.pose
         else:
             slipped, slip = slipped * fading, None
         return Monitor(

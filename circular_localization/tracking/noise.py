@@ -12,6 +12,7 @@ import numpy as np
 
 from circular_localization.core.estimate import FloatArray
 from circular_localization.core.settings import Settings
+from circular_localization.maths.angles import Number
 from circular_localization.models import lasting
 from circular_localization.models.motion import SLIPPING_NOISE, MotionModel
 from circular_localization.models.preintegration import DeadReckoning
@@ -161,10 +162,8 @@ def evidence(
 
     They are by `OF_MOTION` and then `OF_A_SENSOR`, on the axes of `Noise`.
     """
-    table, way = (
-        Residual(*np.array(residuals).T),
-        DeadReckoning(*map(np.array, zip(*path, strict=True))),
-    )
+    columns: list[Number] = [np.array(each) for each in zip(*path, strict=True)]
+    table, way = Residual(*np.array(residuals).T), DeadReckoning(*columns)
     drifts, by_start = _drift_covariances(values[: len(OF_MOTION)], way, table)
     sensor, by_sensor = _sensor_covariances(values[len(OF_MOTION) :], way, table)
     inverse = np.linalg.inv(sum(drifts) + sensor + by_start @ _UNKNOWN_START @ by_start.T)

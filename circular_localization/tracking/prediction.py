@@ -3,8 +3,6 @@
 Steps are only preintegrated. The joint covariance moves once, when a measurement comes.
 """
 
-from typing import Any
-
 import numpy as np
 
 from circular_localization.core.estimate import Covariance, Estimate, FloatArray
@@ -32,7 +30,7 @@ class Predictor:
         self._calibration, self._odometry = calibration, odometry
         self._filter, self._source = make_filter(settings), settings.odometry.source
         self._is_coupled = settings.filter == "coupled"
-        self._last_shrunk: tuple[Hypothesis | None, Any] = None, None
+        self._last_shrunk: tuple[Hypothesis, tuple[FloatArray, FloatArray]] | None = None
 
     def is_circular(self, hypothesis: Hypothesis) -> bool:
         """Says whether its pose is read on the circle, as `coupled` does."""
@@ -104,7 +102,7 @@ class Predictor:
         if carried.var_yaw + noise.var_yaw > WIDE_HEADING and self.is_circular(hypothesis):
             end, spread = pivot.moments(_swept(start, leg, carried))
         else:
-            spread = Covariance(*map(float.__add__, carried, noise))
+            spread = carried.plus(noise)
         if is_lagging and leg.time != time - leg.lag:
             end = end.compose(self.extrapolated(hypothesis, leg, time - leg.lag))
         east, north, turn = jacobian.dot(change).tolist()
@@ -112,7 +110,7 @@ class Predictor:
 
     def _shrunk(self, hypothesis: Hypothesis) -> tuple[FloatArray, FloatArray]:
         """The last answer is kept, since every output until the next measurement asks for it."""
-        if hypothesis is not self._last_shrunk[0]:
+        if self._last_shrunk is None or hypothesis is not self._last_shrunk[0]:
             joint, configured = hypothesis.joint, self._calibration.configured
             answer = shrunk(joint, configured, hypothesis.priors, hypothesis.flawedness, LAG + 1)
             self._last_shrunk = hypothesis, answer

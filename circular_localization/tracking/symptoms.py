@@ -14,8 +14,10 @@ from circular_localization.tracking.state import Mode, State
 _FROZEN_WAY = 0.2  # m or rad that the robot has moved while the result stayed the same
 _FROZEN_TIME = 1.5  # s; a busy detector repeats a result now and then
 _LAPSES = 4.0  # within about a minute
+_SURPRISES = 30  # scans in a row
 _UNREPORTED_TURN = 1.0  # rad
 _SLIPPED_WAY = 0.5  # m or rad
+_GAIN = 0.2  # of the way, which a wrong gain could explain
 _BLIND_TIME, _LONGEST_BLIND_TIME = 10.0, 30.0  # s
 _VOUCHING_TIME = 10.0  # s
 _BLIND_WAY = 1.0  # m or rad
@@ -36,7 +38,10 @@ def symptoms(
         return
     if bank.doubt > LIKELY:
         yield Fault("doubt")
-    if monitor.lapses > _LAPSES or (monitor.keeps_slipping and not is_learning):
+    keeps_misfitting = monitor.keeps_slipping or (
+        monitor.surprises > _SURPRISES and bank.lost < LIKELY
+    )
+    if monitor.lapses > _LAPSES or (keeps_misfitting and not is_learning):
         yield Fault("lapses" if is_learning else "poor_fit")
     verified = monitor.verified or monitor.began
     if (seconds := now.seconds - verified.seconds) > _BLIND_TIME:
@@ -55,8 +60,9 @@ def _of_the_leader(state: State, landmarks: LandmarkMap) -> Iterator[Fault]:
     if leader.wiring != AS_CONFIGURED and all(each.wiring == leader.wiring for each in rivals):
         yield Fault("wiring", leader.wiring.sensor, name=leader.wiring.name)
     if monitor.slip:
-        gap = monitor.slip[1].compose(posterior.reckoning.pose).between(leader.joint.pose)
-        if max(abs(gap.position), abs(gap.yaw)) > _SLIPPED_WAY:
+        (then, pose), now = monitor.slip, posterior.reckoning
+        gap = pose.compose(then.pose.between(now.pose)).between(leader.joint.pose)
+        if max(abs(gap.position), abs(gap.yaw)) > max(_SLIPPED_WAY, _GAIN * now.way_since(then)):
             yield Fault("wheel_slip", "", (abs(gap.position), abs(gap.yaw)))
     is_straight = not posterior.excitation.has_turned and monitor.first_yaw is not None
     if (

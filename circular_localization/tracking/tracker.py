@@ -88,7 +88,11 @@ class Tracker:
         elif _is_frozen(prior, item):
             posterior = prior
         elif prior.mode is Mode.LOCATED and not self._relocalizer.has_to_wait(prior, item):
-            posterior, verdicts = self._measure(prior, item, state.time, seconds)
+            try:
+                posterior, verdicts = self._measure(prior, item, state.time, seconds)
+            except np.linalg.LinAlgError:
+                leader = prior.bank.leader._replace(joint=prior.bank.leader.joint.repaired())
+                posterior = prior._replace(bank=Bank((leader,), prior.bank.lost))
         else:
             posterior, verdicts = self._relocalizer.found(prior, item)
         return self._begun(state.time, posterior), verdicts

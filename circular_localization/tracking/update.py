@@ -7,11 +7,10 @@ for the paper's filters, the filter itself then says where the pose is.
 from collections.abc import Sequence
 from typing import Any
 
-from circular_localization.core.estimate import FloatArray
 from circular_localization.core.settings import PAPER_FILTERS, Settings
 from circular_localization.filters.coupled import pivot, quadrature
 from circular_localization.filters.coupled.filter import is_narrow
-from circular_localization.filters.joint import POSE, JointGaussian, diagonal
+from circular_localization.filters.joint import POSE, Entries, JointGaussian, diagonal
 from circular_localization.filters.registry import make_filter
 from circular_localization.maths.chi_square import GATE
 from circular_localization.models.measurement import Measurement
@@ -25,7 +24,7 @@ from circular_localization.tracking.landmark_states import place_of
 from circular_localization.tracking.linearization import Innovation, is_straight, linearize_fix
 from circular_localization.tracking.prediction import WIDE_HEADING, Predictor
 
-Considered = slice | FloatArray | None  # the entries that an update is to leave as they are
+Considered = Entries | None  # the entries that an update is to leave as they are
 _NARROW_HEADING = 0.03  # rad²; any filter can take over a belief that is this narrow
 _ALL_BUT_THE_POSE = slice(POSE.stop, None)
 
@@ -42,7 +41,7 @@ class Updater:
         """`seconds` have passed since the last measurement. They discount a sighting whose lasting
         errors are not in the state, or that goes to one of the paper's filters."""
         paired = [
-            (query.index, answer)
+            (query.sighting, answer)
             for query, answer in zip(fit.queries, fit.answers, strict=True)
             if answer.row >= 0
         ]
