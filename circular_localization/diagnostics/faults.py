@@ -80,6 +80,7 @@ class Faults:
         )
         hidden |= {"blind"} if "frozen_sensor" in kinds else set()
         hidden |= {"lapses", "poor_fit"} if "wheel_slip" in kinds else set()
+        hidden |= {"moved_landmark"} if "poor_fit" in kinds else set()
         moved = [fault for fault in faults if fault.kind == "moved_landmark"][MOST_LISTED:]
         return [
             _finding(fault) for fault in faults if fault.kind not in hidden and fault not in moved

@@ -15,28 +15,24 @@ from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.filters.joint import POSE
 from circular_localization.filters.protocol import Filter
 from circular_localization.maths.angles import wrap
-from circular_localization.maths.chi_square import GATE, quantile
+from circular_localization.maths.chi_square import GATE
 from circular_localization.models.corrections import READING
 from circular_localization.models.preintegration import DeadReckoning
-from circular_localization.models.range_bearing import RangeBearing
 from circular_localization.models.view import View
 from circular_localization.models.wiring import AS_CONFIGURED, OF_A_SENSOR, OF_THE_ODOMETRY, Wiring
 from circular_localization.tracking import landmark_states
 from circular_localization.tracking.calibration import ODOMETRY, Calibration
 from circular_localization.tracking.fitting import Fit
-from circular_localization.tracking.hypothesis import Errors, Hypothesis
+from circular_localization.tracking.hypothesis import Hypothesis
 from circular_localization.tracking.monitor import Monitor
+from circular_localization.tracking.surprise import Suspect
 
-_SURPRISE = 0.01  # the share of sound scans that count as surprising
 _RARELY = 4  # surprising scans from one trial of the rare faults to the next
 _SLIP = -7.0  # log-odds
 _SLIPS = (0.25, 1.0)  # how badly
 _ONSET = 0.3  # s for which a slip may go on before it surprises
-_SUSPECT = quantile(2, 0.05)  # the χ² from which a landmark is a suspect
 _STALE = 4.0  # log-odds by which it has rather moved out of view, than in it
 _USUAL_MOVE = 0.3  # m, of a landmark; a longer one is less likely
-_FARTHEST_UNNAMED_MOVE = 1.0  # m
-_MOST_SUSPECTS = 2  # landmarks of one scan
 _PROOF = 1.5  # m or rad of calm driving that bear a wiring out
 _LASTING = 150  # surprising scans in a row, after which it is doubted again
 _KNOCK = 3.0  # times the σ of a mount's prior
@@ -49,6 +45,7 @@ class Trouble(NamedTuple):
 
     leader: Hypothesis  # as the measurement finds it
     fit: Fit  # of the leader
+    suspects: Sequence[Suspect]
     monitor: Monitor
     now: DeadReckoning
     velocity: Velocity
@@ -61,39 +58,17 @@ class Trouble(NamedTuple):
 Jump = tuple[object, Hypothesis, float]
 
 
-class _Suspect(NamedTuple):
-    landmark: int
-    seen_at: complex
-    hidden: float
-
-
 class Fault(NamedTuple):
     name: str
     odds: float  # log, that it has happened by the next measurement
     jumps: Callable[[Trouble], Iterator[Jump]]
-    is_rare: bool = False  # it can wait for a few scans, which spreads the cost
-
-
-def is_surprising(fit: Fit, clutter: float) -> bool:
-    """Says whether it is worth asking if a fault explains the measurement better."""
-    total, paired, strays = 0.0, 0, 0
-    for query, answer in zip(fit.queries, fit.answers, strict=True):
-        if answer.row >= 0:
-            total, paired = total + answer.distance_squared, paired + 1
-        elif query.is_named:
-            return True
-        elif query.stray:
-            strays += 1
-    if strays and (paired < 0.5 * (1.0 - clutter) * (paired + strays) or _has_lost_one(fit)):
-        return True
-    size = 2 if isinstance(fit.subject, View) else len(fit.innovation.residuals)
-    return bool(paired) and (total > quantile(size * paired, _SURPRISE) or bool(_hidden(fit)))
+    period: int = 1  # surprises from one trial to the next; with 0 a suspect alone calls for one
 
 
 def rivals(trouble: Trouble, living: Sequence[Hypothesis], surprises: int) -> Iterator[Hypothesis]:
     """Yields a rival for each jump, unless one that had the same jump is doing better."""
     for fault in TABLE:
-        if fault.is_rare and surprises % _RARELY != 1:
+        if fault.period and (not surprises or (surprises - 1) % fault.period):
             continue
         for subject, rival, odds in fault.jumps(trouble):
             label, odds = (fault.name, subject), fault.odds + odds
@@ -126,7 +101,7 @@ def _gripping(trouble: Trouble) -> Iterator[Jump]:
 def _moved(trouble: Trouble) -> Iterator[Jump]:
     """It has moved just now, or had when it came into view and its errors have hidden that."""
     leader, landmarks = trouble.leader, trouble.landmarks
-    for landmark, seen_at, hidden in _suspects(trouble):
+    for landmark, seen_at, hidden in trouble.suspects:
         place, _ = landmark_states.place_of(leader, landmarks, landmark)
         length = max(abs(seen_at - place), _USUAL_MOVE)
         rival = landmark_states.moved_to(leader, landmarks, landmark, seen_at, length**2)
@@ -137,13 +112,13 @@ def _moved(trouble: Trouble) -> Iterator[Jump]:
 
 def _put_back(trouble: Trouble) -> Iterator[Jump]:
     leader, landmarks = trouble.leader, trouble.landmarks
-    for landmark, _, _ in _suspects(trouble):
+    for landmark, _, _ in trouble.suspects:
         if landmark in leader.moved:
             yield landmark, landmark_states.put_back(leader, landmarks, landmark), 0.0
 
 
 def _exchanged(trouble: Trouble) -> Iterator[Jump]:
-    suspects, landmarks = [each.landmark for each in _suspects(trouble)], trouble.landmarks
+    suspects, landmarks = [each.landmark for each in trouble.suspects], trouble.landmarks
     if len(set(suspects)) == 2 and all(query.is_named for query in trouble.fit.queries):
         rival = trouble.leader
         for landmark, other in zip(suspects, reversed(suspects), strict=True):
@@ -214,12 +189,12 @@ TABLE = (
     Fault("slipped", _SLIP, _slipped),
     Fault("slipping", _SLIP, _slipping),
     Fault("gripping", -2.0, _gripping),
-    Fault("moved", -9.0, _moved),
+    Fault("moved", -9.0, _moved, period=0),
     Fault("put back", -5.0, _put_back),
     Fault("exchanged", -11.0, _exchanged),
-    Fault("noisier", -3.0, _noisier, is_rare=True),
-    Fault("recalibrated", -10.0, _recalibrated, is_rare=True),
-    Fault("miswired", -11.0, _miswired, is_rare=True),
+    Fault("noisier", -3.0, _noisier, period=_RARELY),
+    Fault("recalibrated", -10.0, _recalibrated, period=_RARELY),
+    Fault("miswired", -11.0, _miswired, period=_RARELY),
 )
 
 
@@ -276,58 +251,3 @@ def _relearning(trouble: Trouble, hypothesis: Hypothesis) -> Hypothesis:
     calibration, own = trouble.calibration, slice(ODOMETRY.stop - POSE.stop)
     values, covariance = calibration.configured[own], np.diag(hypothesis.priors[own])
     return hypothesis._replace(joint=hypothesis.joint.reset(ODOMETRY, values, covariance))
-
-
-def _suspects(trouble: Trouble) -> list[_Suspect]:
-    """Returns the landmarks that fit worst."""
-    fit, view, pose = trouble.fit, trouble.fit.subject, trouble.leader.joint.pose
-    if not isinstance(view, View):
-        return []
-    misfits, hiding = [], _hidden(fit)
-    for query, answer in zip(fit.queries, fit.answers, strict=True):
-        landmark = query.candidates[0].landmark if query.is_named else answer.landmark
-        hidden = hiding.get(landmark, 0.0)
-        if (misfit := answer.distance_squared + hidden) > _SUSPECT:
-            misfits.append((misfit, query.sighting, landmark, hidden))
-    suspects, taken = [], {answer.landmark for answer in fit.answers}
-    for _, index, landmark, hidden in sorted(misfits, key=lambda misfit: -misfit[0]):
-        seen = view.measure(index, landmark)
-        if isinstance(seen, RangeBearing):
-            seen_at = pose.apply(seen.point)
-        else:
-            seen_at = seen.landmark + pose.position - seen.fitting(pose.position, pose.yaw)
-        if landmark is None:
-            gap, landmark = trouble.landmarks.tree.query((seen_at.real, seen_at.imag))
-            if gap > _FARTHEST_UNNAMED_MOVE or landmark in taken:
-                continue
-        place, _ = landmark_states.place_of(trouble.leader, trouble.landmarks, landmark)
-        if abs(seen_at - place) > landmark_states.least_move(seen):
-            suspects.append(_Suspect(int(landmark), complex(seen_at), hidden))
-        if len(suspects) == _MOST_SUSPECTS:
-            break
-    return suspects
-
-
-def _hidden(fit: Fit) -> dict[int | None, float]:
-    """Finds a landmark whose lasting errors have taken up a misfit, and returns their χ²."""
-    (mean, _, layout), view = fit.hypothesis.joint, fit.subject
-    if not isinstance(view, View):
-        return {}
-    sizes: dict[int | None, float] = {
-        landmark: math.hypot(*mean[entries].tolist()) ** 2
-        for _, landmark in fit.pairs
-        if (entries := layout.get(Errors(view.scan.sensor, landmark)))
-    }
-    if not sizes or (largest := max(sizes.values())) < _SUSPECT:
-        return {}
-    usual = (sum(sizes.values()) - largest + 1.0) / len(sizes)
-    return {key: size for key, size in sizes.items() if size > _SUSPECT + 3.0 * usual}
-
-
-def _has_lost_one(fit: Fit) -> bool:
-    """Says whether a stray lies just outside the gate of a landmark that has vanished."""
-    gone = fit.hypothesis.witnesses.keys() - {answer.landmark for answer in fit.answers}
-    return any(
-        answer.row < 0 and any(each.landmark in gone for each in query.candidates)
-        for query, answer in zip(fit.queries, fit.answers, strict=True)
-    )

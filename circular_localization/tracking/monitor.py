@@ -1,23 +1,21 @@
 """Keeps the record of how tracking has gone, from which faults are named."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from circular_localization.core.estimate import Estimate
 from circular_localization.core.events import AnySighting
 from circular_localization.core.outcomes import CheckedScan
-from circular_localization.maths.chi_square import GATE, LIKELY, quantile
-from circular_localization.maths.angles import wrap
-from circular_localization.core.estimate import Estimate
+from circular_localization.maths.chi_square import LIKELY
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.preintegration import DeadReckoning
 from circular_localization.tracking.bank import Bank
 from circular_localization.tracking.hypothesis import Hypothesis
+from circular_localization.tracking.surprise import Trend
 
 _ELSEWHERE = 0.5  # m or rad; a smaller change of leader is only a correction
 _SLIP_SPAN = 8.0  # s over which a slip is measured
 _LONGEST_SLIP = 15.0  # s
-_TREND_TIME = 1.0  # s
 _MEMORY = 60.0  # s, of slips and lapses
 
 
@@ -35,32 +33,6 @@ def with_repeat(
     before = repeats.get(scan.group)
     first = before.first if before and before.sightings == scan.sightings else now
     return {**repeats, scan.group: Repeat(scan.sightings, first, now)}
-
-
-class Trend(NamedTuple):
-    """A test of the updates' mean. A slow fault pulls the pose one way, with no one surprise."""
-
-    position: complex = 0j  # the recent updates, added up
-    yaw: float = 0.0
-    position_variance: float = 0.0  # of that sum, if all is well
-    yaw_variance: float = 0.0
-
-    def after(self, prior: Estimate, posterior: Estimate, seconds: float) -> "Trend":
-        (then, wide), (now, narrow), kept = prior, posterior, math.exp(-seconds / _TREND_TIME)
-        told = wide.var_x + wide.var_y - narrow.var_x - narrow.var_y
-        return Trend(
-            kept * self.position + now.position - then.position,
-            kept * self.yaw + wrap(now.yaw - then.yaw),
-            kept * kept * self.position_variance + abs(told),
-            kept * kept * self.yaw_variance + abs(wide.var_yaw - narrow.var_yaw),
-        )
-
-    @property
-    def is_clear(self) -> bool:
-        return (
-            abs(self.position) ** 2 > 0.5 * GATE * self.position_variance + 1e-12
-            or self.yaw**2 > quantile(1, 1e-3) * self.yaw_variance + 1e-12
-        )
 
 
 class Monitor(NamedTuple):

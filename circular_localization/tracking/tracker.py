@@ -28,6 +28,7 @@ from circular_localization.tracking.prediction import Predictor
 from circular_localization.tracking.relocalizer import Relocalizer
 from circular_localization.tracking.residual_window import ResidualWindow
 from circular_localization.tracking.state import Mode, Posterior, State
+from circular_localization.tracking.surprise import Suspect, is_surprising, suspects_of
 from circular_localization.tracking.update import Considered, Updater
 
 Measurement = CheckedScan | PoseFix
@@ -106,8 +107,9 @@ class Tracker:
         # Linearize and associate, for each hypothesis; and for each fault, if the leader misfits.
         fits = [self._fitter.fit(each, measurement, conditions) for each in bank.hypotheses]
         surprises = monitor.surprises + 1 if self._is_troubled(prior, fits[0]) else 0
-        if surprises:
-            rivals = faults.rivals(self._trouble(prior, fits[0]), bank.hypotheses[1:], surprises)
+        if (suspects := suspects_of(fits[0])) or surprises:
+            trouble = self._trouble(prior, fits[0], suspects)
+            rivals = faults.rivals(trouble, bank.hypotheses[1:], surprises)
             fits += [self._fitter.fit(each, measurement, conditions) for each in rivals]
 
         # Reweight and prune.
@@ -164,14 +166,20 @@ class Tracker:
         return (
             bool(leader.slip)
             or prior.monitor.trend.is_clear
-            or faults.is_surprising(fit, prior.rates.clutter)
+            or is_surprising(fit, prior.rates.clutter)
             or self.calibration.is_strained(leader)
         )
 
-    def _trouble(self, prior: Posterior, fit: Fit) -> faults.Trouble:
+    def _trouble(self, prior: Posterior, fit: Fit, suspects: list[Suspect]) -> faults.Trouble:
         times = prior.monitor, prior.reckoning, prior.excitation.velocity
         return faults.Trouble(
-            prior.bank.leader, fit, *times, self._landmarks, self.calibration, self._filter
+            prior.bank.leader,
+            fit,
+            suspects,
+            *times,
+            self._landmarks,
+            self.calibration,
+            self._filter,
         )
 
     def _considered(self, prior: Posterior, hypothesis: Hypothesis, lost: float) -> Considered:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.geometry import assert_sound, measured, miss, offset, spread_about, step, with_matrix
+from support.geometry import assert_sound, measured, offset, spread_about, step, with_matrix
 
 from circular_localization.core.events import Fix
 from circular_localization.core.settings import FILTER_NAMES, Settings
@@ -72,19 +72,12 @@ def test_an_assessment_gives_measured_less_predicted_across_the_seam(filter_):
     assert fit.log_likelihood == pytest.approx(math.log(density), abs=1e-3)
 
 
-def test_less_trust_moves_it_less(filter_):
-    belief = filter_.initial(spread_about(POSE, 0.3, 0.05))
-    outlier = measured(POSE, LANDMARKS[0], errors=(1.0, 0.0))
-    full, little = (filter_.estimate(filter_.update(belief, outlier, trust=t)) for t in (1.0, 0.01))
-    assert miss(little, POSE) < 0.1 * miss(full, POSE)
-
-
-def test_a_repeated_error_teaches_less(filter_):
+@pytest.mark.parametrize("name", ["mixture", "grid", "hexagonal"])
+def test_a_repeated_error_teaches_the_papers_filters_less(name):
+    filter_ = make_filter(Settings().updated(CHOICES[name]))
     belief = filter_.initial(spread_about(POSE, 0.1, 0.01))
     fresh = measured(POSE, LANDMARKS[0])
-    once, again = (
-        filter_.estimate(filter_.update(belief, fresh, (n, n))).covariance for n in (1, 100)
-    )
+    once, again = (filter_.estimate(filter_.update(belief, fresh, n)).covariance for n in (1, 100))
     assert once.var_y < again.var_y < filter_.estimate(belief).covariance.var_y
 
 

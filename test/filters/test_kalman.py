@@ -50,22 +50,18 @@ def test_the_ekf_predicts_as_the_textbook_does(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize(("trust", "repetition"), [(1.0, (1, 1)), (0.3, (1, 1)), (1.0, (4, 9))])
-def test_the_ekf_updates_as_the_textbook_does(seed, trust, repetition):
+def test_the_ekf_updates_as_the_textbook_does(seed):
     belief, errors = random_belief(seed), (0.2, -0.1)
     seen = measured(belief.pose, 2 + 3j, MOUNT, errors=errors)
     pose, prior = np.array(belief.pose), belief.covariance.matrix()
     slope = jacobian(lambda p: view(p, 2 + 3j, MOUNT), pose)
     known, noise = slope @ prior @ slope.T, np.diag([seen.range_variance, seen.bearing_variance])
-    gain = prior @ slope.T @ np.linalg.inv((known + noise * repetition) / trust)
-    found = Ekf().update(belief, seen, repetition, trust)
+    gain = prior @ slope.T @ np.linalg.inv(known + noise)
+    found = Ekf().update(belief, seen)
     assert_same(found, pose + gain @ errors, prior - gain @ slope @ prior)
     fit = Ekf().assess(belief, seen)
     assert fit.log_likelihood == pytest.approx(
         multivariate_normal(cov=known + noise).logpdf(errors)
-    )
-    assert [fit.predicted_share(row) for row in (0, 1)] == pytest.approx(
-        np.diag(known) / np.diag(noise)
     )
 
 

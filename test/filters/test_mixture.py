@@ -61,7 +61,3 @@ def test_a_mounted_sensor_says_what_one_at_the_centre_would():
         for mount in (Pose(), Pose(0.4, -0.2, 2.0))
     )
     assert mounted == pytest.approx(centred, abs=1e-5)
-
-
-def test_an_outlier_is_skipped_since_it_would_replace_the_heading():
-    assert FILTER.update(START, measured((0.0, 0.0, 3.0), 2 + 3j), trust=0.99) == START

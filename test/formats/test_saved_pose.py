@@ -16,8 +16,8 @@ from circular_localization.formats.saved_pose import (
     write_saved_pose,
 )
 from circular_localization.maths.se2 import Pose
-from circular_localization.tracking.memory import ConfigChangedError
 from circular_localization.tracking.localizer import Localizer
+from circular_localization.tracking.memory import ConfigChangedError
 
 # Robots in the field hold files like this one: never edit it.
 VERSION_1 = Path(__file__).parent / "fixtures" / "saved_pose_version_1.json"

@@ -9,10 +9,10 @@ from support.geometry import view
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.preintegration import DeadReckoning
 from circular_localization.models.range_bearing import RangeBearing
-from circular_localization.simulation.tours import scattered_landmarks
 from circular_localization.relocalization import constellation, matching
 from circular_localization.relocalization.constellation import Point
 from circular_localization.relocalization.pairs import PairIndex
+from circular_localization.simulation.tours import scattered_landmarks
 
 POSE = Pose(7.0, -4.0, 2.0)
 
