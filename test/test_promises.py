@@ -21,6 +21,7 @@ from circular_localization.formats.saved_pose import read_saved_pose
 
 ROOT = Path(__file__).parents[1]
 RELEASED = ROOT / "test/released"
+UPGRADE = "learning.prior_scale=0.07"  # CHANGELOG.rst's step for a calibrated file
 FACTS = json.loads((RELEASED / "interface.json").read_text("utf-8"))
 
 
@@ -134,7 +135,7 @@ def test_a_recording_opens_whole():
 
 def test_a_recording_with_its_calibration_gives_the_released_track(capsys, tmp_path):
     output, config = tmp_path / "estimates.csv", RELEASED / "calibrated.yaml"
-    words = ("--config", config, "--set", "rate=2", "--output", output)
+    words = ("--config", config, "--set", "rate=2", "--set", UPGRADE, "--output", output)
     assert run_command(capsys, "replay", RELEASED / "recording", *words).status == 0
     header, *rows = output.read_text().splitlines()
     assert header == (RELEASED / "estimates.csv").read_text().splitlines()[0]

@@ -38,6 +38,7 @@ class Found(NamedTuple):
     is_whole: bool = True  # or else the search goes on
     may_settle: bool = True  # a lone tag's facing has yet to be borne out
     is_mirrored: bool = False
+    is_seen_again: bool = False  # it rests on what is in view, and not on a drive
 
 
 class Finder:
@@ -120,6 +121,7 @@ class Finder:
             placement.is_whole,
             placement.is_whole and not placement.headings,
             placement.is_mirrored,
+            len(placement.pairs) > 1,
         )
 
     def _belief(self, placement: Placement, now: DeadReckoning) -> PivotBelief:

@@ -170,7 +170,8 @@ def _miswired(trouble: Trouble) -> Iterator[Jump]:
     wirings += [
         each
         for each in OF_THE_ODOMETRY
-        if not ((each.speed != 1.0 and metres > _PROOF) or (each.turn != 1.0 and radians > _PROOF))
+        if (each.speed == 1.0 or (metres < _PROOF and trouble.velocity.forward))
+        and (each.turn == 1.0 or (radians < _PROOF and trouble.velocity.turn))
     ]
     has_bearings = isinstance(view, View) and any(
         each.bearing is not None for each in view.sightings

@@ -81,14 +81,13 @@ def admitted(
 def released(
     hypothesis: Hypothesis, landmarks: LandmarkMap, keys: Collection[Errors]
 ) -> Hypothesis:
-    """Marginalizes these landmarks. The new place of one that has clearly moved is remembered."""
+    """Marginalizes these landmarks. The new place of one that has moved is remembered."""
     in_view = {key: each for key, each in hypothesis.in_view.items() if key not in keys}
     gone = {key.landmark for key in keys} - {key.landmark for key in in_view}
     moved = dict(hypothesis.moved)
     for landmark in gone & moved.keys():
-        if displacement(hypothesis, landmarks, landmark):
-            moved[landmark] = place_of(hypothesis, landmarks, landmark)
-        else:
+        moved[landmark] = place, _ = place_of(hypothesis, landmarks, landmark)
+        if abs(place - landmarks.points[landmark]) < _MAP_ERROR:
             del moved[landmark]
     joint = hypothesis.joint.marginalize({*keys, *map(Place, gone)})
     return hypothesis._replace(joint=joint, in_view=in_view, moved=moved)
@@ -123,5 +122,6 @@ def displacement(hypothesis: Hypothesis, landmarks: LandmarkMap, landmark: int) 
         return 0j
     place, variance = place_of(hypothesis, landmarks, landmark)
     offset = place - landmarks.points[landmark]
-    slack = _MAP_ERROR + 3.0 * math.sqrt(abs(variance) + landmarks.sigmas[landmark] ** 2)
+    slack = _MAP_ERROR + _MOVE_PER_METRE * abs(place - hypothesis.joint.pose.position)
+    slack += 3.0 * math.sqrt(abs(variance) + landmarks.sigmas[landmark] ** 2)
     return offset if abs(offset) > slack else 0j

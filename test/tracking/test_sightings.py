@@ -170,7 +170,9 @@ def test_ten_minutes_before_one_biased_tag_give_no_false_certainty(name):
 def test_a_faster_detector_with_lasting_errors_is_no_surer():
     def sigma(rate, lasts):
         scene = Scene(velocity=(0.1, 0.0, 0.0), scan_rate=rate)
-        localizer = scene.localizer({"sensors.main.correlation_time": lasts})
+        localizer = scene.localizer(
+            {"sensors.main.correlation_time": lasts, "learning.enabled": False}
+        )
         return position_sigma(fed(localizer, scene.events(0, 8)).estimate_at(8.0))
 
     assert sigma(30, 1.0) == pytest.approx(sigma(3, 1.0), rel=0.1)
