@@ -12,7 +12,7 @@ from circular_localization.maths.se2 import Pose
 from circular_localization.models.pose_fix import PoseFix
 
 UNUSABLE = (TypeError, ValueError, AttributeError, OverflowError)  # from what is no number
-UNMEASURED_SIGMA = 1e3  # a variance of 1e6 marks a component as not measured
+_UNMEASURED_SIGMA = 1e3  # a variance of 1e6 marks a component as not measured
 _LEAST_SIGMA = 1e-4  # m or rad; no fix is exact, whatever it says
 _WIDEST_START = 1e6  # m² or rad²
 
@@ -50,7 +50,7 @@ def usable_fix(fix: Fix) -> PoseFix | None:
     """The fix with only its measured components; None if it has none, or has a bad number."""
     measured = {}
     for axis, (value, sigma) in enumerate(zip(fix[1:4], fix[4:], strict=True)):
-        if value is None or sigma is None or sigma >= UNMEASURED_SIGMA:
+        if value is None or sigma is None or sigma >= _UNMEASURED_SIGMA:
             continue
         if not (abs(value) <= FARTHEST_COORDINATE and sigma >= 0.0):
             return None

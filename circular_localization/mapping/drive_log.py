@@ -1,7 +1,6 @@
 """A recording, thinned to what a fit over the whole drive needs: keyframes and their sightings."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
@@ -12,12 +11,22 @@ from numpy.typing import NDArray
 
 from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import FloatArray
-from circular_localization.core.events import Event, Fix, Gyro, Odometry, Scan, detailed
-from circular_localization.core.landmarks import FARTHEST_COORDINATE
+from circular_localization.core.events import (
+    DetailedSighting,
+    Event,
+    Fix,
+    Gyro,
+    Odometry,
+    Scan,
+    detailed,
+)
 from circular_localization.core.recording import Recording
 from circular_localization.core.settings import Settings
+from circular_localization.inputs.checks import usable_fix
+from circular_localization.inputs.scans import MOST_SIGHTINGS as MOST_IN_A_SCAN
+from circular_localization.inputs.scans import sensor_group, usable_mount, usable_sighting
 from circular_localization.inputs.timeline import ClockWentBack, Timeline
-from circular_localization.maths.se2 import Pose
+from circular_localization.models.pose_fix import PoseFix
 
 SPACING = 0.5  # s; errors last, so a landmark's sightings closer than this say little more
 LONGEST_DRIVING = 8 * 3600.0  # s, of all the recordings of one fit
@@ -25,8 +34,6 @@ MOST_SIGHTINGS = 1_000_000  # after thinning
 _LONGEST_LEG = 1.0  # s between keyframes, unless the whole recording is silent for longer
 _PARKED = 4.0  # s
 _GYRO_AT_REST = 0.1  # rad/s
-_MOST_IN_A_SCAN = 100  # the nearest are kept
-_UNMEASURED_SIGMA, _LEAST_SIGMA = 1e3, 1e-4  # of a fix
 
 Table = NDArray[Any]  # a structured array
 # What was not measured is NaN, or None. `sensor` counts in `DriveLog.sensors`.
@@ -116,7 +123,8 @@ def _read(
             elif abs(event.omega) > _GYRO_AT_REST:
                 moved = event.time
         elif isinstance(event, Fix):
-            fixes.setdefault(int(event.time // (2 * SPACING)), _fix_row(event))
+            if fix := usable_fix(event):
+                fixes.setdefault(int(event.time // (2 * SPACING)), _fix_row(event.time, fix))
         elif isinstance(event, Scan):
             if event.time >= due:
                 if moved + _PARKED < event.time < due + _PARKED:
@@ -160,34 +168,25 @@ def _thinned(
     """Each sensor's fullest scan, and from the others the ids that it lacks."""
     covered: set[tuple[str, str | None]] = set()
     for scan in sorted(scans, key=lambda scan: -len(scan.sightings)):
-        # A lone sensor's parameters serve whatever name its scans have.
-        group = settings.sensor_names[0] if len(settings.sensors) == 1 else scan.sensor
-        if (sensor := settings.sensors.get(group)) is None:
+        if (group := sensor_group(settings, scan.sensor)) is None:
             continue
-        mount = scan.mount or Pose(sensor.mount.x, sensor.mount.y, sensor.mount.yaw)
-        seen = [row for row in map(_sighting_row, scan.sightings) if row]
-        times_named = Counter(row[0] for row in seen)
-        seen = [row for row in seen if (scan.sensor, row[0]) not in covered]
-        if seen and abs(mount.x) + abs(mount.y) + abs(mount.yaw) < 1e3:
-            covered.update((scan.sensor, name) for name in times_named)
+        sensor = settings.sensors[group]
+        usable = [detailed(each) for each in map(usable_sighting, scan.sightings) if each]
+        new = [each for each in usable if (scan.sensor, each.id or None) not in covered]
+        if new and (mount := usable_mount(scan, sensor)):
+            covered.update((scan.sensor, each.id or None) for each in new)
             start = scan.time - sensor.delay, 0, sensors.setdefault(group, len(sensors)), mount
-            seen.sort(key=lambda row: row[1])
-            yield from (start + row for row in seen[:_MOST_IN_A_SCAN])
+            new.sort(key=lambda each: each.range or 0.0)
+            yield from (start + _sighting_row(each) for each in new[:MOST_IN_A_SCAN])
 
 
-def _sighting_row(sighting: Any) -> tuple[Any, ...] | None:
-    name, distance, bearing, kind, yaw = detailed(sighting)[:5]
-    if distance is not None and not 1e-6 < distance < 1e5:
-        return None
-    if not math.isfinite(distance or math.nan if bearing is None else bearing):
-        return None
+def _sighting_row(sighting: DetailedSighting) -> tuple[Any, ...]:
+    name, distance, bearing, kind, yaw = sighting
     distance, bearing, yaw = (math.nan if x is None else x for x in (distance, bearing, yaw))
     return name or None, distance, bearing, kind, yaw
 
 
-def _fix_row(fix: Fix) -> tuple[Any, ...]:
-    """A component that was not measured has an infinite σ."""
-    pose, sigma = np.array(fix[1:4], float), np.array(fix[4:7], float)
-    measured = (np.abs(pose) <= FARTHEST_COORDINATE) & (sigma >= 0.0) & (sigma < _UNMEASURED_SIGMA)
-    sigma = np.where(measured, np.maximum(sigma, _LEAST_SIGMA), math.inf)
-    return fix.time, 0, np.where(measured, pose, 0.0), sigma
+def _fix_row(time: float, fix: PoseFix) -> tuple[Any, ...]:
+    """Returns a row of FIX, in which a component that was not measured has an infinite σ."""
+    pose, variances = np.transpose([fix.measured.get(axis, (0.0, math.inf)) for axis in range(3)])
+    return time, 0, pose, np.sqrt(variances)
