@@ -20,8 +20,8 @@ from circular_localization.mapping.refining import refine
 from circular_localization.mapping.site import Site
 from circular_localization.mapping.smoothing import site_in_map, start_from
 from circular_localization.mapping.solver import IntArray, System, forgiving
-from circular_localization.mapping.survey.constellations import plane
 from circular_localization.mapping.survey.repair import LEAST_MOVE
+from circular_localization.maths.point_sets import as_rows
 
 _MAP_SIGMA = 0.03  # m, where the map does not say
 _LOOSE_SIGMA = 0.08  # m; with much more, a sparse map would fold where the wheels slipped
@@ -76,12 +76,12 @@ def _judgements(site: Site, landmarks: LandmarkMap) -> Iterator[tuple[int, Judge
     system = System(site.terms(), site.blocks(), forgiving)
     weights = system.terms[-2].weights(forgiving)[:, 0]
     lasting = noise.lasting_error(site)
-    places = landmarks.tree.query(plane(table["known"][judged]))[1].tolist()
+    places = landmarks.tree.query(as_rows(table["known"][judged]))[1].tolist()
     for place, own, leverage in zip(places, judged, _leverages(system, judged), strict=True):
         # The share of its place that the map gave is `leverage`; the drive gave the rest.
         shares, axes = np.linalg.eigh(leverage)
         rest = np.maximum(1.0 - shares, 1e-6)
-        offset = axes.T @ plane(misses[own, None])[0] / rest
+        offset = axes.T @ as_rows(misses[own, None])[0] / rest
         variances = shares / rest / weights[own] + lasting**2
         squared = np.sum(offset**2 / (variances + table["known_sigma"][own] ** 2))
         is_off = squared > _SURELY**2 and math.hypot(*offset) > LEAST_MOVE

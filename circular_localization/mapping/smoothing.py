@@ -13,9 +13,9 @@ from circular_localization.mapping.drive_log import DriveLog, lacking
 from circular_localization.mapping.refining import converge, refine
 from circular_localization.mapping.site import MAP_SIGMA, Site, new_landmarks
 from circular_localization.mapping.solver import pulling
-from circular_localization.mapping.survey.constellations import plane
 from circular_localization.mapping.survey.weeding import pair_again
 from circular_localization.maths.angles import unit, wrap
+from circular_localization.maths.point_sets import as_rows
 
 _DRAWS = 128
 _NARROW = 1.0, 0.1  # m², rad²: a filter's estimate that is wider is no start for the fit
@@ -71,7 +71,7 @@ def site_in_map(drive: Drive, landmarks: LandmarkMap) -> Site:
     found = {name: landmarks.find(name) if name else None for name in set(ids)}
     drive.landmarks = np.array([UNPAIRED if found[n] is None else found[n] for n in ids], int)
     unnamed = drive.seen_at(np.flatnonzero(lacking(ids)))
-    near = landmarks.tree.query(plane(unnamed[np.isfinite(unnamed)]))[1]
+    near = landmarks.tree.query(as_rows(unnamed[np.isfinite(unnamed)]))[1]
     places = np.setdiff1d(np.append(drive.landmarks, near), UNPAIRED)
     is_paired = drive.landmarks != UNPAIRED
     drive.landmarks[is_paired] = np.searchsorted(places, drive.landmarks[is_paired])

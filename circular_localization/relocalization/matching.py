@@ -14,6 +14,7 @@ import numpy as np
 
 from circular_localization.core.estimate import ComplexArray, Estimate, FloatArray
 from circular_localization.maths.angles import TAU, wrap
+from circular_localization.maths.point_sets import Moments
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.preintegration import DeadReckoning
 from circular_localization.relocalization.constellation import Point
@@ -209,15 +210,11 @@ class _Matcher:
     def _fit(self, paired: IndexArray, columns: list[int] | slice) -> _Fit:
         paired, local = paired[:, columns], self._local[columns]
         weights = (paired >= 0) / self._variance[columns]
-        total = weights.sum(axis=1, keepdims=True)
-        targets = self._index.points[paired]
-        centre = (weights * local).sum(axis=1, keepdims=True) / total
-        target = (weights * targets).sum(axis=1, keepdims=True) / total
-        arms = local - centre
-        turn = (weights * (targets - target) * arms.conj()).sum(axis=1, keepdims=True)
-        rotation = np.exp(1j * np.angle(turn))
-        inertia = (weights * np.abs(arms) ** 2).sum(axis=1, keepdims=True) + 1.0 / TAU
-        return _Fit(target - rotation * centre, rotation, centre, total, inertia)
+        total, centre, target, correlation, inertia = Moments.of(
+            local, self._index.points[paired], weights
+        )
+        rotation = np.exp(1j * np.angle(correlation))
+        return _Fit(target - rotation * centre, rotation, centre, total, inertia + 1.0 / TAU)
 
     def _nearest(self, paired: IndexArray, fitted: list[int], columns: list[int]) -> IndexArray:
         """The landmarks on which the points `columns` fall, in the poses that `fitted` give."""

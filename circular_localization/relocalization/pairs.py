@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from circular_localization.core.estimate import FloatArray
 from circular_localization.core.landmarks import WRONG_CLASS, LandmarkMap
+from circular_localization.maths.point_sets import as_rows
 
 IndexArray = NDArray[np.intp]
 _MOST_PAIRS = 300_000
@@ -58,8 +59,7 @@ class PairIndex:
 
     def nearest(self, points: NDArray[np.complex128], reach: float) -> IndexArray:
         """Each point's nearest landmark, or −1 if none is within `reach`."""
-        xy = np.column_stack((points.real, points.imag))
-        found = self.tree.query(xy, distance_upper_bound=reach)[1]
+        found = self.tree.query(as_rows(points), distance_upper_bound=reach)[1]
         return np.where(found < len(self.points), found, -1)
 
     def around(self, landmark: int, low: float, high: float) -> IndexArray:

@@ -11,8 +11,9 @@ from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.settings import Settings
 from circular_localization.core.walls import Mask, Walls
 from circular_localization.evaluation.layout import accuracy
-from circular_localization.evaluation.layout.floor import NEAREST, Floor, Plan, Sights, as_rows
+from circular_localization.evaluation.layout.floor import NEAREST, Floor, Plan, Sights
 from circular_localization.evaluation.layout.look_alikes import look_alikes
+from circular_localization.maths.point_sets import as_rows
 
 MOST_LANDMARKS = 20_000
 _CANDIDATE_SIGHT_LINES = 100_000

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from circular_localization.core.errors import InputError
-from circular_localization.core.estimate import FloatArray
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.walls import Mask, Points, Walls
+from circular_localization.maths.point_sets import as_rows
 from circular_localization.relocalization.pairs import IndexArray
 
 MOST_CELLS = 20_000
@@ -80,7 +80,3 @@ class Floor:
         facing = np.cos(np.angle(eyes - targets) - landmarks.yaws[near["j"]])
         near = near[~(facing < math.cos(_MOST_OBLIQUE)) & self.are_in_sight(eyes, targets)]
         return Sights(near["i"], near["j"])
-
-
-def as_rows(points: Points) -> FloatArray:
-    return np.column_stack((points.real, points.imag))

@@ -6,7 +6,8 @@ from scipy.spatial import cKDTree
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.settings import SensorSettings
 from circular_localization.core.walls import Mask
-from circular_localization.evaluation.layout.floor import Floor, Sights, as_rows
+from circular_localization.evaluation.layout.floor import Floor, Sights
+from circular_localization.maths.point_sets import as_rows
 from circular_localization.relocalization.pairs import IndexArray, PairIndex
 
 _MOST_PLACES = 1000  # are tried; each other cell takes the answer of the nearest

@@ -1,12 +1,13 @@
 """Lays one set of points on another, whether or not it is known which is which."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from circular_localization.core.estimate import ComplexArray, FloatArray
 from circular_localization.mapping.solver import IntArray
+from circular_localization.maths.point_sets import Similarity, as_rows
 
 NONE = -1
 ARMS = 12  # of a constellation: from one landmark to its nearest neighbours
@@ -15,46 +16,13 @@ _MOST_SEARCHED = 10_000  # points; more would take gigabytes
 _SEEDS, _TRIED, _MOST_ARMS = 8, 6, 40
 
 
-class Similarity(NamedTuple):
-    turn: complex = 1 + 0j  # its length is the scale
-    shift: complex = 0j
-
-    def __call__(self, points: ComplexArray) -> ComplexArray:
-        return points * self.turn + self.shift
-
-    @classmethod
-    def of(cls, ours: ComplexArray, theirs: ComplexArray) -> "Similarity":
-        """By least squares."""
-        a, b = ours - ours.mean(), theirs - theirs.mean()
-        turn = complex(np.vdot(a, b) / (np.vdot(a, a) or 1.0)) or 1 + 0j
-        return cls(turn, complex(theirs.mean() - turn * ours.mean()))
-
-    @classmethod
-    def of_most(cls, ours: ComplexArray, theirs: ComplexArray) -> "Similarity":
-        """By least median, so that nearly half of the pairs may be wrong."""
-        if len(ours) < 4:
-            return cls.of(ours, theirs)
-        rng = np.random.default_rng(0)
-        pairs = (rng.choice(len(ours), 2, replace=False) for _ in range(100))
-        tries = [cls.of(ours[pair], theirs[pair]) for pair in pairs]
-        middle = max(len(ours) // 2, 2)
-        best = min(tries, key=lambda each: np.sort(np.abs(each(ours) - theirs))[middle])
-        misses = np.abs(best(ours) - theirs)
-        near = misses <= 3.0 * np.sort(misses)[middle]
-        return cls.of(ours[near], theirs[near])
-
-
 def tree_of(points: ComplexArray) -> Any:
-    return cKDTree(plane(points))
-
-
-def plane(points: ComplexArray) -> FloatArray:
-    return np.stack([points.real, points.imag], axis=-1)
+    return cKDTree(as_rows(points))
 
 
 def spacings(points: ComplexArray) -> FloatArray:
     """From each to the nearest other; infinite for a lone one."""
-    return np.asarray(tree_of(points).query(plane(points), [2])[0][:, 0])
+    return np.asarray(tree_of(points).query(as_rows(points), [2])[0][:, 0])
 
 
 def nearest_pairs(
@@ -63,8 +31,8 @@ def nearest_pairs(
     """Those within reach that are each other's nearest."""
     if not (len(ours) and len(theirs)):
         return np.zeros(0, int), np.zeros(0, int)
-    distances, nearest = tree_of(theirs).query(plane(ours))
-    back = tree_of(ours).query(plane(theirs[nearest]))[1]
+    distances, nearest = tree_of(theirs).query(as_rows(ours))
+    back = tree_of(ours).query(as_rows(theirs[nearest]))[1]
     paired = np.flatnonzero((distances <= reach) & (back == np.arange(len(ours))))
     return paired, nearest[paired]
 
@@ -162,5 +130,5 @@ def _agree(first: Similarity, second: Similarity, points: ComplexArray, toleranc
 
 def _arms(points: ComplexArray, count: int) -> ComplexArray:
     ranks = np.arange(2, min(count + 1, len(points)) + 1)
-    arms = points[tree_of(points).query(plane(points), ranks)[1]] - points[:, None]
+    arms = points[tree_of(points).query(as_rows(points), ranks)[1]] - points[:, None]
     return np.asarray(np.where(arms == 0, np.nan, arms))

@@ -10,9 +10,10 @@ from circular_localization.mapping import noise
 from circular_localization.mapping.site import Site, Tie
 from circular_localization.mapping.solver import IntArray, forgiving, pulling
 from circular_localization.mapping.survey import constellations
-from circular_localization.mapping.survey.constellations import ARMS, NONE, plane, tree_of
+from circular_localization.mapping.survey.constellations import ARMS, NONE, tree_of
 from circular_localization.mapping.survey.pairing import GATE, alike, kinds_of, squared_distances
 from circular_localization.mapping.survey.traits import classes_of
+from circular_localization.maths.point_sets import as_rows
 
 _DRAWS = 32
 _CAUTION = 2.0  # times the fit's variances, since real errors are not Gaussian
@@ -63,7 +64,7 @@ class _Evidence:
     def plain_pairs(self) -> list[tuple[int, int]]:
         """Those so surely close that neither can be a neighbour of the other; the best first."""
         points, ranks = self._points, np.arange(2, min(_NEAREST + 1, len(self._points)) + 1)
-        second = tree_of(points).query(plane(points), ranks)[1].ravel()
+        second = tree_of(points).query(as_rows(points), ranks)[1].ravel()
         first = np.repeat(np.arange(len(points)), len(ranks))
         squares, sigmas = self._apart(first, second)
         reach = np.abs(points[first] - points[second]) + 3.0 * sigmas

@@ -13,7 +13,6 @@ from circular_localization.mapping.site import Distance, Site
 from circular_localization.mapping.solver import IntArray
 from circular_localization.mapping.survey import sureness
 from circular_localization.mapping.survey.constellations import (
-    Similarity,
     nearest_pairs,
     placements,
     settled,
@@ -22,6 +21,7 @@ from circular_localization.mapping.survey.constellations import (
 from circular_localization.mapping.survey.joining import carry
 from circular_localization.mapping.survey.wording import listed
 from circular_localization.maths.angles import unit
+from circular_localization.maths.point_sets import Similarity
 
 TAPE_SIGMA = 0.005  # m, of a measured distance
 _WORST_SCALE = 1.25  # no sensor's ranges are further off than this, either way

@@ -7,8 +7,9 @@ import numpy as np
 from circular_localization.mapping.site import Site
 from circular_localization.mapping.solver import pulling
 from circular_localization.mapping.survey import doubles
-from circular_localization.mapping.survey.constellations import Similarity, placements
+from circular_localization.mapping.survey.constellations import placements
 from circular_localization.mapping.survey.weeding import FEWEST_WITH_ID
+from circular_localization.maths.point_sets import Similarity
 
 
 def joined(sites: list[Site]) -> list[Site]:

@@ -28,11 +28,11 @@ from circular_localization.mapping.survey import (
     traits,
     weeding,
 )
-from circular_localization.mapping.survey.constellations import Similarity
 from circular_localization.mapping.survey.growth import grow
 from circular_localization.mapping.survey.result import Survey
 from circular_localization.mapping.survey.wording import listed
 from circular_localization.maths.angles import unit
+from circular_localization.maths.point_sets import Similarity
 
 Advance = Callable[[float], object]
 # Opens a step of the work, given its name, its amount and that amount's unit.

@@ -8,7 +8,7 @@ from circular_localization.mapping.drive_log import lacking
 from circular_localization.mapping.site import Site
 from circular_localization.mapping.solver import BoolArray
 from circular_localization.mapping.survey import views
-from circular_localization.mapping.survey.constellations import plane, tree_of
+from circular_localization.mapping.survey.constellations import tree_of
 from circular_localization.mapping.survey.growth import misfits
 from circular_localization.mapping.survey.pairing import (
     GATE,
@@ -17,6 +17,7 @@ from circular_localization.mapping.survey.pairing import (
     point_covariances,
     squared_distances,
 )
+from circular_localization.maths.point_sets import as_rows
 
 SELDOM, MOVED, UNDETERMINED = "seen too seldom", "did not stay in one place", "not determined"
 FEWEST_WITH_ID, _FEWEST_WITHOUT = 3, 6  # sightings that fit, after thinning
@@ -62,7 +63,7 @@ def pair_again(site: Site, classes: np.ndarray) -> None:
         rows = np.flatnonzero(lacking(table["id"]))
         rows = rows[drive.measured(rows).all(axis=1)]
         points = drive.seen_at(rows)
-        nearest = tree.query(plane(points))[1]
+        nearest = tree.query(as_rows(points))[1]
         squares = squared_distances(points - site.points[nearest], point_covariances(drive, rows))
         kinds = kinds_of(np.concatenate([classes, table["class"][rows]]))
         fits = (squares < 2.0 * GATE) & alike(kinds[nearest], kinds[len(classes) :])

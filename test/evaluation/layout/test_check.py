@@ -10,6 +10,7 @@ from circular_localization.evaluation.layout import floor
 from circular_localization.evaluation.layout.check import check_layout
 from circular_localization.evaluation.layout.floor import Plan
 from circular_localization.evaluation.replay import replay, true_start
+from circular_localization.maths.point_sets import as_rows
 from circular_localization.maths.se2 import Pose
 from circular_localization.simulation.tours import Tour, scattered_landmarks
 
@@ -75,7 +76,7 @@ def test_a_hole_in_the_layout_is_blind_and_is_where_a_landmark_is_wanted():
     holed = LandmarkMap(None, full.xy[np.abs(np.array(full.points) - hole) > 5.0])
     layout = check_layout(holed, Settings(), Plan(reach=3.0))
 
-    nearest = holed.tree.query(floor.as_rows(layout.floor.points))[0]
+    nearest = holed.tree.query(as_rows(layout.floor.points))[0]
     assert layout.blind[nearest > 3.0].all()
     assert not layout.blind[nearest < 3.0].any()
     assert layout.errors[layout.blind].mean() > 2 * np.median(layout.errors)
@@ -89,7 +90,7 @@ def test_a_thin_wall_hides_the_next_room(yaw):
     occupied[:, 100] = True
     origin = Pose(-3.0, 2.0, yaw)
     places = np.array([origin.apply(point) for point in (1 + 1j, 4.9 + 2j, 2 + 4j)])
-    landmarks = LandmarkMap(None, floor.as_rows(places))
+    landmarks = LandmarkMap(None, as_rows(places))
     layout = check_layout(landmarks, Settings(), Plan(), Walls(occupied, ~occupied, 0.05, origin))
 
     along = ((layout.floor.points - origin.position) * np.exp(-1j * yaw)).real
