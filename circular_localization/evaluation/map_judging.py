@@ -9,18 +9,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from circular_localization.core.errors import InputError
-from circular_localization.core.estimate import FloatArray
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.recording import Recording
 from circular_localization.evaluation.replay import JudgedMap, Judgement, Run
 from circular_localization.mapping import noise
 from circular_localization.mapping.drive import Drive
 from circular_localization.mapping.drive_log import read_drives
+from circular_localization.mapping.map_changes import displacements
 from circular_localization.mapping.refining import refine
 from circular_localization.mapping.site import Site
 from circular_localization.mapping.smoothing import site_in_map, start_from
-from circular_localization.mapping.solver import IntArray, System, forgiving
-from circular_localization.mapping.survey.repair import LEAST_MOVE
+from circular_localization.mapping.solver import forgiving
+from circular_localization.maths.chi_square import quantile
 from circular_localization.maths.point_sets import as_rows
 
 _MAP_SIGMA = 0.03  # m, where the map does not say
@@ -28,9 +28,7 @@ _LOOSE_SIGMA = 0.08  # m; with much more, a sparse map would fold where the whee
 _NOISE_ROUNDS = 4
 _FEWEST_LANDMARKS = 3  # of two that disagree, either may be wrong
 _FEWEST_SIGHTINGS = 5  # after thinning
-_SURELY = 4.0  # σ
-_NINETY_FIVE = 2.45  # σ, in two dimensions
-_BATCH = 8  # landmarks
+_NINETY_FIVE = math.sqrt(quantile(2, 0.05))  # σ
 
 
 def judge_map(run: Run, recording: Recording) -> JudgedMap:
@@ -69,33 +67,8 @@ def _fitted(run: Run, recording: Recording) -> Site:
 
 
 def _judgements(site: Site, landmarks: LandmarkMap) -> Iterator[tuple[int, Judgement]]:
-    """Takes each landmark's own place in the map back out of the fit, to first order."""
-    table = site.landmarks
-    misses = site.points - table["known"]
+    """Yields the judgement of each landmark that was seen often enough, by its index in the map."""
     judged = np.flatnonzero(site.counts() >= _FEWEST_SIGHTINGS)
-    system = System(site.terms(), site.blocks(), forgiving)
-    weights = system.terms[-2].weights(forgiving)[:, 0]
-    lasting = noise.lasting_error(site)
-    places = landmarks.tree.query(as_rows(table["known"][judged]))[1].tolist()
-    for place, own, leverage in zip(places, judged, _leverages(system, judged), strict=True):
-        # The share of its place that the map gave is `leverage`; the drive gave the rest.
-        shares, axes = np.linalg.eigh(leverage)
-        rest = np.maximum(1.0 - shares, 1e-6)
-        offset = axes.T @ as_rows(misses[own, None])[0] / rest
-        variances = shares / rest / weights[own] + lasting**2
-        squared = np.sum(offset**2 / (variances + table["known_sigma"][own] ** 2))
-        is_off = squared > _SURELY**2 and math.hypot(*offset) > LEAST_MOVE
-        reach = _NINETY_FIVE * math.sqrt(variances.max())
-        yield place, Judgement(complex(*axes @ offset), reach, bool(is_off))
-
-
-def _leverages(system: System, landmarks: IntArray) -> Iterator[FloatArray]:
-    """For each: how its fitted place would move with its mapped one."""
-    for first in range(0, len(landmarks), _BATCH):
-        batch = landmarks[first : first + _BATCH]
-        errors = [np.zeros((*each.residuals.shape, 2 * len(batch))) for each in system.terms]
-        for column, own in enumerate(batch):
-            errors[-2][own, :, 2 * column : 2 * column + 2] = np.eye(2)  # the map's terms
-        moves = system.response(errors)
-        for column, own in enumerate(batch):
-            yield moves[3 * own : 3 * own + 2, 2 * column : 2 * column + 2]
+    places = landmarks.tree.query(as_rows(site.landmarks["known"][judged]))[1].tolist()
+    for place, found in zip(places, displacements(site, judged), strict=True):
+        yield place, Judgement(found.offset, _NINETY_FIVE * found.sigma, found.has_moved)

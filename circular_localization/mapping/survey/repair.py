@@ -5,13 +5,12 @@ import numpy as np
 from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import ComplexArray
 from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.mapping.map_changes import LEAST_MOVE, has_moved
 from circular_localization.mapping.site import MAP_SIGMA, Site
 from circular_localization.mapping.solver import BoolArray, IntArray, forgiving, pulling
 from circular_localization.mapping.survey import framing, sureness, views
 from circular_localization.mapping.survey.wording import at
 
-LEAST_MOVE = 0.1  # m; a map is seldom measured better, and a landmark has a body
-_SURELY = 4.0  # σ
 _MISSED = 12.0  # sightings that a poorly visible landmark would have had, before it is called gone
 
 
@@ -30,10 +29,10 @@ def confirm(site: Site, known: LandmarkMap) -> None:
         return
     # The map has pulled each landmark towards itself, the more so the less the drive knows.
     sigmas = np.minimum(sureness.rough_sigmas(site)[ours], 3.0 * stated)
-    misses = np.abs(site.points[ours] - points[theirs])
-    scatter = max(float(np.median(misses)) / 1.2, 0.0) if len(ours) > 4 else 0.0
+    offsets = site.points[ours] - points[theirs]
+    scatter = float(np.median(np.abs(offsets))) / 1.2 if len(ours) > 4 else 0.0
     spread = np.hypot(sigmas, np.maximum(known.sigmas[theirs], min(scatter, 0.04)))
-    stays = misses <= np.maximum(_SURELY * spread, LEAST_MOVE)
+    stays = ~np.array([has_moved(*each) for each in zip(offsets, spread**2, strict=True)])
     if stays.sum() + is_anchor.sum() < max(0.4 * len(ours), 2):
         raise InputError(
             f"the map does not fit the drive: of its {len(ours):,} landmarks that were seen, only "
