@@ -6,23 +6,24 @@ from collections.abc import Sequence
 from circular_localization.core.errors import InputError
 from circular_localization.core.settings import Settings
 from circular_localization.mapping.calibration.passes import Tally
+from circular_localization.mapping.plausibility import LEAST_TURN, MOST_BEARING_SIGMA, WORST_GAIN
 
 SHORTEST_DRIVE = 30.0  # s
 FEWEST_SIGHTINGS = 100
-LEAST_TRAVEL, LEAST_TURN = 0.5, 1.0  # m and rad; one of them is enough
+LEAST_TRAVEL = 0.5  # m, unless the robot turns
 _LEAST_SCOUTED, _LEAST_ACCEPTED = 0.35, 0.6  # shares of the sightings that have an id
 _SLACK = 1.0  # m, on the length of a path
 # The Localizer carries on through these, but no parameter would put them right.
 _MISWIRED = ("mirrored_sensor", "reversed_odometry", "wrong_axes", "wrong_unit")
 _PLAUSIBLE = {
-    "speed_gain": (0.4, 2.5),
-    "turn_gain": (0.4, 2.5),
-    "bearing_scale": (0.4, 2.5),
+    "speed_gain": (1.0 / WORST_GAIN, WORST_GAIN),
+    "turn_gain": (1.0 / WORST_GAIN, WORST_GAIN),
+    "bearing_scale": (1.0 / WORST_GAIN, WORST_GAIN),
     "turn_noise_per_radian": (0.0, 0.5),
     "turn_noise_per_metre": (0.0, 0.5),
     "range_sigma": (0.0, 0.4),  # or a twentieth of the longest range
     "range_sigma_per_metre": (0.0, 0.25),
-    "bearing_sigma": (0.0, 0.25),
+    "bearing_sigma": (0.0, MOST_BEARING_SIGMA),
 }
 
 
@@ -60,7 +61,7 @@ def check_found(tallies: Sequence[Tally], before: Sequence[Tally]) -> None:
         _check_share(one, _LEAST_SCOUTED)
         # The Localizer follows a map in another unit too, as if the wheels slipped all the way.
         ratio = one.tracked.length / (old.reckoned.length + _SLACK)
-        if ratio > _PLAUSIBLE["speed_gain"][1]:
+        if ratio > WORST_GAIN:
             cause = f"on it the robot goes {ratio:.2g} times as far as its odometry says"
             raise _mismatch(one.name, cause)
 

@@ -5,20 +5,19 @@ import numpy as np
 from circular_localization.core.errors import InputError
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.mapping.drive import Drive
+from circular_localization.mapping.plausibility import LEAST_TURN, MOST_BEARING_SIGMA, WORST_GAIN
 from circular_localization.mapping.site import Site
 from circular_localization.mapping.survey.joining import shared_ids
 from circular_localization.mapping.survey.wording import listed
 
 MOST_LANDMARKS = 5000
-_LEAST_TRAVEL, _LEAST_TURN = 0.3, 1.0  # m, rad
-_WORST_GAIN = 2.5  # times its configured value
+_LEAST_TRAVEL = 0.3  # m
 _MOST_DRIFT = 0.25  # m or rad: the σ of a usual leg
-_MOST_BEARING_SIGMA = 0.25  # rad
 
 
 def check_moves(drive: Drive) -> None:
     reach = np.abs(drive.positions - drive.positions[0]).max()
-    if reach < _LEAST_TRAVEL and np.ptp(drive.poses[:, 2]) < _LEAST_TURN:
+    if reach < _LEAST_TRAVEL and np.ptp(drive.poses[:, 2]) < LEAST_TURN:
         raise InputError(
             f"{drive.log.name}: the robot never moves: it stays within {reach:.2f} m of its start. "
             "Record a drive around the site; if this is one, check the odometry's topic"
@@ -106,7 +105,7 @@ def _fault(site: Site, drive: Drive) -> str | None:
             "the robot turns one way by its odometry and the other by its sightings. Both must "
             "count to the left: is the sensor upside down, or the turn rate's sign reversed?"
         )
-    absurd = [name for name, ratio in ratios.items() if not 1 / _WORST_GAIN < ratio < _WORST_GAIN]
+    absurd = [name for name, ratio in ratios.items() if not 1 / WORST_GAIN < ratio < WORST_GAIN]
     moving = drive.legs.distance + drive.legs.angle > 0
     drift = np.sqrt(np.median(drive.leg_variances(slice(None))[moving], axis=0))
     squares = site.sighting_terms(drive).squares
@@ -118,7 +117,7 @@ def _fault(site: Site, drive: Drive) -> str | None:
         symptom = "the odometry does not agree with the sightings"
     elif (
         np.mean(squares > 25.0) > 0.3
-        or max(sensor.bearing_sigma for sensor in drive.sensors()) > _MOST_BEARING_SIGMA
+        or max(sensor.bearing_sigma for sensor in drive.sensors()) > MOST_BEARING_SIGMA
     ):
         symptom = "the sightings do not agree with each other"
     else:
