@@ -15,7 +15,7 @@ from scipy.linalg import solve_banded
 from circular_localization.core.estimate import ComplexArray, FloatArray
 from circular_localization.mapping.drive import MOTION_NOISE, Drive
 from circular_localization.mapping.site import Site
-from circular_localization.mapping.solver import IntArray, System, Terms, forgiving
+from circular_localization.mapping.solver import HALF_WEIGHT, IntArray, System, Terms, forgiving
 
 _BATCH = 16  # draws at a time
 _FEWEST_DEGREES = 10.0  # of freedom: the weight of the value so far, against the drive's
@@ -125,7 +125,7 @@ def _simulated(site: Site, system: System, rng: np.random.Generator) -> list[Flo
     for each, error in zip(system.terms, errors, strict=True):
         # A term that is far off has an error to match, though the fit gave it little say.
         spread = (
-            each.variances * np.maximum(each.squares / 9.0, 1.0)[:, None]
+            each.variances * np.maximum(each.squares / HALF_WEIGHT, 1.0)[:, None]
             if each.robust
             else each.variances
         )

@@ -9,11 +9,14 @@ from scipy import sparse
 from scipy.sparse.linalg import spilu, splu
 
 from circular_localization.core.estimate import FloatArray
+from circular_localization.maths.chi_square import quantile
 
 IntArray = NDArray[np.intp]
 BoolArray = NDArray[np.bool_]
 Loss = Callable[[FloatArray], FloatArray]  # a term's weight, by its squared length in σ
 
+OUTLIER_GATE = quantile(2, 3.7e-6)  # 5σ, beyond which a sighting does not fit
+HALF_WEIGHT = 9.0  # the squared length in σ at which Student's t halves a weight
 _RIDGE = 1e-9  # holds what nothing determines, as a prior of 30 km would
 _BOLD_STEPS, _SHARES = 4, (1 / 2, 1 / 4, 1 / 16, 1 / 64)
 _AS_CHOLESKY = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
@@ -27,7 +30,7 @@ def pulling(squares: FloatArray) -> FloatArray:
 
 def forgiving(squares: FloatArray) -> FloatArray:
     """Student's t: a term that is far off loses its say."""
-    return 1.0 / (1.0 + squares / 9.0)
+    return 1.0 / (1.0 + squares / HALF_WEIGHT)
 
 
 class Terms(NamedTuple):

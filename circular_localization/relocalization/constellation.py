@@ -7,11 +7,12 @@ counts once, and a sensor that sees one landmark at a time can still find the ro
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from circular_localization.maths.chi_square import quantile
 from circular_localization.models.preintegration import DeadReckoning
 from circular_localization.models.range_bearing import RangeBearing
 
 MOST_POINTS = 64
-_SAME_POINT = 9.0  # squared distance over variance
+_SAME_POINT = quantile(2, 0.011)  # 3σ
 _LEAST_DRIFT = 0.1  # the share of it that is counted, however little the caution
 
 

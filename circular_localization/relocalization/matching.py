@@ -14,6 +14,7 @@ import numpy as np
 
 from circular_localization.core.estimate import ComplexArray, Estimate, FloatArray
 from circular_localization.maths.angles import TAU, wrap
+from circular_localization.maths.chi_square import quantile
 from circular_localization.maths.point_sets import Moments
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.preintegration import DeadReckoning
@@ -29,7 +30,8 @@ _FIRST_JUDGES = 5  # points that weed out most poses cheaply
 _CHUNK = 300  # poses tried at once
 _LONG_SEED = 2000  # poses
 _CHUNK_OVERHEAD = 600  # its fixed cost, counted in look-ups
-_GATE = 11.0  # squared distance over variance
+_GATE = quantile(2, 4.1e-3)  # of a point on its landmark
+_SEPARATION_GATE = quantile(1, 2.7e-3)  # 3σ, of the distance between two points
 _REAL_IF_SEEN_ONCE, _REAL_IF_SEEN_AGAIN = 0.6, 0.9
 _KIDNAP_ODDS = 1e-3
 
@@ -76,7 +78,9 @@ def begin(
         if None not in ids:
             if len(ids) == 2:
                 tagged.append((-min(a.seen, b.seen), -separation, i, j))
-        elif 9.0 * (a.variance(now) + b.variance(now)) < separation**2 < index.reach**2:
+        elif (
+            _SEPARATION_GATE * (a.variance(now) + b.variance(now)) < separation**2 < index.reach**2
+        ):
             # So many pairs of landmarks are as far apart, within the slack.
             cost = separation * math.sqrt(a.variance(now) + b.variance(now))
             untagged.append((len(ids) == 1, i + j, i, j, cost))
@@ -177,7 +181,7 @@ class _Matcher:
 
     def landmark_pairs(self, i: int, j: int) -> tuple[IndexArray, IndexArray]:
         separation = abs(self._local[i] - self._local[j])
-        slack = 3.0 * math.sqrt(self._variance[i] + self._variance[j])
+        slack = math.sqrt(_SEPARATION_GATE * (self._variance[i] + self._variance[j]))
         low, high = separation - slack, separation + slack
         first, second = self._ids[i], self._ids[j]
         if first < 0 and second < 0:

@@ -13,7 +13,7 @@ import numpy as np
 
 from circular_localization.core.estimate import Covariance, Estimate, FloatArray
 from circular_localization.maths.angles import TAU, wrap
-from circular_localization.maths.chi_square import GATE, NEGLIGIBLE
+from circular_localization.maths.chi_square import GATE, NEGLIGIBLE, quantile
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.corrections import MOTION
 from circular_localization.models.partial import Bearing, Range
@@ -24,6 +24,7 @@ _HEADINGS = np.arange(12) * TAU / 12
 _SIDES = np.array([0.1j, 1j, -1j])  # of the landmarks' longest axis
 _STEPS, _ROUGH_STEPS = 16, 3  # the corrections are held during the rough ones
 _TAILS = 4.0  # Student's degrees of freedom
+_MEDIAN_SQUARE = quantile(1, 0.5)  # of a residual in σ
 NARROW_HEADING = 0.02  # rad²
 _NARROW_POSITION = 0.3  # σ, as a share of the landmarks' distance
 _USUAL_REACH = 10.0  # m
@@ -134,7 +135,7 @@ class _Problem:
 
         # The noise may be set too low, so each state takes what its own residuals show.
         squares = misses**2 / self._variances
-        excess = np.maximum(np.median(squares, axis=1, keepdims=True) / 0.455, 1.0)
+        excess = np.maximum(np.median(squares, axis=1, keepdims=True) / _MEDIAN_SQUARE, 1.0)
         tails = 1.0 + squares / (excess * _TAILS)
         cost = (np.log(excess) + (_TAILS + 1.0) * np.log(tails)) @ self._weights
         weighted = (

@@ -11,8 +11,9 @@ from circular_localization.mapping.site import Site, Tie
 from circular_localization.mapping.solver import IntArray, forgiving, pulling
 from circular_localization.mapping.survey import constellations
 from circular_localization.mapping.survey.constellations import ARMS, NONE, tree_of
-from circular_localization.mapping.survey.pairing import GATE, alike, kinds_of, squared_distances
+from circular_localization.mapping.survey.pairing import alike, kinds_of, squared_distances
 from circular_localization.mapping.survey.traits import classes_of
+from circular_localization.maths.chi_square import GATE
 from circular_localization.maths.point_sets import as_rows
 
 _DRAWS = 32

@@ -8,12 +8,18 @@ from circular_localization.mapping import solver
 from circular_localization.mapping.drive import UNPAIRED, Drive
 from circular_localization.mapping.noise import in_turn
 from circular_localization.mapping.site import Site
-from circular_localization.mapping.solver import HELD, SHARED, BoolArray, IntArray, pulling
+from circular_localization.mapping.solver import (
+    HELD,
+    OUTLIER_GATE,
+    SHARED,
+    BoolArray,
+    IntArray,
+    pulling,
+)
 from circular_localization.mapping.survey.placing import place
 
 _STRETCH = 30  # keyframes with sightings
 _SOON, _NEAR = 2.0, 1.5  # s, m
-_FAR = 25.0  # χ²
 _GROWTH = 1.4  # between fits of all so far, which together then cost a few fits of the whole
 
 
@@ -46,7 +52,7 @@ def grow(site: Site, advance: Callable[[float], object]) -> None:
     is_lone, drive.landmarks = drive.landmarks != every, every
     _place_among(site, drive, np.arange(len(every)), ends[-1], again=False)
     rows = site.rows(drive)
-    every[rows[is_lone[rows] & (site.sighting_terms(drive).squares > _FAR)]] = UNPAIRED
+    every[rows[is_lone[rows] & (site.sighting_terms(drive).squares > OUTLIER_GATE)]] = UNPAIRED
 
 
 def _is_seconded(drive: Drive) -> BoolArray:
@@ -84,5 +90,5 @@ def misfits(site: Site) -> np.ndarray:
     far = np.zeros(len(site.landmarks))
     for drive in site.drives:
         seen = drive.landmarks[site.rows(drive)]
-        far += np.bincount(seen, site.sighting_terms(drive).squares > _FAR, len(far))
+        far += np.bincount(seen, site.sighting_terms(drive).squares > OUTLIER_GATE, len(far))
     return far / np.maximum(site.counts(), 1)

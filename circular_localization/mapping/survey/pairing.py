@@ -16,8 +16,8 @@ from circular_localization.mapping.drive_log import lacking
 from circular_localization.mapping.solver import BoolArray, IntArray
 from circular_localization.mapping.survey.constellations import ARMS, slip_between
 from circular_localization.maths.angles import unit
+from circular_localization.maths.chi_square import GATE
 
-GATE = 13.8  # χ² with 2 degrees of freedom, at 99.9%
 _CONFIRMED = 3  # sightings, before a track may correct the others: it could be a person
 _MOST_TRACKS = 60
 _TRIAL = 3.0  # s that a track waits for its second sighting, while the sensor sees much else

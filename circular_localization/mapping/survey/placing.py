@@ -7,9 +7,10 @@ from circular_localization.mapping.drive import Drive
 from circular_localization.mapping.site import LANDMARK, Site
 from circular_localization.mapping.solver import IntArray, pulling
 from circular_localization.maths.angles import unit
+from circular_localization.maths.chi_square import quantile
 
 _STARTS, _STEPS, _MOST_ROWS = 12, 12, 120
-_RIVAL = 12.0  # in χ²: a place that fits worse by less than this is still possible
+_RIVAL = quantile(2, 2.5e-3)  # a place that fits worse by less than this is still possible
 
 
 def place(site: Site, drive: Drive, rows: IntArray) -> None:

@@ -7,6 +7,7 @@ from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.mapping.drive import Drive
 from circular_localization.mapping.plausibility import LEAST_TURN, MOST_BEARING_SIGMA, WORST_GAIN
 from circular_localization.mapping.site import Site
+from circular_localization.mapping.solver import OUTLIER_GATE
 from circular_localization.mapping.survey.joining import shared_ids
 from circular_localization.mapping.survey.wording import listed
 
@@ -116,7 +117,7 @@ def _fault(site: Site, drive: Drive) -> str | None:
     elif drift.max() > _MOST_DRIFT:
         symptom = "the odometry does not agree with the sightings"
     elif (
-        np.mean(squares > 25.0) > 0.3
+        np.mean(squares > OUTLIER_GATE) > 0.3
         or max(sensor.bearing_sigma for sensor in drive.sensors()) > MOST_BEARING_SIGMA
     ):
         symptom = "the sightings do not agree with each other"

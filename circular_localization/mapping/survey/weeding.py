@@ -11,12 +11,12 @@ from circular_localization.mapping.survey import views
 from circular_localization.mapping.survey.constellations import tree_of
 from circular_localization.mapping.survey.growth import misfits
 from circular_localization.mapping.survey.pairing import (
-    GATE,
     alike,
     kinds_of,
     point_covariances,
     squared_distances,
 )
+from circular_localization.maths.chi_square import GATE
 from circular_localization.maths.point_sets import as_rows
 
 SELDOM, MOVED, UNDETERMINED = "seen too seldom", "did not stay in one place", "not determined"
