@@ -9,7 +9,7 @@ from gtsam.symbol_shorthand import L, X
 
 from circular_localization import LandmarkMap, Settings
 from circular_localization.mapping.drive_log import read_drives
-from circular_localization.mapping.legs import legs_of
+from circular_localization.mapping.preintegrated import preintegrate
 
 DRIFT = np.array([0.015, 0.005, 0.03])  # m, m and rad per √s, as in config/mrclam.yaml
 BEARING_SIGMA, RANGE_SIGMA = 0.015, 0.15
@@ -18,22 +18,31 @@ STRETCH = 60  # keyframes
 
 def gtsam_map(recording, ids):
     (log,), places = read_drives(recording, Settings()), {name: n for n, name in enumerate(ids)}
-    legs, models = legs_of(log, Settings()), gtsam.noiseModel
+    odometry, models = preintegrate(log, Settings()), gtsam.noiseModel
     spread = models.Diagonal.Sigmas([BEARING_SIGMA, RANGE_SIGMA])
     robust = models.Robust.Create(models.mEstimator.Huber.Create(1.345), spread)
     graph, values = gtsam.NonlinearFactorGraph(), gtsam.Values()
     graph.addPriorPose2(X(0), gtsam.Pose2(), models.Isotropic.Sigma(3, 1e-4))
     values.insert(X(0), gtsam.Pose2())
     sightings = log.sightings[[name in places for name in log.sightings["id"]]]
-    for leg, (shift, turn) in enumerate(zip(legs.shift, legs.turn, strict=True)):
-        step, drift = gtsam.Pose2(shift.real, shift.imag, turn), DRIFT * legs.duration[leg] ** 0.5
-        graph.add(gtsam.BetweenFactorPose2(X(leg), X(leg + 1), step, models.Diagonal.Sigmas(drift)))
-        values.insert(X(leg + 1), pose := values.atPose2(X(leg)).compose(step))
-        for row in sightings[sightings["keyframe"] == leg + 1]:
+    for keyframe, (shift, turn) in enumerate(zip(odometry.shift, odometry.turn, strict=True)):
+        step, drift = (
+            gtsam.Pose2(shift.real, shift.imag, turn),
+            DRIFT * odometry.duration[keyframe] ** 0.5,
+        )
+        graph.add(
+            gtsam.BetweenFactorPose2(
+                X(keyframe), X(keyframe + 1), step, models.Diagonal.Sigmas(drift)
+            )
+        )
+        values.insert(X(keyframe + 1), pose := values.atPose2(X(keyframe)).compose(step))
+        for row in sightings[sightings["keyframe"] == keyframe + 1]:
             key, bearing = L(places[row["id"]]), gtsam.Rot2(row["bearing"])
-            graph.add(gtsam.BearingRangeFactor2D(X(leg + 1), key, bearing, row["range"], robust))
+            graph.add(
+                gtsam.BearingRangeFactor2D(X(keyframe + 1), key, bearing, row["range"], robust)
+            )
             if not values.exists(key):
                 values.insert(key, pose.transformFrom(bearing.rotate([row["range"], 0.0])))
-        if leg % STRETCH == 0 or leg == len(legs.turn) - 1:
+        if keyframe % STRETCH == 0 or keyframe == len(odometry.turn) - 1:
             values = gtsam.LevenbergMarquardtOptimizer(graph, values).optimize()
     return LandmarkMap(ids, [values.atPoint2(L(places[name])) for name in ids])

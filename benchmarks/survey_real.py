@@ -22,8 +22,8 @@ from circular_localization import Scan, Settings, read_map, read_parameter_file
 from circular_localization.evaluation.hindsight import smoothed
 from circular_localization.evaluation.replay import replay
 from circular_localization.formats.recordings import open_recording
-from circular_localization.mapping.survey.constellations import nearest_pairs, placements
 from circular_localization.mapping.survey.procedure import survey
+from circular_localization.mapping.survey.registration import nearest_pairs, placements
 
 ROBOTS = range(1, 6)
 UNSW_POLES = np.array([2.42 - 3.57j, 3.11 - 1.21j, 5.87 - 2.18j, 4.54 + 0.38j, 3.06 + 1.56j])

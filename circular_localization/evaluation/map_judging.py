@@ -13,13 +13,13 @@ from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.recording import Recording
 from circular_localization.evaluation.replay import JudgedMap, Judgement, Run
 from circular_localization.mapping import noise
-from circular_localization.mapping.drive import Drive
 from circular_localization.mapping.drive_log import read_drives
+from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.map_changes import displacements
 from circular_localization.mapping.refining import refine
-from circular_localization.mapping.site import Site
-from circular_localization.mapping.smoothing import site_in_map, start_from
-from circular_localization.mapping.solver import forgiving
+from circular_localization.mapping.smoothing import graph_in_map, start_from
+from circular_localization.mapping.solver import student_t
+from circular_localization.mapping.trajectory import Trajectory
 from circular_localization.maths.chi_square import quantile
 from circular_localization.maths.point_sets import as_rows
 
@@ -34,13 +34,13 @@ _NINETY_FIVE = math.sqrt(quantile(2, 0.05))  # σ
 def judge_map(run: Run, recording: Recording) -> JudgedMap:
     """By the longest stretch of the recording that is on one clock."""
     try:
-        site = _fitted(run, recording)
+        graph = _fitted(run, recording)
     except InputError as error:
         return JudgedMap(obstacle=str(error).removeprefix(f"{recording.name}: "))
-    return JudgedMap(dict(_judgements(site, run.landmarks)))
+    return JudgedMap(dict(_judgements(graph, run.landmarks)))
 
 
-def _fitted(run: Run, recording: Recording) -> Site:
+def _fitted(run: Run, recording: Recording) -> FactorGraph:
     """Each landmark may give way a little, or wholly if the rest insist."""
     stretches = np.split(run.track, np.flatnonzero(np.diff(run.track[:, 0]) < 0) + 1)
     track = max(stretches, key=len)
@@ -49,26 +49,26 @@ def _fitted(run: Run, recording: Recording) -> Site:
     log = min(
         read_drives(recording, run.settings), key=lambda log: abs(log.times[-1] - track[-1, 0])
     )
-    drive = Drive(log)
-    noise.start_wide(drive)
-    if not start_from(drive, track):
+    trajectory = Trajectory(log)
+    noise.start_wide(trajectory)
+    if not start_from(trajectory, track):
         raise InputError("the robot's pose was never known well enough")
-    site = site_in_map(drive, run.landmarks)
-    if (count := np.count_nonzero(site.counts() >= _FEWEST_SIGHTINGS)) < _FEWEST_LANDMARKS:
+    graph = graph_in_map(trajectory, run.landmarks)
+    if (count := np.count_nonzero(graph.counts() >= _FEWEST_SIGHTINGS)) < _FEWEST_LANDMARKS:
         raise InputError(f"too few are seen to tell: {count}, where it takes {_FEWEST_LANDMARKS}")
     # The noise is fitted with the map held loosely, or it would grow until a wrong landmark fitted.
-    stated = site.landmarks["known_sigma"].copy()
-    site.landmarks["known_sigma"] = np.maximum(stated, _LOOSE_SIGMA)
-    refine(site, _NOISE_ROUNDS)
-    site.landmarks["known_sigma"] = np.maximum(stated, _MAP_SIGMA)
-    if not site.solve(forgiving, 2e-3, 30):
+    stated = graph.landmarks["known_sigma"].copy()
+    graph.landmarks["known_sigma"] = np.maximum(stated, _LOOSE_SIGMA)
+    refine(graph, _NOISE_ROUNDS)
+    graph.landmarks["known_sigma"] = np.maximum(stated, _MAP_SIGMA)
+    if not graph.solve(student_t, 2e-3, 30):
         raise InputError("the fit over the whole drive did not converge")
-    return site
+    return graph
 
 
-def _judgements(site: Site, landmarks: LandmarkMap) -> Iterator[tuple[int, Judgement]]:
+def _judgements(graph: FactorGraph, landmarks: LandmarkMap) -> Iterator[tuple[int, Judgement]]:
     """Yields the judgement of each landmark that was seen often enough, by its index in the map."""
-    judged = np.flatnonzero(site.counts() >= _FEWEST_SIGHTINGS)
-    places = landmarks.tree.query(as_rows(site.landmarks["known"][judged]))[1].tolist()
-    for place, found in zip(places, displacements(site, judged), strict=True):
+    judged = np.flatnonzero(graph.counts() >= _FEWEST_SIGHTINGS)
+    places = landmarks.tree.query(as_rows(graph.landmarks["known"][judged]))[1].tolist()
+    for place, found in zip(places, displacements(graph, judged), strict=True):
         yield place, Judgement(found.offset, _NINETY_FIVE * found.sigma, found.has_moved)

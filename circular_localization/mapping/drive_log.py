@@ -31,7 +31,7 @@ from circular_localization.models.pose_fix import PoseFix
 SPACING = 0.5  # s; errors last, so a landmark's sightings closer than this say little more
 LONGEST_DRIVING = 8 * 3600.0  # s, of all the recordings of one fit
 MOST_SIGHTINGS = 1_000_000  # after thinning
-_LONGEST_LEG = 1.0  # s between keyframes, unless the whole recording is silent for longer
+_LONGEST_INTERVAL = 1.0  # s between keyframes, unless the whole recording is silent for longer
 _PARKED = 4.0  # s
 _GYRO_AT_REST = 0.1  # rad/s
 
@@ -156,10 +156,10 @@ def _keyframes(stamps: FloatArray, wanted: FloatArray) -> FloatArray:
     """At the wanted times, at both ends, and at odometry stamps in the gaps."""
     times = np.unique(np.concatenate([stamps[[0, -1]], wanted]))
     times = times[np.diff(times, prepend=-math.inf) > 1e-3]  # nearer ones share a keyframe
-    spare = stamps[np.unique((stamps - stamps[0]) // _LONGEST_LEG, return_index=True)[1]]
+    spare = stamps[np.unique((stamps - stamps[0]) // _LONGEST_INTERVAL, return_index=True)[1]]
     after = np.searchsorted(times, spare).clip(1, len(times) - 1)
     room = np.minimum(spare - times[after - 1], times[after] - spare)
-    return np.sort(np.concatenate([times, spare[room > 0.5 * _LONGEST_LEG]]))
+    return np.sort(np.concatenate([times, spare[room > 0.5 * _LONGEST_INTERVAL]]))
 
 
 def _thinned(

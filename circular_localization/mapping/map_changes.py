@@ -8,8 +8,8 @@ import numpy as np
 
 from circular_localization.core.estimate import FloatArray
 from circular_localization.mapping import noise
-from circular_localization.mapping.site import Site
-from circular_localization.mapping.solver import IntArray, System, forgiving
+from circular_localization.mapping.factor_graph import FactorGraph
+from circular_localization.mapping.solver import IntArray, System, student_t
 from circular_localization.maths.chi_square import quantile
 from circular_localization.maths.point_sets import as_rows
 
@@ -35,17 +35,17 @@ def has_moved(offset: complex, variances: FloatArray | float) -> bool:
     return bool(squared > _MOVE_GATE and abs(offset) > LEAST_MOVE)
 
 
-def displacements(site: Site, landmarks: IntArray) -> Iterator[Displacement]:
+def displacements(graph: FactorGraph, landmarks: IntArray) -> Iterator[Displacement]:
     """Yields each landmark's leave-one-out displacement, to first order.
 
     Every landmark of the fit must have a prior from the map. Its own is taken back out, so that
     only the odometry and the other landmarks judge it.
     """
-    table = site.landmarks
-    misses = as_rows(site.points - table["known"])
-    system = System(site.terms(), site.blocks(), forgiving)
-    weights = system.terms[-2].weights(forgiving)[:, 0]
-    lasting = noise.lasting_error(site)
+    table = graph.landmarks
+    misses = as_rows(graph.points - table["known"])
+    system = System(graph.factors(), graph.blocks(), student_t)
+    weights = system.factors[-2].weights(student_t)[:, 0]
+    lasting = noise.lasting_error(graph)
     for own, leverage in zip(landmarks, _leverages(system, landmarks), strict=True):
         # The share of its place that the map gave is `leverage`; the drive gave the rest.
         shares, axes = np.linalg.eigh(leverage)
@@ -60,9 +60,9 @@ def _leverages(system: System, landmarks: IntArray) -> Iterator[FloatArray]:
     """For each: how its fitted place would move with its mapped one."""
     for first in range(0, len(landmarks), _BATCH):
         batch = landmarks[first : first + _BATCH]
-        errors = [np.zeros((*each.residuals.shape, 2 * len(batch))) for each in system.terms]
+        errors = [np.zeros((*each.residuals.shape, 2 * len(batch))) for each in system.factors]
         for column, own in enumerate(batch):
-            errors[-2][own, :, 2 * column : 2 * column + 2] = np.eye(2)  # the map's terms
+            errors[-2][own, :, 2 * column : 2 * column + 2] = np.eye(2)  # the map's priors
         moves = system.response(errors)
         for column, own in enumerate(batch):
             yield moves[3 * own : 3 * own + 2, 2 * column : 2 * column + 2]

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.linalg import solve_banded
 
 from circular_localization.core.estimate import ComplexArray, FloatArray
-from circular_localization.mapping.drive import MOTION_NOISE, Drive
-from circular_localization.mapping.site import Site
-from circular_localization.mapping.solver import HALF_WEIGHT, IntArray, System, Terms, forgiving
+from circular_localization.mapping.factor_graph import FactorGraph
+from circular_localization.mapping.solver import HALF_WEIGHT, Factors, IntArray, System, student_t
+from circular_localization.mapping.trajectory import MOTION_NOISE, Trajectory
 
 _BATCH = 16  # draws at a time
 _FEWEST_DEGREES = 10.0  # of freedom: the weight of the value so far, against the drive's
@@ -23,37 +23,41 @@ _LEAST_NOISE = 5e-4  # in any of the units
 _MOST_CORRELATION = 0.95
 
 
-def start_wide(drive: Drive) -> None:
+def start_wide(trajectory: Trajectory) -> None:
     """Lets every kind of noise be there, so that the fit can find how much there is."""
-    values = drive.log.settings.values()
+    values = trajectory.log.settings.values()
     least = dict.fromkeys(MOTION_NOISE, 0.01) | {"motion.forward_noise_per_metre": 0.05}
     least |= {"motion.lateral_noise_per_metre": 0.05, "motion.turn_noise_per_radian": 0.03}
-    least |= {f"sensors.{name}.range_sigma_per_metre": 0.01 for name in drive.log.sensors}
-    drive.noise = {name: max(cast(float, values[name]), floor) for name, floor in least.items()}
+    least |= {f"sensors.{name}.range_sigma_per_metre": 0.01 for name in trajectory.log.sensors}
+    trajectory.noise = {
+        name: max(cast(float, values[name]), floor) for name, floor in least.items()
+    }
 
 
-def draw_errors(site: Site, count: int) -> Iterator[FloatArray]:
+def draw_errors(graph: FactorGraph, count: int) -> Iterator[FloatArray]:
     """Errors that the fit's unknowns may have: a few columns at a time, `count` in all."""
-    system, rng = System(site.terms(), site.blocks(), forgiving), np.random.default_rng(0)
+    system, rng = System(graph.factors(), graph.blocks(), student_t), np.random.default_rng(0)
     for _ in range(0, count, _BATCH):
-        yield system.response(_simulated(site, system, rng))
+        yield system.response(_simulated(graph, system, rng))
 
 
-def lasting_error(site: Site) -> float:
+def lasting_error(graph: FactorGraph) -> float:
     """The σ, in metres, of the part of a usual sighting's error that the next one repeats.
 
     On a real robot much of it comes from the sensor's optics and the landmarks' bodies. That
     never averages out, and a fit absorbs it with little trace in the residuals.
     """
     variances = [np.zeros(0)]
-    for drive in site.drives:
-        rows = site.rows(drive)
-        levers = np.abs(drive.rays(rows)[0] - site.points[drive.landmarks[rows]])[:, None] ** [0, 2]
+    for trajectory in graph.trajectories:
+        rows = graph.rows(trajectory)
+        levers = np.abs(trajectory.rays(rows)[0] - graph.points[trajectory.landmarks[rows]])[
+            :, None
+        ] ** [0, 2]
         repeated, has = (
-            (drive.repetition[rows] - 1) / (drive.repetition[rows] + 1),
-            drive.measured(rows),
+            (trajectory.repetition[rows] - 1) / (trajectory.repetition[rows] + 1),
+            trajectory.measured(rows),
         )
-        lasting = drive.sighting_variances(rows) * levers * repeated
+        lasting = trajectory.sighting_variances(rows) * levers * repeated
         variances.append((lasting * has).sum(axis=1) / has.sum(axis=1))
     every = np.concatenate(variances)
     return math.sqrt(np.median(every)) if len(every) else 0.0
@@ -72,49 +76,51 @@ def widest(covariances: FloatArray) -> FloatArray:
     return np.asarray(np.sqrt(0.5 * (xx + yy) + np.hypot(0.5 * (xx - yy), xy)))
 
 
-def fit_noise(site: Site) -> None:
+def fit_noise(graph: FactorGraph) -> None:
     """One step towards the noise at which simulated residuals are as large as the real ones."""
-    system = System(site.terms(), site.blocks(), forgiving)
-    errors = _simulated(site, system, np.random.default_rng(0))
+    system = System(graph.factors(), graph.blocks(), student_t)
+    errors = _simulated(graph, system, np.random.default_rng(0))
     left = system.left_over(errors)
-    for number, drive in enumerate(site.drives):
-        _fit_motion(drive, system.terms[number], left[number])
-        number += len(site.drives)
-        _fit_sensors(drive, site.rows(drive), system.terms[number], left[number])
-        discount_repeats(drive)
+    for number, trajectory in enumerate(graph.trajectories):
+        _fit_motion(trajectory, system.factors[number], left[number])
+        number += len(graph.trajectories)
+        _fit_sensors(trajectory, graph.rows(trajectory), system.factors[number], left[number])
+        discount_repeats(trajectory)
 
 
-def discount_repeats(drive: Drive) -> None:
-    rows, gaps = in_turn(drive, np.arange(len(drive.landmarks)))
-    for number, sensor in enumerate(drive.sensors()):
-        own = drive.log.sightings["sensor"][rows] == number
+def discount_repeats(trajectory: Trajectory) -> None:
+    rows, gaps = in_turn(trajectory, np.arange(len(trajectory.landmarks)))
+    for number, sensor in enumerate(trajectory.sensors()):
+        own = trajectory.log.sightings["sensor"][rows] == number
         # A sighting is kept once in a while, so few gaps differ by much.
         distinct, which = np.unique(np.minimum(gaps[own], 1e4).round(2), return_inverse=True)
-        factors = np.array([sensor.repetition(max(gap, 0.01)) for gap in distinct.tolist()])
-        drive.repetition[rows[own]] = factors.reshape(-1, 2)[which]
+        repeats = np.array([sensor.repetition(max(gap, 0.01)) for gap in distinct.tolist()])
+        trajectory.repetition[rows[own]] = repeats.reshape(-1, 2)[which]
 
 
-def in_turn(drive: Drive, rows: IntArray) -> tuple[IntArray, FloatArray]:
+def in_turn(trajectory: Trajectory, rows: IntArray) -> tuple[IntArray, FloatArray]:
     """The order of `rows` by sensor, landmark and time; and the time since the one before."""
-    sensors, landmarks = drive.log.sightings["sensor"][rows], drive.landmarks[rows]
+    sensors, landmarks = trajectory.log.sightings["sensor"][rows], trajectory.landmarks[rows]
     order = np.lexsort((landmarks, sensors))
-    gaps = np.diff(drive.log.sightings["time"][rows][order], prepend=-math.inf)
+    gaps = np.diff(trajectory.log.sightings["time"][rows][order], prepend=-math.inf)
     gaps[1:][(np.diff(sensors[order]) != 0) | (np.diff(landmarks[order]) != 0)] = math.inf
     return order, gaps
 
 
-def _simulated(site: Site, system: System, rng: np.random.Generator) -> list[FloatArray]:
-    errors = [rng.standard_normal((*each.residuals.shape, _BATCH)) for each in system.terms]
-    for drive, white in zip(site.drives, errors[len(site.drives) :], strict=False):
-        rows = site.rows(drive)
+def _simulated(graph: FactorGraph, system: System, rng: np.random.Generator) -> list[FloatArray]:
+    errors = [rng.standard_normal((*each.residuals.shape, _BATCH)) for each in system.factors]
+    for trajectory, white in zip(
+        graph.trajectories, errors[len(graph.trajectories) :], strict=False
+    ):
+        rows = graph.rows(trajectory)
         if len(rows) < 2:
             continue
-        order, gaps = in_turn(drive, rows)
+        order, gaps = in_turn(trajectory, rows)
         models = [
             (s.correlation_time, s.range_correlation, s.bearing_correlation)
-            for s in drive.sensors()
+            for s in trajectory.sensors()
         ]
-        lasts, *shares = np.array(models)[drive.log.sightings["sensor"][rows][order]].T
+        lasts, *shares = np.array(models)[trajectory.log.sightings["sensor"][rows][order]].T
         kept = np.exp(-np.maximum(gaps, 1e-3) / np.maximum(lasts, 1e-9))
         fresh = rng.standard_normal((len(rows), 2 * _BATCH)) * np.sqrt(1 - kept**2)[:, None]
         lasting = solve_banded((1, 0), [np.ones(len(rows)), -np.roll(kept, -1)], fresh)
@@ -122,8 +128,8 @@ def _simulated(site: Site, system: System, rng: np.random.Generator) -> list[Flo
         white[order] = np.sqrt(1 - share) * white[order] + np.sqrt(share) * lasting.reshape(
             -1, 2, _BATCH
         )
-    for each, error in zip(system.terms, errors, strict=True):
-        # A term that is far off has an error to match, though the fit gave it little say.
+    for each, error in zip(system.factors, errors, strict=True):
+        # A factor that is far off has an error to match, though the fit gave it little say.
         spread = (
             each.variances * np.maximum(each.squares / HALF_WEIGHT, 1.0)[:, None]
             if each.robust
@@ -133,11 +139,11 @@ def _simulated(site: Site, system: System, rng: np.random.Generator) -> list[Flo
     return errors
 
 
-def _bounded(terms: Terms, simulated: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _bounded(factors: Factors, simulated: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The real and the simulated residuals in σ, with outliers pulled in."""
-    sigmas = np.sqrt(terms.variances)
-    real, drawn = terms.residuals / sigmas, simulated / sigmas[..., None]
-    return real * np.sqrt(forgiving(real**2)), drawn * np.sqrt(forgiving(drawn**2))
+    sigmas = np.sqrt(factors.variances)
+    real, drawn = factors.residuals / sigmas, simulated / sigmas[..., None]
+    return real * np.sqrt(student_t(real**2)), drawn * np.sqrt(student_t(drawn**2))
 
 
 def _rescaled(value: float, shares: FloatArray, real: FloatArray, drawn: FloatArray) -> float:
@@ -147,19 +153,29 @@ def _rescaled(value: float, shares: FloatArray, real: FloatArray, drawn: FloatAr
     return max(value * float(ratio) ** 0.75, _LEAST_NOISE)  # 0.5 would match, but slowly
 
 
-def _fit_motion(drive: Drive, terms: Terms, simulated: FloatArray) -> None:
-    real, drawn = _bounded(terms, simulated)
+def _fit_motion(trajectory: Trajectory, factors: Factors, simulated: FloatArray) -> None:
+    real, drawn = _bounded(factors, simulated)
     for name, (axis, cause) in MOTION_NOISE.items():
-        shares = drive.noise[name] ** 2 * getattr(drive.legs, cause) / terms.variances[:, axis]
-        drive.noise[name] = _rescaled(drive.noise[name], shares, real[:, axis], drawn[:, axis])
+        shares = (
+            trajectory.noise[name] ** 2
+            * getattr(trajectory.odometry, cause)
+            / factors.variances[:, axis]
+        )
+        trajectory.noise[name] = _rescaled(
+            trajectory.noise[name], shares, real[:, axis], drawn[:, axis]
+        )
 
 
-def _fit_sensors(drive: Drive, rows: IntArray, terms: Terms, simulated: FloatArray) -> None:
-    order, gaps = in_turn(drive, rows)
-    real, drawn = (each[order] for each in _bounded(terms, simulated))
-    variances = terms.variances[order]
-    for number, (name, sensor) in enumerate(zip(drive.log.sensors, drive.sensors(), strict=True)):
-        own = drive.log.sightings["sensor"][rows][order] == number
+def _fit_sensors(
+    trajectory: Trajectory, rows: IntArray, factors: Factors, simulated: FloatArray
+) -> None:
+    order, gaps = in_turn(trajectory, rows)
+    real, drawn = (each[order] for each in _bounded(factors, simulated))
+    variances = factors.variances[order]
+    for number, (name, sensor) in enumerate(
+        zip(trajectory.log.sensors, trajectory.sensors(), strict=True)
+    ):
+        own = trajectory.log.sightings["sensor"][rows][order] == number
         has = own[:, None] & np.isfinite(variances)
         steady = sensor.range_sigma**2 / variances[:, 0]
         fitted = {
@@ -186,7 +202,7 @@ def _fit_sensors(drive: Drive, rows: IntArray, terms: Terms, simulated: FloatArr
             fitted["range_correlation"], fitted["bearing_correlation"] = (
                 found / found.max()
             ).tolist()
-        drive.noise |= {f"sensors.{name}.{key}": value for key, value in fitted.items()}
+        trajectory.noise |= {f"sensors.{name}.{key}": value for key, value in fitted.items()}
 
 
 def _correlation(values: FloatArray, after: IntArray) -> FloatArray:

@@ -13,27 +13,27 @@ from circular_localization.maths.chi_square import quantile
 
 IntArray = NDArray[np.intp]
 BoolArray = NDArray[np.bool_]
-Loss = Callable[[FloatArray], FloatArray]  # a term's weight, by its squared length in σ
+Loss = Callable[[FloatArray], FloatArray]  # a factor's weight, by its squared length in σ
 
 OUTLIER_GATE = quantile(2, 3.7e-6)  # 5σ, beyond which a sighting does not fit
 HALF_WEIGHT = 9.0  # the squared length in σ at which Student's t halves a weight
 _RIDGE = 1e-9  # holds what nothing determines, as a prior of 30 km would
 _BOLD_STEPS, _SHARES = 4, (1 / 2, 1 / 4, 1 / 16, 1 / 64)
 _AS_CHOLESKY = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
-HELD, SHARED = -2, -1  # an unknown that stays as it is; one that terms all over depend on
+HELD, SHARED = -2, -1  # an unknown that stays as it is; one that factors all over depend on
 
 
-def pulling(squares: FloatArray) -> FloatArray:
+def pseudo_huber(squares: FloatArray) -> FloatArray:
     """Convex: a term pulls however far off it is, so a poor start or an open loop is mended."""
     return 1.0 / np.sqrt(1.0 + squares / 4.0)
 
 
-def forgiving(squares: FloatArray) -> FloatArray:
+def student_t(squares: FloatArray) -> FloatArray:
     """Student's t: a term that is far off loses its say."""
     return 1.0 / (1.0 + squares / HALF_WEIGHT)
 
 
-class Terms(NamedTuple):
+class Factors(NamedTuple):
     """n measurements of one kind, of m numbers each, which depend on k unknowns each."""
 
     residuals: FloatArray  # (n, m): measured − predicted
@@ -53,7 +53,7 @@ class Terms(NamedTuple):
 
 
 class Problem(Protocol):
-    def terms(self) -> Sequence[Terms]: ...
+    def factors(self) -> Sequence[Factors]: ...
 
     def move(self, step: FloatArray) -> None:
         """Adds to every unknown."""
@@ -68,49 +68,51 @@ class System:
 
     def __init__(
         self,
-        terms: Sequence[Terms],
+        factors: Sequence[Factors],
         blocks: IntArray,
         loss: Loss | None,
         like: "System | None" = None,
     ):
-        self.terms, self._size = terms, len(blocks)
+        self.factors, self._size = factors, len(blocks)
         self._roots: FloatArray = (
             like._roots
             if like and not loss
-            else np.sqrt(_joined([each.weights(loss or forgiving) for each in terms]))
+            else np.sqrt(_joined([each.weights(loss or student_t) for each in factors]))
         )
-        widths = [np.full(each.residuals.size, each.unknowns.shape[1]) for each in terms]
+        widths = [np.full(each.residuals.size, each.unknowns.shape[1]) for each in factors]
         starts = np.concatenate([[0], np.cumsum(np.concatenate(widths))])
-        columns = [np.broadcast_to(each.unknowns[:, None], each.gradients.shape) for each in terms]
-        entries = _joined([each.gradients for each in terms]), _joined(columns), starts
+        columns = [
+            np.broadcast_to(each.unknowns[:, None], each.gradients.shape) for each in factors
+        ]
+        entries = _joined([each.gradients for each in factors]), _joined(columns), starts
         jacobian = sparse.csr_matrix(entries, (len(self._roots), len(blocks)))
         self._free: IntArray = like._free if like else _elimination_order(jacobian, blocks)
         self._jacobian = jacobian[:, self._free]
         self._jacobian.eliminate_zeros()
         weighted = sparse.diags(self._roots) @ self._jacobian
         normal = weighted.T.tocsr() @ weighted + _RIDGE * sparse.identity(len(self._free))
-        self._factors = splu(normal.T, "NATURAL", relax=1, panel_size=6, **_AS_CHOLESKY)
+        self._lu = splu(normal.T, "NATURAL", relax=1, panel_size=6, **_AS_CHOLESKY)
 
     def response(self, errors: Sequence[FloatArray]) -> FloatArray:
         """How the unknowns would move if the measurements did. Each is (n, m, cases)."""
         stacked = np.concatenate([each.reshape(-1, each.shape[2]) for each in errors])
         moves = np.zeros((self._size, stacked.shape[1]))
         pull = self._jacobian.T @ (stacked * self._roots[:, None] ** 2)
-        moves[self._free] = self._factors.solve(pull)
+        moves[self._free] = self._lu.solve(pull)
         return moves
 
     def step(self) -> FloatArray:
-        return self.response([each.residuals[..., None] for each in self.terms])[:, 0]
+        return self.response([each.residuals[..., None] for each in self.factors])[:, 0]
 
     def left_over(self, errors: Sequence[FloatArray]) -> list[FloatArray]:
         """The residuals that such errors would leave."""
         followed = self._jacobian @ self.response(errors)[self._free]
-        parts = np.split(followed, np.cumsum([each.residuals.size for each in self.terms])[:-1])
+        parts = np.split(followed, np.cumsum([each.residuals.size for each in self.factors])[:-1])
         return [each - part.reshape(each.shape) for each, part in zip(errors, parts, strict=True)]
 
-    def cost(self, terms: Sequence[Terms]) -> float:
+    def cost(self, factors: Sequence[Factors]) -> float:
         """With this system's weights."""
-        return float(np.sum((self._roots * _joined([each.residuals for each in terms])) ** 2))
+        return float(np.sum((self._roots * _joined([each.residuals for each in factors])) ** 2))
 
     def length(self, step: FloatArray) -> float:
         """Squared, in σ of the solution."""
@@ -121,25 +123,25 @@ def minimise(
     problem: Problem, blocks: IntArray, loss: Loss, tolerance: float, most_steps: int
 ) -> bool:
     """Whether it converged: to a step whose squared length, per unknown, is within `tolerance`."""
-    terms, system = problem.terms(), None
+    factors, system = problem.factors(), None
     for _ in range(most_steps):
-        system = System(terms, blocks, loss, system)
+        system = System(factors, blocks, loss, system)
         step = system.step()
         if not np.isfinite(step).all():
             return False
         # The gradients count noise in the sensors' units, so they are not quite those of the cost,
         # which may rise a little on a good step.
-        allowed, taken = 1.02 * system.cost(terms) + 1.0, step
+        allowed, taken = 1.02 * system.cost(factors) + 1.0, step
         problem.move(step)
         # A step that turns part of a map stretches it too. The next ones undo the stretch.
         for _ in range(_BOLD_STEPS):
-            if system.cost(terms := problem.terms()) <= allowed:
+            if system.cost(factors := problem.factors()) <= allowed:
                 break
-            problem.move(more := np.nan_to_num(System(terms, blocks, None, system).step()))
+            problem.move(more := np.nan_to_num(System(factors, blocks, None, system).step()))
             taken = taken + more
         else:
             problem.move(-taken)
-            if not (terms := _shortened(problem, system, step, allowed)):
+            if not (factors := _shortened(problem, system, step, allowed)):
                 return False
         if system.length(step) <= tolerance * np.count_nonzero(blocks != HELD):
             return True
@@ -148,12 +150,12 @@ def minimise(
 
 def _shortened(
     problem: Problem, system: System, step: FloatArray, allowed: float
-) -> Sequence[Terms]:
+) -> Sequence[Factors]:
     """Takes as much of the step as the cost allows, and gives the terms there; or none."""
     for share in _SHARES:
         problem.move(share * step)
-        if system.cost(terms := problem.terms()) <= allowed:
-            return terms
+        if system.cost(factors := problem.factors()) <= allowed:
+            return factors
         problem.move(-share * step)
     return ()
 

@@ -3,37 +3,39 @@
 from collections.abc import Iterator
 
 from circular_localization.core.estimate import ComplexArray
-from circular_localization.mapping.site import Site
-from circular_localization.mapping.survey import framing, sureness
+from circular_localization.mapping.factor_graph import FactorGraph
+from circular_localization.mapping.survey import gauge, marginals
 from circular_localization.mapping.survey.wording import listed
 
 
-def on_frame(site: Site, source: str, names: list[str], errors: ComplexArray) -> Iterator[str]:
+def on_frame(
+    graph: FactorGraph, source: str, names: list[str], errors: ComplexArray
+) -> Iterator[str]:
     """`source` is what set the frame."""
-    if not site.holds_scale:
-        measured = "the measured distance" + "s" * (len(site.distances) > 1)
-        if site.holds_start:
+    if not graph.holds_scale:
+        measured = "the measured distance" + "s" * (len(graph.distances) > 1)
+        if graph.holds_start:
             yield f"The frame comes from {source}, and the scale from {measured}."
         else:
-            also = f" and {measured}" if site.distances else ""
+            also = f" and {measured}" if graph.distances else ""
             yield f"The frame and the scale come from {source}{also}."
         return
-    has_ranges = any(drive.range_scales for drive in site.drives)
+    has_ranges = any(trajectory.range_scales for trajectory in graph.trajectories)
     rests = "the sensor's ranges" if has_ranges else "the odometry's speed"
     yield f"The frame comes from {source}."
     yield f"The scale rests on {rests}, which may be a few percent off. No sigma includes that."
     if len(names) > 1:
-        first, second = sureness.best_to_measure(site.points, errors, framing.TAPE_SIGMA)
+        first, second = marginals.best_to_measure(graph.points, errors, gauge.TAPE_SIGMA)
         yield (
             f"To set it, measure from {names[first]!r} to {names[second]!r}, about "
-            f"{abs(site.points[first] - site.points[second]):.2f} m, and add "
+            f"{abs(graph.points[first] - graph.points[second]):.2f} m, and add "
             f"--distance {names[first]},{names[second]},METRES."
         )
 
 
-def on_left_out(left_out: list[tuple[str | None, str]], site: Site) -> Iterator[str]:
+def on_left_out(left_out: list[tuple[str | None, str]], graph: FactorGraph) -> Iterator[str]:
     """`left_out` has each one's id, if any, and its fault."""
-    kept = set(site.landmarks["id"])
+    kept = set(graph.landmarks["id"])
     for fault in dict.fromkeys(fault for _, fault in left_out):
         names = [name for name, why in left_out if why == fault]
         shown = [repr(name) for name in dict.fromkeys(names) if name and name not in kept]

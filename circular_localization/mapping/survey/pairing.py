@@ -2,7 +2,7 @@
 
 A Kalman filter holds the landmarks of the last moments in the base frame, with the odometry's
 corrections. It forgets a landmark once it could mistake it for another, so one that is seen again
-later gets a second track. `doubles` joins those, with the whole drive to go by.
+later gets a second track. Loop closure joins those, with the whole drive to go by.
 """
 
 from collections.abc import Callable
@@ -11,10 +11,10 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from circular_localization.core.estimate import ComplexArray, FloatArray
-from circular_localization.mapping.drive import OF_MOTION, UNPAIRED, Drive
 from circular_localization.mapping.drive_log import lacking
 from circular_localization.mapping.solver import BoolArray, IntArray
-from circular_localization.mapping.survey.constellations import ARMS, slip_between
+from circular_localization.mapping.survey.registration import ARMS, slip_between
+from circular_localization.mapping.trajectory import OF_MOTION, UNPAIRED, Trajectory
 from circular_localization.maths.angles import unit
 from circular_localization.maths.chi_square import GATE
 
@@ -29,17 +29,17 @@ _SHARED = len(OF_MOTION)
 _TRACK = np.dtype([("number", int), ("sensor", int), ("kind", int), ("hits", int), ("time", float)])
 
 
-def follow(drive: Drive, advance: Callable[[float], object]) -> IntArray:
+def follow(trajectory: Trajectory, advance: Callable[[float], object]) -> IntArray:
     """A track's number for each sighting, or UNPAIRED. Call it while the poses are still zero.
 
     Where all the tracks are lost at once, the drive's odometry is marked as doubtful.
     """
-    table, times = drive.log.sightings, drive.log.times
+    table, times = trajectory.log.sightings, trajectory.log.times
     everything = np.arange(len(table))
-    points, noises = drive.seen_at(everything), point_covariances(drive, everything)
+    points, noises = trajectory.seen_at(everything), point_covariances(trajectory, everything)
     kinds = kinds_of(np.where(lacking(table["id"]), table["class"], table["id"]))
     usable = np.isfinite(points)
-    numbers, tracks = np.full(len(table), UNPAIRED), _Tracks(drive)
+    numbers, tracks = np.full(len(table), UNPAIRED), _Tracks(trajectory)
     starts = np.searchsorted(table["keyframe"], np.arange(len(times) + 1))
     for keyframe, time in enumerate(times.tolist()):
         if keyframe:
@@ -49,7 +49,7 @@ def follow(drive: Drive, advance: Callable[[float], object]) -> IntArray:
         for sensor in set(table["sensor"][rows].tolist()):
             own = rows[usable[rows] & (table["sensor"][rows] == sensor)]
             if not tracks.catch_up(time, sensor, points[own], noises[own], kinds[own]):
-                drive.doubts[keyframe - 1] = _LOST
+                trajectory.slip_variances[keyframe - 1] = _LOST
             numbers[own] = tracks.see(time, sensor, points[own], noises[own], kinds[own])
     hits = np.bincount(numbers + 1)[numbers + 1]
     return np.where(hits >= _CONFIRMED, numbers, UNPAIRED)
@@ -65,10 +65,10 @@ def alike(first: IntArray, second: IntArray) -> BoolArray:
     return np.asarray((first == second) | (first == 0) | (second == 0))
 
 
-def point_covariances(drive: Drive, rows: IntArray) -> FloatArray:
-    """Of `Drive.seen_at`."""
-    _, yaws, distances, bearings = drive.rays(rows)
-    variances = drive.sighting_variances(rows) * np.column_stack([distances**0, distances**2])
+def point_covariances(trajectory: Trajectory, rows: IntArray) -> FloatArray:
+    """Of `Trajectory.seen_at`."""
+    _, yaws, distances, bearings = trajectory.rays(rows)
+    variances = trajectory.sighting_variances(rows) * np.column_stack([distances**0, distances**2])
     turns = _rotations(unit(yaws + bearings))
     return np.asarray((turns * variances[:, None]) @ turns.transpose(0, 2, 1))
 
@@ -83,20 +83,28 @@ def squared_distances(offsets: ComplexArray, covariances: FloatArray) -> FloatAr
 class _Tracks:
     """The state is the corrections' change, and then x and y of each track."""
 
-    def __init__(self, drive: Drive):
-        self._legs, self._variances = drive.legs, drive.leg_variances(slice(None))
+    def __init__(self, trajectory: Trajectory):
+        self._odometry, self._variances = (
+            trajectory.odometry,
+            trajectory.odometry_variances(slice(None)),
+        )
         self._state = np.zeros(_SHARED)
-        self._covariance = np.diag([each.spread**2 for each in OF_MOTION] * drive.is_free[:_SHARED])
+        self._covariance = np.diag(
+            [each.spread**2 for each in OF_MOTION] * trajectory.is_free[:_SHARED]
+        )
         self._tracks, self._started = np.zeros(0, _TRACK), 0
 
     @property
     def _points(self) -> ComplexArray:
         return self._state[_SHARED:].view(complex)
 
-    def move(self, leg: int) -> None:
-        by_corrections = self._legs.by_corrections[leg]
+    def move(self, interval: int) -> None:
+        by_corrections = self._odometry.by_corrections[interval]
         x, y, yaw = by_corrections @ self._state[:_SHARED]
-        shift, turn = self._legs.shift[leg] + complex(x, y), self._legs.turn[leg] + yaw
+        shift, turn = (
+            self._odometry.shift[interval] + complex(x, y),
+            self._odometry.turn[interval] + yaw,
+        )
         back, points = unit(-float(turn)), self._points
         points[:] = (points - shift) * back
         by_motion = np.empty((3, len(points)), complex)
@@ -104,7 +112,7 @@ class _Tracks:
         by_pose = by_motion.view(float).T
         half = unit(float(turn) / 2)
         axes = [[half.real, -half.imag, -shift.imag / 2], [half.imag, half.real, shift.real / 2]]
-        noise = by_pose @ np.array([*axes, [0, 0, 1]]) * np.sqrt(self._variances[leg])
+        noise = by_pose @ np.array([*axes, [0, 0, 1]]) * np.sqrt(self._variances[interval])
         covariance, by_shared = self._covariance, by_pose @ by_corrections
         for _ in range(2):  # its columns, and then its rows
             turned = np.ascontiguousarray(covariance[:, _SHARED:]).view(complex) * back

@@ -10,27 +10,27 @@ from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.recording import Recording
 from circular_localization.core.settings import Settings
 from circular_localization.mapping import drive_log, noise
-from circular_localization.mapping.drive import UNPAIRED, Drive
 from circular_localization.mapping.drive_log import lacking
+from circular_localization.mapping.factor_graph import FactorGraph, new_landmarks
 from circular_localization.mapping.refining import converge, refine
-from circular_localization.mapping.site import Site, new_landmarks
-from circular_localization.mapping.solver import pulling
+from circular_localization.mapping.solver import pseudo_huber
 from circular_localization.mapping.survey import (
-    doubles,
-    framing,
+    culling,
+    gauge,
     joining,
+    loop_closure,
+    marginals,
     notes,
     pairing,
     refusals,
     repair,
     result,
-    sureness,
     traits,
-    weeding,
 )
-from circular_localization.mapping.survey.growth import grow
+from circular_localization.mapping.survey.incremental import fit_incrementally
 from circular_localization.mapping.survey.result import Survey
 from circular_localization.mapping.survey.wording import listed
+from circular_localization.mapping.trajectory import UNPAIRED, Trajectory
 from circular_localization.maths.angles import unit
 from circular_localization.maths.point_sets import Similarity
 
@@ -67,28 +67,28 @@ def survey(
     refusals.check_size(len({name for log in logs for name in log.sightings["id"]}))
     _check_given(logs, anchors, distances, repairing)
     left_out: list[tuple[str | None, str]] = []
-    sites = [_fit_alone(log, stage, left_out) for log in logs]
+    graphs = [_fit_alone(log, stage, left_out) for log in logs]
 
     with stage("fitting the map", 4, "steps") as advance:
-        groups = joining.joined(sites)
+        groups = joining.joined(graphs)
         for group in groups:
-            refine(group, int(len(group.drives) > 1))
-            _weed(group, left_out)
+            refine(group, int(len(group.trajectories) > 1))
+            _cull(group, left_out)
         advance(1)
         sources = [_set_frame(group, groups, anchors, repairing) for group in groups]
-        site = joining.united(groups)
+        graph = joining.united(groups)
         if len(groups) > 1:
-            joining.settle(site)
-        refusals.check_size(len(site.landmarks))
+            joining.settle(graph)
+        refusals.check_size(len(graph.landmarks))
         advance(1)
-        _constrain(site, anchors, distances, repairing)
+        _constrain(graph, anchors, distances, repairing)
         advance(1)
-        refusals.check_fit(site, converge(site))
+        refusals.check_fit(graph, converge(graph))
         advance(1)
-        errors = sureness.errors_of(site, _DRAWS)
-    names = result.names_of(site, repairing, anchors)
-    said = [*notes.on_frame(site, sources[0], names, errors), *notes.on_left_out(left_out, site)]
-    return result.assemble(site, errors, names, repairing, anchors, said)
+        errors = marginals.errors_of(graph, _DRAWS)
+    names = result.names_of(graph, repairing, anchors)
+    said = [*notes.on_frame(graph, sources[0], names, errors), *notes.on_left_out(left_out, graph)]
+    return result.assemble(graph, errors, names, repairing, anchors, said)
 
 
 def _check_given(
@@ -105,95 +105,100 @@ def _check_given(
         )
     seen = list(dict.fromkeys(name for log in logs for name in log.sightings["id"]))
     if seen and None not in seen:
-        framing.ends_of(seen, distances)
+        gauge.ends_of(seen, distances)
 
 
 def _fit_alone(
     log: drive_log.DriveLog, stage: Stage, left_out: list[tuple[str | None, str]]
-) -> Site:
-    drive, seconds = Drive(log), log.times[-1] - log.times[0]
-    noise.start_wide(drive)
-    drive.reckon(0, len(log.times) - 1)
-    refusals.check_moves(drive)
-    drive.poses[:] = 0.0
+) -> FactorGraph:
+    trajectory, seconds = Trajectory(log), log.times[-1] - log.times[0]
+    noise.start_wide(trajectory)
+    trajectory.dead_reckon(0, len(log.times) - 1)
+    refusals.check_moves(trajectory)
+    trajectory.poses[:] = 0.0
     keys = log.sightings["id"].copy()
     if has_unnamed := None in keys:
         with stage(f"{log.name}: following landmarks", seconds, "s") as advance:
-            tracks = pairing.follow(drive, advance)
+            tracks = pairing.follow(trajectory, advance)
         unnamed = lacking(keys) & (tracks != UNPAIRED)
         keys[unnamed] = tracks[unnamed].tolist()
     places = {
         key: place for place, key in enumerate(k for k in dict.fromkeys(keys) if k is not None)
     }
-    drive.landmarks = np.array([places.get(key, UNPAIRED) for key in keys], int)
-    site = Site([drive], new_landmarks([key if isinstance(key, str) else None for key in places]))
-    noise.discount_repeats(drive)
+    trajectory.landmarks = np.array([places.get(key, UNPAIRED) for key in keys], int)
+    graph = FactorGraph(
+        [trajectory], new_landmarks([key if isinstance(key, str) else None for key in places])
+    )
+    noise.discount_repeats(trajectory)
     with stage(f"{log.name}: fitting the path", seconds, "s") as advance:
-        grow(site, advance)
-    refusals.check_some_placed(site)
-    refusals.check_moves(drive)
-    refine(site, 4)
-    refusals.check_fit(site)
+        fit_incrementally(graph, advance)
+    refusals.check_some_placed(graph)
+    refusals.check_moves(trajectory)
+    refine(graph, 4)
+    refusals.check_fit(graph)
     if has_unnamed:
         with stage(f"{log.name}: closing loops", _PASSES, "passes") as advance:
-            for done in range(_PASSES):  # a better fit of the noise shows more doubles
-                if not doubles.merge_doubles(site) and done:
+            for done in range(_PASSES):  # a better fit of the noise closes more loops
+                if not loop_closure.close_loops(graph) and done:
                     break
-                refine(site, 1)
-                weeding.pair_again(site, traits.classes_of(site))
-                _weed(site, left_out)
+                refine(graph, 1)
+                culling.reassociate(graph, traits.classes_of(graph))
+                _cull(graph, left_out)
                 advance(1)
     left_out += [
-        (name, weeding.UNDETERMINED) for name in site.landmarks["id"][np.isnan(site.points)]
+        (name, culling.UNDETERMINED) for name in graph.landmarks["id"][np.isnan(graph.points)]
     ]
-    site.keep(np.isfinite(site.points))
+    graph.keep(np.isfinite(graph.points))
     if log.settings.set_initial_pose:
         start = log.settings.initial_pose
-        joining.carry(site, Similarity(unit(start.yaw), complex(start.x, start.y)))
-    return site
+        joining.transform(graph, Similarity(unit(start.yaw), complex(start.x, start.y)))
+    return graph
 
 
-def _weed(site: Site, left_out: list[tuple[str | None, str]]) -> None:
-    faults = weeding.faults_of(site)
-    left_out += [each for each in zip(site.landmarks["id"], faults, strict=True) if each[1]]
-    site.keep(lacking(faults))
-    refusals.check_some_placed(site)
+def _cull(graph: FactorGraph, left_out: list[tuple[str | None, str]]) -> None:
+    faults = culling.faults_of(graph)
+    left_out += [each for each in zip(graph.landmarks["id"], faults, strict=True) if each[1]]
+    graph.keep(lacking(faults))
+    refusals.check_some_placed(graph)
 
 
 def _set_frame(
-    site: Site, groups: list[Site], anchors: LandmarkMap | None, repairing: LandmarkMap | None
+    graph: FactorGraph,
+    groups: list[FactorGraph],
+    anchors: LandmarkMap | None,
+    repairing: LandmarkMap | None,
 ) -> str:
     """Returns what set it."""
-    site.uses_fixes = has_fixes = framing.onto_fixes(site)
-    is_near = has_fixes or site.drives[0].log.settings.set_initial_pose
+    graph.uses_fixes = has_fixes = gauge.onto_fixes(graph)
+    is_near = has_fixes or graph.trajectories[0].log.settings.set_initial_pose
     source, given = ("the map", repairing) if repairing else ("the anchors", anchors)
     if given:
-        if given is anchors and site.unnamed.any():
-            framing.adopt_names(site, result.names_of(site), given)
-        ways = framing.onto_map(site, given, is_near)
+        if given is anchors and graph.unnamed.any():
+            gauge.adopt_names(graph, result.names_of(graph), given)
+        ways = gauge.onto_map(graph, given, is_near)
         if ways == 1:
-            framing.check_scale_against(site, "the map's places" if repairing else source)
-            framing.check_fixes(site)
-            site.uses_fixes = True
+            gauge.check_scale_against(graph, "the map's places" if repairing else source)
+            gauge.check_fixes(graph)
+            graph.uses_fixes = True
             return source
         if not has_fixes:
-            raise refusals.unplaced(site, given, source, ways)
+            raise refusals.unplaced(graph, given, source, ways)
     if not has_fixes and len(groups) > 1:
-        raise refusals.unlinked(site, [other for other in groups if other is not site])
+        raise refusals.unlinked(graph, [other for other in groups if other is not graph])
     return "the fixes" if has_fixes else "the first pose"
 
 
 def _constrain(
-    site: Site,
+    graph: FactorGraph,
     anchors: LandmarkMap | None,
     distances: Sequence[tuple[str, str, float]],
     repairing: LandmarkMap | None,
 ) -> None:
     if anchors:
-        framing.hold_anchors(site, anchors)
+        gauge.hold_anchors(graph, anchors)
     if repairing:
-        repair.confirm(site, repairing)
+        repair.confirm(graph, repairing)
     if distances:
-        framing.measure(site, result.names_of(site, repairing, anchors), distances)
-    if not (site.holds_start and site.holds_scale):
-        site.solve(pulling, 1e-2, 8)
+        gauge.measure(graph, result.names_of(graph, repairing, anchors), distances)
+    if not (graph.holds_start and graph.holds_scale):
+        graph.solve(pseudo_huber, 1e-2, 8)

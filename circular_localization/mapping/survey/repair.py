@@ -5,31 +5,34 @@ import numpy as np
 from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import ComplexArray
 from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.mapping.factor_graph import MAP_SIGMA, FactorGraph
 from circular_localization.mapping.map_changes import LEAST_MOVE, has_moved
-from circular_localization.mapping.site import MAP_SIGMA, Site
-from circular_localization.mapping.solver import BoolArray, IntArray, forgiving, pulling
-from circular_localization.mapping.survey import framing, sureness, views
+from circular_localization.mapping.solver import BoolArray, IntArray, pseudo_huber, student_t
+from circular_localization.mapping.survey import gauge, marginals, views
 from circular_localization.mapping.survey.wording import at
 
 _MISSED = 12.0  # sightings that a poorly visible landmark would have had, before it is called gone
 
 
-def confirm(site: Site, known: LandmarkMap) -> None:
+def confirm(graph: FactorGraph, known: LandmarkMap) -> None:
     """Holds the landmarks that are where the map has them. The two must be in one frame."""
-    table, points = site.landmarks, np.array(known.points)
+    table, points = graph.landmarks, np.array(known.points)
     is_anchor = table["known_sigma"] == 0.0
-    for loss in (pulling, forgiving):  # a large site bends onto the map, and more of it then pairs
-        ours, theirs = framing.matched(site, known)
+    for loss in (
+        pseudo_huber,
+        student_t,
+    ):  # a large site bends onto the map, and more of it then pairs
+        ours, theirs = gauge.matched(graph, known)
         ours, theirs = ours[~is_anchor[ours]], theirs[~is_anchor[ours]]
         table["known_sigma"][~is_anchor] = np.inf
         table["known"][ours] = points[theirs]
         table["known_sigma"][ours] = stated = np.maximum(known.sigmas[theirs], MAP_SIGMA)
-        site.solve(loss, 1e-3, 8)
+        graph.solve(loss, 1e-3, 8)
     if not len(ours):
         return
     # The map has pulled each landmark towards itself, the more so the less the drive knows.
-    sigmas = np.minimum(sureness.rough_sigmas(site)[ours], 3.0 * stated)
-    offsets = site.points[ours] - points[theirs]
+    sigmas = np.minimum(marginals.rough_sigmas(graph)[ours], 3.0 * stated)
+    offsets = graph.points[ours] - points[theirs]
     scatter = float(np.median(np.abs(offsets))) / 1.2 if len(ours) > 4 else 0.0
     spread = np.hypot(sigmas, np.maximum(known.sigmas[theirs], min(scatter, 0.04)))
     stays = ~np.array([has_moved(*each) for each in zip(offsets, spread**2, strict=True)])
@@ -44,10 +47,10 @@ def confirm(site: Site, known: LandmarkMap) -> None:
     table["z"][ours[stays]] = known.z[theirs[stays]]
 
 
-def gone(site: Site, known: LandmarkMap, unseen: IntArray) -> BoolArray:
+def gone(graph: FactorGraph, known: LandmarkMap, unseen: IntArray) -> BoolArray:
     """Whether each of these was missed so often in plain view that it cannot be there."""
-    count, points = len(site.landmarks), np.array(known.points)[unseen]
-    every = views.views_of(site, np.append(site.points, points))
+    count, points = len(graph.landmarks), np.array(known.points)[unseen]
+    every = views.views_of(graph, np.append(graph.points, points))
     facings = np.append(np.full(count, np.nan), known.yaws[unseen])[every["landmark"]]
     every = every[~(np.cos(np.angle(every["offset"]) - facings) < 0.5)]  # a tag has no back
     chances = views.tallies(every, count + len(unseen))[1][count:]

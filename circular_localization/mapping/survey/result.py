@@ -10,10 +10,10 @@ from circular_localization.core.estimate import ComplexArray, FloatArray
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.settings import Settings
 from circular_localization.mapping import noise
-from circular_localization.mapping.drive import Drive
-from circular_localization.mapping.site import Site
-from circular_localization.mapping.survey import framing, repair, sureness, traits
+from circular_localization.mapping.factor_graph import FactorGraph
+from circular_localization.mapping.survey import gauge, marginals, repair, traits
 from circular_localization.mapping.survey.wording import at
+from circular_localization.mapping.trajectory import Trajectory
 
 _DECIMALS = 4
 _ROW = np.dtype(
@@ -43,33 +43,33 @@ class Survey:
     settings: tuple[Settings, ...]
 
 
-def names_of(site: Site, *maps: LandmarkMap | None) -> list[str]:
+def names_of(graph: FactorGraph, *maps: LandmarkMap | None) -> list[str]:
     """The ids to write: a given map's, else the sensor's, else L1, L2 and so on as first seen."""
-    names: list[str | None] = list(site.landmarks["id"])
+    names: list[str | None] = list(graph.landmarks["id"])
     taken = set(names)
     for known in filter(None, maps):
         taken.update(known.ids)
-        for ours, theirs in zip(*framing.matched(site, known), strict=True):
+        for ours, theirs in zip(*gauge.matched(graph, known), strict=True):
             names[ours] = known.ids[theirs]
     fresh = (name for name in map("L{}".format, count(1)) if name not in taken)
     return [name or next(fresh) for name in names]
 
 
 def assemble(
-    site: Site,
+    graph: FactorGraph,
     errors: ComplexArray,
     names: list[str],
     known: LandmarkMap | None,
     anchors: LandmarkMap | None,
     notes: list[str],
 ) -> Survey:
-    fitted = _fitted_rows(site, errors, names)
+    fitted = _fitted_rows(graph, errors, names)
     rows = {row["id"]: row for row in sorted(fitted, key=lambda row: _natural(row["id"]))}
     changes: list[str] = []
     if known:
         old = set(known.ids)
         added = {name: row for name, row in rows.items() if name not in old}
-        rows = _repaired(site, fitted, known, changes) | added
+        rows = _repaired(graph, fitted, known, changes) | added
     for row in _given_rows(anchors) if anchors else ():
         rows[row["id"]] = _completed(row, rows[row["id"]]) if row["id"] in rows else row
     table = np.array(list(rows.values()), _ROW)
@@ -85,25 +85,28 @@ def assemble(
         landmarks,
         table["covariance"],
         tuple(table["sightings"].tolist()),
-        sureness.advice(site, names, errors),
+        marginals.advice(graph, names, errors),
         tuple(changes),
         tuple(notes),
-        tuple(drive.log.name for drive in site.drives),
-        tuple(np.column_stack([drive.log.times, drive.poses]) for drive in site.drives),
-        tuple(map(_tuned, site.drives)),
+        tuple(trajectory.log.name for trajectory in graph.trajectories),
+        tuple(
+            np.column_stack([trajectory.log.times, trajectory.poses])
+            for trajectory in graph.trajectories
+        ),
+        tuple(map(_tuned, graph.trajectories)),
     )
 
 
-def _fitted_rows(site: Site, errors: ComplexArray, names: list[str]) -> np.ndarray:
+def _fitted_rows(graph: FactorGraph, errors: ComplexArray, names: list[str]) -> np.ndarray:
     rows = np.zeros(len(names), _ROW)
-    rows["id"], rows["class"], rows["radius"] = names, traits.classes_of(site), np.nan
-    rows["point"], rows["yaw"] = site.points.round(_DECIMALS), traits.facings_of(site).round(3)
-    beacons, sensors = site.beacons(), site.drives[0].log.settings.sensors
+    rows["id"], rows["class"], rows["radius"] = names, traits.classes_of(graph), np.nan
+    rows["point"], rows["yaw"] = graph.points.round(_DECIMALS), traits.facings_of(graph).round(3)
+    beacons, sensors = graph.beacons(), graph.trajectories[0].log.settings.sensors
     level = sensors[
-        next(iter(site.drives[0].log.sensors_with("range")), next(iter(sensors)))
+        next(iter(graph.trajectories[0].log.sensors_with("range")), next(iter(sensors)))
     ].mount.z
-    rows["z"][beacons] = (level + np.sqrt(site.landmarks["rise"][beacons].clip(0.0))).round(2)
-    rows["covariance"], rows["sightings"] = noise.covariances(errors), site.counts()
+    rows["z"][beacons] = (level + np.sqrt(graph.landmarks["rise"][beacons].clip(0.0))).round(2)
+    rows["covariance"], rows["sightings"] = noise.covariances(errors), graph.counts()
     rows["sigma"] = np.ceil(noise.widest(rows["covariance"]) * 10**_DECIMALS) / 10**_DECIMALS
     return rows
 
@@ -130,12 +133,12 @@ def _completed(row: np.void, other: np.void) -> np.void:
 
 
 def _repaired(
-    site: Site, fitted: np.ndarray, known: LandmarkMap, changes: list[str]
+    graph: FactorGraph, fitted: np.ndarray, known: LandmarkMap, changes: list[str]
 ) -> dict[str, np.void]:
     """The map's own rows. Adds to `changes`."""
-    rows, (ours, theirs) = _given_rows(known), framing.matched(site, known)
+    rows, (ours, theirs) = _given_rows(known), gauge.matched(graph, known)
     rows["sightings"][theirs] = fitted["sightings"][ours]
-    old, new = rows["point"][theirs], site.points[ours]
+    old, new = rows["point"][theirs], graph.points[ours]
     moved = np.flatnonzero(old != new)
     changes += repair.describe_moves([known.ids[n] for n in theirs[moved]], new[moved], old[moved])
     for place, found in zip(theirs[moved], fitted[ours[moved]], strict=True):
@@ -144,11 +147,11 @@ def _repaired(
     added = np.delete(fitted, ours)
     changes += [f"added {row['id']!r} at {at(row['point'])}" for row in added]
     unseen = np.setdiff1d(np.arange(len(known)), theirs)
-    glimpsed = {
-        known.find(name) for d in site.drives for name in set(d.log.sightings["id"]) if name
+    sighted = {
+        known.find(name) for d in graph.trajectories for name in set(d.log.sightings["id"]) if name
     }
-    unseen = np.array([place for place in unseen if place not in glimpsed], int)
-    removed = unseen[repair.gone(site, known, unseen)]
+    unseen = np.array([place for place in unseen if place not in sighted], int)
+    removed = unseen[repair.gone(graph, known, unseen)]
     changes += [
         f"removed {row['id']!r}, which was often in view at {at(row['point'])} and never seen"
         for row in rows[removed]
@@ -161,12 +164,12 @@ def _natural(name: str) -> tuple[str, int, str]:
     return stem, len(name), name
 
 
-def _tuned(drive: Drive) -> Settings:
-    return drive.log.settings.updated(dict(_within_bounds(drive)))
+def _tuned(trajectory: Trajectory) -> Settings:
+    return trajectory.log.settings.updated(dict(_within_bounds(trajectory)))
 
 
-def _within_bounds(drive: Drive) -> Iterator[tuple[str, float]]:
-    declared = drive.log.settings.declared()
-    for name, value in zip(drive.names, drive.corrections.tolist(), strict=True):
+def _within_bounds(trajectory: Trajectory) -> Iterator[tuple[str, float]]:
+    declared = trajectory.log.settings.declared()
+    for name, value in zip(trajectory.names, trajectory.corrections.tolist(), strict=True):
         low, high = declared[name].bounds or (value, value)
         yield name, min(max(round(value, 5) + 0.0, low), high)

@@ -5,41 +5,45 @@ from collections import Counter
 import numpy as np
 
 from circular_localization.core.estimate import FloatArray
-from circular_localization.mapping.site import Site
+from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.maths.angles import unit
 
 _FACING_CONCENTRATION = 30.0  # of a von Mises kernel, about 0.2 rad wide
 _DIRECTIONS = unit(np.linspace(0.0, 2.0 * np.pi, 72, endpoint=False))
 
 
-def classes_of(site: Site) -> np.ndarray:
+def classes_of(graph: FactorGraph) -> np.ndarray:
     """What most of each landmark's sightings call it, or None."""
     votes: Counter[tuple[int, str | None]] = Counter()
-    for drive in site.drives:
-        rows = site.rows(drive)
+    for trajectory in graph.trajectories:
+        rows = graph.rows(trajectory)
         votes.update(
-            zip(drive.landmarks[rows].tolist(), drive.log.sightings["class"][rows], strict=True)
+            zip(
+                trajectory.landmarks[rows].tolist(),
+                trajectory.log.sightings["class"][rows],
+                strict=True,
+            )
         )
-    classes = np.full(len(site.landmarks), None)
+    classes = np.full(len(graph.landmarks), None)
     for (place, name), _ in reversed(votes.most_common()):
         classes[place] = classes[place] if name is None else name
     return classes
 
 
-def facings_of(site: Site) -> FloatArray:
+def facings_of(graph: FactorGraph) -> FloatArray:
     """The commonest yaw of each, or NaN.
 
     A detector often gives a tag's mirror image about the line of sight. Those move with the
     robot, so they make no peak.
     """
     places, seen = [], []
-    for drive in site.drives:
-        rows = site.rows(drive)
-        rows = rows[np.isfinite(drive.log.sightings["yaw"][rows])]
-        places.append(drive.landmarks[rows])
-        seen.append(unit(drive.rays(rows)[1] + drive.log.sightings["yaw"][rows]))
+    for trajectory in graph.trajectories:
+        rows = graph.rows(trajectory)
+        rows = rows[np.isfinite(trajectory.log.sightings["yaw"][rows])]
+        places.append(trajectory.landmarks[rows])
+        seen.append(unit(trajectory.rays(rows)[1] + trajectory.log.sightings["yaw"][rows]))
     owners, directions = np.concatenate(places), np.concatenate(seen)
-    facings = np.full(len(site.landmarks), np.nan)
+    facings = np.full(len(graph.landmarks), np.nan)
     for place in np.unique(owners):
         own = directions[owners == place]
         peak = _DIRECTIONS[_closeness(own, _DIRECTIONS[:, None]).sum(axis=1).argmax()]

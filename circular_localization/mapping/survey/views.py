@@ -4,9 +4,9 @@ import numpy as np
 
 from circular_localization.core.estimate import ComplexArray
 from circular_localization.mapping.drive_log import Table
-from circular_localization.mapping.site import Site
+from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.solver import IntArray
-from circular_localization.mapping.survey.constellations import tree_of
+from circular_localization.mapping.survey.registration import tree_of
 from circular_localization.maths.angles import unit
 
 # `offset` is from the landmark to the sensor, in the map frame. `turn` rises with time.
@@ -14,35 +14,37 @@ VIEW = np.dtype([("landmark", int), ("offset", complex), ("seen", bool), ("turn"
 SECTORS = 36
 
 
-def views_of(site: Site, points: ComplexArray) -> Table:
+def views_of(graph: FactorGraph, points: ComplexArray) -> Table:
     """`points` begin with the site's own. A sensor's view is where it saw most of what it saw."""
     views, tree = [np.zeros(0, VIEW)], tree_of(points)
-    for drive, start in zip(site.drives, site.starts, strict=False):
-        used, table = site.rows(drive), drive.log.sightings
-        is_looking = np.append(True, drive.legs.distance + drive.legs.angle > 0.01)
+    for trajectory, start in zip(graph.trajectories, graph.starts, strict=False):
+        used, table = graph.rows(trajectory), trajectory.log.sightings
+        is_looking = np.append(
+            True, trajectory.odometry.distance + trajectory.odometry.angle > 0.01
+        )
         is_looking[table["keyframe"]] = True  # most scans of a parked robot were left out
         for sensor in np.unique(table["sensor"][used]):
             rows = used[table["sensor"][used] == sensor]
-            origins, yaws = drive.rays(rows)[:2]
-            seen = (points[drive.landmarks[rows]] - origins) * unit(-yaws)
+            origins, yaws = trajectory.rays(rows)[:2]
+            seen = (points[trajectory.landmarks[rows]] - origins) * unit(-yaws)
             nearest, farthest = np.percentile(np.abs(seen), [2, 80])
             counts = np.bincount(sectors(seen), minlength=SECTORS)
             is_open = counts > 0.25 * np.median(counts[counts > 0])
             is_open &= np.roll(is_open, 1) & np.roll(is_open, -1)  # its edges are in part shut
 
-            poses = drive.poses[table["keyframe"][rows[0]]]
+            poses = trajectory.poses[table["keyframe"][rows[0]]]
             arm, facing = (origins[0] - complex(*poses[:2])) * unit(-poses[2]), yaws[0] - poses[2]
-            places = drive.positions + arm * unit(drive.poses[:, 2])
+            places = trajectory.positions + arm * unit(trajectory.poses[:, 2])
             near = tree_of(places).sparse_distance_matrix(tree, farthest, output_type="ndarray")
             keyframes, landmarks = near["i"], near["j"]
             offsets = places[keyframes] - points[landmarks]
-            ahead = -offsets * unit(-drive.poses[keyframes, 2] - facing)
+            ahead = -offsets * unit(-trajectory.poses[keyframes, 2] - facing)
             inside = is_open[sectors(ahead)] & (near["v"] >= nearest)
             inside &= is_looking[keyframes]
             found = np.zeros(np.count_nonzero(inside), VIEW)
             found["landmark"], found["offset"] = landmarks[inside], offsets[inside]
             found["turn"] = start + keyframes[inside]
-            hits = table["keyframe"][rows] * len(points) + drive.landmarks[rows]
+            hits = table["keyframe"][rows] * len(points) + trajectory.landmarks[rows]
             found["seen"] = np.isin((keyframes * len(points) + landmarks)[inside], hits)
             views.append(found)
     return np.concatenate(views)

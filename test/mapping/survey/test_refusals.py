@@ -10,7 +10,7 @@ from circular_localization.core.events import Odometry, Scan, Sighting
 from circular_localization.core.recording import Recording
 from circular_localization.core.settings import Settings
 from circular_localization.mapping import drive_log
-from circular_localization.mapping.site import Site
+from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.survey.procedure import survey
 
 SITE = scattered()
@@ -102,8 +102,10 @@ def test_a_mirrored_sensor_makes_no_map():
 
 
 def test_a_fit_that_runs_out_of_steps_makes_no_map(monkeypatch):
-    solve = Site.solve
-    monkeypatch.setattr(Site, "solve", lambda site, loss, _, steps: solve(site, loss, 0.0, 1))
+    solve = FactorGraph.solve
+    monkeypatch.setattr(
+        FactorGraph, "solve", lambda graph, loss, _, steps: solve(graph, loss, 0.0, 1)
+    )
     with pytest.raises(InputError, match="did not converge"):
         survey([DRIVE])
 

@@ -10,8 +10,8 @@ from circular_localization.evaluation.report.markup import Html, tag
 from circular_localization.evaluation.report.page import write_page
 from circular_localization.evaluation.report.survey import plots
 from circular_localization.evaluation.survey_summary import headline
-from circular_localization.mapping.drive import OF_A_SENSOR, OF_MOTION
 from circular_localization.mapping.survey.result import Survey
+from circular_localization.mapping.trajectory import OF_A_SENSOR, OF_MOTION
 
 _TITLE = "Survey report"
 _MOST_ROWS = 5000

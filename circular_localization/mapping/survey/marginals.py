@@ -4,9 +4,9 @@ import numpy as np
 
 from circular_localization.core.estimate import ComplexArray, FloatArray
 from circular_localization.mapping import noise
-from circular_localization.mapping.site import Site
-from circular_localization.mapping.survey.constellations import spacings
-from circular_localization.mapping.survey.growth import misfits
+from circular_localization.mapping.factor_graph import FactorGraph
+from circular_localization.mapping.survey.incremental import outlier_shares
+from circular_localization.mapping.survey.registration import spacings
 from circular_localization.mapping.survey.wording import at
 from circular_localization.maths.angles import unit
 
@@ -19,22 +19,22 @@ _CAUTION = 1.1  # the noise that the errors are drawn from is itself only fitted
 _MOST_ENDS = 150
 
 
-def errors_of(site: Site, draws: int) -> ComplexArray:
+def errors_of(graph: FactorGraph, draws: int) -> ComplexArray:
     """Draws of each landmark's error.
 
     Where only the first pose sets the frame, a shift or turn of the whole map is no error: the
     localizer could not notice it.
     """
-    errors = np.hstack([site.points_of(each) for each in noise.draw_errors(site, draws)])
+    errors = np.hstack([graph.points_of(each) for each in noise.draw_errors(graph, draws)])
     errors *= _CAUTION
     own = np.random.default_rng(1).standard_normal((*errors.shape, 2)) @ (1, 1j)
-    errors += _STAYS * noise.lasting_error(site) * own * errors.any(axis=1, keepdims=True)
-    if not site.holds_start or len(errors) < 3:
+    errors += _STAYS * noise.lasting_error(graph) * own * errors.any(axis=1, keepdims=True)
+    if not graph.holds_start or len(errors) < 3:
         return errors
     weights = np.ones(len(errors))
     for _ in range(2):  # the second time, a weak landmark does not spread its error to the rest
         weights /= weights.sum()
-        arms, errors = site.points - weights @ site.points, errors - weights @ errors
+        arms, errors = graph.points - weights @ graph.points, errors - weights @ errors
         angles = ((weights * arms.conj()) @ errors).imag / (weights @ np.abs(arms) ** 2)
         errors = errors - 1j * np.outer(arms, angles)
         variances = np.mean(np.abs(errors) ** 2, axis=1)
@@ -42,8 +42,8 @@ def errors_of(site: Site, draws: int) -> ComplexArray:
     return errors
 
 
-def rough_sigmas(site: Site) -> FloatArray:
-    return noise.widest(noise.covariances(errors_of(site, 32)))
+def rough_sigmas(graph: FactorGraph) -> FloatArray:
+    return noise.widest(noise.covariances(errors_of(graph, 32)))
 
 
 def best_to_measure(points: ComplexArray, errors: ComplexArray, tape: float) -> tuple[int, int]:
@@ -57,24 +57,28 @@ def best_to_measure(points: ComplexArray, errors: ComplexArray, tape: float) -> 
     return min(first[best], second[best]), max(first[best], second[best])
 
 
-def advice(site: Site, names: list[str], errors: ComplexArray) -> dict[str, str]:
+def advice(graph: FactorGraph, names: list[str], errors: ComplexArray) -> dict[str, str]:
     """Where to drive, for each weak landmark; the weakest first."""
-    sigmas, counts = noise.widest(noise.covariances(errors)), site.counts()
+    sigmas, counts = noise.widest(noise.covariances(errors)), graph.counts()
     if not sigmas.any():
         return {}
     usual = float(np.median(sigmas[sigmas > 0]))
     is_weak = (sigmas > max(_WEAK * usual, _GOOD_ENOUGH)) | ((counts < _FEW) & (sigmas > 0))
-    if site.unnamed.any():
-        is_weak |= sigmas > _CONFUSABLE * np.median(spacings(site.points))
-    strays = misfits(site)
+    if graph.unnamed.any():
+        is_weak |= sigmas > _CONFUSABLE * np.median(spacings(graph.points))
+    strays = outlier_shares(graph)
     is_weak |= strays > _MOST_STRAYS
-    seen = np.concatenate([drive.landmarks[site.rows(drive)] for drive in site.drives])
-    origins = np.concatenate([drive.rays(site.rows(drive))[0] for drive in site.drives])
-    offsets = origins - site.points[seen]
+    seen = np.concatenate(
+        [trajectory.landmarks[graph.rows(trajectory)] for trajectory in graph.trajectories]
+    )
+    origins = np.concatenate(
+        [trajectory.rays(graph.rows(trajectory))[0] for trajectory in graph.trajectories]
+    )
+    offsets = origins - graph.points[seen]
     close, firm = np.percentile(np.abs(offsets), 20), np.flatnonzero(sigmas <= usual)
     words = {}
     for place in sorted(np.flatnonzero(is_weak).tolist(), key=lambda place: -sigmas[place]):
-        point, own = site.points[place], offsets[seen == place]
+        point, own = graph.points[place], offsets[seen == place]
         nearest = own[np.abs(own).argmin()]
         if strays[place] > _MOST_STRAYS:
             how = f"{strays[place]:.0%} put it elsewhere: has it moved, or is its id used twice?"
@@ -86,9 +90,8 @@ def advice(site: Site, names: list[str], errors: ComplexArray) -> dict[str, str]
             spot = point + nearest * side**0.5
             how = f"it was seen from one side only, so see it from {at(spot)} too"
         else:
-            other = firm[np.abs(site.points[firm] - point).argmin()]
-            how = (
-                f"drive straight from it to {names[other]!r}, at {at(site.points[other])}, and back"
-            )
+            other = firm[np.abs(graph.points[firm] - point).argmin()]
+            there = at(graph.points[other])
+            how = f"drive straight from it to {names[other]!r}, at {there}, and back"
         words[names[place]] = f"σ {sigmas[place]:.3f} m from {counts[place]:,} sightings; {how}"
     return words

@@ -9,16 +9,16 @@ import numpy as np
 from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import ComplexArray, FloatArray
 from circular_localization.core.landmarks import LandmarkMap
-from circular_localization.mapping.site import Distance, Site
+from circular_localization.mapping.factor_graph import Distance, FactorGraph
 from circular_localization.mapping.solver import IntArray
-from circular_localization.mapping.survey import sureness
-from circular_localization.mapping.survey.constellations import (
+from circular_localization.mapping.survey import marginals
+from circular_localization.mapping.survey.joining import transform
+from circular_localization.mapping.survey.registration import (
+    icp,
     nearest_pairs,
     placements,
-    settled,
     spacings,
 )
-from circular_localization.mapping.survey.joining import carry
 from circular_localization.mapping.survey.wording import listed
 from circular_localization.maths.angles import unit
 from circular_localization.maths.point_sets import Similarity
@@ -31,48 +31,52 @@ _STRAY_FIXES = 100.0  # χ², in the median
 _FARTHEST_MOVE = 1.5  # m; a landmark without an id that is further from the map's is another
 
 
-def by_id(site: Site, known: LandmarkMap) -> tuple[IntArray, IntArray]:
+def by_id(graph: FactorGraph, known: LandmarkMap) -> tuple[IntArray, IntArray]:
     """The site's landmarks that the map has, and their places in it."""
-    found = {known.find(name): n for n, name in enumerate(site.landmarks["id"]) if name}
+    found = {known.find(name): n for n, name in enumerate(graph.landmarks["id"]) if name}
     found.pop(None, None)
     return np.array(list(found.values()), int), np.array(list(found), int)
 
 
-def matched(site: Site, known: LandmarkMap) -> tuple[IntArray, IntArray]:
+def matched(graph: FactorGraph, known: LandmarkMap) -> tuple[IntArray, IntArray]:
     """By id, and those without one by nearness: the two must be in one frame."""
-    (ours, theirs), points = by_id(site, known), np.array(known.points)
-    unnamed = np.flatnonzero(site.unnamed)
+    (ours, theirs), points = by_id(graph, known), np.array(known.points)
+    unnamed = np.flatnonzero(graph.unnamed)
     open_ = np.setdiff1d(np.arange(len(known)), theirs)
-    near, partners = nearest_pairs(site.points[unnamed], points[open_], _FARTHEST_MOVE)
+    near, partners = nearest_pairs(graph.points[unnamed], points[open_], _FARTHEST_MOVE)
     return np.append(ours, unnamed[near]), np.append(theirs, open_[partners])
 
 
-def onto_map(site: Site, known: LandmarkMap, is_near: bool) -> int:
+def onto_map(graph: FactorGraph, known: LandmarkMap, is_near: bool) -> int:
     """Carries the site into the map's frame, if there is just one way. Returns how many there are.
 
     `is_near` says that it is roughly there already.
     """
-    (ours, theirs), points = by_id(site, known), np.array(known.points)
+    (ours, theirs), points = by_id(graph, known), np.array(known.points)
     if len(ours) > 1:
-        ways = [Similarity.of_most(site.points[ours], points[theirs])]
-    elif not site.unnamed.any():
+        ways = [Similarity.of_most(graph.points[ours], points[theirs])]
+    elif not graph.unnamed.any():
         ways = []
     elif is_near:
-        reach = min(0.4 * float(np.median(spacings(site.points))), _FARTHEST_MOVE)
-        count, way = settled(Similarity(), site.points, points, reach, site.drives[0].positions[0])
+        reach = min(0.4 * float(np.median(spacings(graph.points))), _FARTHEST_MOVE)
+        count, way = icp(
+            Similarity(), graph.points, points, reach, graph.trajectories[0].positions[0]
+        )
         ways = [way] if count > 1 else []
     else:
-        ways = placements(site.points, points)
+        ways = placements(graph.points, points)
     if len(ways) == 1:
-        carry(site, ways[0])
-        site.holds_start = site.holds_scale = False
+        transform(graph, ways[0])
+        graph.holds_start = graph.holds_scale = False
     return len(ways)
 
 
-def onto_fixes(site: Site) -> bool:
+def onto_fixes(graph: FactorGraph) -> bool:
     """Carries the site into the frame of its fixes, if they give one."""
-    fixes = np.concatenate([drive.log.fixes for drive in site.drives])
-    poses = np.concatenate([drive.poses[drive.log.fixes["keyframe"]] for drive in site.drives])
+    fixes = np.concatenate([trajectory.log.fixes for trajectory in graph.trajectories])
+    poses = np.concatenate(
+        [trajectory.poses[trajectory.log.fixes["keyframe"]] for trajectory in graph.trajectories]
+    )
     placed = np.isfinite(fixes["sigma"][:, :2]).all(axis=1)
     if not placed.any():
         return False
@@ -86,48 +90,50 @@ def onto_fixes(site: Site) -> bool:
         turn = unit(float(np.angle(unit(fixes["pose"][turned, 2] - poses[turned, 2]).sum())))
     else:
         return False
-    site.holds_start, site.holds_scale = False, sharpness * _GOOD_SCALE < 1.0
-    if site.holds_scale:
+    graph.holds_start, graph.holds_scale = False, sharpness * _GOOD_SCALE < 1.0
+    if graph.holds_scale:
         turn /= abs(turn)
     _check_scale(abs(turn), "the fixes")
     shifts = theirs - turn * ours
-    carry(site, Similarity(turn, complex(np.median(shifts.real), np.median(shifts.imag))))
+    transform(graph, Similarity(turn, complex(np.median(shifts.real), np.median(shifts.imag))))
     return True
 
 
-def adopt_names(site: Site, names: Sequence[str], anchors: LandmarkMap) -> None:
+def adopt_names(graph: FactorGraph, names: Sequence[str], anchors: LandmarkMap) -> None:
     """Anchors may have the ids that an earlier survey of these drives made up."""
     for place, name in enumerate(names):
         if name in anchors.ids:
-            site.landmarks["id"][place] = name
+            graph.landmarks["id"][place] = name
 
 
-def check_fixes(site: Site) -> None:
+def check_fixes(graph: FactorGraph) -> None:
     """In a site that was laid on a map."""
-    for drive in site.drives:
-        terms = drive.fix_terms()
-        if len(terms.squares) and np.median(terms.squares) > _STRAY_FIXES:
-            x, y, yaw = np.median(np.abs(terms.residuals) * np.isfinite(terms.variances), axis=0)
+    for trajectory in graph.trajectories:
+        factors = trajectory.fix_factors()
+        if len(factors.squares) and np.median(factors.squares) > _STRAY_FIXES:
+            x, y, yaw = np.median(
+                np.abs(factors.residuals) * np.isfinite(factors.variances), axis=0
+            )
             raise InputError(
-                f"{drive.log.name}: its fixes contradict the given landmarks, by "
+                f"{trajectory.log.name}: its fixes contradict the given landmarks, by "
                 f"{math.hypot(x, y):.2f} m and {yaw:.2f} rad. Both must be in one frame"
             )
 
 
-def hold_anchors(site: Site, anchors: LandmarkMap) -> None:
-    ours, theirs = matched(site, anchors)
+def hold_anchors(graph: FactorGraph, anchors: LandmarkMap) -> None:
+    ours, theirs = matched(graph, anchors)
     points = np.array(anchors.points)[theirs]
     if len(ours) > 2:
-        sigmas = sureness.rough_sigmas(replace(site, holds_start=True, holds_scale=True))
-        _check_shape(site.points[ours], points, sigmas[ours], [anchors.ids[n] for n in theirs])
+        sigmas = marginals.rough_sigmas(replace(graph, holds_start=True, holds_scale=True))
+        _check_shape(graph.points[ours], points, sigmas[ours], [anchors.ids[n] for n in theirs])
     for name, value in (("point", points), ("known", points), ("known_sigma", 0.0)):
-        site.landmarks[name][ours] = value
-    site.landmarks["z"][ours] = anchors.z[theirs]
+        graph.landmarks[name][ours] = value
+    graph.landmarks["z"][ours] = anchors.z[theirs]
 
 
-def check_scale_against(site: Site, what: str) -> None:
+def check_scale_against(graph: FactorGraph, what: str) -> None:
     """After the site was carried to that scale."""
-    setters = [(site.drives[number], place) for number, place in site.scale_setters()]
+    setters = [(graph.trajectories[number], place) for number, place in graph.scale_setters()]
     _check_scale(
         np.mean([d.corrections[place] / d.configured[place] for d, place in setters]), what
     )
@@ -149,12 +155,14 @@ def ends_of(names: Sequence[str], distances: Sequence[tuple[str, str, float]]) -
     return found
 
 
-def measure(site: Site, names: Sequence[str], distances: Sequence[tuple[str, str, float]]) -> None:
+def measure(
+    graph: FactorGraph, names: Sequence[str], distances: Sequence[tuple[str, str, float]]
+) -> None:
     """Adds the distances. `names` are the ids that the landmarks will be written with."""
-    sigmas, site.distances = sureness.rough_sigmas(site), ends_of(names, distances)
-    starts, ends, lengths, _ = map(np.array, zip(*site.distances, strict=True))
-    found = np.abs(site.points[starts] - site.points[ends])
-    scale = float(lengths @ found / (found @ found)) if site.holds_scale else 1.0
+    sigmas, graph.distances = marginals.rough_sigmas(graph), ends_of(names, distances)
+    starts, ends, lengths, _ = map(np.array, zip(*graph.distances, strict=True))
+    found = np.abs(graph.points[starts] - graph.points[ends])
+    scale = float(lengths @ found / (found @ found)) if graph.holds_scale else 1.0
     _check_scale(scale, "the measured distances")
     allowed = _SLACK + _SLACK_PER_METRE * found + 5.0 * np.hypot(sigmas[starts], sigmas[ends])
     if (excess := np.abs(lengths - scale * found) / allowed).max() > 1.0:
@@ -164,10 +172,10 @@ def measure(site: Site, names: Sequence[str], distances: Sequence[tuple[str, str
             f"{distances[worst][1]!r} is {lengths[worst]:.3f} m, where the drive and the other "
             f"measurements give {scale * found[worst]:.3f} m. Check each length and its ids"
         )
-    centre = site.drives[0].positions[0]
-    if site.holds_start:
-        carry(site, Similarity(scale, centre * (1.0 - scale)))
-    site.holds_scale = False
+    centre = graph.trajectories[0].positions[0]
+    if graph.holds_start:
+        transform(graph, Similarity(scale, centre * (1.0 - scale)))
+    graph.holds_scale = False
 
 
 def _check_scale(scale: float, what: str) -> None:

@@ -19,7 +19,7 @@ _LOOKAHEAD = 0.5  # s; a pose's increment is known only with the next message
 _VELOCITY_WINDOW = 0.2  # s
 
 
-class Legs(NamedTuple):
+class PreintegratedOdometry(NamedTuple):
     """A row for each leg, in the base frame at its start."""
 
     shift: ComplexArray
@@ -32,19 +32,19 @@ class Legs(NamedTuple):
     silence: FloatArray  # the variances of forward, lateral and turn where odometry was missing
 
 
-def legs_of(log: DriveLog, settings: Settings) -> Legs:
+def preintegrate(log: DriveLog, settings: Settings) -> PreintegratedOdometry:
     model = MotionModel.of(settings)
-    travels, jacobians, tables, silences = [], [], [], np.zeros((len(log.times) - 1, 3))
-    for leg, segments in enumerate(_segments_between_keyframes(log, settings)):
+    motions, jacobians, tables, silences = [], [], [], np.zeros((len(log.times) - 1, 3))
+    for interval, segments in enumerate(_segments_between_keyframes(log, settings)):
         steps = model.steps(segments)
-        travel = Preintegration().after(segments, steps)
-        travels.append((travel.position, travel.yaw))
-        jacobians.append(travel.by_corrections(model))
+        motion = Preintegration().after(segments, steps)
+        motions.append((motion.position, motion.yaw))
+        jacobians.append(motion.by_corrections(model))
         tables.append(_table(steps))
         for segment, step in zip(segments, steps, strict=True):
             if segment[2]:
-                silences[leg] += step[2:5]
-    shift, turn = np.array(travels).T
+                silences[interval] += step[2:5]
+    shift, turn = np.array(motions).T
     ends = np.cumsum([0, *map(len, tables)])
     moves, turns, durations = np.concatenate([np.zeros((1, 3)), *tables]).T
     clock = np.cumsum(durations.real)
@@ -55,16 +55,20 @@ def legs_of(log: DriveLog, settings: Settings) -> Legs:
         before, after = (np.interp(clock[ends] + lead, clock, total) for lead in (-half, half))
         return np.asarray((after - before) / _VELOCITY_WINDOW)
 
-    # A later delay gives a leg more of the motion at its start, and less of that at its end.
+    # A later delay gives an interval more of the motion at its start, and less at its end.
     speed, rate = velocity(moves), velocity(turns).real
     later = speed[:-1] + 1j * rate[:-1] * shift - speed[1:] * np.exp(1j * turn.real)
     by_delay = np.column_stack([later.real, later.imag, -np.diff(rate)])
     by_corrections = np.concatenate([by_delay[..., None], jacobians], axis=2)
     distance, angle = (np.diff(np.cumsum(np.abs(each))[ends]) for each in (moves, turns))
-    return Legs(shift, turn.real, by_corrections, np.diff(log.times), distance, angle, silences)
+    return PreintegratedOdometry(
+        shift, turn.real, by_corrections, np.diff(log.times), distance, angle, silences
+    )
 
 
-def reckoned(log: DriveLog, settings: Settings) -> tuple[FloatArray, ComplexArray, FloatArray]:
+def dead_reckoning(
+    log: DriveLog, settings: Settings
+) -> tuple[FloatArray, ComplexArray, FloatArray]:
     """The times, positions and yaws of dead reckoning, after each step."""
     model = MotionModel.of(settings)
     tables = [_table(model.steps(each)) for each in _segments_between_keyframes(log, settings)]

@@ -7,9 +7,9 @@ import numpy as np
 
 from circular_localization.core.estimate import ComplexArray, FloatArray
 from circular_localization.mapping import solver
-from circular_localization.mapping.drive import UNPAIRED, Drive
 from circular_localization.mapping.drive_log import Table, lacking
-from circular_localization.mapping.solver import HELD, SHARED, BoolArray, IntArray, Loss, Terms
+from circular_localization.mapping.solver import HELD, SHARED, BoolArray, Factors, IntArray, Loss
+from circular_localization.mapping.trajectory import UNPAIRED, Trajectory
 
 # `point` is NaN until the landmark is placed. `known` is where a map has it, to within
 # `known_sigma`, which is 0 to hold it there and infinite if no map has it. Where no map gives a
@@ -49,17 +49,17 @@ def new_landmarks(ids: list[str | None]) -> Table:
 
 
 @dataclass
-class Site:
+class FactorGraph:
     """The unknowns are x, y and the rise of each landmark, and then each drive's own."""
 
-    drives: list[Drive]
+    trajectories: list[Trajectory]
     landmarks: Table
     distances: list[Distance] = field(default_factory=list)
     ties: list[Tie] = field(default_factory=list)
     uses_fixes: bool = False
     holds_start: bool = True  # the first pose sets the frame
     holds_scale: bool = True  # the sensors set it, as they are configured
-    window: tuple[int, int] | None = None  # the keyframes to fit, of a site with one drive
+    window: tuple[int, int] | None = None  # the keyframes to fit, of a graph with one trajectory
 
     @property
     def points(self) -> ComplexArray:
@@ -72,51 +72,61 @@ class Site:
     @property
     def starts(self) -> list[int]:
         """Where each drive's unknowns begin, and where the last's end."""
-        sizes = [3 * len(self.landmarks), *(len(drive.unknowns) for drive in self.drives)]
+        sizes = [
+            3 * len(self.landmarks),
+            *(len(trajectory.unknowns) for trajectory in self.trajectories),
+        ]
         return list(np.cumsum(sizes))
 
-    def span(self, drive: Drive) -> tuple[int, int]:
-        return self.window or (0, len(drive.poses) - 1)
+    def span(self, trajectory: Trajectory) -> tuple[int, int]:
+        return self.window or (0, len(trajectory.poses) - 1)
 
-    def rows(self, drive: Drive) -> IntArray:
+    def rows(self, trajectory: Trajectory) -> IntArray:
         """The drive's sightings that are in the fit."""
-        rows = drive.rows_between(*self.span(drive))
-        rows = rows[drive.landmarks[rows] != UNPAIRED]
-        return np.compress(np.isfinite(self.points[drive.landmarks[rows]]), rows)
+        rows = trajectory.rows_between(*self.span(trajectory))
+        rows = rows[trajectory.landmarks[rows] != UNPAIRED]
+        return np.compress(np.isfinite(self.points[trajectory.landmarks[rows]]), rows)
 
     def counts(self) -> IntArray:
         """How many sightings in the fit each landmark has."""
-        seen = np.concatenate([drive.landmarks[self.rows(drive)] for drive in self.drives])
+        seen = np.concatenate(
+            [trajectory.landmarks[self.rows(trajectory)] for trajectory in self.trajectories]
+        )
         return np.bincount(seen, minlength=len(self.landmarks))
 
     def beacons(self) -> IntArray:
         """The landmarks whose height the fit must find, from ranges alone."""
-        rows = [(drive, self.rows(drive)) for drive in self.drives]
-        ranged = [drive.landmarks[each[~drive.measured(each)[:, 1]]] for drive, each in rows]
+        rows = [(trajectory, self.rows(trajectory)) for trajectory in self.trajectories]
+        ranged = [
+            trajectory.landmarks[each[~trajectory.measured(each)[:, 1]]]
+            for trajectory, each in rows
+        ]
         places = np.unique(np.concatenate(ranged))
         return np.compress(self.landmarks["z"][places] == 0.0, places)
 
-    def sighting_terms(self, drive: Drive, start: int = 0) -> Terms:
-        rows = self.rows(drive)
-        seen = drive.landmarks[rows]
-        terms = drive.sighting_terms(rows, self.landmarks[["point", "z", "rise"]][seen])
-        return terms._replace(unknowns=np.hstack([terms.unknowns + start, _xy(seen), _rise(seen)]))
+    def sighting_factors(self, trajectory: Trajectory, start: int = 0) -> Factors:
+        rows = self.rows(trajectory)
+        seen = trajectory.landmarks[rows]
+        factors = trajectory.sighting_factors(rows, self.landmarks[["point", "z", "rise"]][seen])
+        return factors._replace(
+            unknowns=np.hstack([factors.unknowns + start, _xy(seen), _rise(seen)])
+        )
 
-    def terms(self) -> list[Terms]:
+    def factors(self) -> list[Factors]:
         """First those of each drive's motion, and then those of each drive's sightings."""
         motion, sightings = [], []
-        rest: list[Terms] = []
-        for drive, start in zip(self.drives, self.starts, strict=False):
-            own = [drive.motion_terms(*self.span(drive)), drive.prior_terms()]
-            own += [drive.fix_terms()] if self.uses_fixes else []
+        rest: list[Factors] = []
+        for trajectory, start in zip(self.trajectories, self.starts, strict=False):
+            own = [trajectory.motion_factors(*self.span(trajectory)), trajectory.prior_factors()]
+            own += [trajectory.fix_factors()] if self.uses_fixes else []
             own = [each._replace(unknowns=each.unknowns + start) for each in own]
             motion.append(own[0])
             rest += own[1:]
-            sightings.append(self.sighting_terms(drive, start))
-        rest += [self._scale_term()] if self.holds_scale else []
-        rest += [self._distance_terms()] if self.distances else []
-        rest += [self._tie_terms()] if self.ties else []
-        return [*motion, *sightings, *rest, self._known_terms(), self._rise_terms()]
+            sightings.append(self.sighting_factors(trajectory, start))
+        rest += [self._scale_prior()] if self.holds_scale else []
+        rest += [self._distance_factors()] if self.distances else []
+        rest += [self._tie_factors()] if self.ties else []
+        return [*motion, *sightings, *rest, self._map_priors(), self._rise_priors()]
 
     def blocks(self) -> IntArray:
         """As the solver takes them."""
@@ -125,19 +135,21 @@ class Site:
         blocks[_xy(places)] = places[:, None]
         beacons = self.beacons()
         blocks[_rise(beacons)] = beacons[:, None]
-        for drive, start in zip(self.drives, starts, strict=False):
-            first, last = self.span(drive)
-            first += self.holds_start and drive is self.drives[0]
-            poses = start + drive.pose_unknowns(np.arange(first, last + 1))
+        for trajectory, start in zip(self.trajectories, starts, strict=False):
+            first, last = self.span(trajectory)
+            first += self.holds_start and trajectory is self.trajectories[0]
+            poses = start + trajectory.pose_unknowns(np.arange(first, last + 1))
             blocks[poses] = poses[:, :1]
-            blocks[start + np.flatnonzero(drive.is_free)] = SHARED
+            blocks[start + np.flatnonzero(trajectory.is_free)] = SHARED
         return blocks
 
     def move(self, step: FloatArray) -> None:
         self.landmarks["point"] += self.points_of(step)
         self.landmarks["rise"] += step[2 : self.starts[0] : 3]
-        for drive, part in zip(self.drives, np.split(step, self.starts)[1:], strict=False):
-            drive.unknowns += part
+        for trajectory, part in zip(
+            self.trajectories, np.split(step, self.starts)[1:], strict=False
+        ):
+            trajectory.unknowns += part
 
     def points_of(self, unknowns: FloatArray) -> ComplexArray:
         """The landmarks' part of a table with a row for each unknown."""
@@ -147,14 +159,14 @@ class Site:
     def solve(self, loss: Loss, tolerance: float = 1e-3, most_steps: int = 10) -> bool:
         return solver.minimise(self, self.blocks(), loss, tolerance, most_steps)
 
-    def between(self, first: int, last: int) -> "Site":
+    def between(self, first: int, last: int) -> "FactorGraph":
         """Shares its drive and landmarks with this site."""
         return replace(self, window=(first, last))
 
     def relabel(self, targets: IntArray) -> None:
         """Gives each landmark's sightings to its target, which may be UNPAIRED."""
-        for drive in self.drives:
-            drive.landmarks = np.append(targets, UNPAIRED)[drive.landmarks]
+        for trajectory in self.trajectories:
+            trajectory.landmarks = np.append(targets, UNPAIRED)[trajectory.landmarks]
 
     def keep(self, kept: BoolArray) -> None:
         self.relabel(np.where(kept, np.cumsum(kept) - 1, UNPAIRED))
@@ -163,51 +175,51 @@ class Site:
     def scale_setters(self) -> list[tuple[int, int]]:
         """Each drive's corrections that set the scale: of its ranges, or else of its speed."""
         ranges, speeds = [], []
-        for number, drive in enumerate(self.drives):
-            speeds.append((number, drive.speed_gain))
-            ranges += [(number, place) for place in drive.range_scales]
+        for number, trajectory in enumerate(self.trajectories):
+            speeds.append((number, trajectory.speed_gain))
+            ranges += [(number, place) for place in trajectory.range_scales]
         return ranges or speeds
 
-    def _scale_term(self) -> Terms:
+    def _scale_prior(self) -> Factors:
         """No drive can tell the scale, so on average those that set it stay as configured."""
         setters, starts = self.scale_setters(), self.starts
-        configured = np.array([self.drives[d].configured[place] for d, place in setters])
-        fitted = np.array([self.drives[d].corrections[place] for d, place in setters])
+        configured = np.array([self.trajectories[d].configured[place] for d, place in setters])
+        fitted = np.array([self.trajectories[d].corrections[place] for d, place in setters])
         unknowns = np.array([[starts[d] + place for d, place in setters]])
         miss = np.array([[np.sum(1.0 - fitted / configured)]])
-        return Terms(
+        return Factors(
             miss, np.array([[_EXACT**2]]), 1.0 / configured[None, None], unknowns, robust=False
         )
 
-    def _distance_terms(self) -> Terms:
+    def _distance_factors(self) -> Factors:
         first, second, metres, sigma = map(np.array, zip(*self.distances, strict=True))
         apart = self.points[second] - self.points[first]
         along = np.column_stack([apart.real, apart.imag]) / np.abs(apart)[:, None]
         gradients, unknowns = np.hstack([-along, along]), np.hstack([_xy(first), _xy(second)])
         misses = (metres - np.abs(apart))[:, None]
-        return Terms(misses, sigma[:, None] ** 2, gradients[:, None], unknowns, robust=False)
+        return Factors(misses, sigma[:, None] ** 2, gradients[:, None], unknowns, robust=False)
 
-    def _tie_terms(self) -> Terms:
+    def _tie_factors(self) -> Factors:
         first, second, sigma = map(np.array, zip(*self.ties, strict=True))
-        terms = _point_terms(self.points[second] - self.points[first], sigma, first)
-        gradients = np.concatenate([terms.gradients, -terms.gradients], axis=2)
-        return terms._replace(gradients=gradients, unknowns=np.hstack([_xy(first), _xy(second)]))
+        factors = _point_factors(self.points[second] - self.points[first], sigma, first)
+        gradients = np.concatenate([factors.gradients, -factors.gradients], axis=2)
+        return factors._replace(gradients=gradients, unknowns=np.hstack([_xy(first), _xy(second)]))
 
-    def _rise_terms(self) -> Terms:
+    def _rise_priors(self) -> Factors:
         places = self.beacons()
         misses, ones = -self.landmarks["rise"][places, None], np.ones((len(places), 1))
-        return Terms(misses, _RISE_SIGMA**2 * ones, ones[..., None], _rise(places), robust=False)
+        return Factors(misses, _RISE_SIGMA**2 * ones, ones[..., None], _rise(places), robust=False)
 
-    def _known_terms(self) -> Terms:
+    def _map_priors(self) -> Factors:
         sigmas = self.landmarks["known_sigma"]
         places = np.flatnonzero((sigmas > 0) & (sigmas < np.inf) & np.isfinite(self.points))
         misses = self.landmarks["known"][places] - self.points[places]
-        return _point_terms(misses, sigmas[places], places)
+        return _point_factors(misses, sigmas[places], places)
 
 
-def _point_terms(misses: ComplexArray, sigmas: FloatArray, places: IntArray) -> Terms:
+def _point_factors(misses: ComplexArray, sigmas: FloatArray, places: IntArray) -> Factors:
     variances, gradients = np.outer(sigmas**2, [1, 1]), np.tile(np.eye(2), (len(places), 1, 1))
-    return Terms(np.column_stack([misses.real, misses.imag]), variances, gradients, _xy(places))
+    return Factors(np.column_stack([misses.real, misses.imag]), variances, gradients, _xy(places))
 
 
 def _xy(places: IntArray) -> IntArray:

@@ -7,11 +7,11 @@ from scipy import sparse
 
 from circular_localization.core.estimate import FloatArray
 from circular_localization.mapping import noise
-from circular_localization.mapping.site import Site, Tie
-from circular_localization.mapping.solver import IntArray, forgiving, pulling
-from circular_localization.mapping.survey import constellations
-from circular_localization.mapping.survey.constellations import ARMS, NONE, tree_of
+from circular_localization.mapping.factor_graph import FactorGraph, Tie
+from circular_localization.mapping.solver import IntArray, pseudo_huber, student_t
+from circular_localization.mapping.survey import registration
 from circular_localization.mapping.survey.pairing import alike, kinds_of, squared_distances
+from circular_localization.mapping.survey.registration import ARMS, NONE, tree_of
 from circular_localization.mapping.survey.traits import classes_of
 from circular_localization.maths.chi_square import GATE
 from circular_localization.maths.point_sets import as_rows
@@ -24,35 +24,37 @@ _A_WHILE = 6.0  # s, in which the odometry keeps a pattern's shape
 _MOST_ROUNDS = 25
 
 
-def merge_doubles(site: Site) -> bool:
+def close_loops(graph: FactorGraph) -> bool:
     """In rounds, as each loop that is closed makes others plain. Returns whether any were found."""
     for done in range(_MOST_ROUNDS):
-        site.keep(site.counts() > 0)
-        if len(site.landmarks) < 2:
+        graph.keep(graph.counts() > 0)
+        if len(graph.landmarks) < 2:
             return done > 0
-        evidence = _Evidence(site)
-        pairs = evidence.plain_pairs()
-        if len(pairs) < 0.1 * len(site.landmarks):
-            pairs += _borne_out(site, evidence.constellation_pairs(), evidence.blur)
-        if not _merge(site, pairs, evidence.together):
+        candidates = _Candidates(graph)
+        pairs = candidates.plain_pairs()
+        if len(pairs) < 0.1 * len(graph.landmarks):
+            pairs += _verified(graph, candidates.constellation_pairs(), candidates.blur)
+        if not _merge(graph, pairs, candidates.together):
             return done > 0
-        site.solve(pulling, 1e-1, 3)
+        graph.solve(pseudo_huber, 1e-1, 3)
     return True
 
 
-class _Evidence:
-    def __init__(self, site: Site):
-        self._points = points = site.points.copy()
-        self._errors = np.hstack([site.points_of(each) for each in noise.draw_errors(site, _DRAWS)])
-        self._kinds = kinds_of(classes_of(site))
-        self._unnamed = site.unnamed
-        self.together = _seen_together(site, 0.0)
-        sigmas = [np.sqrt(d.sighting_variances(site.rows(d))[:, 0]) for d in site.drives]
+class _Candidates:
+    def __init__(self, graph: FactorGraph):
+        self._points = points = graph.points.copy()
+        self._errors = np.hstack(
+            [graph.points_of(each) for each in noise.draw_errors(graph, _DRAWS)]
+        )
+        self._kinds = kinds_of(classes_of(graph))
+        self._unnamed = graph.unnamed
+        self.together = _seen_together(graph, 0.0)
+        sigmas = [np.sqrt(d.sighting_variances(graph.rows(d))[:, 0]) for d in graph.trajectories]
         # A landmark has a body, and seems to be elsewhere from another side.
         self.blur = max(float(np.median(np.concatenate(sigmas))), 0.03)
         self._neighbours = np.full((len(points), 2 * ARMS), NONE)
         self._room = np.full(len(points), max(_LONELY, 10 * self.blur))
-        for place, others in enumerate(_seen_together(site, _A_WHILE)):
+        for place, others in enumerate(_seen_together(graph, _A_WHILE)):
             away = {other: abs(points[other] - points[place]) for other in others}
             apart = [away[other] for other in others & self.together[place]]
             self._room[place] = min([self._room[place], *apart])
@@ -87,7 +89,7 @@ class _Evidence:
         own = self._neighbours[seed, :ARMS]
         own, tolerance = own[own != NONE], 4.0 * self.blur
         arms = self._arms[seed, : len(own)]
-        rows, turns, matches = constellations.overlays(arms, self._arms[others], tolerance, 0.0)
+        rows, turns, matches = registration.overlays(arms, self._arms[others], tolerance, 0.0)
         if not len(rows):
             return []
         places = others[rows]
@@ -125,18 +127,18 @@ class _Evidence:
         return np.asarray(np.sqrt(_CAUTION * np.mean((angles[:-1] - angles[-1]) ** 2, axis=1)))
 
 
-def _seen_together(site: Site, seconds: float) -> list[set[int]]:
+def _seen_together(graph: FactorGraph, seconds: float) -> list[set[int]]:
     """For each landmark, those seen within about so long of it; with 0, in the same scans."""
-    shared = sparse.csr_matrix((len(site.landmarks),) * 2)
-    for drive in site.drives:
-        rows = site.rows(drive)
-        table, sensors = drive.log.sightings, len(drive.log.sensors)
+    shared = sparse.csr_matrix((len(graph.landmarks),) * 2)
+    for trajectory in graph.trajectories:
+        rows = graph.rows(trajectory)
+        table, sensors = trajectory.log.sightings, len(trajectory.log.sensors)
         scans = table["keyframe"][rows] * sensors + table["sensor"][rows]
-        landmarks = drive.landmarks[rows]
+        landmarks = trajectory.landmarks[rows]
         if seconds:  # each sighting is in two spans, which overlap
-            spans = ((table["time"][rows] - drive.log.times[0]) // seconds).astype(int)
+            spans = ((table["time"][rows] - trajectory.log.times[0]) // seconds).astype(int)
             scans, landmarks = np.append(spans, spans + 1), np.tile(landmarks, 2)
-        shape = scans.max(initial=0) + 1, len(site.landmarks)
+        shape = scans.max(initial=0) + 1, len(graph.landmarks)
         seen = sparse.csr_matrix((np.ones(len(scans)), (scans, landmarks)), shape)
         shared += seen.T @ seen
     counts, shared = shared.diagonal(), shared.tocoo()
@@ -149,19 +151,21 @@ def _seen_together(site: Site, seconds: float) -> list[set[int]]:
     return together
 
 
-def _borne_out(site: Site, pairs: list[tuple[int, int]], blur: float) -> list[tuple[int, int]]:
+def _verified(
+    graph: FactorGraph, pairs: list[tuple[int, int]], blur: float
+) -> list[tuple[int, int]]:
     """Pulls the pairs together, and keeps those that the rest of the fit lets meet."""
     if not pairs:
         return []
-    tied = replace(site, ties=[Tie(*pair, 2.0 * blur) for pair in sorted(set(pairs))])
-    tied.solve(pulling, 1e-2, 8)
-    tied.solve(forgiving, 1e-2, 3)
-    return [(a, b) for a, b in pairs if abs(site.points[a] - site.points[b]) < 4.0 * blur]
+    tied = replace(graph, ties=[Tie(*pair, 2.0 * blur) for pair in sorted(set(pairs))])
+    tied.solve(pseudo_huber, 1e-2, 8)
+    tied.solve(student_t, 1e-2, 3)
+    return [(a, b) for a, b in pairs if abs(graph.points[a] - graph.points[b]) < 4.0 * blur]
 
 
-def _merge(site: Site, pairs: list[tuple[int, int]], together: list[set[int]]) -> bool:
+def _merge(graph: FactorGraph, pairs: list[tuple[int, int]], together: list[set[int]]) -> bool:
     """Never two that were seen together. Returns whether any were merged."""
-    owners, counts = np.arange(len(site.landmarks)), site.counts()
+    owners, counts = np.arange(len(graph.landmarks)), graph.counts()
     members = {place: {place} for place in range(len(owners))}
     for pair in pairs:
         first, second = sorted(owners[list(pair)].tolist())
@@ -170,9 +174,9 @@ def _merge(site: Site, pairs: list[tuple[int, int]], together: list[set[int]]) -
             members[first] |= members.pop(second)
             together[first] |= together[second]
     sums = np.zeros(len(owners), complex)
-    np.add.at(sums, owners, site.points * counts)
-    site.landmarks["point"] = sums[owners] / np.bincount(owners, counts)[owners]
-    site.relabel(owners)
-    for drive in site.drives:
-        noise.discount_repeats(drive)
+    np.add.at(sums, owners, graph.points * counts)
+    graph.landmarks["point"] = sums[owners] / np.bincount(owners, counts)[owners]
+    graph.relabel(owners)
+    for trajectory in graph.trajectories:
+        noise.discount_repeats(trajectory)
     return len(members) < len(owners)

@@ -8,8 +8,8 @@ from circular_localization.core import parameters
 from circular_localization.core.estimate import ComplexArray, FloatArray
 from circular_localization.core.settings import Settings
 from circular_localization.mapping.drive_log import DriveLog, Table
-from circular_localization.mapping.legs import legs_of
-from circular_localization.mapping.solver import BoolArray, IntArray, Terms
+from circular_localization.mapping.preintegrated import preintegrate
+from circular_localization.mapping.solver import BoolArray, Factors, IntArray
 from circular_localization.maths.angles import Number, unit, wrap
 from circular_localization.maths.se2 import Pose
 from circular_localization.models import corrections
@@ -20,7 +20,7 @@ from circular_localization.models.sighting_factor import sighting_factor
 UNPAIRED = -1
 OF_MOTION = (corrections.DELAY, *corrections.MOTION)
 OF_A_SENSOR = (*corrections.READING, *corrections.MOUNT)
-# Each parameter of the motion's noise: the axis of a leg that it is on, and what it grows with.
+# Each parameter of the motion's noise: the axis that it is on, and what it grows with.
 MOTION_NOISE = {
     "motion.forward_noise": (0, "duration"),
     "motion.forward_noise_per_metre": (0, "distance"),
@@ -31,10 +31,10 @@ MOTION_NOISE = {
     "motion.turn_noise_per_radian": (2, "angle"),
 }
 _WIDER = 2.0  # times the declared spreads: a whole drive can afford to doubt the configuration
-_LEAST_VARIANCE = 1e-9  # m² or rad², of a leg
+_LEAST_VARIANCE = 1e-9  # m² or rad², of an interval
 
 
-class Drive:
+class Trajectory:
     """Its unknowns count from 0: the corrections, and then x, y and yaw of each keyframe."""
 
     def __init__(self, log: DriveLog):
@@ -57,9 +57,9 @@ class Drive:
         self.is_free = np.array([name not in held for name in self.names])
         self.landmarks: IntArray = np.full(len(log.sightings), UNPAIRED)  # of each sighting
         self.repetition = np.ones((len(log.sightings), 2))
-        self.doubts = np.zeros((len(log.times) - 1, 3))  # variances of legs that went wrong
+        self.slip_variances = np.zeros((len(log.times) - 1, 3))  # added where the odometry slipped
         self.noise: dict[str, float] = {}  # fitted parameters, by name
-        self.join_odometry()
+        self.preintegrate()
 
     def settings(self) -> Settings:
         """With the fitted corrections and noise, which are not checked against their bounds."""
@@ -70,49 +70,51 @@ class Drive:
         groups = self.settings().sensors
         return [SensorModel.of(groups[name]) for name in self.log.sensors]
 
-    def join_odometry(self) -> None:
+    def preintegrate(self) -> None:
         """Until it is done again, the legs follow the corrections to first order."""
-        self.legs = legs_of(self.log, self.settings())
-        self._joined_at = self.corrections[: len(OF_MOTION)].copy()
+        self.odometry = preintegrate(self.log, self.settings())
+        self._preintegrated_at = self.corrections[: len(OF_MOTION)].copy()
 
     @property
     def positions(self) -> ComplexArray:
         return np.asarray(self.poses[:, 0] + 1j * self.poses[:, 1])
 
-    def motion(self, legs: slice) -> tuple[ComplexArray, FloatArray]:
+    def motion(self, intervals: slice) -> tuple[ComplexArray, FloatArray]:
         """The shifts and the turns that the corrected odometry gives."""
-        change = self.corrections[: len(OF_MOTION)] - self._joined_at
-        x, y, yaw = (self.legs.by_corrections[legs] @ change).T
-        return self.legs.shift[legs] + x + 1j * y, self.legs.turn[legs] + yaw
+        change = self.corrections[: len(OF_MOTION)] - self._preintegrated_at
+        x, y, yaw = (self.odometry.by_corrections[intervals] @ change).T
+        return self.odometry.shift[intervals] + x + 1j * y, self.odometry.turn[intervals] + yaw
 
-    def reckon(self, first: int, last: int) -> None:
+    def dead_reckon(self, first: int, last: int) -> None:
         """Puts the keyframes after `first`, up to `last`, where the odometry leads."""
         (shifts, turns), (x, y, yaw) = self.motion(slice(first, last)), self.poses[first]
         yaws = yaw + np.cumsum(turns)
         positions = complex(x, y) + np.cumsum(shifts * unit(yaws - turns))
         self.poses[first + 1 : last + 1] = np.column_stack([positions.real, positions.imag, yaws])
 
-    def leg_variances(self, legs: slice) -> FloatArray:
+    def odometry_variances(self, intervals: slice) -> FloatArray:
         """Along the leg, across it and of its turn. These three are independent."""
-        variances = self.legs.silence[legs] + self.doubts[legs] + _LEAST_VARIANCE
+        variances = (
+            self.odometry.silence[intervals] + self.slip_variances[intervals] + _LEAST_VARIANCE
+        )
         for name, (axis, cause) in MOTION_NOISE.items():
             configured = getattr(self.log.settings.motion, name.removeprefix("motion."))
             variances[:, axis] += (
-                self.noise.get(name, configured) ** 2 * getattr(self.legs, cause)[legs]
+                self.noise.get(name, configured) ** 2 * getattr(self.odometry, cause)[intervals]
             )
-        variances[:, 1] += variances[:, 2] * self.legs.distance[legs] ** 2 / 12
+        variances[:, 1] += variances[:, 2] * self.odometry.distance[intervals] ** 2 / 12
         return variances
 
-    def motion_terms(self, first: int, last: int) -> Terms:
-        legs, (x, y, yaw) = slice(first, last), self.poses[first : last + 1].T
-        (shift, turn), back = self.motion(legs), unit(-yaw[:-1])
+    def motion_factors(self, first: int, last: int) -> Factors:
+        intervals, (x, y, yaw) = slice(first, last), self.poses[first : last + 1].T
+        (shift, turn), back = self.motion(intervals), unit(-yaw[:-1])
         moved, turned = (np.diff(x) + 1j * np.diff(y)) * back, np.diff(yaw)
-        by = self.legs.by_corrections[legs]
+        by = self.odometry.by_corrections[intervals]
         by_shift, by_turn = -(by[:, 0] + 1j * by[:, 1]), -by[:, 2]
         none, one = np.zeros(len(turn)), np.ones(len(turn))
         shifts = [shift - moved, by_shift, -back, -1j * back, -1j * moved, back, 1j * back, none]
         turns = np.column_stack([wrap(turn - turned), by_turn, none, none, -one, none, none, one])
-        # An error of the turn comes about midway, and swings the second half of the leg.
+        # An error of the turn comes about midway, and swings the second half of the interval.
         level = (np.column_stack(shifts) - 0.5j * shift[:, None] * turns) * unit(-turn / 2)[:, None]
         rows = np.stack([level.real, level.imag, turns], axis=1)
         poses = self.pose_unknowns(np.arange(first, last))
@@ -125,9 +127,9 @@ class Drive:
         shared = np.tile([*lengths, *angles, *range(len(OF_MOTION))], (len(turn), 1))
         gradients = np.concatenate([by_scales, rows[..., 1:]], axis=2)
         unknowns = np.hstack([shared, poses, poses + 3])
-        return Terms(rows[..., 0], self.leg_variances(legs), gradients, unknowns)
+        return Factors(rows[..., 0], self.odometry_variances(intervals), gradients, unknowns)
 
-    def sighting_terms(self, rows: IntArray, seen: Table) -> Terms:
+    def sighting_factors(self, rows: IntArray, seen: Table) -> Factors:
         """Of range and bearing. The last three gradients, by the landmarks, still lack unknowns."""
         table, count = self.log.sightings, len(OF_A_SENSOR)
         sensors, keyframes = table["sensor"][rows], table["keyframe"][rows]
@@ -162,7 +164,7 @@ class Drive:
             residuals[own, 0] -= by_rise * rise.clip(max=0.0)
         shared = len(OF_MOTION) + count * sensors[:, None] + np.arange(count)
         unknowns = np.hstack([shared, self.pose_unknowns(keyframes)])
-        return Terms(residuals, variances, gradients, unknowns, self.repetition[rows])
+        return Factors(residuals, variances, gradients, unknowns, self.repetition[rows])
 
     def sighting_variances(self, rows: IntArray) -> FloatArray:
         """Of each range and bearing."""
@@ -172,21 +174,21 @@ class Drive:
             variances[own, 0], variances[own, 1] = self._corrected(sensor, rows[own])[2:]
         return variances
 
-    def fix_terms(self) -> Terms:
+    def fix_factors(self) -> Factors:
         fixes = self.log.fixes
         x, y, yaw = self.poses[fixes["keyframe"]].T
         measured: list[Number] = list(zip(fixes["pose"].T, fixes["sigma"].T ** 2, strict=True))
         fix = PoseFix(dict(enumerate(measured)))
         rows = _stacked(fix.rows(x + 1j * y, yaw))
-        return Terms(
+        return Factors(
             rows[..., 0], rows[..., 1], rows[..., 2:], self.pose_unknowns(fixes["keyframe"])
         )
 
-    def prior_terms(self) -> Terms:
+    def prior_factors(self) -> Factors:
         spreads = np.array([[_WIDER * each.spread] for each in self.declared.values()])
         misses, places = self.configured - self.corrections, np.arange(len(spreads))
         ones = np.ones((len(spreads), 1, 1))
-        return Terms(misses[:, None], spreads**2, ones, places[:, None], robust=False)
+        return Factors(misses[:, None], spreads**2, ones, places[:, None], robust=False)
 
     def rays(self, rows: IntArray) -> tuple[ComplexArray, FloatArray, FloatArray, FloatArray]:
         """In the map: the sensor's place and yaw, and the corrected range and bearing, or NaN."""

@@ -75,7 +75,7 @@ def slip_between(
             ways.append((sizes[way] - counts[way], Similarity(turns[way], shifts[way])))
     if not ways:
         return None
-    return settled(min(ways, key=lambda way: way[0])[1], ours, theirs, tolerance, 0j)[1]
+    return icp(min(ways, key=lambda way: way[0])[1], ours, theirs, tolerance, 0j)[1]
 
 
 def placements(ours: ComplexArray, theirs: ComplexArray) -> list[Similarity]:
@@ -99,7 +99,7 @@ def placements(ours: ComplexArray, theirs: ComplexArray) -> list[Similarity]:
                 tried.append(start)
             if len(tried) == _TRIED:
                 break
-        found += [settled(start, ours, theirs, tolerance, ours[seed]) for start in tried]
+        found += [icp(start, ours, theirs, tolerance, ours[seed]) for start in tried]
     found.sort(key=lambda each: -each[0])
     best: list[Similarity] = []
     for count, way in found:
@@ -110,7 +110,7 @@ def placements(ours: ComplexArray, theirs: ComplexArray) -> list[Similarity]:
     return best
 
 
-def settled(
+def icp(
     start: Similarity, ours: ComplexArray, theirs: ComplexArray, tolerance: float, centre: complex
 ) -> tuple[int, Similarity]:
     """Improves a placement that is right near `centre`, outwards. Counts the points that fit."""

@@ -3,19 +3,19 @@
 import numpy as np
 
 from circular_localization.mapping import noise
-from circular_localization.mapping.drive import UNPAIRED
 from circular_localization.mapping.drive_log import lacking
-from circular_localization.mapping.site import Site
+from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.solver import BoolArray
 from circular_localization.mapping.survey import views
-from circular_localization.mapping.survey.constellations import tree_of
-from circular_localization.mapping.survey.growth import misfits
+from circular_localization.mapping.survey.incremental import outlier_shares
 from circular_localization.mapping.survey.pairing import (
     alike,
     kinds_of,
     point_covariances,
     squared_distances,
 )
+from circular_localization.mapping.survey.registration import tree_of
+from circular_localization.mapping.trajectory import UNPAIRED
 from circular_localization.maths.chi_square import GATE
 from circular_localization.maths.point_sets import as_rows
 
@@ -23,24 +23,24 @@ SELDOM, MOVED, UNDETERMINED = "seen too seldom", "did not stay in one place", "n
 FEWEST_WITH_ID, _FEWEST_WITHOUT = 3, 6  # sightings that fit, after thinning
 
 
-def faults_of(site: Site) -> np.ndarray:
+def faults_of(graph: FactorGraph) -> np.ndarray:
     """Why each landmark should be left out, or None."""
-    counts, count = site.counts(), len(site.landmarks)
-    unnamed = site.unnamed
+    counts, count = graph.counts(), len(graph.landmarks)
+    unnamed = graph.unnamed
     faults = np.full(count, None)
-    strays = misfits(site)
+    strays = outlier_shares(graph)
     faults[strays > 0.4] = MOVED
     if unnamed.any():
-        faults[unnamed & _is_fleeting(site)] = MOVED
+        faults[unnamed & _is_fleeting(graph)] = MOVED
     fewest = np.where(unnamed, _FEWEST_WITHOUT, FEWEST_WITH_ID)
     faults[np.rint(counts * (1.0 - strays)) < fewest] = SELDOM
-    faults[np.isnan(site.points)] = UNDETERMINED
+    faults[np.isnan(graph.points)] = UNDETERMINED
     return faults
 
 
-def _is_fleeting(site: Site) -> BoolArray:
+def _is_fleeting(graph: FactorGraph) -> BoolArray:
     """What stood for a while and left is missed where a landmark would be seen."""
-    every, count = views.views_of(site, np.nan_to_num(site.points)), len(site.landmarks)
+    every, count = views.views_of(graph, np.nan_to_num(graph.points)), len(graph.landmarks)
     seen, chances = views.tallies(every, count)
     clear = views.tallies(views.unhidden(every, count), count)[1]
     meanwhile = views.tallies(views.while_there(every, count), count)[1]
@@ -53,19 +53,21 @@ def _is_fleeting(site: Site) -> BoolArray:
     return np.asarray(is_fleeting)
 
 
-def pair_again(site: Site, classes: np.ndarray) -> None:
+def reassociate(graph: FactorGraph, classes: np.ndarray) -> None:
     """Gives each sighting without an id to the landmark that it fits, if any."""
-    if not len(site.landmarks):
+    if not len(graph.landmarks):
         return
-    tree = tree_of(site.points)
-    for drive in site.drives:
-        table = drive.log.sightings
+    tree = tree_of(graph.points)
+    for trajectory in graph.trajectories:
+        table = trajectory.log.sightings
         rows = np.flatnonzero(lacking(table["id"]))
-        rows = rows[drive.measured(rows).all(axis=1)]
-        points = drive.seen_at(rows)
+        rows = rows[trajectory.measured(rows).all(axis=1)]
+        points = trajectory.seen_at(rows)
         nearest = tree.query(as_rows(points))[1]
-        squares = squared_distances(points - site.points[nearest], point_covariances(drive, rows))
+        squares = squared_distances(
+            points - graph.points[nearest], point_covariances(trajectory, rows)
+        )
         kinds = kinds_of(np.concatenate([classes, table["class"][rows]]))
         fits = (squares < 2.0 * GATE) & alike(kinds[nearest], kinds[len(classes) :])
-        drive.landmarks[rows] = np.where(fits, nearest, UNPAIRED)
-        noise.discount_repeats(drive)
+        trajectory.landmarks[rows] = np.where(fits, nearest, UNPAIRED)
+        noise.discount_repeats(trajectory)
