@@ -19,7 +19,7 @@ from circular_localization.models.range_bearing import RangeBearing
 from circular_localization.models.view import View
 from circular_localization.relocalization import constellation, recovery
 from circular_localization.relocalization.constellation import Point
-from circular_localization.relocalization.glimpses import Glimpse
+from circular_localization.relocalization.observations import Observation
 from circular_localization.relocalization.pairs import PairIndex
 from circular_localization.relocalization.recovery import Placement, Recovery
 
@@ -92,12 +92,12 @@ class Finder:
                     Point(position, named, seen, now, scan.time, fits, 1, doubt, 1.0, kind)
                 )
                 if named is not None and (facing := view.facing(index, named)):
-                    tags.append((points[-1], Glimpse(named, facing, now, fits)))
+                    tags.append((points[-1], Observation(named, facing, now, fits)))
             elif named is not None:
                 spreads = 0.0 if view.doubts is None else np.sqrt(np.abs(view.doubts.diagonal()))
                 slopes = view.sensor.by_corrections(seen.range, seen.bearing)[seen.channels[0]]
                 shared = tuple(np.multiply(slopes, spreads))
-                glimpses.append(Glimpse(named, seen, now, fits, scan.group, shared))
+                glimpses.append(Observation(named, seen, now, fits, scan.group, shared))
         placement, has_rival = None, expected is not None
         if glimpses:
             so_far, placement = recovery.resected(self.index, so_far, glimpses, has_rival)

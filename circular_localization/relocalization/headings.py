@@ -15,7 +15,7 @@ from circular_localization.maths.chi_square import NEGLIGIBLE
 from circular_localization.models.corrections import MOTION
 from circular_localization.models.facing import Facing
 from circular_localization.models.preintegration import DeadReckoning
-from circular_localization.relocalization.glimpses import Glimpse, novelties
+from circular_localization.relocalization.observations import Observation, independent_shares
 
 _GRID = np.arange(720) * TAU / 720
 _ONE_PEAK = 0.25  # rad; nearer peaks are taken together
@@ -28,15 +28,17 @@ class Heading(NamedTuple):
     odds: float  # log, against the best
 
 
-def likely_headings(glimpses: Sequence[Glimpse[Facing]], now: DeadReckoning) -> list[Heading]:
+def likely_headings(
+    observations: Sequence[Observation[Facing]], now: DeadReckoning
+) -> list[Heading]:
     """The best, and the next if there is one."""
     total = np.zeros(len(_GRID))
-    for each, novelty in zip(glimpses, novelties(glimpses), strict=True):
+    for each, share in zip(observations, independent_shares(observations), strict=True):
         then = each.reckoning
         drift = now.yaw_variance - then.yaw_variance
         drift += (_SPREADS["turn_gain"] * (now.yaw - then.yaw)) ** 2
         drift += (_SPREADS["turn_per_metre"] * (now.distance - then.distance)) ** 2
-        total += novelty * each.seen.log_likelihood(_GRID - now.yaw + then.yaw, drift)
+        total += share * each.seen.log_likelihood(_GRID - now.yaw + then.yaw, drift)
     total -= total.max()
     is_peak = (total > np.roll(total, 1)) & (total >= np.roll(total, -1)) & (total > -NEGLIGIBLE)
     best, *others = sorted(np.flatnonzero(is_peak).tolist(), key=lambda peak: -total[peak]) or [0]

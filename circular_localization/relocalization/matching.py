@@ -1,6 +1,6 @@
 """Finds where a constellation fits the map.
 
-Two points, laid on two landmarks as far apart, give a pose, and the other points judge it.
+Two points, laid on two landmarks as far apart, give a pose, and the other points verify it.
 A search is a value that is advanced a little with each scan, so it never holds up the output.
 """
 
@@ -26,7 +26,7 @@ DECISIVE = 9.0  # log-odds that no chance fit of clutter reaches
 _MOST_POINTS = 16
 _MOST_SEEDS, _MOST_TAGGED_SEEDS = 4, 10
 _DEAREST_SEED = 6.0  # times the cheapest
-_FIRST_JUDGES = 5  # points that weed out most poses cheaply
+_FIRST_CHECKS = 5  # points that rule out most poses cheaply
 _CHUNK = 300  # poses tried at once
 _LONG_SEED = 2000  # poses
 _CHUNK_OVERHEAD = 600  # its fixed cost, counted in look-ups
@@ -201,13 +201,13 @@ class _Matcher:
         everyone = list(range(len(self._local)))
         paired = np.full((len(firsts), len(everyone)), -1)
         paired[:, seed[0]], paired[:, seed[1]] = firsts, seconds
-        judges = [column for column in everyone if column not in seed][:_FIRST_JUDGES]
-        if judges:
-            paired[:, judges] = votes = self._nearest(paired, list(seed), judges)
-            if len(judges) == _FIRST_JUDGES and len(paired) > 1:
+        checks = [column for column in everyone if column not in seed][:_FIRST_CHECKS]
+        if checks:
+            paired[:, checks] = votes = self._nearest(paired, list(seed), checks)
+            if len(checks) == _FIRST_CHECKS and len(paired) > 1:
                 paired = paired[(votes >= 0).sum(axis=1) >= 2]
-        if judges and len(paired):
-            paired = self._nearest(paired, [*seed, *judges], everyone)
+        if checks and len(paired):
+            paired = self._nearest(paired, [*seed, *checks], everyone)
             paired = paired[(paired >= 0).sum(axis=1) >= 2]
         return self._score(paired) if len(paired) else []
 

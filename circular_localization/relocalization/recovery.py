@@ -8,11 +8,11 @@ from circular_localization.core.estimate import Estimate
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.facing import Facing
 from circular_localization.models.partial import Bearing, Range
-from circular_localization.relocalization import constellation, glimpses, matching
+from circular_localization.relocalization import constellation, matching, observations
 from circular_localization.relocalization.constellation import Point
-from circular_localization.relocalization.glimpses import Glimpse
 from circular_localization.relocalization.headings import Heading, likely_headings
 from circular_localization.relocalization.matching import Candidate, Search
+from circular_localization.relocalization.observations import Observation
 from circular_localization.relocalization.pairs import PairIndex
 from circular_localization.relocalization.resection import NARROW_HEADING, Resection, resect
 
@@ -38,8 +38,8 @@ class Recovery(NamedTuple):
     attempts: int = 0
     proposal: Pose | None = None  # the last search's winner, as the reckoning frame in the map
     ambiguous: bool = False
-    glimpses: tuple[Glimpse[Range | Bearing], ...] = ()
-    facings: tuple[Glimpse[Facing], ...] = ()
+    glimpses: tuple[Observation[Range | Bearing], ...] = ()
+    facings: tuple[Observation[Facing], ...] = ()
     next_resection: float = -math.inf  # on the reckoning's clock
     lacks_heading: bool = (
         False  # only a drive can give it, so until then sightings go to the search
@@ -68,10 +68,13 @@ class Placement(NamedTuple):
 
 
 def resected(
-    index: PairIndex, recovery: Recovery, new: Sequence[Glimpse[Range | Bearing]], has_rival: bool
+    index: PairIndex,
+    recovery: Recovery,
+    new: Sequence[Observation[Range | Bearing]],
+    has_rival: bool,
 ) -> tuple[Recovery, Placement | None]:
     """Takes in a scan's ranges alone and bearings alone."""
-    now, kept = new[0].reckoning, glimpses.gather(recovery.glimpses, new)
+    now, kept = new[0].reckoning, observations.gather(recovery.glimpses, new)
     recovery, latest = recovery._replace(glimpses=kept), kept[-_LATEST:]
     is_doubted = 2 * sum(each.accepted for each in latest) <= len(latest)
     if now.seconds < recovery.next_resection or len(kept) < 3 or not is_doubted:
@@ -88,10 +91,10 @@ def resected(
 
 
 def faced(
-    recovery: Recovery, tag: Point, new: Sequence[Glimpse[Facing]], has_rival: bool
+    recovery: Recovery, tag: Point, new: Sequence[Observation[Facing]], has_rival: bool
 ) -> tuple[Recovery, Placement | None]:
     """Takes in a scan's facings. `tag` is the point of one of them."""
-    kept = glimpses.gather(recovery.facings, new)
+    kept = observations.gather(recovery.facings, new)
     recovery = recovery._replace(facings=kept)
     if has_rival and any(each.accepted for each in kept[-_LATEST:]):
         return recovery, None

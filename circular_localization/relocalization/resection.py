@@ -18,7 +18,7 @@ from circular_localization.maths.se2 import Pose
 from circular_localization.models.corrections import MOTION
 from circular_localization.models.partial import Bearing, Range
 from circular_localization.models.preintegration import DeadReckoning
-from circular_localization.relocalization.glimpses import Glimpse, novelties
+from circular_localization.relocalization.observations import Observation, independent_shares
 
 _HEADINGS = np.arange(12) * TAU / 12
 _SIDES = np.array([0.1j, 1j, -1j])  # of the landmarks' longest axis
@@ -40,10 +40,10 @@ class Resection(NamedTuple):
 
 
 def resect(
-    glimpses: Sequence[Glimpse[Range | Bearing]], now: DeadReckoning, area: float
+    observations: Sequence[Observation[Range | Bearing]], now: DeadReckoning, area: float
 ) -> Resection:
     """`area` is where the robot may be, in m²."""
-    problem = _Problem(glimpses, now)
+    problem = _Problem(observations, now)
     states = problem.starts()
     for step in range(_STEPS):
         cost, curvature, slope = problem.linearised(states)
@@ -73,9 +73,9 @@ def resect(
 class _Problem:
     """A state is the present pose, then the corrections in their σ. Arrays have a row for each."""
 
-    def __init__(self, glimpses: Sequence[Glimpse[Range | Bearing]], now: DeadReckoning):
-        seen = [each.seen for each in glimpses]
-        poses = [now.pose.between(each.reckoning.pose) for each in glimpses]
+    def __init__(self, observations: Sequence[Observation[Range | Bearing]], now: DeadReckoning):
+        seen = [each.seen for each in observations]
+        poses = [now.pose.between(each.reckoning.pose) for each in observations]
         mounts = Pose(*np.array([at.compose(s.mount) for at, s in zip(poses, seen, strict=True)]).T)
         self._is_range = np.array([isinstance(each, Range) for each in seen])
         self._landmarks = landmarks = np.array([each.landmark for each in seen])
@@ -86,7 +86,7 @@ class _Problem:
         distances = np.where(self._is_range, values, np.abs(landmarks - landmarks.mean()))
         self.reach = max(float(np.median(distances)), 1.0 if self._is_range.any() else 3.0)
 
-        then = [each.reckoning for each in glimpses]
+        then = [each.reckoning for each in observations]
         way = now.distance - np.array([at.distance for at in then])
         yaw_drift = now.yaw_variance - np.array([at.yaw_variance for at in then])
         drift = now.position_variance - np.array([at.position_variance for at in then])
@@ -94,14 +94,17 @@ class _Problem:
         self._variances = variances + np.where(
             self._is_range, drift, yaw_drift + drift / self.reach**2
         )
-        self._weights = novelties(glimpses)
+        self._weights = independent_shares(observations)
         spans = np.where(self._is_range, np.maximum(_USUAL_REACH, 2.0 * values), TAU)
         self.chance = self._weights @ np.log(spans / np.sqrt(TAU * self._variances))
 
         self._shifts, self._turns = _by_odometry(poses, way)
-        groups = sorted({each.group for each in glimpses})
+        groups = sorted({each.group for each in observations})
         self._by_readings = np.hstack(
-            [[np.multiply(each.doubts, each.group == name) for each in glimpses] for name in groups]
+            [
+                [np.multiply(each.doubts, each.group == name) for each in observations]
+                for name in groups
+            ]
         )
         unknowns = len(self._shifts.T) + len(self._by_readings.T)
         # The pose's own prior only keeps the steps finite where the readings leave it open.
@@ -149,14 +152,14 @@ class _Problem:
 def _by_odometry(poses: Sequence[Pose], way: FloatArray) -> tuple[FloatArray, FloatArray]:
     """How each earlier pose shifts and turns, with one σ of the two gains and of the veer."""
     places = np.array([*(pose.position for pose in poses), 0j])
-    legs = np.column_stack(
+    steps = np.column_stack(
         (
             _SPREADS["turn_gain"] * wrap(np.diff([*(pose.yaw for pose in poses), 0.0])),
             _SPREADS["turn_per_metre"] * -np.diff([*way, 0.0]),
         )
     )
     pivots = 0.5 * (places[1:] + places[:-1])[:, None]
-    turns, moments = (-np.cumsum(each[::-1], axis=0)[::-1] for each in (legs, legs * pivots))
+    turns, moments = (-np.cumsum(each[::-1], axis=0)[::-1] for each in (steps, steps * pivots))
     shifts = 1j * (turns * places[:-1, None] - moments)
     return (
         np.column_stack((_SPREADS["speed_gain"] * places[:-1], shifts)),

@@ -13,7 +13,7 @@ import numpy as np
 from circular_localization.core.estimate import FloatArray
 from circular_localization.models.preintegration import DeadReckoning
 
-MOST_GLIMPSES = 48
+MOST_OBSERVATIONS = 48
 _OLDEST = (30.0, 25.0, 4.0)  # s, m and rad; beyond these the odometry's errors are not linear
 _IDLE_SPEED = 0.05  # m/s; so that time counts a little while the robot stands
 _SAME_PLACE = 0.3  # m, within which a landmark's readings share one error
@@ -22,7 +22,7 @@ Seen = TypeVar("Seen")
 
 
 @dataclass(frozen=True)
-class Glimpse(Generic[Seen]):
+class Observation(Generic[Seen]):
     landmark: int
     seen: Seen
     reckoning: DeadReckoning
@@ -32,18 +32,18 @@ class Glimpse(Generic[Seen]):
 
 
 def gather(
-    glimpses: Sequence[Glimpse[Seen]], new: Sequence[Glimpse[Seen]]
-) -> tuple[Glimpse[Seen], ...]:
+    observations: Sequence[Observation[Seen]], new: Sequence[Observation[Seen]]
+) -> tuple[Observation[Seen], ...]:
     """With those of one more scan, oldest first."""
     now, (seconds, metres, radians) = new[0].reckoning, _OLDEST
     kept = [
         each
-        for each in (*glimpses, *new[:MOST_GLIMPSES])
+        for each in (*observations, *new[:MOST_OBSERVATIONS])
         if now.seconds - each.reckoning.seconds < seconds
         and now.distance - each.reckoning.distance < metres
         and now.turning - each.reckoning.turning < radians
     ]
-    if (excess := len(kept) - MOST_GLIMPSES) <= 0:
+    if (excess := len(kept) - MOST_OBSERVATIONS) <= 0:
         return tuple(kept)
     # One is worth the gap that it would leave among those of its landmark, for its age.
     worth, ages = [1.0] * len(kept), [_way(now) - _way(each.reckoning) + 1e-9 for each in kept]
@@ -55,9 +55,9 @@ def gather(
     return tuple(each for index, each in enumerate(kept) if index not in dropped)
 
 
-def novelties(glimpses: Sequence[Glimpse[Seen]]) -> FloatArray:
+def independent_shares(observations: Sequence[Observation[Seen]]) -> FloatArray:
     """How much of an independent reading each one is."""
-    landmarks, way = np.array([(each.landmark, each.reckoning.distance) for each in glimpses]).T
+    landmarks, way = np.array([(each.landmark, each.reckoning.distance) for each in observations]).T
     shared = np.exp(-np.abs(way[:, None] - way) / _SAME_PLACE) * (landmarks[:, None] == landmarks)
     return np.asarray(1.0 / shared.sum(axis=1))
 
