@@ -32,7 +32,7 @@ _NINETY_FIVE = math.sqrt(quantile(2, 0.05))  # σ
 
 
 def judge_map(run: Run, recording: Recording) -> JudgedMap:
-    """By the longest stretch of the recording that is on one clock."""
+    """Judges the map by the longest stretch of the recording that is on one clock."""
     try:
         graph = _fitted(run, recording)
     except InputError as error:
@@ -41,7 +41,7 @@ def judge_map(run: Run, recording: Recording) -> JudgedMap:
 
 
 def _fitted(run: Run, recording: Recording) -> FactorGraph:
-    """Each landmark may give way a little, or wholly if the rest insist."""
+    """Returns a fit in which each landmark may give way a little, or wholly if the rest insist."""
     stretches = np.split(run.track, np.flatnonzero(np.diff(run.track[:, 0]) < 0) + 1)
     track = max(stretches, key=len)
     if not run.residuals.seen or not len(track):

@@ -18,7 +18,7 @@ _WIDEST_START = 1e6  # m² or rad²
 
 
 def well_typed(event: Event) -> Event | None:
-    """The event with floats for its numbers; None if something else stands in for one."""
+    """Returns the event with floats for its numbers, or None if one of them is no number."""
     try:
         if isinstance(event, Odometry):
             time, v, omega, vy, pose = event
@@ -47,7 +47,7 @@ def _pose(pose: Pose | None) -> Pose | None:
 
 
 def usable_fix(fix: Fix) -> PoseFix | None:
-    """The fix with only its measured components; None if it has none, or has a bad number."""
+    """Returns the fix's measured components, or None if it has none or has a bad number."""
     measured = {}
     for axis, (value, sigma) in enumerate(zip(fix[1:4], fix[4:], strict=True)):
         if value is None or sigma is None or sigma >= _UNMEASURED_SIGMA:
@@ -59,7 +59,7 @@ def usable_fix(fix: Fix) -> PoseFix | None:
 
 
 def usable_start(start: InitialPose, spread: InitialPoseSettings) -> Estimate | None:
-    """None if the pose is not finite, or the covariance is not one."""
+    """Returns the start as an estimate, or None if its pose or its covariance is unusable."""
     if not all(abs(value) <= FARTHEST_COORDINATE for value in start.pose):
         return None
     default = Covariance.from_sigmas(spread.position_sigma, spread.yaw_sigma)
@@ -81,6 +81,6 @@ def usable_start(start: InitialPose, spread: InitialPoseSettings) -> Estimate | 
 
 
 def is_nav2_default(start: InitialPose) -> bool:
-    """What Nav2's BasicNavigator sends when its user has set no pose."""
+    """Returns whether this is what Nav2's BasicNavigator sends when no pose was set."""
     zeros = start.covariance is not None and not any(start.covariance)
     return zeros and not start.time and not any(start.pose)

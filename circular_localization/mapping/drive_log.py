@@ -1,4 +1,4 @@
-"""A recording, thinned to what a fit over the whole drive needs: keyframes and their sightings."""
+"""Thins a recording to what a batch fit needs: keyframes, with their sightings and fixes."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -55,7 +55,7 @@ FIX = np.dtype([("time", float), ("keyframe", int), ("pose", float, 3), ("sigma"
 
 @dataclass(frozen=True)
 class DriveLog:
-    """One stretch of a recording on one clock. The tables are in the order of their keyframes."""
+    """This is one stretch of a recording on one clock, with its tables in keyframe order."""
 
     name: str
     settings: Settings
@@ -66,20 +66,23 @@ class DriveLog:
     fixes: Table
 
     def sensors_with(self, column: str) -> list[str]:
-        """Those that measure a range, or a bearing."""
+        """Returns the sensors that measure the column, which is "range" or "bearing"."""
         numbers = np.unique(self.sightings["sensor"][~np.isnan(self.sightings[column])])
         return [self.sensors[number] for number in numbers]
 
 
 def lacking(column: Table) -> NDArray[np.bool_]:
-    """Where a column of names has None."""
+    """Returns a mask of the rows in which a column of names has None."""
     return np.asarray(column == None, bool)  # noqa: E711
 
 
 def read_drives(
     recording: Recording, settings: Settings, advance: Callable[[float], object] = lambda _: None
 ) -> list[DriveLog]:
-    """One, and another for each time that the clock went back. `advance` is given seconds."""
+    """Returns a log of the recording, and another for each time that its clock went back.
+
+    `advance` is called with the seconds read since its last call.
+    """
     check_length(recording.name, recording.duration)
     events = Timeline(settings).follow(recording.events())
     logs: list[DriveLog] = []
@@ -153,7 +156,7 @@ def _read(
 
 
 def _keyframes(stamps: FloatArray, wanted: FloatArray) -> FloatArray:
-    """At the wanted times, at both ends, and at odometry stamps in the gaps."""
+    """Returns keyframe times: the wanted ones, both ends, and odometry stamps in the gaps."""
     times = np.unique(np.concatenate([stamps[[0, -1]], wanted]))
     times = times[np.diff(times, prepend=-math.inf) > 1e-3]  # nearer ones share a keyframe
     spare = stamps[np.unique((stamps - stamps[0]) // _LONGEST_INTERVAL, return_index=True)[1]]
@@ -165,7 +168,7 @@ def _keyframes(stamps: FloatArray, wanted: FloatArray) -> FloatArray:
 def _thinned(
     scans: list[Scan], settings: Settings, sensors: dict[str, int]
 ) -> Iterator[tuple[Any, ...]]:
-    """Each sensor's fullest scan, and from the others the ids that it lacks."""
+    """Yields the rows of each sensor's fullest scan, and of the ids that only others have."""
     covered: set[tuple[str, str | None]] = set()
     for scan in sorted(scans, key=lambda scan: -len(scan.sightings)):
         if (group := sensor_group(settings, scan.sensor)) is None:

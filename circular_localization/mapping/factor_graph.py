@@ -1,4 +1,4 @@
-"""The drives and the landmarks that they saw, as one least-squares problem."""
+"""Joins the trajectories and the landmarks that they saw into one least-squares problem."""
 
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -30,6 +30,8 @@ _EXACT = 1e-4  # σ, relative, of the scale where nothing measures it
 
 
 class Distance(NamedTuple):
+    """A person measured this distance between two landmarks."""
+
     first: int
     second: int
     metres: float
@@ -37,7 +39,7 @@ class Distance(NamedTuple):
 
 
 class Tie(NamedTuple):
-    """Two landmarks that may be one."""
+    """A tie pulls together two landmarks that may be one, to try a loop closure."""
 
     first: int
     second: int
@@ -50,7 +52,7 @@ def new_landmarks(ids: list[str | None]) -> Table:
 
 @dataclass
 class FactorGraph:
-    """The unknowns are x, y and the rise of each landmark, and then each drive's own."""
+    """The graph's unknowns are each landmark's x, y and rise, and then each trajectory's."""
 
     trajectories: list[Trajectory]
     landmarks: Table
@@ -71,7 +73,7 @@ class FactorGraph:
 
     @property
     def starts(self) -> list[int]:
-        """Where each drive's unknowns begin, and where the last's end."""
+        """Returns where each trajectory's unknowns begin, and where those of the last end."""
         sizes = [
             3 * len(self.landmarks),
             *(len(trajectory.unknowns) for trajectory in self.trajectories),
@@ -82,20 +84,20 @@ class FactorGraph:
         return self.window or (0, len(trajectory.poses) - 1)
 
     def rows(self, trajectory: Trajectory) -> IntArray:
-        """The drive's sightings that are in the fit."""
+        """Returns the indices of the trajectory's sightings that are in the fit."""
         rows = trajectory.rows_between(*self.span(trajectory))
         rows = rows[trajectory.landmarks[rows] != UNPAIRED]
         return np.compress(np.isfinite(self.points[trajectory.landmarks[rows]]), rows)
 
     def counts(self) -> IntArray:
-        """How many sightings in the fit each landmark has."""
+        """Returns how many sightings in the fit each landmark has."""
         seen = np.concatenate(
             [trajectory.landmarks[self.rows(trajectory)] for trajectory in self.trajectories]
         )
         return np.bincount(seen, minlength=len(self.landmarks))
 
     def beacons(self) -> IntArray:
-        """The landmarks whose height the fit must find, from ranges alone."""
+        """Returns the landmarks whose height the fit must find from ranges alone."""
         rows = [(trajectory, self.rows(trajectory)) for trajectory in self.trajectories]
         ranged = [
             trajectory.landmarks[each[~trajectory.measured(each)[:, 1]]]
@@ -113,7 +115,11 @@ class FactorGraph:
         )
 
     def factors(self) -> list[Factors]:
-        """First those of each drive's motion, and then those of each drive's sightings."""
+        """Returns all the factors, linearised at the present values of the unknowns.
+
+        Each trajectory's odometry comes first, and then each one's sightings. The map's priors are
+        second to last.
+        """
         motion, sightings = [], []
         rest: list[Factors] = []
         for trajectory, start in zip(self.trajectories, self.starts, strict=False):
@@ -129,7 +135,7 @@ class FactorGraph:
         return [*motion, *sightings, *rest, self._map_priors(), self._rise_priors()]
 
     def blocks(self) -> IntArray:
-        """As the solver takes them."""
+        """Returns for each unknown the number of its pose or landmark, or HELD, or SHARED."""
         blocks, starts = np.full(self.starts[-1], HELD), self.starts
         places = np.flatnonzero((self.counts() > 0) & (self.landmarks["known_sigma"] > 0))
         blocks[_xy(places)] = places[:, None]
@@ -152,7 +158,7 @@ class FactorGraph:
             trajectory.unknowns += part
 
     def points_of(self, unknowns: FloatArray) -> ComplexArray:
-        """The landmarks' part of a table with a row for each unknown."""
+        """Returns the landmarks' places from a table that has a row for each unknown."""
         points = unknowns[: self.starts[0]]
         return np.asarray(points[0::3] + 1j * points[1::3])
 
@@ -160,7 +166,7 @@ class FactorGraph:
         return solver.minimise(self, self.blocks(), loss, tolerance, most_steps)
 
     def between(self, first: int, last: int) -> "FactorGraph":
-        """Shares its drive and landmarks with this site."""
+        """Returns a graph of only these keyframes, which shares its unknowns with this one."""
         return replace(self, window=(first, last))
 
     def relabel(self, targets: IntArray) -> None:
@@ -173,7 +179,10 @@ class FactorGraph:
         self.landmarks = self.landmarks[kept]
 
     def scale_setters(self) -> list[tuple[int, int]]:
-        """Each drive's corrections that set the scale: of its ranges, or else of its speed."""
+        """Returns the corrections that set the scale, each as a trajectory and an index in it.
+
+        They are the range scales, or the speed gains if no sensor measures ranges.
+        """
         ranges, speeds = [], []
         for number, trajectory in enumerate(self.trajectories):
             speeds.append((number, trajectory.speed_gain))
@@ -181,7 +190,10 @@ class FactorGraph:
         return ranges or speeds
 
     def _scale_prior(self) -> Factors:
-        """No drive can tell the scale, so on average those that set it stay as configured."""
+        """Holds the corrections that set the scale as configured, on average.
+
+        No drive can tell the scale by itself.
+        """
         setters, starts = self.scale_setters(), self.starts
         configured = np.array([self.trajectories[d].configured[place] for d, place in setters])
         fitted = np.array([self.trajectories[d].corrections[place] for d, place in setters])

@@ -19,7 +19,7 @@ _BATCH = 8  # landmarks
 
 
 class Displacement(NamedTuple):
-    """How far a landmark is from its place in the map, by the rest of the fit."""
+    """The rest of the fit puts a landmark this far from its place in the map."""
 
     offset: complex
     sigma: float  # m, along the axis on which the drive knows it least
@@ -57,7 +57,7 @@ def displacements(graph: FactorGraph, landmarks: IntArray) -> Iterator[Displacem
 
 
 def _leverages(system: System, landmarks: IntArray) -> Iterator[FloatArray]:
-    """For each: how its fitted place would move with its mapped one."""
+    """Yields for each landmark the Jacobian of its fitted place by its mapped one."""
     for first in range(0, len(landmarks), _BATCH):
         batch = landmarks[first : first + _BATCH]
         errors = [np.zeros((*each.residuals.shape, 2 * len(batch))) for each in system.factors]

@@ -35,14 +35,14 @@ def start_wide(trajectory: Trajectory) -> None:
 
 
 def draw_errors(graph: FactorGraph, count: int) -> Iterator[FloatArray]:
-    """Errors that the fit's unknowns may have: a few columns at a time, `count` in all."""
+    """Yields `count` draws of the errors of the fit's unknowns, a few columns at a time."""
     system, rng = System(graph.factors(), graph.blocks(), student_t), np.random.default_rng(0)
     for _ in range(0, count, _BATCH):
         yield system.response(_simulated(graph, system, rng))
 
 
 def lasting_error(graph: FactorGraph) -> float:
-    """The σ, in metres, of the part of a usual sighting's error that the next one repeats.
+    """Returns the σ, in metres, of the part of a sighting's error that the next one repeats.
 
     On a real robot much of it comes from the sensor's optics and the landmarks' bodies. That
     never averages out, and a fit absorbs it with little trace in the residuals.
@@ -64,20 +64,20 @@ def lasting_error(graph: FactorGraph) -> float:
 
 
 def covariances(errors: ComplexArray) -> FloatArray:
-    """Of x and y, for each row of draws."""
+    """Returns the covariance of x and y for each row of drawn errors."""
     x, y = errors.real, errors.imag
     xx, xy, yy = (np.mean(a * b, axis=-1) for a, b in ((x, x), (x, y), (y, y)))
     return np.stack([xx, xy, xy, yy], axis=-1).reshape(*xx.shape, 2, 2)
 
 
 def widest(covariances: FloatArray) -> FloatArray:
-    """The σ along each one's longest axis."""
+    """Returns the σ along the major axis of each covariance."""
     xx, xy, yy = covariances[..., 0, 0], covariances[..., 0, 1], covariances[..., 1, 1]
     return np.asarray(np.sqrt(0.5 * (xx + yy) + np.hypot(0.5 * (xx - yy), xy)))
 
 
 def fit_noise(graph: FactorGraph) -> None:
-    """One step towards the noise at which simulated residuals are as large as the real ones."""
+    """Takes one step towards the noise at which simulated residuals match the real ones."""
     system = System(graph.factors(), graph.blocks(), student_t)
     errors = _simulated(graph, system, np.random.default_rng(0))
     left = system.left_over(errors)
@@ -99,7 +99,7 @@ def discount_repeats(trajectory: Trajectory) -> None:
 
 
 def in_turn(trajectory: Trajectory, rows: IntArray) -> tuple[IntArray, FloatArray]:
-    """The order of `rows` by sensor, landmark and time; and the time since the one before."""
+    """Returns the order of sightings by sensor, landmark and time, and the gap before each."""
     sensors, landmarks = trajectory.log.sightings["sensor"][rows], trajectory.landmarks[rows]
     order = np.lexsort((landmarks, sensors))
     gaps = np.diff(trajectory.log.sightings["time"][rows][order], prepend=-math.inf)
@@ -140,14 +140,14 @@ def _simulated(graph: FactorGraph, system: System, rng: np.random.Generator) -> 
 
 
 def _bounded(factors: Factors, simulated: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The real and the simulated residuals in σ, with outliers pulled in."""
+    """Returns the real and the simulated residuals in σ, with outliers pulled in."""
     sigmas = np.sqrt(factors.variances)
     real, drawn = factors.residuals / sigmas, simulated / sigmas[..., None]
     return real * np.sqrt(student_t(real**2)), drawn * np.sqrt(student_t(drawn**2))
 
 
 def _rescaled(value: float, shares: FloatArray, real: FloatArray, drawn: FloatArray) -> float:
-    """A noise parameter, given its share of each residual's variance."""
+    """Returns a noise parameter's next value, given its share of each residual's variance."""
     found, expected = shares @ real**2, shares @ np.mean(drawn**2, axis=1)
     ratio = (found + _FEWEST_DEGREES) / (expected + _FEWEST_DEGREES)
     return max(value * float(ratio) ** 0.75, _LEAST_NOISE)  # 0.5 would match, but slowly
@@ -206,7 +206,7 @@ def _fit_sensors(
 
 
 def _correlation(values: FloatArray, after: IntArray) -> FloatArray:
-    """Of range and of bearing, between each of these and the one before."""
+    """Returns how the range and bearing residuals at `after` correlate with those before."""
     now, before = values[after], values[after - 1]
     return np.asarray(
         2 * np.sum(now * before, (0, 2)) / (np.sum(now**2 + before**2, (0, 2)) + 1e-12)

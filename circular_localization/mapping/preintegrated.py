@@ -1,4 +1,4 @@
-"""The odometry between each keyframe and the next, joined into one motion."""
+"""Preintegrates the odometry between each keyframe and the next into one relative motion."""
 
 import math
 from collections import Counter
@@ -20,7 +20,7 @@ _VELOCITY_WINDOW = 0.2  # s
 
 
 class PreintegratedOdometry(NamedTuple):
-    """A row for each leg, in the base frame at its start."""
+    """Each row is the motion from one keyframe to the next, in the base frame of the first."""
 
     shift: ComplexArray
     turn: FloatArray
@@ -50,7 +50,7 @@ def preintegrate(log: DriveLog, settings: Settings) -> PreintegratedOdometry:
     clock = np.cumsum(durations.real)
 
     def velocity(amounts: ComplexArray) -> ComplexArray:
-        """At each keyframe. One message's would be too noisy for a Jacobian."""
+        """Returns the mean rate about each keyframe, as one message's is too noisy."""
         total, half = np.cumsum(amounts), 0.5 * _VELOCITY_WINDOW
         before, after = (np.interp(clock[ends] + lead, clock, total) for lead in (-half, half))
         return np.asarray((after - before) / _VELOCITY_WINDOW)
@@ -69,7 +69,7 @@ def preintegrate(log: DriveLog, settings: Settings) -> PreintegratedOdometry:
 def dead_reckoning(
     log: DriveLog, settings: Settings
 ) -> tuple[FloatArray, ComplexArray, FloatArray]:
-    """The times, positions and yaws of dead reckoning, after each step."""
+    """Returns the times, positions and yaws of dead reckoning after each step of odometry."""
     model = MotionModel.of(settings)
     tables = [_table(model.steps(each)) for each in _segments_between_keyframes(log, settings)]
     moves, turns, durations = np.concatenate([np.zeros((1, 3)), *tables]).T

@@ -1,4 +1,4 @@
-"""From a fit that is nearly right to the best one."""
+"""Takes a fit that is nearly right to the best one."""
 
 from circular_localization.mapping import noise
 from circular_localization.mapping.factor_graph import FactorGraph
@@ -16,6 +16,6 @@ def refine(graph: FactorGraph, rounds: int) -> None:
 
 
 def converge(graph: FactorGraph) -> bool:
-    """Returns whether it did."""
+    """Refines the fit to its final tolerance, and returns whether it converged."""
     refine(graph, 2)
     return graph.solve(student_t, 1e-4, 30) or graph.solve(student_t, 2e-3, 30)

@@ -1,4 +1,4 @@
-"""The best path in hindsight, in a known map."""
+"""Smooths a drive: finds its best trajectory in hindsight, in a known map."""
 
 from collections.abc import Iterator
 
@@ -27,7 +27,7 @@ _UPPER = np.triu_indices(3)
 
 
 def smooth(log: DriveLog, landmarks: LandmarkMap, filtered: FloatArray) -> Iterator[FloatArray]:
-    """Rows as in the estimates file, at `rate`, a batch at a time. `filtered` are the filter's."""
+    """Yields batches of rows as in the estimates file, starting from the filter's rows."""
     trajectory = Trajectory(log)
     trajectory.is_free &= log.settings.learning.enabled
     noise.start_wide(trajectory)
@@ -67,7 +67,7 @@ def start_from(trajectory: Trajectory, filtered: FloatArray) -> bool:
 
 
 def graph_in_map(trajectory: Trajectory, landmarks: LandmarkMap) -> FactorGraph:
-    """With the landmarks that the drive saw, and nearly fitted."""
+    """Returns a nearly fitted graph of the trajectory and the mapped landmarks that it saw."""
     ids = trajectory.log.sightings["id"]
     found = {name: landmarks.find(name) if name else None for name in set(ids)}
     trajectory.landmarks = np.array([UNPAIRED if found[n] is None else found[n] for n in ids], int)

@@ -1,4 +1,4 @@
-"""Robust sparse least squares: Gauss-Newton with reweighting."""
+"""Solves robust sparse least squares by iteratively reweighted Gauss-Newton."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
@@ -24,17 +24,20 @@ HELD, SHARED = -2, -1  # an unknown that stays as it is; one that factors all ov
 
 
 def pseudo_huber(squares: FloatArray) -> FloatArray:
-    """Convex: a term pulls however far off it is, so a poor start or an open loop is mended."""
+    """Returns the weights of the pseudo-Huber loss.
+
+    It is convex: a factor pulls however far off it is, so a poor start or an open loop is mended.
+    """
     return 1.0 / np.sqrt(1.0 + squares / 4.0)
 
 
 def student_t(squares: FloatArray) -> FloatArray:
-    """Student's t: a term that is far off loses its say."""
+    """Returns the weights of Student's t, under which a factor that is far off loses its say."""
     return 1.0 / (1.0 + squares / HALF_WEIGHT)
 
 
 class Factors(NamedTuple):
-    """n measurements of one kind, of m numbers each, which depend on k unknowns each."""
+    """These are n linearised factors of one kind, each with m residuals and k unknowns."""
 
     residuals: FloatArray  # (n, m): measured − predicted
     variances: FloatArray  # (n, m); infinite where it was not measured
@@ -56,11 +59,11 @@ class Problem(Protocol):
     def factors(self) -> Sequence[Factors]: ...
 
     def move(self, step: FloatArray) -> None:
-        """Adds to every unknown."""
+        """Adds the step to the unknowns."""
 
 
 class System:
-    """The normal equations of some terms, factorised.
+    """A system holds the factorised normal equations of some factors.
 
     `blocks` has for each unknown the number of its pose or landmark, or HELD, or SHARED. A
     system `like` this one lends its order, and its weights too if there is no `loss`.
@@ -94,7 +97,7 @@ class System:
         self._lu = splu(normal.T, "NATURAL", relax=1, panel_size=6, **_AS_CHOLESKY)
 
     def response(self, errors: Sequence[FloatArray]) -> FloatArray:
-        """How the unknowns would move if the measurements did. Each is (n, m, cases)."""
+        """Returns how the unknowns move with errors of the measurements, each (n, m, cases)."""
         stacked = np.concatenate([each.reshape(-1, each.shape[2]) for each in errors])
         moves = np.zeros((self._size, stacked.shape[1]))
         pull = self._jacobian.T @ (stacked * self._roots[:, None] ** 2)
@@ -105,24 +108,27 @@ class System:
         return self.response([each.residuals[..., None] for each in self.factors])[:, 0]
 
     def left_over(self, errors: Sequence[FloatArray]) -> list[FloatArray]:
-        """The residuals that such errors would leave."""
+        """Returns the residuals that these errors of the measurements would leave after a fit."""
         followed = self._jacobian @ self.response(errors)[self._free]
         parts = np.split(followed, np.cumsum([each.residuals.size for each in self.factors])[:-1])
         return [each - part.reshape(each.shape) for each, part in zip(errors, parts, strict=True)]
 
     def cost(self, factors: Sequence[Factors]) -> float:
-        """With this system's weights."""
+        """Returns the factors' sum of squares, under this system's weights."""
         return float(np.sum((self._roots * _joined([each.residuals for each in factors])) ** 2))
 
     def length(self, step: FloatArray) -> float:
-        """Squared, in σ of the solution."""
+        """Returns the step's squared Mahalanobis length, by the covariance of the solution."""
         return float(np.sum((self._roots * (self._jacobian @ step[self._free])) ** 2))
 
 
 def minimise(
     problem: Problem, blocks: IntArray, loss: Loss, tolerance: float, most_steps: int
 ) -> bool:
-    """Whether it converged: to a step whose squared length, per unknown, is within `tolerance`."""
+    """Runs Gauss-Newton on the problem, and returns whether it converged.
+
+    It has converged when a step's squared length, per unknown, is within `tolerance`.
+    """
     factors, system = problem.factors(), None
     for _ in range(most_steps):
         system = System(factors, blocks, loss, system)
@@ -151,7 +157,7 @@ def minimise(
 def _shortened(
     problem: Problem, system: System, step: FloatArray, allowed: float
 ) -> Sequence[Factors]:
-    """Takes as much of the step as the cost allows, and gives the terms there; or none."""
+    """Takes as much of the step as the cost allows, and returns the factors there, or none."""
     for share in _SHARES:
         problem.move(share * step)
         if system.cost(factors := problem.factors()) <= allowed:
@@ -161,7 +167,7 @@ def _shortened(
 
 
 def _elimination_order(jacobian: Any, blocks: IntArray) -> IntArray:
-    """Of the free unknowns: by minimum degree among the blocks, and the shared ones last.
+    """Orders the free unknowns by minimum degree among the blocks, with the shared ones last.
 
     SuperLU's own orders see single unknowns, and take up to fifty times as long on a map.
     """

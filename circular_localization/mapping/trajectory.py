@@ -1,4 +1,4 @@
-"""One drive's unknowns, which are its path and its robot's corrections, and their terms."""
+"""Holds one drive's unknowns, its poses and its robot's corrections, and makes their factors."""
 
 from collections.abc import Sequence
 
@@ -35,7 +35,7 @@ _LEAST_VARIANCE = 1e-9  # m² or rad², of an interval
 
 
 class Trajectory:
-    """Its unknowns count from 0: the corrections, and then x, y and yaw of each keyframe."""
+    """The unknowns are the corrections, and then x, y and yaw of each keyframe, from 0."""
 
     def __init__(self, log: DriveLog):
         self.log, configured = log, log.settings.values()
@@ -62,7 +62,7 @@ class Trajectory:
         self.preintegrate()
 
     def settings(self) -> Settings:
-        """With the fitted corrections and noise, which are not checked against their bounds."""
+        """Returns the settings with the fitted corrections and noise, whatever their bounds."""
         fitted = dict(zip(self.names, self.corrections.tolist(), strict=True))
         return parameters.overridden(self.log.settings, fitted | self.noise)
 
@@ -71,7 +71,7 @@ class Trajectory:
         return [SensorModel.of(groups[name]) for name in self.log.sensors]
 
     def preintegrate(self) -> None:
-        """Until it is done again, the legs follow the corrections to first order."""
+        """Preintegrates the odometry, which then follows the corrections to first order."""
         self.odometry = preintegrate(self.log, self.settings())
         self._preintegrated_at = self.corrections[: len(OF_MOTION)].copy()
 
@@ -80,7 +80,7 @@ class Trajectory:
         return np.asarray(self.poses[:, 0] + 1j * self.poses[:, 1])
 
     def motion(self, intervals: slice) -> tuple[ComplexArray, FloatArray]:
-        """The shifts and the turns that the corrected odometry gives."""
+        """Returns the shifts and the turns that the corrected odometry gives."""
         change = self.corrections[: len(OF_MOTION)] - self._preintegrated_at
         x, y, yaw = (self.odometry.by_corrections[intervals] @ change).T
         return self.odometry.shift[intervals] + x + 1j * y, self.odometry.turn[intervals] + yaw
@@ -93,7 +93,7 @@ class Trajectory:
         self.poses[first + 1 : last + 1] = np.column_stack([positions.real, positions.imag, yaws])
 
     def odometry_variances(self, intervals: slice) -> FloatArray:
-        """Along the leg, across it and of its turn. These three are independent."""
+        """Returns each interval's independent variances: along it, across it and of its turn."""
         variances = (
             self.odometry.silence[intervals] + self.slip_variances[intervals] + _LEAST_VARIANCE
         )
@@ -130,7 +130,10 @@ class Trajectory:
         return Factors(rows[..., 0], self.odometry_variances(intervals), gradients, unknowns)
 
     def sighting_factors(self, rows: IntArray, seen: Table) -> Factors:
-        """Of range and bearing. The last three gradients, by the landmarks, still lack unknowns."""
+        """Returns the range and bearing factors of these sightings of the landmarks `seen`.
+
+        The last three gradients are by the landmarks, whose unknowns the caller must append.
+        """
         table, count = self.log.sightings, len(OF_A_SENSOR)
         sensors, keyframes = table["sensor"][rows], table["keyframe"][rows]
         residuals, variances = np.zeros((2, len(rows), 2))
@@ -167,7 +170,7 @@ class Trajectory:
         return Factors(residuals, variances, gradients, unknowns, self.repetition[rows])
 
     def sighting_variances(self, rows: IntArray) -> FloatArray:
-        """Of each range and bearing."""
+        """Returns the variances of each sighting's range and bearing."""
         variances = np.zeros((len(rows), 2))
         for number, sensor in enumerate(self.sensors()):
             own = self.log.sightings["sensor"][rows] == number
@@ -191,7 +194,10 @@ class Trajectory:
         return Factors(misses[:, None], spreads**2, ones, places[:, None], robust=False)
 
     def rays(self, rows: IntArray) -> tuple[ComplexArray, FloatArray, FloatArray, FloatArray]:
-        """In the map: the sensor's place and yaw, and the corrected range and bearing, or NaN."""
+        """Returns the sensor's place and yaw in the map, and the corrected range and bearing.
+
+        What was not measured is NaN.
+        """
         origins, (yaws, distances, bearings) = (
             np.zeros(len(rows), complex),
             np.zeros((3, len(rows))),
@@ -207,17 +213,17 @@ class Trajectory:
         return origins, yaws, distances, bearings
 
     def seen_at(self, rows: IntArray) -> ComplexArray:
-        """Where each sighting puts its landmark; NaN if it lacks a range or a bearing."""
+        """Returns where each sighting puts its landmark, or NaN without a range or a bearing."""
         origins, yaws, distances, bearings = self.rays(rows)
         return np.asarray(origins + distances * unit(yaws + bearings))
 
     def measured(self, rows: IntArray) -> BoolArray:
-        """Whether each has a range, and a bearing."""
+        """Returns whether each sighting has a range, and whether it has a bearing."""
         table = self.log.sightings
         return np.column_stack([~np.isnan(table[name][rows]) for name in ("range", "bearing")])
 
     def rows_between(self, first: int, last: int) -> IntArray:
-        """The sightings at these keyframes and those between."""
+        """Returns the indices of the sightings from one keyframe to another, with both."""
         return np.arange(*np.searchsorted(self.log.sightings["keyframe"], [first, last + 1]))
 
     def pose_unknowns(self, keyframes: IntArray) -> IntArray:
@@ -228,16 +234,17 @@ class Trajectory:
         return correct(sensor, *(np.nan_to_num(table[name][rows]) for name in ("range", "bearing")))
 
     def _mounts(self, sensor: SensorModel, rows: IntArray) -> Pose:
-        """Corrected, as a pose of arrays."""
+        """Returns the corrected mount of each sighting, as a pose of arrays."""
         x, y, yaw = self.log.sightings["mount"][rows].T
         position = x + 1j * y + sensor.mount_correction.position * unit(yaw)
         return Pose(position.real, position.imag, yaw + sensor.mount_correction.yaw)
 
 
 def _held(log: DriveLog) -> set[str]:
-    """No drive tells a turned sensor from a robot that travels askew, unless fixes give the yaw.
+    """Returns the corrections to hold, so that the rest can be observed.
 
-    A mount that was stated is believed.
+    No drive tells a turned sensor from a robot that travels askew, unless fixes give the yaw. A
+    mount that was stated is believed.
     """
     if np.isfinite(log.fixes["sigma"][:, 2]).any():
         return set()
@@ -248,6 +255,6 @@ def _held(log: DriveLog) -> set[str]:
 
 
 def _stacked(matrix: Sequence[Sequence[Number]]) -> FloatArray:
-    """Rows of arrays and numbers, as an array of matrices."""
+    """Returns an array of matrices, given one matrix whose cells are arrays and numbers."""
     cells = np.broadcast_arrays(*(cell for row in matrix for cell in row))
     return np.stack(cells, axis=-1).reshape(len(cells[0]), len(matrix), len(matrix[0]))

@@ -1,4 +1,4 @@
-"""Least-squares alignment of paired points, which are complex numbers, x + iy."""
+"""Aligns paired points by least squares. Points are complex numbers, x + iy."""
 
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ def as_rows(points: _Points) -> _Floats:
 
 
 class Moments(NamedTuple):
-    """The weighted sums that solve the Procrustes problem for paired points.
+    """These weighted sums solve the Procrustes problem for paired points.
 
     The best rotation about the centres is the angle of `correlation`, and the best scale is its
     length over `inertia`. Each sum is along the last axis, which it keeps with a length of one.
@@ -39,7 +39,7 @@ class Moments(NamedTuple):
 
 
 class Similarity(NamedTuple):
-    """A rotation and a scaling about the origin, and then a shift."""
+    """A similarity rotates and scales about the origin, and then shifts."""
 
     turn: complex = 1 + 0j  # its length is the scale
     shift: complex = 0j

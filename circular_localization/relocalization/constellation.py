@@ -1,4 +1,4 @@
-"""The last few seconds' sightings, joined by dead reckoning into one small map.
+"""Joins the last few seconds' sightings by dead reckoning into one small map.
 
 Each thing seen is one point however often it was seen, so an error that a detector repeats
 counts once, and a sensor that sees one landmark at a time can still find the robot.
@@ -30,7 +30,7 @@ class Point(NamedTuple):
     class_name: str | None = None
 
     def drift(self, now: DeadReckoning) -> float:
-        """The variance that odometry has added since, in m² on each axis."""
+        """Returns the variance that odometry has added since the sighting, in m² on each axis."""
         then = self.reckoning
         reach = self.latest.range + now.distance - then.distance
         moved = now.position_variance - then.position_variance
@@ -41,7 +41,7 @@ class Point(NamedTuple):
         return self.latest.point_variance + self.drift(now) + self.caution * max(self.doubt)
 
     def measured(self, landmark: complex, now: DeadReckoning) -> RangeBearing:
-        """As if seen now, by a sensor mounted where the real one then was."""
+        """Returns the sighting as if made now, by a sensor mounted where the real one then was."""
         drift, seen = self.drift(now), self.latest
         along, across = (drift + self.caution * doubt for doubt in self.doubt)
         return seen._replace(
@@ -53,7 +53,7 @@ class Point(NamedTuple):
 
 
 def mirrored(points: Sequence[Point]) -> list[Point]:
-    """As they would be if the sensor's bearings ran the other way."""
+    """Returns the points as they would be if the sensor's bearings ran the other way."""
     flipped: dict[object, Point] = {}
     for point in sorted(points, key=lambda point: point.time):
         latest = point.latest._replace(bearing=-point.latest.bearing)
@@ -65,7 +65,7 @@ def mirrored(points: Sequence[Point]) -> list[Point]:
 
 
 def gather(points: Sequence[Point], new: Sequence[Point], lifetime: float) -> tuple[Point, ...]:
-    """The constellation with the points of one more scan."""
+    """Returns the constellation with the points of one more scan."""
     time, now = new[0].time, new[0].reckoning
     old, merged = [point for point in points if point.time > time - lifetime], []
     for point in new:

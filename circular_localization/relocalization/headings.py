@@ -31,7 +31,7 @@ class Heading(NamedTuple):
 def likely_headings(
     observations: Sequence[Observation[Facing]], now: DeadReckoning
 ) -> list[Heading]:
-    """The best, and the next if there is one."""
+    """Returns the likeliest heading, and the next if there is one."""
     total = np.zeros(len(_GRID))
     for each, share in zip(observations, independent_shares(observations), strict=True):
         then = each.reckoning

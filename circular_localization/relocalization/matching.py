@@ -58,7 +58,7 @@ def begin(
     expected: Estimate | None,
     attempt: int,
 ) -> Search:
-    """Seeds come only from points that the belief rejects."""
+    """Starts a search, whose seeds come only from points that the belief rejects."""
 
     def is_solid(point: Point) -> bool:
         return point.seen > 1 or point.named is not None
@@ -94,7 +94,7 @@ def begin(
 
 
 def promise(index: PairIndex, points: Sequence[Point], now: DeadReckoning) -> float:
-    """Roughly the score that the true pose would have, with no belief to go by."""
+    """Returns roughly the score that the true pose would have, with no belief to go by."""
     if any(point.named is not None for point in points):
         return math.inf
     gains = sorted(
@@ -104,7 +104,7 @@ def promise(index: PairIndex, points: Sequence[Point], now: DeadReckoning) -> fl
 
 
 def _spread_out(pairs: list[tuple[int, int]], attempt: int) -> list[tuple[int, int]]:
-    """Pairs that share few points, and differ by attempt, since any point may be clutter."""
+    """Chooses pairs that share few points and differ by attempt, as any point may be clutter."""
     start = attempt % 4 * len(pairs) // 8
     pairs = pairs[start:] + pairs[:start]
     uses = [0] * _MOST_POINTS
@@ -137,7 +137,7 @@ def advance(index: PairIndex, search: Search, budget: int) -> Search:
 
 
 def _distinct(candidates: list[Candidate]) -> list[Candidate]:
-    """Two poses that put two points on the same landmarks are one pose."""
+    """Returns the best candidates, counting as one those that share half their pairings."""
     kept: list[tuple[Candidate, set[tuple[int, int]]]] = []
     for candidate in sorted(candidates, key=lambda c: -c.score):
         pairs = {pair for pair in enumerate(candidate.landmarks) if pair[1] >= 0}
@@ -150,7 +150,7 @@ def _distinct(candidates: list[Candidate]) -> list[Candidate]:
 
 
 class _Fit(NamedTuple):
-    """Least-squares poses, and how firmly the points hold each about their centre."""
+    """These are least-squares poses, with how firmly the points hold each about their centre."""
 
     position: ComplexArray
     rotation: ComplexArray
@@ -160,7 +160,7 @@ class _Fit(NamedTuple):
 
 
 class _Matcher:
-    """Arrays have a row for each pose and a column for each point."""
+    """Tries many poses at once, in arrays with a row for each pose and a column for each point."""
 
     def __init__(self, index: PairIndex, search: Search):
         self.work = 0
@@ -221,7 +221,7 @@ class _Matcher:
         return _Fit(target - rotation * centre, rotation, centre, total, inertia + 1.0 / TAU)
 
     def _nearest(self, paired: IndexArray, fitted: list[int], columns: list[int]) -> IndexArray:
-        """The landmarks on which the points `columns` fall, in the poses that `fitted` give."""
+        """Returns the landmarks on which the points `columns` fall, in the poses from `fitted`."""
         position, rotation, centre, total, inertia = self._fit(paired, fitted)
         looseness = 1.0 / total + np.abs(self._local[columns] - centre) ** 2 / inertia
         where = position + rotation * self._local[columns]

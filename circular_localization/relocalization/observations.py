@@ -1,4 +1,4 @@
-"""Recent ranges alone, bearings alone or tags' facings, joined by dead reckoning.
+"""Keeps a sliding window of ranges alone, bearings alone or tags' facings.
 
 None of them says where its landmark lies, so they make no constellation. They are kept densely
 while they are new and sparsely as they age, which gives a long baseline at a fixed cost.
@@ -23,6 +23,8 @@ Seen = TypeVar("Seen")
 
 @dataclass(frozen=True)
 class Observation(Generic[Seen]):
+    """An observation is one reading of a named landmark, with the dead reckoning at its time."""
+
     landmark: int
     seen: Seen
     reckoning: DeadReckoning
@@ -34,7 +36,7 @@ class Observation(Generic[Seen]):
 def gather(
     observations: Sequence[Observation[Seen]], new: Sequence[Observation[Seen]]
 ) -> tuple[Observation[Seen], ...]:
-    """With those of one more scan, oldest first."""
+    """Returns the window with the observations of one more scan, oldest first."""
     now, (seconds, metres, radians) = new[0].reckoning, _OLDEST
     kept = [
         each
@@ -56,7 +58,7 @@ def gather(
 
 
 def independent_shares(observations: Sequence[Observation[Seen]]) -> FloatArray:
-    """How much of an independent reading each one is."""
+    """Returns how much of an independent reading each observation is worth."""
     landmarks, way = np.array([(each.landmark, each.reckoning.distance) for each in observations]).T
     shared = np.exp(-np.abs(way[:, None] - way) / _SAME_PLACE) * (landmarks[:, None] == landmarks)
     return np.asarray(1.0 / shared.sum(axis=1))

@@ -1,4 +1,4 @@
-"""An index of the map's landmark pairs by their separation, and of its density."""
+"""Indexes the map's landmark pairs by their separation, and measures its density."""
 
 import math
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ _MARGIN = 3.0  # m around the landmarks where the robot may be
 
 
 class PairIndex:
-    """Built at the start, so that a first search does not stall the output."""
+    """The index is built at the start, so that a first search does not stall the output."""
 
     def __init__(self, landmarks: LandmarkMap):
         count, xy = len(landmarks), landmarks.xy
@@ -45,7 +45,7 @@ class PairIndex:
         self._firsts, self._seconds = firsts[order], others.ravel()[order].astype(np.int32)
 
     def class_odds(self, names: Sequence[str | None], paired: IndexArray) -> FloatArray:
-        """How much likelier than by chance each class is seen, on the landmarks of its column."""
+        """Returns how much likelier than by chance each class is on its column's landmarks."""
         seen = np.array([self._codes.get(name, -1) if name else -1 for name in names])
         mapped, share = self._classes[paired], self._class_shares[seen]
         likelihood = np.where(mapped == seen, 1.0, WRONG_CLASS)
@@ -53,12 +53,12 @@ class PairIndex:
         return np.where((seen < 0) | (mapped == self._codes.get(None)), 1.0, odds)
 
     def separated_by(self, low: float, high: float) -> tuple[IndexArray, IndexArray]:
-        """Ordered pairs: each appears both ways round."""
+        """Returns the pairs of landmarks whose separation is in this range, both ways round."""
         span = slice(*np.searchsorted(self._separations, (low, high)))
         return self._firsts[span], self._seconds[span]
 
     def nearest(self, points: NDArray[np.complex128], reach: float) -> IndexArray:
-        """Each point's nearest landmark, or −1 if none is within `reach`."""
+        """Returns each point's nearest landmark, or −1 if none is within `reach`."""
         found = self.tree.query(as_rows(points), distance_upper_bound=reach)[1]
         return np.where(found < len(self.points), found, -1)
 

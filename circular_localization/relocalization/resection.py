@@ -42,7 +42,7 @@ class Resection(NamedTuple):
 def resect(
     observations: Sequence[Observation[Range | Bearing]], now: DeadReckoning, area: float
 ) -> Resection:
-    """`area` is where the robot may be, in m²."""
+    """Returns the best pose for the observations, within an `area` in m², and how sure it is."""
     problem = _Problem(observations, now)
     states = problem.starts()
     for step in range(_STEPS):
@@ -119,7 +119,7 @@ class _Problem:
         return states
 
     def linearised(self, states: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Each state's −log-likelihood, with its curvature and its downhill slope."""
+        """Returns each state's −log-likelihood, with its curvature and its downhill slope."""
         position, yaw, errors = states[:, :1] + 1j * states[:, 1:2], states[:, 2:3], states[:, 3:]
         heading, motion = np.exp(1j * yaw), errors[:, : len(self._shifts.T)]
         position = position + heading * (motion @ self._shifts.T)
@@ -150,7 +150,7 @@ class _Problem:
 
 
 def _by_odometry(poses: Sequence[Pose], way: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """How each earlier pose shifts and turns, with one σ of the two gains and of the veer."""
+    """Returns how each earlier pose shifts and turns with one σ of the gains and of the veer."""
     places = np.array([*(pose.position for pose in poses), 0j])
     steps = np.column_stack(
         (

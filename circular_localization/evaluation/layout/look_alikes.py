@@ -18,7 +18,7 @@ _FIRST_TRIES = 64  # on a regular grid one of the first few fits, and the rest n
 def look_alikes(
     floor: Floor, landmarks: LandmarkMap, sights: Sights, sensor: SensorSettings
 ) -> Mask:
-    """The cells whose landmarks in view, moved as one, fit other landmarks within the noise."""
+    """Returns the cells whose landmarks in view, moved as one, fit others within the noise."""
     index, stride = PairIndex(landmarks), int(np.ceil(np.sqrt(len(floor) / _MOST_PLACES)))
     classes = np.unique([name or "" for name in landmarks.classes], return_inverse=True)[1]
     sees = np.bincount(sights.cells, minlength=len(floor)) > 0

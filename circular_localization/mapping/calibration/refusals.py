@@ -1,4 +1,4 @@
-"""Drives from which no calibration can be had, each with its cause."""
+"""Refuses the drives from which no calibration can be had, and says why."""
 
 import math
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ _PLAUSIBLE = {
 
 
 def check_drive(tallies: Sequence[Tally]) -> None:
-    """What no parameters could cure."""
+    """Raises InputError for drives that no parameters could cure."""
     names = ", ".join(one.name for one in tallies)
     for one in tallies:
         if one.unknown > 10 * one.seen:
@@ -49,7 +49,10 @@ def check_drive(tallies: Sequence[Tally]) -> None:
 
 
 def check_found(tallies: Sequence[Tally], before: Sequence[Tally]) -> None:
-    """After a pass that learns, and one with the old values."""
+    """Raises InputError unless a pass that learns followed the robot on the map.
+
+    `before` is from a pass with the old values.
+    """
     followed = sum(one.followed for one in tallies)
     for one, old in zip(tallies, before, strict=True):
         for finding in one.findings:
@@ -67,7 +70,7 @@ def check_found(tallies: Sequence[Tally], before: Sequence[Tally]) -> None:
 
 
 def check_fit(tallies: Sequence[Tally], old: Settings, fitted: Settings) -> None:
-    """After a pass with fitted parameters, which can explain a wrong map only by absurd values."""
+    """Raises InputError if the fit is poor, or has the absurd values that a wrong map needs."""
     for one in tallies:
         _check_share(one, _LEAST_ACCEPTED)
     names = ", ".join(one.name for one in tallies)

@@ -1,4 +1,4 @@
-"""Leaves out what is no landmark, and gives the landmarks all their sightings."""
+"""Culls what is no landmark, and gives the landmarks all their sightings."""
 
 import numpy as np
 
@@ -24,7 +24,7 @@ FEWEST_WITH_ID, _FEWEST_WITHOUT = 3, 6  # sightings that fit, after thinning
 
 
 def faults_of(graph: FactorGraph) -> np.ndarray:
-    """Why each landmark should be left out, or None."""
+    """Returns for each landmark why it should be left out, or None."""
     counts, count = graph.counts(), len(graph.landmarks)
     unnamed = graph.unnamed
     faults = np.full(count, None)
@@ -39,7 +39,7 @@ def faults_of(graph: FactorGraph) -> np.ndarray:
 
 
 def _is_fleeting(graph: FactorGraph) -> BoolArray:
-    """What stood for a while and left is missed where a landmark would be seen."""
+    """Returns which landmarks stood only for a while, and were missed in plain view."""
     every, count = views.views_of(graph, np.nan_to_num(graph.points)), len(graph.landmarks)
     seen, chances = views.tallies(every, count)
     clear = views.tallies(views.unhidden(every, count), count)[1]

@@ -1,4 +1,4 @@
-"""Sets a map's frame and scale: by anchors, an earlier map, pose fixes or measured distances."""
+"""Fixes the gauge, a map's frame and scale, by anchors, an earlier map, fixes or distances."""
 
 import math
 from collections.abc import Sequence
@@ -32,14 +32,14 @@ _FARTHEST_MOVE = 1.5  # m; a landmark without an id that is further from the map
 
 
 def by_id(graph: FactorGraph, known: LandmarkMap) -> tuple[IntArray, IntArray]:
-    """The site's landmarks that the map has, and their places in it."""
+    """Returns the graph's landmarks whose ids the map has, and their indices in the map."""
     found = {known.find(name): n for n, name in enumerate(graph.landmarks["id"]) if name}
     found.pop(None, None)
     return np.array(list(found.values()), int), np.array(list(found), int)
 
 
 def matched(graph: FactorGraph, known: LandmarkMap) -> tuple[IntArray, IntArray]:
-    """By id, and those without one by nearness: the two must be in one frame."""
+    """Pairs the graph's landmarks with a map's in the same frame, by id or else by nearness."""
     (ours, theirs), points = by_id(graph, known), np.array(known.points)
     unnamed = np.flatnonzero(graph.unnamed)
     open_ = np.setdiff1d(np.arange(len(known)), theirs)
@@ -48,7 +48,7 @@ def matched(graph: FactorGraph, known: LandmarkMap) -> tuple[IntArray, IntArray]
 
 
 def onto_map(graph: FactorGraph, known: LandmarkMap, is_near: bool) -> int:
-    """Carries the site into the map's frame, if there is just one way. Returns how many there are.
+    """Moves the graph into the map's frame if there is just one way, and returns how many.
 
     `is_near` says that it is roughly there already.
     """
@@ -72,7 +72,7 @@ def onto_map(graph: FactorGraph, known: LandmarkMap, is_near: bool) -> int:
 
 
 def onto_fixes(graph: FactorGraph) -> bool:
-    """Carries the site into the frame of its fixes, if they give one."""
+    """Moves the graph into the frame of its fixes, and returns whether they give one."""
     fixes = np.concatenate([trajectory.log.fixes for trajectory in graph.trajectories])
     poses = np.concatenate(
         [trajectory.poses[trajectory.log.fixes["keyframe"]] for trajectory in graph.trajectories]
@@ -100,14 +100,14 @@ def onto_fixes(graph: FactorGraph) -> bool:
 
 
 def adopt_names(graph: FactorGraph, names: Sequence[str], anchors: LandmarkMap) -> None:
-    """Anchors may have the ids that an earlier survey of these drives made up."""
+    """Gives landmarks the ids that an earlier survey made up, where the anchors use them."""
     for place, name in enumerate(names):
         if name in anchors.ids:
             graph.landmarks["id"][place] = name
 
 
 def check_fixes(graph: FactorGraph) -> None:
-    """In a site that was laid on a map."""
+    """Raises InputError if the fixes contradict the map that the graph was laid on."""
     for trajectory in graph.trajectories:
         factors = trajectory.fix_factors()
         if len(factors.squares) and np.median(factors.squares) > _STRAY_FIXES:
@@ -132,7 +132,7 @@ def hold_anchors(graph: FactorGraph, anchors: LandmarkMap) -> None:
 
 
 def check_scale_against(graph: FactorGraph, what: str) -> None:
-    """After the site was carried to that scale."""
+    """Raises InputError if the scale that the graph took from `what` is absurd."""
     setters = [(graph.trajectories[number], place) for number, place in graph.scale_setters()]
     _check_scale(
         np.mean([d.corrections[place] / d.configured[place] for d, place in setters]), what
@@ -158,7 +158,7 @@ def ends_of(names: Sequence[str], distances: Sequence[tuple[str, str, float]]) -
 def measure(
     graph: FactorGraph, names: Sequence[str], distances: Sequence[tuple[str, str, float]]
 ) -> None:
-    """Adds the distances. `names` are the ids that the landmarks will be written with."""
+    """Adds measured distances to the graph, whose landmarks will be written with `names`."""
     sigmas, graph.distances = marginals.rough_sigmas(graph), ends_of(names, distances)
     starts, ends, lengths, _ = map(np.array, zip(*graph.distances, strict=True))
     found = np.abs(graph.points[starts] - graph.points[ends])

@@ -1,4 +1,4 @@
-"""A first fit of one drive, a stretch at a time, so that each stretch starts near its answer."""
+"""Fits one drive a stretch at a time, so that each stretch starts near its answer."""
 
 from collections.abc import Callable
 
@@ -24,7 +24,7 @@ _GROWTH = 1.4  # between fits of all so far, which together then cost a few fits
 
 
 def fit_incrementally(graph: FactorGraph, advance: Callable[[float], object]) -> None:
-    """`advance` is given seconds of the drive."""
+    """Makes the first fit of a graph with one trajectory, and tells `advance` the seconds done."""
     (trajectory,) = graph.trajectories
     every, trajectory.landmarks = (
         trajectory.landmarks,
@@ -58,9 +58,9 @@ def fit_incrementally(graph: FactorGraph, advance: Callable[[float], object]) ->
 
 
 def _is_seconded(trajectory: Trajectory) -> BoolArray:
-    """Whether the sighting before or after agrees. A lone misread id would bend the path.
+    """Returns whether each sighting agrees with its landmark's one before or after.
 
-    Where few are, the sensor is just slow, and all count.
+    A lone misread id would bend the path. Where few are, the sensor is just slow, and all count.
     """
     rows = np.arange(len(trajectory.landmarks))
     trajectory.dead_reckon(0, len(trajectory.poses) - 1)
@@ -90,7 +90,7 @@ def _place_among(
 
 
 def outlier_shares(graph: FactorGraph) -> np.ndarray:
-    """The share of each landmark's sightings that are far off."""
+    """Returns the share of each landmark's sightings that are outliers."""
     far = np.zeros(len(graph.landmarks))
     for trajectory in graph.trajectories:
         seen = trajectory.landmarks[graph.rows(trajectory)]

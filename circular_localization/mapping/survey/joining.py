@@ -1,4 +1,4 @@
-"""Makes one site of several, each of which was fitted in a frame of its own."""
+"""Makes one factor graph of several, each of which was fitted in a frame of its own."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ from circular_localization.maths.point_sets import Similarity
 
 
 def joined(graphs: list[FactorGraph]) -> list[FactorGraph]:
-    """Those that share landmarks become one, in the frame of the earliest."""
+    """Joins the graphs that share landmarks, each group in the frame of its earliest."""
     groups, rest = [], list(graphs)
     while rest:
         group = rest.pop(0)
@@ -27,7 +27,7 @@ def joined(graphs: list[FactorGraph]) -> list[FactorGraph]:
 
 
 def transform(graph: FactorGraph, way: Similarity) -> None:
-    """Into another frame, and to its scale."""
+    """Moves the graph into another frame, and to that frame's scale."""
     graph.landmarks["point"] = way(graph.points)
     for trajectory in graph.trajectories:
         positions = way(trajectory.positions)
@@ -38,7 +38,7 @@ def transform(graph: FactorGraph, way: Similarity) -> None:
 
 
 def united(graphs: list[FactorGraph]) -> FactorGraph:
-    """Of sites in one frame. Landmarks with the same id become one."""
+    """Returns one graph from several in one frame, with one landmark for each id."""
     landmarks, start = np.concatenate([graph.landmarks for graph in graphs]), 0
     firsts: dict[object, int] = {}
     owners = np.array([firsts.setdefault(name or n, n) for n, name in enumerate(landmarks["id"])])
@@ -52,14 +52,14 @@ def united(graphs: list[FactorGraph]) -> FactorGraph:
 
 
 def settle(graph: FactorGraph) -> None:
-    """After sites were united."""
+    """Fits a graph that was just united, and closes the loops between its parts."""
     graph.solve(pseudo_huber, 1e-1, 4)
     if graph.unnamed.any():
         loop_closure.close_loops(graph)
 
 
 def shared_ids(first: FactorGraph, second: FactorGraph) -> list[str]:
-    """Of landmarks that both saw more often than a misread id would be."""
+    """Returns the ids that both graphs saw more often than a misread id would be."""
     ours, theirs = (
         s.landmarks["id"][(s.counts() >= FEWEST_WITH_ID) & ~s.unnamed] for s in (first, second)
     )

@@ -25,7 +25,10 @@ _MOST_ROUNDS = 25
 
 
 def close_loops(graph: FactorGraph) -> bool:
-    """In rounds, as each loop that is closed makes others plain. Returns whether any were found."""
+    """Merges the landmarks that are one, and returns whether there were any.
+
+    It works in rounds, as each loop that is closed makes others plain.
+    """
     for done in range(_MOST_ROUNDS):
         graph.keep(graph.counts() > 0)
         if len(graph.landmarks) < 2:
@@ -41,6 +44,8 @@ def close_loops(graph: FactorGraph) -> bool:
 
 
 class _Candidates:
+    """Proposes pairs of landmarks that may be one, by their marginal covariances."""
+
     def __init__(self, graph: FactorGraph):
         self._points = points = graph.points.copy()
         self._errors = np.hstack(
@@ -65,7 +70,7 @@ class _Candidates:
         self._arms = np.append(points, np.nan)[self._neighbours] - points[:, None]
 
     def plain_pairs(self) -> list[tuple[int, int]]:
-        """Those so surely close that neither can be a neighbour of the other; the best first."""
+        """Returns the pairs that are surely too close to be neighbours, the best first."""
         points, ranks = self._points, np.arange(2, min(_NEAREST + 1, len(self._points)) + 1)
         second = tree_of(points).query(as_rows(points), ranks)[1].ravel()
         first = np.repeat(np.arange(len(points)), len(ranks))
@@ -76,7 +81,7 @@ class _Candidates:
         return list(zip(first[order].tolist(), second[order].tolist(), strict=True))
 
     def constellation_pairs(self) -> list[tuple[int, int]]:
-        """Where a landmark and those seen with it fit one other place that it could be."""
+        """Returns the pairs from each landmark whose neighbours fit just one other place."""
         seeds = np.flatnonzero(self._unnamed & (self._neighbours[:, 2] != NONE))
         seeds = np.random.default_rng(len(self._points)).permutation(seeds)[:_MOST_SEEDS]
         return [pair for seed in seeds.tolist() for pair in self._match(seed)]
@@ -108,7 +113,10 @@ class _Candidates:
         return [(a, b) for a, b in pairs if b not in (NONE, a) and self._unnamed[[a, b]].all()]
 
     def _apart(self, first: IntArray, second: IntArray) -> tuple[FloatArray, FloatArray]:
-        """In χ², infinite if they cannot be one; and the σ of that distance, at its widest."""
+        """Returns each pair's squared Mahalanobis distance, and the widest σ of its offset.
+
+        The distance is infinite if the two cannot be one.
+        """
         covariances = _CAUTION * noise.covariances(self._errors[first] - self._errors[second])
         sigmas = noise.widest(covariances)
         offsets = self._points[first] - self._points[second]
@@ -118,7 +126,7 @@ class _Candidates:
         return np.where(possible, squares, np.inf), sigmas
 
     def _twist(self, seed: int, others: IntArray) -> FloatArray:
-        """The σ of the angle between the seed's surroundings and each other's."""
+        """Returns the σ of the angle between the seed's surroundings and each other's."""
         places = np.append(others, seed)
         arms = np.nan_to_num(self._arms[places])
         errors = self._errors[self._neighbours[places]] - self._errors[places, None]
@@ -128,7 +136,7 @@ class _Candidates:
 
 
 def _seen_together(graph: FactorGraph, seconds: float) -> list[set[int]]:
-    """For each landmark, those seen within about so long of it; with 0, in the same scans."""
+    """Returns for each landmark those seen within about `seconds` of it; with 0, in one scan."""
     shared = sparse.csr_matrix((len(graph.landmarks),) * 2)
     for trajectory in graph.trajectories:
         rows = graph.rows(trajectory)
@@ -164,7 +172,7 @@ def _verified(
 
 
 def _merge(graph: FactorGraph, pairs: list[tuple[int, int]], together: list[set[int]]) -> bool:
-    """Never two that were seen together. Returns whether any were merged."""
+    """Merges the pairs, except any that were seen together, and returns whether it merged any."""
     owners, counts = np.arange(len(graph.landmarks)), graph.counts()
     members = {place: {place} for place in range(len(owners))}
     for pair in pairs:

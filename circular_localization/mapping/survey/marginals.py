@@ -1,4 +1,4 @@
-"""How well each landmark is known, and what would help."""
+"""Samples each landmark's marginal covariance, and says what would narrow it."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ _MOST_ENDS = 150
 
 
 def errors_of(graph: FactorGraph, draws: int) -> ComplexArray:
-    """Draws of each landmark's error.
+    """Returns a row of drawn errors for each landmark.
 
     Where only the first pose sets the frame, a shift or turn of the whole map is no error: the
     localizer could not notice it.
@@ -47,7 +47,7 @@ def rough_sigmas(graph: FactorGraph) -> FloatArray:
 
 
 def best_to_measure(points: ComplexArray, errors: ComplexArray, tape: float) -> tuple[int, int]:
-    """The pair whose distance the drive knows best, relative to its length."""
+    """Returns the pair of landmarks whose distance the drive knows best for its length."""
     lever = np.abs(points - points.mean()) / np.hypot(np.std(errors, axis=1), tape)
     ends = np.argsort(-lever)[:_MOST_ENDS]
     first, second = (ends[each] for each in np.triu_indices(len(ends), 1))
@@ -58,7 +58,7 @@ def best_to_measure(points: ComplexArray, errors: ComplexArray, tape: float) -> 
 
 
 def advice(graph: FactorGraph, names: list[str], errors: ComplexArray) -> dict[str, str]:
-    """Where to drive, for each weak landmark; the weakest first."""
+    """Returns where to drive to improve each weak landmark, the weakest first."""
     sigmas, counts = noise.widest(noise.covariances(errors)), graph.counts()
     if not sigmas.any():
         return {}

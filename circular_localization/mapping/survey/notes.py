@@ -1,4 +1,4 @@
-"""What a user should know of a new map."""
+"""Words what a user should know of a new map."""
 
 from collections.abc import Iterator
 
@@ -11,7 +11,7 @@ from circular_localization.mapping.survey.wording import listed
 def on_frame(
     graph: FactorGraph, source: str, names: list[str], errors: ComplexArray
 ) -> Iterator[str]:
-    """`source` is what set the frame."""
+    """Yields notes on what set the map's scale, and on `source`, which set its frame."""
     if not graph.holds_scale:
         measured = "the measured distance" + "s" * (len(graph.distances) > 1)
         if graph.holds_start:
@@ -34,7 +34,7 @@ def on_frame(
 
 
 def on_left_out(left_out: list[tuple[str | None, str]], graph: FactorGraph) -> Iterator[str]:
-    """`left_out` has each one's id, if any, and its fault."""
+    """Yields a note for each fault, given the id, if any, and the fault of each landmark culled."""
     kept = set(graph.landmarks["id"])
     for fault in dict.fromkeys(fault for _, fault in left_out):
         names = [name for name, why in left_out if why == fault]

@@ -30,7 +30,7 @@ _TRACK = np.dtype([("number", int), ("sensor", int), ("kind", int), ("hits", int
 
 
 def follow(trajectory: Trajectory, advance: Callable[[float], object]) -> IntArray:
-    """A track's number for each sighting, or UNPAIRED. Call it while the poses are still zero.
+    """Returns a track's number for each sighting, or UNPAIRED. The poses must still be zero.
 
     Where all the tracks are lost at once, the drive's odometry is marked as doubtful.
     """
@@ -56,7 +56,7 @@ def follow(trajectory: Trajectory, advance: Callable[[float], object]) -> IntArr
 
 
 def kinds_of(names: np.ndarray) -> IntArray:
-    """A number for each name; 0 for None, which goes with any."""
+    """Returns a number for each name, and 0 for None, which goes with any."""
     numbers = {None: 0}
     return np.array([numbers.setdefault(name, len(numbers)) for name in names], int)
 
@@ -66,7 +66,7 @@ def alike(first: IntArray, second: IntArray) -> BoolArray:
 
 
 def point_covariances(trajectory: Trajectory, rows: IntArray) -> FloatArray:
-    """Of `Trajectory.seen_at`."""
+    """Returns the covariance of the point at which each sighting puts its landmark."""
     _, yaws, distances, bearings = trajectory.rays(rows)
     variances = trajectory.sighting_variances(rows) * np.column_stack([distances**0, distances**2])
     turns = _rotations(unit(yaws + bearings))
@@ -74,7 +74,7 @@ def point_covariances(trajectory: Trajectory, rows: IntArray) -> FloatArray:
 
 
 def squared_distances(offsets: ComplexArray, covariances: FloatArray) -> FloatArray:
-    """Mahalanobis."""
+    """Returns the squared Mahalanobis length of each offset."""
     x, y = offsets.real, offsets.imag
     xx, xy, yy = covariances[..., 0, 0], covariances[..., 0, 1], covariances[..., 1, 1]
     return np.asarray((yy * x * x - 2 * xy * x * y + xx * y * y) / (xx * yy - xy * xy))
@@ -123,7 +123,7 @@ class _Tracks:
     def catch_up(
         self, time: float, sensor: int, points: ComplexArray, noises: FloatArray, kinds: IntArray
     ) -> bool:
-        """Where the odometry has erred, lays the tracks on the scan. False if none can be found."""
+        """Lays the tracks on the scan if the odometry has erred. Returns False if all are lost."""
         tracks = self._tracks
         is_recent = (tracks["time"] > time - _JUST_NOW) & (tracks["sensor"] == sensor)
         recent = np.flatnonzero(is_recent & (tracks["hits"] >= _CONFIRMED))

@@ -1,4 +1,4 @@
-"""The survey's steps, in order."""
+"""Runs the survey's steps in order."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
@@ -97,7 +97,7 @@ def _check_given(
     distances: Sequence[tuple[str, str, float]],
     repairing: LandmarkMap | None,
 ) -> None:
-    """What can be refused before the long work."""
+    """Raises InputError for anchors or distances that can be refused before the long work."""
     if anchors and len(anchors) == 1 and not (repairing or any(len(log.fixes) for log in logs)):
         raise InputError(
             f"a lone anchor, {anchors.ids[0]!r}, cannot set the frame: the map could still turn "
@@ -168,7 +168,7 @@ def _set_frame(
     anchors: LandmarkMap | None,
     repairing: LandmarkMap | None,
 ) -> str:
-    """Returns what set it."""
+    """Moves the graph into its final frame, and returns the name of what set that."""
     graph.uses_fixes = has_fixes = gauge.onto_fixes(graph)
     is_near = has_fixes or graph.trajectories[0].log.settings.set_initial_pose
     source, given = ("the map", repairing) if repairing else ("the anchors", anchors)

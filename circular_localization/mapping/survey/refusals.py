@@ -1,4 +1,4 @@
-"""Drives and fits that cannot give a map, and why."""
+"""Refuses the drives and fits that cannot give a map, and says why."""
 
 import numpy as np
 

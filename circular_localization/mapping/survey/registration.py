@@ -1,4 +1,4 @@
-"""Lays one set of points on another, whether or not it is known which is which."""
+"""Registers one set of points on another, when it is not known which point is which."""
 
 from typing import Any
 
@@ -21,14 +21,14 @@ def tree_of(points: ComplexArray) -> Any:
 
 
 def spacings(points: ComplexArray) -> FloatArray:
-    """From each to the nearest other; infinite for a lone one."""
+    """Returns the distance from each point to the nearest other, infinite for a lone one."""
     return np.asarray(tree_of(points).query(as_rows(points), [2])[0][:, 0])
 
 
 def nearest_pairs(
     ours: ComplexArray, theirs: ComplexArray, reach: float
 ) -> tuple[IntArray, IntArray]:
-    """Those within reach that are each other's nearest."""
+    """Returns the indices of the points within reach that are each other's nearest."""
     if not (len(ours) and len(theirs)):
         return np.zeros(0, int), np.zeros(0, int)
     distances, nearest = tree_of(theirs).query(as_rows(ours))
@@ -40,7 +40,7 @@ def nearest_pairs(
 def overlays(
     arms: ComplexArray, others: ComplexArray, tolerance: float, stretch: float
 ) -> tuple[IntArray, ComplexArray, IntArray]:
-    """The ways to turn one constellation about its centre onto each of some others.
+    """Finds the ways to turn one constellation about its centre onto each of some others.
 
     `others` has a row of arms for each, padded with NaN. Returns for each way the row, the turn,
     and for each of `arms` the arm that it falls on, or NONE.
@@ -64,7 +64,7 @@ def slip_between(
     fewest: int,
     most: tuple[float, float],
 ) -> Similarity | None:
-    """The least shift and turn, within `most`, that lays the most of ours on theirs."""
+    """Returns the least shift and turn, within `most`, that lays the most of ours on theirs."""
     ours, theirs = (each[np.argsort(np.abs(each))[:ARMS]] for each in (ours, theirs))
     others, ways = _arms(theirs, ARMS), []
     for centre, arms in zip(ours[:4], _arms(ours, ARMS), strict=False):
@@ -79,7 +79,7 @@ def slip_between(
 
 
 def placements(ours: ComplexArray, theirs: ComplexArray) -> list[Similarity]:
-    """Each way to lay `ours` on `theirs` that is nearly as good as the best, which comes first."""
+    """Returns the best way to lay `ours` on `theirs`, and then each that is nearly as good."""
     if min(len(ours), len(theirs)) < 3 or max(len(ours), len(theirs)) > _MOST_SEARCHED:
         return []
     if len(ours) > len(theirs):
@@ -113,7 +113,10 @@ def placements(ours: ComplexArray, theirs: ComplexArray) -> list[Similarity]:
 def icp(
     start: Similarity, ours: ComplexArray, theirs: ComplexArray, tolerance: float, centre: complex
 ) -> tuple[int, Similarity]:
-    """Improves a placement that is right near `centre`, outwards. Counts the points that fit."""
+    """Improves a placement by iterative closest points, outwards from `centre`, where it is right.
+
+    Returns how many points fit, and the placement.
+    """
     order, count, paired = np.argsort(np.abs(ours - centre)), 3, np.zeros(0, int)
     while count < 4 * len(ours):
         count *= 2

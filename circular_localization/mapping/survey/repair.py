@@ -1,4 +1,4 @@
-"""Compares a site with an earlier map of it."""
+"""Compares a surveyed site with an earlier map of it."""
 
 import numpy as np
 
@@ -48,7 +48,7 @@ def confirm(graph: FactorGraph, known: LandmarkMap) -> None:
 
 
 def gone(graph: FactorGraph, known: LandmarkMap, unseen: IntArray) -> BoolArray:
-    """Whether each of these was missed so often in plain view that it cannot be there."""
+    """Returns whether each unseen landmark was missed too often in plain view to be there."""
     count, points = len(graph.landmarks), np.array(known.points)[unseen]
     every = views.views_of(graph, np.append(graph.points, points))
     facings = np.append(np.full(count, np.nan), known.yaws[unseen])[every["landmark"]]
@@ -59,7 +59,7 @@ def gone(graph: FactorGraph, known: LandmarkMap, unseen: IntArray) -> BoolArray:
 
 
 def exchanges(new: ComplexArray, old: ComplexArray, reach: float) -> dict[int, int]:
-    """Of moved landmarks: each that now stands in another's old place, and that other."""
+    """Maps each moved landmark that now stands in another's old place to that other."""
     found = {}
     for place, point in enumerate(new):
         other = int(np.abs(old - point).argmin())

@@ -1,4 +1,4 @@
-"""What a survey gives, put together from the fitted site."""
+"""Puts a survey's result together from the fitted graph."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ _ROW = np.dtype(
 
 @dataclass(frozen=True)
 class Survey:
-    """A map, and all else that the drives told. The arrays follow the order of `landmarks`."""
+    """A survey is a map and all else that the drives told, in the order of `landmarks`."""
 
     landmarks: LandmarkMap
     covariances: FloatArray  # of each x and y; zero where the landmark was given
@@ -44,7 +44,7 @@ class Survey:
 
 
 def names_of(graph: FactorGraph, *maps: LandmarkMap | None) -> list[str]:
-    """The ids to write: a given map's, else the sensor's, else L1, L2 and so on as first seen."""
+    """Returns the ids to write: a given map's, else the sensor's, else L1, L2 and so on."""
     names: list[str | None] = list(graph.landmarks["id"])
     taken = set(names)
     for known in filter(None, maps):
@@ -124,7 +124,7 @@ def _given_rows(given: LandmarkMap) -> np.ndarray:
 
 
 def _completed(row: np.void, other: np.void) -> np.void:
-    """With what only the other knows."""
+    """Returns a landmark's row, filled in with what only the other row knows."""
     row["class"], row["sightings"] = row["class"] or other["class"], other["sightings"]
     row["z"] = row["z"] or other["z"]
     for name in ("yaw", "radius"):
@@ -135,7 +135,7 @@ def _completed(row: np.void, other: np.void) -> np.void:
 def _repaired(
     graph: FactorGraph, fitted: np.ndarray, known: LandmarkMap, changes: list[str]
 ) -> dict[str, np.void]:
-    """The map's own rows. Adds to `changes`."""
+    """Returns the given map's rows after the repair, and describes it in `changes`."""
     rows, (ours, theirs) = _given_rows(known), gauge.matched(graph, known)
     rows["sightings"][theirs] = fitted["sightings"][ours]
     old, new = rows["point"][theirs], graph.points[ours]

@@ -1,4 +1,4 @@
-"""What a landmark is besides its place: its class, and which way it faces."""
+"""Estimates each landmark's class, and which way it faces."""
 
 from collections import Counter
 
@@ -13,7 +13,7 @@ _DIRECTIONS = unit(np.linspace(0.0, 2.0 * np.pi, 72, endpoint=False))
 
 
 def classes_of(graph: FactorGraph) -> np.ndarray:
-    """What most of each landmark's sightings call it, or None."""
+    """Returns the class that most of each landmark's sightings give it, or None."""
     votes: Counter[tuple[int, str | None]] = Counter()
     for trajectory in graph.trajectories:
         rows = graph.rows(trajectory)
@@ -31,7 +31,7 @@ def classes_of(graph: FactorGraph) -> np.ndarray:
 
 
 def facings_of(graph: FactorGraph) -> FloatArray:
-    """The commonest yaw of each, or NaN.
+    """Returns the commonest yaw of each landmark, or NaN.
 
     A detector often gives a tag's mirror image about the line of sight. Those move with the
     robot, so they make no peak.

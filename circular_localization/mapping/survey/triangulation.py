@@ -1,4 +1,4 @@
-"""Where a landmark is, given the path and its sightings."""
+"""Finds where a landmark is, given the trajectory and its sightings."""
 
 import numpy as np
 
@@ -28,13 +28,13 @@ def place(graph: FactorGraph, trajectory: Trajectory, rows: IntArray) -> None:
 
 
 def medoid(points: ComplexArray) -> complex:
-    """The one that is nearest to the others."""
+    """Returns the point that is nearest to the others."""
     points = points[:: len(points) // _MOST_ROWS + 1]
     return complex(points[np.abs(points - points[:, None]).sum(axis=1).argmin()])
 
 
 def _triangulated(trajectory: Trajectory, rows: IntArray) -> complex | None:
-    """Of ranges alone or bearings alone: fitted from several starts, which must agree."""
+    """Returns the point that ranges alone or bearings alone give, if several starts agree."""
     rows = rows[:: len(rows) // _MOST_ROWS + 1]
     if len(rows) < 5:
         return None
@@ -58,7 +58,7 @@ def _triangulated(trajectory: Trajectory, rows: IntArray) -> complex | None:
 
 
 def _fit_at(trajectory: Trajectory, rows: IntArray, points: ComplexArray) -> tuple[FloatArray, ...]:
-    """For each point: the cost, and the normal equations of a step."""
+    """Returns the cost at each point, and the normal equations of a step from it."""
     tried = np.zeros(len(points) * len(rows), LANDMARK)
     tried["point"] = np.repeat(points, len(rows))
     factors = trajectory.sighting_factors(np.tile(rows, len(points)), tried)

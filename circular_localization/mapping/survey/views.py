@@ -1,4 +1,4 @@
-"""When a place was in a sensor's view, and whether the sensor then saw a landmark there."""
+"""Finds when a place was in a sensor's view, and whether it then saw a landmark there."""
 
 import numpy as np
 
@@ -15,7 +15,10 @@ SECTORS = 36
 
 
 def views_of(graph: FactorGraph, points: ComplexArray) -> Table:
-    """`points` begin with the site's own. A sensor's view is where it saw most of what it saw."""
+    """Returns a row for each time that a point was in view; the graph's own points come first.
+
+    A sensor's view is where it saw most of what it saw.
+    """
     views, tree = [np.zeros(0, VIEW)], tree_of(points)
     for trajectory, start in zip(graph.trajectories, graph.starts, strict=False):
         used, table = graph.rows(trajectory), trajectory.log.sightings
@@ -55,20 +58,20 @@ def sectors(offsets: ComplexArray) -> IntArray:
 
 
 def tallies(views: Table, count: int) -> tuple[IntArray, IntArray]:
-    """How often each landmark was seen, and how often it was in view."""
+    """Returns how often each landmark was seen, and how often it was in view."""
     places = views["landmark"]
     return np.bincount(places[views["seen"]], minlength=count), np.bincount(places, minlength=count)
 
 
 def poor_rate(views: Table, count: int) -> float:
-    """How often a poorly visible one of the first `count` landmarks is seen, while in view."""
+    """Returns how often a poorly visible one of the first `count` landmarks is seen in view."""
     seen, chances = tallies(np.compress(views["landmark"] < count, views), count)
     rates = np.repeat(seen / np.maximum(chances, 1), seen)
     return float(np.percentile(rates, 10)) if len(rates) else 0.0
 
 
 def while_there(views: Table, count: int) -> Table:
-    """The views from each landmark's first sighting to its last."""
+    """Returns the views from each landmark's first sighting to its last."""
     first, last, hits = np.full(count, np.inf), np.full(count, -np.inf), views[views["seen"]]
     np.minimum.at(first, hits["landmark"], hits["turn"])
     np.maximum.at(last, hits["landmark"], hits["turn"])
@@ -77,7 +80,7 @@ def while_there(views: Table, count: int) -> Table:
 
 
 def unhidden(views: Table, count: int) -> Table:
-    """The views along lines that are clear: the landmark was once seen that way from as far."""
+    """Returns the views along clear lines, where the landmark was once seen from as far."""
     lines = views["landmark"] * SECTORS + sectors(views["offset"])
     reach, distances = np.zeros(count * SECTORS), np.abs(views["offset"])
     np.maximum.at(reach, lines[views["seen"]], distances[views["seen"]])
