@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.graphs import Robot, scattered
+from support.sites import Robot, scattered
 
 from circular_localization.mapping import noise
 from circular_localization.mapping.drive_log import read_drives
