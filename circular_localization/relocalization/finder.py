@@ -6,12 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from circular_localization.core.estimate import Estimate
+from circular_localization.core.estimate import Covariance, Estimate
 from circular_localization.core.events import detailed
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.filters.coupled import pivot
 from circular_localization.filters.coupled.filter import CoupledFilter
 from circular_localization.filters.coupled.pivot import PivotBelief
+from circular_localization.filters.gaussian import widened
+from circular_localization.filters.lie_ekf import LieEkf
+from circular_localization.maths import kalman
 from circular_localization.maths.chi_square import LIKELY
 from circular_localization.models.pose_fix import PoseFix
 from circular_localization.models.preintegration import DeadReckoning
@@ -26,6 +29,8 @@ from circular_localization.relocalization.recovery import Placement, Recovery
 _MOST_IN_A_LINE = 4
 _IN_A_MIRROR = LIKELY - 0.5  # log-odds that the sensor's bearings run the other way
 _SOUND = 0.01  # the share of the doubt that is left of a sensor which is as configured
+_POLISHES, _LOOSE = 3, 100.0  # Gauss-Newton steps, and their damping as a multiple of the variance
+_SEEN_AGAIN = 4.0
 _COUPLED = CoupledFilter()
 
 
@@ -38,7 +43,6 @@ class Found(NamedTuple):
     is_whole: bool = True  # or else the search goes on
     may_settle: bool = True  # a lone tag's facing has yet to be borne out
     is_mirrored: bool = False
-    is_seen_again: bool = False  # it rests on what is in view, and not on a drive
 
 
 class Finder:
@@ -114,15 +118,30 @@ class Finder:
         witnesses = {landmark: point.named is not None for point, landmark in placement.pairs}
         if placement.resection:
             witnesses = {each.landmark: True for each in so_far.glimpses}
+        mode = pivot.about_mode(self._belief(placement, now))
         return Found(
-            pivot.about_mode(self._belief(placement, now)),
+            self._polished(mode, placement, now) if len(placement.pairs) > 1 else mode,
             placement.score,
             witnesses,
             placement.is_whole,
             placement.is_whole and not placement.headings,
             placement.is_mirrored,
-            len(placement.pairs) > 1,
         )
+
+    def _polished(self, mode: Estimate, placement: Placement, now: DeadReckoning) -> Estimate:
+        """Moves the mean to the least-squares fit, and allows for the map's errors once more.
+
+        The next scans will repeat those errors, and must not take them for news.
+        """
+        pose, points = mode.pose, self._landmarks.points
+        seen = [point.measured(points[landmark], now) for point, landmark in placement.pairs]
+        wide = Covariance._make(_LOOSE * each for each in mode.covariance)
+        for _ in range(_POLISHES):
+            rows = [row for each in seen for row in each.rows(pose.position, pose.yaw)]
+            pose = LieEkf.retract(pose, kalman.update(wide, rows)).pose
+        variance = _SEEN_AGAIN * self.index.map_variance
+        reach = max(each.range for each in seen)
+        return widened(Estimate(pose, mode.covariance), variance, variance / (reach**2 + variance))
 
     def _belief(self, placement: Placement, now: DeadReckoning) -> PivotBelief:
         pairs = placement.pairs

@@ -132,7 +132,7 @@ def _vanished(fit: Fit, seconds: float) -> int:
 def _known_when_lost(fits: Sequence[Fit], odds: Sequence[float], news: float) -> float:
     """Returns the score that a robot which is lost already would give this measurement.
 
-    It predicts a repeat as well as the best hypothesis does, or as any that does clearly better.
+    It predicts a repeat as well as the best hypothesis does, or as any that pairs more.
     """
     if not isinstance(fits[0].subject, View):
         return 0.0
@@ -144,8 +144,9 @@ def _known_when_lost(fits: Sequence[Fit], odds: Sequence[float], news: float) ->
         repeats = [each for each in paired if each.landmark in witnesses and not is_confirmed]
         of_strays = fit.score - sum(each.score for each in paired)
         scores.append(sum(each.score for each in repeats) + (1.0 - news) * of_strays)
-    others = [score - _LEAD for score, fit in zip(scores, fits, strict=True) if fit.pairs]
-    return max([scores[int(np.argmax(odds))], *others])
+    best = int(np.argmax(odds))
+    pairs = len(fits[best].pairs)
+    return max(scores[at] for at, fit in enumerate(fits) if at == best or len(fit.pairs) > pairs)
 
 
 def _are_one(one: Hypothesis, other: Hypothesis, size: int) -> bool:

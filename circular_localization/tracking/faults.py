@@ -152,7 +152,10 @@ def _recalibrated(trouble: Trouble) -> Iterator[Jump]:
 def _noisier(trouble: Trouble) -> Iterator[Jump]:
     """Without this, a slip would explain the noise, and the noise would never be learned."""
     leader, view = trouble.leader, trouble.fit.subject
-    if not (isinstance(view, View) and view.scan.group):
+    answers = zip(trouble.fit.queries, trouble.fit.answers, strict=True)
+    unknown = sum(answer.row < 0 and not query.is_named for query, answer in answers)
+    # With enough noise, things without ids would fit wherever the robot is.
+    if not (isinstance(view, View) and view.scan.group) or 2 * unknown > len(trouble.fit.queries):
         return
     for reading in ("range", "bearing"):
         if getattr(view.sightings[0], reading) is not None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from circular_localization.core.estimate import Covariance, Estimate
+from circular_localization.core.estimate import Estimate
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import CheckedScan, Verdict
 from circular_localization.filters import gaussian
@@ -24,7 +24,6 @@ from circular_localization.tracking.state import Mode, Posterior
 from circular_localization.tracking.update import Updater
 
 _FIRST_DOUBT = LIKELY - 0.5  # log-odds of being lost, when the search has just found the robot
-_SEEN_AGAIN = 9.0  # times the variance, since the next scans repeat the errors that gave a pose
 _UNLEARNED = (0.1**2, 0.03**2)  # m² and rad²: how far wrong corrections may put a found pose
 
 
@@ -121,10 +120,6 @@ class Relocalizer:
         wiring, mode = parent.wiring, found.mode
         if found.is_mirrored:
             wiring = MIRRORED._replace(sensor=sensor) if wiring.bearing > 0.0 else AS_CONFIGURED
-        if found.is_whole and found.is_seen_again:
-            mode = Estimate(
-                mode.pose, Covariance._make(_SEEN_AGAIN * each for each in mode.covariance)
-            )
         if found.is_whole and sensor and self._is_learning:
             mode = gaussian.widened(mode, *_UNLEARNED)
         born = self._placed(parent, mode)._replace(

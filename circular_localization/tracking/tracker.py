@@ -218,11 +218,7 @@ class Tracker:
             return posterior._replace(window=ResidualWindow(window.serial))
         rates = rates.after(fit.queries, fit.answers, novelty(seconds))
         likely = [bank.hypotheses[at] for at in (0, *bank.likely_rivals())]
-        has_slipped = any(each.slip for each in likely) or any(
-            each.fault[0] == "slipped" for each in likely[1:]
-        )
-        is_sound = bank.doubt < LIKELY and not has_slipped
-        if not is_sound and not posterior.monitor.keeps_slipping:
+        if (leader.slip == 1.0 or bank.doubt > LIKELY) and not posterior.monitor.keeps_slipping:
             window = window._replace(has_slipped=True)
         is_telling = (
             self.calibration.is_on and leader.is_settled and not posterior.excitation.at_rest
