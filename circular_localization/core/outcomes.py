@@ -35,7 +35,7 @@ class Verdict(NamedTuple):
     range_residual: float = 0.0  # m
     bearing_residual: float = 0.0  # rad
     distance_squared: float = 0.0  # Mahalanobis; χ² with 2 degrees of freedom if all is well
-    suspect: bool = False  # set aside: it keeps disagreeing with the other landmarks
+    suspect: bool = False  # its landmark has moved; the residuals are from the mapped place
 
 
 class ScanOutcome(NamedTuple):

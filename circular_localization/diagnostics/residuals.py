@@ -15,7 +15,7 @@ from circular_localization.core.sample import BoundedSample
 
 MOST_RESIDUALS = 100_000  # medians are exact up to this many sightings, and sampled beyond
 FEWEST_TO_JUDGE = 10  # sightings of one landmark
-_SUSPECT_SHARE = 0.2  # of its sightings, which the Localizer set aside
+_SUSPECT_SHARE = 0.2  # of its sightings, in which the Localizer had it as moved
 _CHI_SQUARED_MEDIAN = 2 * math.log(2)  # for 2 degrees of freedom
 _BATCH = 4096
 _COLUMNS = 7
@@ -45,7 +45,7 @@ class Residuals:
     # The counts cover the whole run; the first three are by the landmark's place in the map.
     seen: Counter[int]
     rejected: Counter[int]
-    set_aside: Counter[int]
+    moved: Counter[int]
     unmatched: int
     while_searching: int  # sightings with no pose to predict them from
 
@@ -76,7 +76,7 @@ class Residuals:
         columns = [self.ranges[group], self.bearings[group], *self.offsets[group].T]
         along, across, east, north = np.median(columns, axis=1).tolist()
         seen, offset = self.seen[place], complex(east, north)
-        share, suspect = self.rejected[place] / seen, self.set_aside[place] > _SUSPECT_SHARE * seen
+        share, suspect = self.rejected[place] / seen, self.moved[place] > _SUSPECT_SHARE * seen
         return LandmarkResiduals(place, seen, share, along, across, offset, suspect)
 
 
@@ -88,7 +88,7 @@ class ResidualCollector:
         self._batch: list[tuple[float, ...]] = []
         self._seen: Counter[int] = Counter()
         self._rejected: Counter[int] = Counter()
-        self._set_aside: Counter[int] = Counter()
+        self._moved: Counter[int] = Counter()
         self._unmatched = self._while_searching = 0
         self._searching = searching
 
@@ -105,7 +105,7 @@ class ResidualCollector:
                 continue
             self._seen[place] += 1
             self._rejected[place] += not verdict.accepted
-            self._set_aside[place] += verdict.suspect
+            self._moved[place] += verdict.suspect
             along, across = verdict.range_residual, verdict.bearing_residual
             offset = 0j  # a range or a bearing alone does not say where it is seen
             if sighting.range is not None and sighting.bearing is not None:
@@ -122,7 +122,7 @@ class ResidualCollector:
     def residuals(self) -> Residuals:
         self._flush()
         rows = self._sample.rows
-        counts = self._seen, self._rejected, self._set_aside, self._unmatched, self._while_searching
+        counts = self._seen, self._rejected, self._moved, self._unmatched, self._while_searching
         times, places, ranges, bearings, squares = rows[:, :5].T
         return Residuals(times, places, ranges, bearings, squares, rows[:, 5:], *counts)
 

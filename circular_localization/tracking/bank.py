@@ -6,7 +6,7 @@ count against it. That is track confirmation.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +40,11 @@ class Bank(NamedTuple):
     def doubt(self) -> float:
         """The log-odds of being lost, against the best hypothesis."""
         return self.lost - max([each.odds for each in self.hypotheses])
+
+    def without(self, is_refuted: Callable[[Hypothesis], bool]) -> "Bank":
+        """Drops the rivals that this is true of."""
+        leader, *rivals = self.hypotheses
+        return Bank((leader, *[each for each in rivals if not is_refuted(each)]), self.lost)
 
     def likely_rivals(self) -> list[int]:
         """Returns the places of those that the published pose must allow for."""

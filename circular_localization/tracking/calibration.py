@@ -141,7 +141,7 @@ class Calibration:
     def taught(
         self, hypotheses: Sequence[Hypothesis], window: ResidualWindow
     ) -> tuple[Hypothesis, ...]:
-        """Learns the leader's noise from a full window, and lets the corrections wander meanwhile."""
+        """Learns the leader's noise from a full window, and lets the corrections wander."""
         leader, group = hypotheses[0], window.samples[0].view.scan.group
         path, residuals = window.residuals(self.sensor(leader.joint, leader.noise, group))
         noise = self.noise.learn(leader.noise, group, path, residuals, window.has_slipped)

@@ -12,8 +12,8 @@ from circular_localization.models.preintegration import Preintegration
 
 _CREEP = 1e-3  # m/s or rad/s; less than this is rest, however smooth the odometry
 _CLEAR = 6.0  # medians of the jitter, which is about as many σ, that one reading must differ by
-_LASTING = 0.2  # the share of that by which the mean must differ
-_AVERAGING = 3.0  # s
+_MOMENT, _AVERAGING = 0.2, 3.0  # s, of a short mean and a long one
+_BRIEF, _LASTING = 0.35, 0.2  # the shares of that by which those means must differ
 _STEP, _FIRST_STEP = 1.03, 2.0  # by which a running median moves, and how much more at first
 
 
@@ -21,16 +21,20 @@ class Steady(NamedTuple):
     """One component of the velocity."""
 
     value: float = 0.0
-    mean: float = 0.0  # since it last clearly changed
+    recent: float = 0.0  # the short mean
+    mean: float = 0.0  # the long one, since it last clearly changed
     threshold: float = _CREEP  # of a clear change
 
     def after(self, reading: float, mean: float, seconds: float, threshold: float) -> "Steady":
         """Takes in the latest reading, and the mean over the seconds before it."""
         if abs(reading - self.value) > threshold:
-            return Steady(reading, reading, threshold)
+            return Steady(reading, reading, reading, threshold)
+        recent = (_MOMENT * self.recent + seconds * mean) / (_MOMENT + seconds)
+        if abs(recent - self.value) > _BRIEF * threshold:
+            return Steady(recent, recent, recent, threshold)
         mean = (_AVERAGING * self.mean + seconds * mean) / (_AVERAGING + seconds)
         has_changed = abs(mean - self.value) > _LASTING * threshold
-        return Steady(mean if has_changed else self.value, mean, threshold)
+        return Steady(mean if has_changed else self.value, recent, mean, threshold)
 
     @property
     def is_zero(self) -> bool:

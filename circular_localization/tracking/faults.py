@@ -76,6 +76,11 @@ def rivals(trouble: Trouble, living: Sequence[Hypothesis], surprises: int) -> It
                 yield rival._replace(fault=label, odds=odds, birth_odds=odds)
 
 
+def is_refuted_by_calm(rival: Hypothesis) -> bool:
+    """A wrong wiring is gross. On a straight way it could only win by hiding the wheels' jitter."""
+    return rival.fault[0] == "miswired"
+
+
 def _slipped(trouble: Trouble) -> Iterator[Jump]:
     if not trouble.leader.slip:
         yield None, _loosened(trouble), 0.0
@@ -102,6 +107,8 @@ def _moved(trouble: Trouble) -> Iterator[Jump]:
     """It has moved just now, or had when it came into view and its errors have hidden that."""
     leader, landmarks = trouble.leader, trouble.landmarks
     for landmark, seen_at, hidden in trouble.suspects:
+        if not trouble.monitor.outvotes([landmark]) or (hidden and trouble.monitor.trend.is_clear):
+            continue
         place, _ = landmark_states.place_of(leader, landmarks, landmark)
         length = max(abs(seen_at - place), _USUAL_MOVE)
         rival = landmark_states.moved_to(leader, landmarks, landmark, seen_at, length**2)
@@ -119,7 +126,8 @@ def _put_back(trouble: Trouble) -> Iterator[Jump]:
 
 def _exchanged(trouble: Trouble) -> Iterator[Jump]:
     suspects, landmarks = [each.landmark for each in trouble.suspects], trouble.landmarks
-    if len(set(suspects)) == 2 and all(query.is_named for query in trouble.fit.queries):
+    is_named = all(query.is_named for query in trouble.fit.queries)
+    if len(set(suspects)) == 2 and is_named and trouble.monitor.outvotes(suspects):
         rival = trouble.leader
         for landmark, other in zip(suspects, reversed(suspects), strict=True):
             place, variance = landmarks.points[other], landmarks.sigmas.item(other) ** 2

@@ -123,5 +123,5 @@ def displacement(hypothesis: Hypothesis, landmarks: LandmarkMap, landmark: int) 
     place, variance = place_of(hypothesis, landmarks, landmark)
     offset = place - landmarks.points[landmark]
     slack = _MAP_ERROR + _MOVE_PER_METRE * abs(place - hypothesis.joint.pose.position)
-    slack += 3.0 * math.sqrt(abs(variance) + landmarks.sigmas[landmark] ** 2)
+    slack += 2.0 * math.sqrt(abs(variance) + landmarks.sigmas[landmark] ** 2)
     return offset if abs(offset) > slack else 0j

@@ -1,11 +1,11 @@
 """Keeps the record of how tracking has gone, from which faults are named."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from circular_localization.core.estimate import Estimate
 from circular_localization.core.events import AnySighting
-from circular_localization.core.outcomes import CheckedScan
+from circular_localization.core.outcomes import CheckedScan, Verdict
 from circular_localization.maths.chi_square import LIKELY
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.preintegration import DeadReckoning
@@ -17,6 +17,7 @@ _ELSEWHERE = 0.5  # m or rad; a smaller change of leader is only a correction
 _SLIP_SPAN = 8.0  # s over which a slip is measured
 _LONGEST_SLIP = 15.0  # s
 _MEMORY = 60.0  # s, of slips and lapses
+_JURY = 12  # landmarks
 
 
 class Repeat(NamedTuple):
@@ -50,6 +51,24 @@ class Monitor(NamedTuple):
     slip: tuple[DeadReckoning, Pose] | None = None  # a moment in this slip, and the pose then
     lapses: float = 0.0  # how often, of late, the pose had to be pulled back to the landmarks
     trend: Trend = Trend()
+    jury: Mapping[int, bool] = {}  # the landmarks last seen, and whether each was as mapped
+
+    def outvotes(self, suspects: Collection[int]) -> bool:
+        """Says whether enough other landmarks bear out the map, for these to have moved.
+
+        Without this, a robot that is lost would move the whole map to where it sees it.
+        """
+        votes = {**self.jury, **dict.fromkeys(suspects, False)}.values()
+        return 2 * sum(votes) > len(votes)
+
+    def with_verdicts(self, verdicts: Sequence[Verdict]) -> "Monitor":
+        votes = {
+            each.landmark: each.accepted and not each.suspect
+            for each in verdicts
+            if each.landmark is not None
+        }
+        earlier = [vote for vote in self.jury.items() if vote[0] not in votes]
+        return self._replace(jury=dict([*earlier, *votes.items()][-_JURY:]))
 
     @property
     def keeps_slipping(self) -> bool:
@@ -96,17 +115,19 @@ class Monitor(NamedTuple):
             slip,
             self.lapses * fading,
             self.trend.after(prior, leader.joint.marginal, seconds),
+            self.jury,
         )
 
     def after_takeover(self, old: Hypothesis, new: Hypothesis) -> "Monitor":
         """Notes that a rival has become the leader."""
-        self = self._replace(trend=Trend())
+        after = self._replace(trend=Trend())
+        elsewhere = after._replace(finds=self.finds + 1, first_yaw=None, jury={})
         if new.wiring != old.wiring:
-            return self._replace(proof=(0.0, 0.0), finds=self.finds + 1, first_yaw=None)
+            return elsewhere._replace(proof=(0.0, 0.0))
         gap = old.joint.pose.between(new.joint.pose)
         if new.slip or max(abs(gap.position), abs(gap.yaw)) <= _ELSEWHERE:
             is_lapse = new.fault[0] in ("slipped", "slipping")
-            return self._replace(lapses=self.lapses + is_lapse)
+            return after._replace(lapses=self.lapses + is_lapse)
         was_sound = old.is_settled and not old.slip
         jump = max(self.jump, abs(gap.position) * was_sound)
-        return self._replace(finds=self.finds + 1, first_yaw=None, jump=jump)
+        return elsewhere._replace(jump=jump)

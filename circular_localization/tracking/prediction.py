@@ -124,7 +124,7 @@ class Predictor:
         return self._calibration.is_on and not (is_measured and lag >= 0.0)
 
     def viewpoint(self, hypothesis: Hypothesis, time: float) -> Pose | None:
-        """Returns where a sighting of this stamp was made from, if not from the hypothesis's pose."""
+        """Returns where a sighting of this stamp was made from, unless that is the pose itself."""
         made = time - self._calibration.lag(hypothesis.joint)
         if made == hypothesis.time:
             return None
@@ -173,7 +173,7 @@ def _on_the_circle(motion: Preintegration) -> pivot.PivotBelief:
 
 
 def _swept(start: Pose, leg: Leg, carried: Covariance) -> pivot.PivotBelief:
-    """Composes the start with the motion on the circle. The corrections' doubt joins the start's."""
+    """Composes the start, with the corrections' doubt, and the motion on the circle."""
     back = -leg.motion.position * unit(start.yaw)
     at_start = gaussian.propagate(Estimate(Pose(), carried), (back, 0.0, 0.0, 0.0, 0.0, 0.0))
     widened = pivot.from_mode(Estimate(start, at_start.covariance))

@@ -76,8 +76,9 @@ def suspects_of(fit: Fit) -> list[Suspect]:
     for query, answer in zip(fit.queries, fit.answers, strict=True):
         landmark = query.candidates[0].landmark if query.is_named else answer.landmark
         entries = hypothesis.joint.layout.get(Errors(view.scan.sensor, landmark or 0))
-        errors = hypothesis.joint.mean[entries].tolist() if entries and answer.row >= 0 else ()
-        hidden = math.hypot(*errors) ** 2
+        # Under one of the paper's filters, they also take up how far its pose trails.
+        is_telling = entries and answer.row >= 0 and hypothesis.paper is None
+        hidden = math.hypot(*hypothesis.joint.mean[entries].tolist()) ** 2 if is_telling else 0.0
         if query.candidates and max(hidden, answer.distance_squared) > _SUSPECT:
             misfits.append((answer.distance_squared + hidden, query.sighting, landmark, hidden))
     suspects = []

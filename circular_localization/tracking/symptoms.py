@@ -19,7 +19,6 @@ _UNREPORTED_TURN = 1.0  # rad
 _SLIPPED_WAY = 0.5  # m or rad
 _GAIN = 0.2  # of the way, which a wrong gain could explain
 _BLIND_TIME, _LONGEST_BLIND_TIME = 10.0, 30.0  # s
-_VOUCHING_TIME = 10.0  # s
 _BLIND_WAY = 1.0  # m or rad
 
 
@@ -77,14 +76,12 @@ def _of_the_leader(state: State, landmarks: LandmarkMap) -> Iterator[Fault]:
 def _moved_landmarks(
     state: State, landmarks: LandmarkMap, rivals: Sequence[Hypothesis]
 ) -> Iterator[Fault]:
-    """It takes two other landmarks, seen about then, to show that one has moved."""
-    leader = state.posterior.bank.leader
-    ages = {key.landmark: state.time - each.time for key, each in leader.in_view.items()}
-    offsets = {landmark: displacement(leader, landmarks, landmark) for landmark in ages}
-    if sum(age < _VOUCHING_TIME and not offsets[landmark] for landmark, age in ages.items()) < 2:
-        return
-    for landmark, offset in offsets.items():
-        if offset and not ages[landmark] and all(landmark in each.moved for each in rivals):
+    """Names those of the last scan, while the other landmarks bear out the map."""
+    leader, monitor = state.posterior.bank.leader, state.posterior.monitor
+    seen = {key.landmark for key, each in leader.in_view.items() if each.time == state.time}
+    for landmark in sorted(seen):
+        offset = displacement(leader, landmarks, landmark)
+        if offset and monitor.outvotes([landmark]) and all(landmark in h.moved for h in rivals):
             place = landmarks.points[landmark] + offset
             amounts = abs(offset), place.real, place.imag
             yield Fault("moved_landmark", landmarks.ids[landmark], amounts)

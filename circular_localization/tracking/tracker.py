@@ -105,8 +105,11 @@ class Tracker:
         conditions = Conditions(time, prior.reckoning, prior.excitation, prior.rates)
 
         # Linearize and associate, for each hypothesis; and for each fault, if the leader misfits.
-        fits = [self._fitter.fit(each, measurement, conditions) for each in bank.hypotheses]
+        fits = [self._fitter.fit(bank.leader, measurement, conditions)]
         surprises = monitor.surprises + 1 if self._is_troubled(prior, fits[0]) else 0
+        if not surprises:
+            bank = bank.without(faults.is_refuted_by_calm)
+        fits += [self._fitter.fit(each, measurement, conditions) for each in bank.hypotheses[1:]]
         if (suspects := suspects_of(fits[0])) or surprises:
             trouble = self._trouble(prior, fits[0], suspects)
             rivals = faults.rivals(trouble, bank.hypotheses[1:], surprises)
@@ -129,7 +132,7 @@ class Tracker:
         bank = merged(hypotheses, lost, self.calibration.entries.stop)
 
         accepted = [each.accepted for each in verdicts] or [bool(fits[0].pairs)]
-        monitor = monitor.after(
+        monitor = monitor.with_verdicts(verdicts).after(
             bank, prior.reckoning, seconds, accepted, surprises, fits[0].hypothesis.joint.marginal
         )
         posterior = self._with_noise_learned(

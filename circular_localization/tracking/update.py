@@ -47,6 +47,8 @@ class Updater:
         ]
         if not paired:
             return fit.hypothesis
+        if any(answer.inflation for _, answer in paired):
+            considered = self._calibration.entries  # an outlier would bend them for good
         if isinstance(fit.subject, PoseFix):
             innovation = _paired_rows(fit.innovation, [paired[0][1]], len(fit.subject.measured))
             return self.settled(self._fixed(fit.hypothesis, fit.subject, innovation, considered))

@@ -144,7 +144,7 @@ def updated(mode: Pose, update: Update) -> PivotBelief:
 
 
 def from_mode(mode: Estimate) -> PivotBelief:
-    """Reads a Gaussian on the circle: the position swings on the arc that its covariance implies."""
+    """Reads a Gaussian on the circle, where the position swings on the arc that it implies."""
     return updated(mode.pose, Update(0j, 0.0, mode.covariance, 0.0, 1.0))
 
 
