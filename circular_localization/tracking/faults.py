@@ -107,7 +107,9 @@ def _moved(trouble: Trouble) -> Iterator[Jump]:
     """It has moved just now, or had when it came into view and its errors have hidden that."""
     leader, landmarks = trouble.leader, trouble.landmarks
     for landmark, seen_at, hidden in trouble.suspects:
-        if not trouble.monitor.outvotes([landmark]) or (hidden and trouble.monitor.trend.is_clear):
+        if not trouble.monitor.jury.outvotes([landmark]) or (
+            hidden and trouble.monitor.trend.is_clear
+        ):
             continue
         place, _ = landmark_states.place_of(leader, landmarks, landmark)
         length = max(abs(seen_at - place), _USUAL_MOVE)
@@ -127,7 +129,7 @@ def _put_back(trouble: Trouble) -> Iterator[Jump]:
 def _exchanged(trouble: Trouble) -> Iterator[Jump]:
     suspects, landmarks = [each.landmark for each in trouble.suspects], trouble.landmarks
     is_named = all(query.is_named for query in trouble.fit.queries)
-    if len(set(suspects)) == 2 and is_named and trouble.monitor.outvotes(suspects):
+    if len(set(suspects)) == 2 and is_named and trouble.monitor.jury.outvotes(suspects):
         rival = trouble.leader
         for landmark, other in zip(suspects, reversed(suspects), strict=True):
             place, variance = landmarks.points[other], landmarks.sigmas.item(other) ** 2

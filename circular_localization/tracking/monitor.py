@@ -1,23 +1,23 @@
 """Keeps the record of how tracking has gone, from which faults are named."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from circular_localization.core.estimate import Estimate
 from circular_localization.core.events import AnySighting
 from circular_localization.core.outcomes import CheckedScan, Verdict
 from circular_localization.maths.chi_square import LIKELY
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.preintegration import DeadReckoning
 from circular_localization.tracking.bank import Bank
+from circular_localization.tracking.fitting import Fit
 from circular_localization.tracking.hypothesis import Hypothesis
+from circular_localization.tracking.jury import Jury
 from circular_localization.tracking.surprise import Trend
 
 _ELSEWHERE = 0.5  # m or rad; a smaller change of leader is only a correction
 _SLIP_SPAN = 8.0  # s over which a slip is measured
 _LONGEST_SLIP = 15.0  # s
 _MEMORY = 60.0  # s, of slips and lapses
-_JURY = 12  # landmarks
 
 
 class Repeat(NamedTuple):
@@ -51,24 +51,7 @@ class Monitor(NamedTuple):
     slip: tuple[DeadReckoning, Pose] | None = None  # a moment in this slip, and the pose then
     lapses: float = 0.0  # how often, of late, the pose had to be pulled back to the landmarks
     trend: Trend = Trend()
-    jury: Mapping[int, bool] = {}  # the landmarks last seen, and whether each was as mapped
-
-    def outvotes(self, suspects: Collection[int]) -> bool:
-        """Says whether enough other landmarks bear out the map, for these to have moved.
-
-        Without this, a robot that is lost would move the whole map to where it sees it.
-        """
-        votes = {**self.jury, **dict.fromkeys(suspects, False)}.values()
-        return 2 * sum(votes) > len(votes)
-
-    def with_verdicts(self, verdicts: Sequence[Verdict]) -> "Monitor":
-        votes = {
-            each.landmark: each.accepted and not each.suspect
-            for each in verdicts
-            if each.landmark is not None
-        }
-        earlier = [vote for vote in self.jury.items() if vote[0] not in votes]
-        return self._replace(jury=dict([*earlier, *votes.items()][-_JURY:]))
+    jury: Jury = Jury()
 
     @property
     def keeps_slipping(self) -> bool:
@@ -80,12 +63,13 @@ class Monitor(NamedTuple):
         bank: Bank,
         now: DeadReckoning,
         seconds: float,
-        accepted: Sequence[bool],
+        fit: Fit,
+        verdicts: Sequence[Verdict],
         surprises: int,
-        prior: Estimate,
     ) -> "Monitor":
-        """Takes in a measurement, `seconds` after the one before."""
+        """Takes in the leader's fit of a measurement, `seconds` after the one before."""
         leader, doubt = bank.leader, bank.doubt
+        accepted = [each.accepted for each in verdicts] or [bool(fit.pairs)]
         is_verified, first_yaw = any(accepted) and doubt < 0.0, self.first_yaw
         if first_yaw is None and leader.is_settled and doubt < LIKELY:
             first_yaw = leader.joint.pose.yaw
@@ -114,14 +98,14 @@ class Monitor(NamedTuple):
             slipped,
             slip,
             self.lapses * fading,
-            self.trend.after(prior, leader.joint.marginal, seconds),
-            self.jury,
+            self.trend.after(fit.hypothesis.joint.marginal, leader.joint.marginal, seconds),
+            self.jury.after(verdicts),
         )
 
     def after_takeover(self, old: Hypothesis, new: Hypothesis) -> "Monitor":
         """Notes that a rival has become the leader."""
-        after = self._replace(trend=Trend())
-        elsewhere = after._replace(finds=self.finds + 1, first_yaw=None, jury={})
+        after = self._replace(trend=Trend(), jury=self.jury.without_dissent(new.moved))
+        elsewhere = after._replace(finds=self.finds + 1, first_yaw=None, jury=Jury())
         if new.wiring != old.wiring:
             return elsewhere._replace(proof=(0.0, 0.0))
         gap = old.joint.pose.between(new.joint.pose)

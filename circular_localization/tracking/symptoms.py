@@ -81,7 +81,11 @@ def _moved_landmarks(
     seen = {key.landmark for key, each in leader.in_view.items() if each.time == state.time}
     for landmark in sorted(seen):
         offset = displacement(leader, landmarks, landmark)
-        if offset and monitor.outvotes([landmark]) and all(landmark in h.moved for h in rivals):
+        if (
+            offset
+            and monitor.jury.outvotes([landmark])
+            and all(landmark in h.moved for h in rivals)
+        ):
             place = landmarks.points[landmark] + offset
             amounts = abs(offset), place.real, place.imag
             yield Fault("moved_landmark", landmarks.ids[landmark], amounts)

@@ -36,6 +36,7 @@ Input = Measurement | Estimate | None  # an Estimate replaces the belief, and No
 Verdicts = tuple[Verdict, ...]
 
 LONGEST_WAIT = 4.0  # s without a measurement that an unlikely rival outlives
+_OUTVOTED = 1.0  # the least log-odds of being lost, while most landmarks misfit
 
 
 class Tracker:
@@ -131,10 +132,9 @@ class Tracker:
         hypotheses[0], verdicts = self._completed(hypotheses[0], fits[0], conditions, seconds)
         bank = merged(hypotheses, lost, self.calibration.entries.stop)
 
-        accepted = [each.accepted for each in verdicts] or [bool(fits[0].pairs)]
-        monitor = monitor.with_verdicts(verdicts).after(
-            bank, prior.reckoning, seconds, accepted, surprises, fits[0].hypothesis.joint.marginal
-        )
+        monitor = monitor.after(bank, prior.reckoning, seconds, fits[0], verdicts, surprises)
+        if monitor.jury.rejects_the_map:
+            bank = bank._replace(lost=max(bank.lost, _OUTVOTED))
         posterior = self._with_noise_learned(
             prior._replace(bank=bank, monitor=monitor), fits[0], seconds
         )
