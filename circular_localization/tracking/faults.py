@@ -37,6 +37,7 @@ _PROOF = 1.5  # m or rad of calm driving that bear a wiring out
 _LASTING = 150  # surprising scans in a row, after which it is doubted again
 _KNOCK = 3.0  # times the σ of a mount's prior
 _NOISIER = 3.0  # times the σ
+_NOISIEST = 0.25  # rad, or of the range; with more noise, a wrong map would fit too
 _TWO_AT_ONCE = -3.0  # log-odds that both the speed and the turn are wired wrongly
 
 
@@ -167,8 +168,10 @@ def _noisier(trouble: Trouble) -> Iterator[Jump]:
     # With enough noise, things without ids would fit wherever the robot is.
     if not (isinstance(view, View) and view.scan.group) or 2 * unknown > len(trouble.fit.queries):
         return
-    for reading in ("range", "bearing"):
-        if getattr(view.sightings[0], reading) is not None:
+    ranges = [each.range for each in view.sightings if each.range is not None]
+    has_bearings = any(each.bearing is not None for each in view.sightings)
+    for reading, scale in (("range", max(ranges, default=0.0)), ("bearing", float(has_bearings))):
+        if _NOISIER * getattr(view.sensor, f"{reading}_sigma") < _NOISIEST * scale:
             name = f"sensors.{view.scan.group}.{reading}_sigma"
             noise, odds = trouble.calibration.noise.scaled(leader.noise, name, _NOISIER)
             if odds > -GATE:
@@ -186,11 +189,14 @@ def _miswired(trouble: Trouble) -> Iterator[Jump]:
         if (each.speed == 1.0 or (metres < _PROOF and trouble.velocity.forward))
         and (each.turn == 1.0 or (radians < _PROOF and trouble.velocity.turn))
     ]
-    has_bearings = isinstance(view, View) and any(
-        each.bearing is not None for each in view.sightings
-    )
-    if isinstance(view, View) and has_bearings and metres < _PROOF:
-        wirings += [each._replace(sensor=view.scan.sensor) for each in OF_A_SENSOR]
+    if isinstance(view, View) and metres < _PROOF:
+        bearings = [abs(each.bearing) for each in view.scan.sightings if each.bearing is not None]
+        wirings += [
+            each._replace(sensor=view.scan.sensor)
+            for each in OF_A_SENSOR
+            # Bearings that could be radians would all lie dead ahead, were they degrees.
+            if bearings and (abs(each.bearing) == 1.0 or max(bearings) > math.tau)
+        ]
     for wiring in wirings:
         # Once the pose rests on sightings, to face back is the same as to drive backwards.
         if wiring != leader.wiring and not (
