@@ -1,6 +1,7 @@
-"""What was written against release 08c69b2 keeps working, and what it stored opens whole.
+"""What was written against a release keeps working, and what it stored opens whole.
 
-That release made everything in `released/`. Never make those files again from later code.
+Release 08c69b2 made the files in `released/`, and e6115fc those in the folder of that name, where
+only the map's path was shortened. Never make them again from later code.
 """
 
 import csv
@@ -14,13 +15,14 @@ import yaml
 from support import interface
 from support.command import run_command
 
-from circular_localization import Settings, read_map, read_parameter_file
+from circular_localization import Localizer, Settings, read_map, read_parameter_file
 from circular_localization.core.events import Odometry, Scan
 from circular_localization.formats.recordings import open_recording
-from circular_localization.formats.saved_pose import read_saved_pose
+from circular_localization.formats.saved_pose import read_saved_memory, read_saved_pose
 
 ROOT = Path(__file__).parents[1]
 RELEASED = ROOT / "test/released"
+LATER = RELEASED / "e6115fc"
 UPGRADE = "learning.prior_scale=0.07"  # CHANGELOG.rst's step for a calibrated file
 FACTS = json.loads((RELEASED / "interface.json").read_text("utf-8"))
 
@@ -94,7 +96,10 @@ def test_the_nodes_keep_their_topics_services_and_parameters(name):
     assert set(FACTS[f"{name} parameters"]) <= set(declared)
 
 
-def test_a_calibrated_parameter_file_keeps_every_value():
+@pytest.mark.parametrize(
+    "path", [RELEASED / "calibrated.yaml", LATER / "calibrated.yaml", LATER / "surveyed.yaml"]
+)
+def test_a_written_parameter_file_keeps_every_value(path):
     def flat(tree, prefix=""):
         for key, value in tree.items():
             if isinstance(value, dict):
@@ -102,10 +107,12 @@ def test_a_calibrated_parameter_file_keeps_every_value():
             else:
                 yield prefix + key, tuple(value) if isinstance(value, list) else value
 
-    (section,) = yaml.safe_load((RELEASED / "calibrated.yaml").read_text("utf-8")).values()
+    (section,) = yaml.safe_load(path.read_text("utf-8")).values()
     written = dict(flat(section["ros__parameters"]))
-    settings = Settings().updated(read_parameter_file(RELEASED / "calibrated.yaml"))
+    settings = Settings().updated(read_parameter_file(path))
     assert len(written) > 50
+    if written.get("learning.hold") == ("",):  # as an empty list is written
+        written["learning.hold"] = ()
     assert not broken(written, settings.values())
 
 
@@ -113,6 +120,20 @@ def test_a_saved_pose_opens_whole():
     saved = json.loads((RELEASED / "saved_pose.json").read_text("utf-8"))
     pose, covariance = read_saved_pose(RELEASED / "saved_pose.json")
     assert {"version": 1, "frame": "map", **pose._asdict(), **covariance._asdict()} == saved
+
+
+@pytest.mark.parametrize("upgrade", [{}, {"learning.prior_scale": 0.07}])
+def test_a_saved_pose_opens_with_all_that_was_learned(upgrade):
+    path = LATER / "saved_pose.json"
+    saved, (pose, covariance) = json.loads(path.read_text("utf-8")), read_saved_pose(path)
+    assert {"version": 2, **pose._asdict(), **covariance._asdict()}.items() <= saved.items()
+
+    settings = Settings().updated(read_parameter_file(LATER / "calibrated.yaml") | upgrade)
+    localizer = Localizer(read_map(LATER / "map.csv"), settings)
+    localizer.recall(read_saved_memory(path))
+    found = {each.name: [each.low, each.value, each.high] for each in localizer.learned()}
+    reported = json.loads((LATER / "learned.json").read_text("utf-8"))  # by that release
+    assert found == {name: pytest.approx(each, abs=1e-9) for name, each in reported.items()}
 
 
 def test_a_map_opens_whole():

@@ -83,7 +83,7 @@ class Finder:
         now: DeadReckoning,
         expected: Estimate | None,
     ) -> tuple[Recovery, Placement | None]:
-        scan, points, glimpses, tags = view.scan, [], [], []
+        scan, points, partials, tags = view.scan, [], [], []
         for index, (named, fits) in enumerate(zip(scan.named, accepted, strict=True)):
             seen = view.measure(index, named)
             if isinstance(seen, RangeBearing):
@@ -101,10 +101,10 @@ class Finder:
                 spreads = 0.0 if view.doubts is None else np.sqrt(np.abs(view.doubts.diagonal()))
                 slopes = view.sensor.by_corrections(seen.range, seen.bearing)[seen.channels[0]]
                 shared = tuple(np.multiply(slopes, spreads))
-                glimpses.append(Observation(named, seen, now, fits, scan.group, shared))
+                partials.append(Observation(named, seen, now, fits, scan.group, shared))
         placement, has_rival = None, expected is not None
-        if glimpses:
-            so_far, placement = recovery.resected(self.index, so_far, glimpses, has_rival)
+        if partials:
+            so_far, placement = recovery.resected(self.index, so_far, partials, has_rival)
         if points and not placement:
             if len(points) > recovery.MOST_NEW_POINTS:
                 points.sort(key=lambda point: (point.named is None, point.latest.range))
@@ -117,7 +117,7 @@ class Finder:
     def _found(self, placement: Placement, now: DeadReckoning, so_far: Recovery) -> Found:
         witnesses = {landmark: point.named is not None for point, landmark in placement.pairs}
         if placement.resection:
-            witnesses = {each.landmark: True for each in so_far.glimpses}
+            witnesses = {each.landmark: True for each in so_far.partials}
         mode = pivot.about_mode(self._belief(placement, now))
         return Found(
             self._polished(mode, placement, now) if len(placement.pairs) > 1 else mode,

@@ -25,7 +25,7 @@ _LIFETIME = 60.0  # s of a point in the constellation
 _CAUTIONS = (0.1, 0.01, 1.0)  # by turns: a robot may be better than is yet known
 _MIRROR_EVERY = 5  # of the searches that find nothing
 _RESECTION_PAUSE = 0.25  # s
-_LATEST = 8  # glimpses, of which a belief must reject half to be doubted
+_LATEST = 8  # partial sightings, of which a belief must reject half to be doubted
 MOST_NEW_POINTS = 32  # of one scan
 
 
@@ -38,7 +38,7 @@ class Recovery(NamedTuple):
     attempts: int = 0
     proposal: Pose | None = None  # the last search's winner, as the reckoning frame in the map
     ambiguous: bool = False
-    glimpses: tuple[Observation[Range | Bearing], ...] = ()
+    partials: tuple[Observation[Range | Bearing], ...] = ()
     facings: tuple[Observation[Facing], ...] = ()
     next_resection: float = -math.inf  # on the reckoning's clock
     lacks_heading: bool = (
@@ -47,7 +47,7 @@ class Recovery(NamedTuple):
 
     @property
     def is_empty(self) -> bool:
-        return not (self.points or self.glimpses)
+        return not (self.points or self.partials)
 
 
 class Placement(NamedTuple):
@@ -74,8 +74,8 @@ def resected(
     has_rival: bool,
 ) -> tuple[Recovery, Placement | None]:
     """Takes in a scan's ranges alone and bearings alone."""
-    now, kept = new[0].reckoning, observations.gather(recovery.glimpses, new)
-    recovery, latest = recovery._replace(glimpses=kept), kept[-_LATEST:]
+    now, kept = new[0].reckoning, observations.gather(recovery.partials, new)
+    recovery, latest = recovery._replace(partials=kept), kept[-_LATEST:]
     is_doubted = 2 * sum(each.accepted for each in latest) <= len(latest)
     if now.seconds < recovery.next_resection or len(kept) < 3 or not is_doubted:
         return recovery, None

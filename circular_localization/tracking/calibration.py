@@ -44,7 +44,7 @@ class Learned(NamedTuple):
     noise: Noise
 
 
-class Calibration:
+class Calibrator:
     def __init__(self, settings: Settings):
         self.is_on = settings.learning.enabled and settings.filter not in PAPER_FILTERS
         self.noise = NoiseEstimator(settings, self.is_on)
@@ -158,6 +158,11 @@ class Calibration:
                 )
             )
         return tuple(after)
+
+    def unlearned(self, hypothesis: Hypothesis) -> float:
+        """Returns the share of the corrections' usual variance that is left, on average."""
+        variances, free = hypothesis.joint.covariance.diagonal()[self.entries], self.priors > 0.0
+        return float(np.sum(variances[free] / self.priors[free])) / max(free.sum(), 1)
 
     def flawedness(self, hypothesis: Hypothesis) -> float:
         mean, covariance, _ = hypothesis.joint

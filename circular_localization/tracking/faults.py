@@ -21,7 +21,7 @@ from circular_localization.models.preintegration import DeadReckoning
 from circular_localization.models.view import View
 from circular_localization.models.wiring import AS_CONFIGURED, OF_A_SENSOR, OF_THE_ODOMETRY, Wiring
 from circular_localization.tracking import landmark_states
-from circular_localization.tracking.calibration import ODOMETRY, Calibration
+from circular_localization.tracking.calibration import ODOMETRY, Calibrator
 from circular_localization.tracking.fitting import Fit
 from circular_localization.tracking.hypothesis import Hypothesis
 from circular_localization.tracking.monitor import Monitor
@@ -51,7 +51,7 @@ class Trouble(NamedTuple):
     now: DeadReckoning
     velocity: Velocity
     landmarks: LandmarkMap
-    calibration: Calibration
+    calibrator: Calibrator
     selected: Filter[object]
 
 
@@ -91,7 +91,7 @@ def _slipping(trouble: Trouble) -> Iterator[Jump]:
     if not trouble.leader.slip:
         for slip in _SLIPS:
             rival = _loosened(trouble, slip)
-            if trouble.calibration.is_strained(rival):
+            if trouble.calibrator.is_strained(rival):
                 rival = _relearning(trouble, rival)
             yield slip, rival._replace(slip=slip), 0.0
 
@@ -145,7 +145,7 @@ def _recalibrated(trouble: Trouble) -> Iterator[Jump]:
     blocks = (
         {"odometry": (ODOMETRY, 1.0)} if not leader.slip or trouble.monitor.keeps_slipping else {}
     )
-    if isinstance(view, View) and (own := trouble.calibration.sensors.get(view.scan.group)):
+    if isinstance(view, View) and (own := trouble.calibrator.sensors.get(view.scan.group)):
         middle = own.start + len(READING)
         blocks[f"{view.scan.group}.reading"] = slice(own.start, middle), 1.0
         blocks[f"{view.scan.group}.mount"] = slice(middle, own.stop), _KNOCK
@@ -173,7 +173,7 @@ def _noisier(trouble: Trouble) -> Iterator[Jump]:
     for reading, scale in (("range", max(ranges, default=0.0)), ("bearing", float(has_bearings))):
         if _NOISIER * getattr(view.sensor, f"{reading}_sigma") < _NOISIEST * scale:
             name = f"sensors.{view.scan.group}.{reading}_sigma"
-            noise, odds = trouble.calibration.noise.scaled(leader.noise, name, _NOISIER)
+            noise, odds = trouble.calibrator.noise.scaled(leader.noise, name, _NOISIER)
             if odds > -GATE:
                 yield name, leader._replace(noise=noise), odds
 
@@ -227,7 +227,7 @@ def _loosened(trouble: Trouble, slip: float = 1.0) -> Hypothesis:
     )
     if leader.slip:
         return leader
-    model = trouble.calibration.motion(leader.joint, leader.noise).slipping(slip)
+    model = trouble.calibrator.motion(leader.joint, leader.noise).slipping(slip)
     seconds = now.seconds - then.seconds + _ONSET
     metres = now.distance - then.distance + _ONSET * abs(trouble.velocity.forward)
     radians = now.turning - then.turning + _ONSET * abs(trouble.velocity.turn)
@@ -268,6 +268,6 @@ def _rewired(trouble: Trouble, wiring: Wiring) -> tuple[Hypothesis, float]:
 
 def _relearning(trouble: Trouble, hypothesis: Hypothesis) -> Hypothesis:
     """Starts the odometry's corrections anew, since a fault has bent them."""
-    calibration, own = trouble.calibration, slice(ODOMETRY.stop - POSE.stop)
-    values, covariance = calibration.configured[own], np.diag(hypothesis.priors[own])
+    calibrator, own = trouble.calibrator, slice(ODOMETRY.stop - POSE.stop)
+    values, covariance = calibrator.configured[own], np.diag(hypothesis.priors[own])
     return hypothesis._replace(joint=hypothesis.joint.reset(ODOMETRY, values, covariance))

@@ -16,7 +16,7 @@ from circular_localization.models.range_bearing import RangeBearing
 from circular_localization.models.view import View
 from circular_localization.tracking import landmark_states
 from circular_localization.tracking.association import Answer, Candidate, Query, associate
-from circular_localization.tracking.calibration import Calibration
+from circular_localization.tracking.calibration import Calibrator
 from circular_localization.tracking.excitation import Excitation
 from circular_localization.tracking.gating import OutlierRates, queries_of
 from circular_localization.tracking.hypothesis import Hypothesis
@@ -69,12 +69,12 @@ class Fitter:
         self,
         landmarks: LandmarkMap,
         settings: Settings,
-        calibration: Calibration,
+        calibrator: Calibrator,
         predictor: Predictor,
         crowding: Sequence[float],
     ):
         self._landmarks, self._crowding = landmarks, crowding
-        self._calibration, self._predictor = calibration, predictor
+        self._calibrator, self._predictor = calibrator, predictor
         self._heights = {"": 0.0} | {name: each.mount.z for name, each in settings.sensors.items()}
 
     def fit(
@@ -108,14 +108,14 @@ class Fitter:
         return self._associated(hypothesis, view, queries, conditions)._replace(is_plain=True)
 
     def view(self, hypothesis: Hypothesis, scan: CheckedScan) -> View:
-        calibration, joint, wiring = self._calibration, hypothesis.joint, hypothesis.wiring
-        sensor, viewpoint = calibration.sensor(joint, hypothesis.noise, scan.group), scan.mount
+        calibrator, joint, wiring = self._calibrator, hypothesis.joint, hypothesis.wiring
+        sensor, viewpoint = calibrator.sensor(joint, hypothesis.noise, scan.group), scan.mount
         sightings, doubts = scan.sightings, None
         if wiring.sensor == scan.sensor:
             sightings = tuple(map(wiring.sighting, sightings))
         if base := self._predictor.viewpoint(hypothesis, scan.time):
             viewpoint = base.compose(viewpoint)
-        if calibration.is_on and (entries := calibration.sensors.get(scan.group)):
+        if calibrator.is_on and (entries := calibrator.sensors.get(scan.group)):
             reading = slice(entries.start, entries.start + len(READING))
             doubts = joint.covariance[reading, reading]
         mount, height = sensor.mounted(viewpoint), self._heights[scan.group]
@@ -124,7 +124,7 @@ class Fitter:
     def linearize(
         self, hypothesis: Hypothesis, view: View, pairs: Sequence[Pair], lag: Sequence[float]
     ) -> Innovation:
-        entries = self._calibration.sensors.get(view.scan.group)
+        entries = self._calibrator.sensors.get(view.scan.group)
         return linearize_scan(hypothesis, view, pairs, entries, lag)
 
     def _associated(
@@ -135,7 +135,7 @@ class Fitter:
         innovation = self.linearize(hypothesis, view, pairs, lag)
         covariance = with_curvature(innovation, hypothesis.joint)
         score, answers = associate(queries, innovation.residuals, covariance, 2)
-        score += _STRAINED * self._calibration.is_strained(hypothesis)
+        score += _STRAINED * self._calibrator.is_strained(hypothesis)
         return Fit(hypothesis, view, lag, queries, innovation, answers, score)
 
     def _fit_fix(self, hypothesis: Hypothesis, fix: PoseFix, conditions: Conditions) -> Fit:

@@ -30,7 +30,7 @@ class IntegrityMonitor:
     def __init__(self, landmarks: LandmarkMap, settings: Settings, tracker: Tracker):
         self._landmarks, self._predictor = landmarks, tracker.predictor
         self._filter, self._radius = make_filter(settings), tracker.finder.index.radius
-        is_unknown = tracker.calibration.is_on and not landmarks.widest_sigma
+        is_unknown = tracker.calibrator.is_on and not landmarks.widest_sigma
         beyond = max(self._radius - _SITE_RADIUS, 0.0)
         survey = is_unknown * min(_SURVEY_SHARE * beyond, _SURVEY_ERROR)
         self._floors = settings.position_floor**2 + survey**2, settings.yaw_floor**2

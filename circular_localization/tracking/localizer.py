@@ -73,7 +73,7 @@ class Localizer:
         events, went_back = self._gate.admit(checked)
         if went_back:
             self.counts["clock_went_back"] += 1
-            self._forget(self._tracker.calibration.start())
+            self._forget(self._tracker.calibrator.start())
         for admitted in events:
             self._take(admitted)
 
@@ -112,19 +112,19 @@ class Localizer:
 
     def learned(self) -> list[LearnedValue]:
         """Each correction and noise that is learned, with its interval."""
-        return self._tracker.calibration.describe(self._learned())
+        return self._tracker.calibrator.describe(self._learned())
 
     def memory(self) -> Memory | None:
         """What it has learned, for a later localizer to `recall`. None if it does not learn."""
-        calibration = self._tracker.calibration
-        if not calibration.is_on:
+        calibrator = self._tracker.calibrator
+        if not calibrator.is_on:
             return None
-        return memory.remembered(self._learned(), calibration, self.settings)
+        return memory.remembered(self._learned(), calibrator, self.settings)
 
     def recall(self, saved: Memory) -> None:
         """Before the first event. Raises InputError if it is corrupt, or the config has changed."""
-        if (calibration := self._tracker.calibration).is_on:
-            self._forget(memory.recalled(saved, calibration, self.settings))
+        if (calibrator := self._tracker.calibrator).is_on:
+            self._forget(memory.recalled(saved, calibrator, self.settings))
 
     def grid_phases_at(self, time: float) -> tuple[GridPhase, ...]:
         estimate, state = self.estimate_at(time), self._answer[1]
@@ -185,7 +185,7 @@ class Localizer:
             self.health = Health(landmarks, settings, counts)
             self._scans = ScanChecker(landmarks, settings, counts, self.health.unknown_id)
         self._gate = StampGate(settings, counts)
-        self._forget(self._tracker.calibration.start())
+        self._forget(self._tracker.calibrator.start())
 
     def _forget(self, learned: Learned) -> None:
         settings = self.settings
@@ -265,7 +265,7 @@ class Localizer:
             protected = self._integrity.protected(state)
             return protected is not None and protected[1] > self.settings.alert_limit
 
-        is_learning = self._tracker.calibration.is_on
+        is_learning = self._tracker.calibrator.is_on
         return list(symptoms(state, self.landmarks, is_learning, is_beyond_limit))
 
     def _protected_at(self, time: float) -> tuple[Estimate, float] | None:
@@ -303,7 +303,7 @@ class Localizer:
             return
         protected = self._integrity.protected(state) if self.on_scan else None
         leader = state.posterior.bank.leader
-        sensor = self._tracker.calibration.sensor(leader.joint, leader.noise, scan.group)
+        sensor = self._tracker.calibrator.sensor(leader.joint, leader.noise, scan.group)
         mount = sensor.mounted(scan.mount)
         outcome = ScanOutcome(
             scan.time,

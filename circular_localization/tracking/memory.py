@@ -9,7 +9,7 @@ from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import FloatArray
 from circular_localization.core.parameters import Value
 from circular_localization.core.settings import Settings
-from circular_localization.tracking.calibration import Calibration, Learned
+from circular_localization.tracking.calibration import Calibrator, Learned
 from circular_localization.tracking.noise import WIDEST
 
 _OF_THE_ROBOT = ("odometry.", "motion.", "learning.", "sensor_names", "sensors.")
@@ -35,27 +35,27 @@ class ConfigChangedError(InputError):
     """What was learned is sound, but is of a robot that was described otherwise."""
 
 
-def remembered(learned: Learned, calibration: Calibration, settings: Settings) -> Memory:
+def remembered(learned: Learned, calibrator: Calibrator, settings: Settings) -> Memory:
     """A correction that has just jumped is kept as no less sure than at the start."""
     variances = learned.covariance.diagonal()
     shrink = np.sqrt(learned.priors / np.maximum(variances, learned.priors).clip(1e-300))
     covariance = 0.5 * (learned.covariance + learned.covariance.T) * np.outer(shrink, shrink)
-    corrections = Known(tuple(calibration.declared), learned.mean, covariance)
-    noise = Known(tuple(calibration.noise.names), learned.noise.mean, learned.noise.covariance)
+    corrections = Known(tuple(calibrator.declared), learned.mean, covariance)
+    noise = Known(tuple(calibrator.noise.names), learned.noise.mean, learned.noise.covariance)
     return Memory(_description(settings), corrections, learned.priors, noise)
 
 
-def recalled(memory: Memory, calibration: Calibration, settings: Settings) -> Learned:
+def recalled(memory: Memory, calibrator: Calibrator, settings: Settings) -> Learned:
     """Raises ConfigChangedError, or InputError if learning cannot have given the memory."""
     for name, value in _description(settings).items():
         if memory.configured.get(name, value) != value:  # a parameter that is new is no change
             raise ConfigChangedError(f"{name} has changed")
-    corrections, noise = memory.corrections, calibration.noise
-    if (corrections.names, memory.noise.names) != (tuple(calibration.declared), tuple(noise.names)):
+    corrections, noise = memory.corrections, calibrator.noise
+    if (corrections.names, memory.noise.names) != (tuple(calibrator.declared), tuple(noise.names)):
         raise InputError("it is of other parameters than are learned")
-    priors = memory.priors.clip(0.0, calibration.priors)
+    priors = memory.priors.clip(0.0, calibrator.priors)
     _check(memory.noise, noise.first - WIDEST, noise.first + WIDEST, noise.priors)
-    _check(corrections, calibration.low, calibration.high, priors)
+    _check(corrections, calibrator.low, calibrator.high, priors)
     estimated = noise.of(memory.noise.mean, memory.noise.covariance)
     return Learned(corrections.mean, corrections.covariance, priors, estimated)
 

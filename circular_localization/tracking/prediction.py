@@ -17,7 +17,7 @@ from circular_localization.maths.angles import unit, wrap
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.motion import MotionModel, arc
 from circular_localization.models.preintegration import Preintegration
-from circular_localization.tracking.calibration import GAINS, LAG, Calibration
+from circular_localization.tracking.calibration import GAINS, LAG, Calibrator
 from circular_localization.tracking.excitation import Excitation
 from circular_localization.tracking.hypothesis import Hypothesis, Leg
 from circular_localization.tracking.shrinkage import shrunk
@@ -26,8 +26,8 @@ WIDE_HEADING = 0.01  # rad²; beyond it, the circle differs from its tangent
 
 
 class Predictor:
-    def __init__(self, settings: Settings, calibration: Calibration, odometry: OdometryLog):
-        self._calibration, self._odometry = calibration, odometry
+    def __init__(self, settings: Settings, calibrator: Calibrator, odometry: OdometryLog):
+        self._calibrator, self._odometry = calibrator, odometry
         self._filter, self._source = make_filter(settings), settings.odometry.source
         self._is_coupled = settings.filter == "coupled"
         self._last_shrunk: tuple[Hypothesis, tuple[FloatArray, FloatArray]] | None = None
@@ -37,9 +37,9 @@ class Predictor:
         return self._is_coupled or not hypothesis.is_settled
 
     def begin(self, hypothesis: Hypothesis) -> Leg:
-        model = self._calibration.motion(hypothesis.joint, hypothesis.noise)
+        model = self._calibrator.motion(hypothesis.joint, hypothesis.noise)
         model = model.slipping(hypothesis.slip) if hypothesis.slip else model
-        lag = self._calibration.lag(hypothesis.joint)
+        lag = self._calibrator.lag(hypothesis.joint)
         return Leg(model, lag, hypothesis.time, circular=hypothesis.paper)
 
     def extend(self, hypothesis: Hypothesis, leg: Leg, until: float) -> Leg:
@@ -111,7 +111,7 @@ class Predictor:
     def _shrunk(self, hypothesis: Hypothesis) -> tuple[FloatArray, FloatArray]:
         """The last answer is kept, since every output until the next measurement asks for it."""
         if self._last_shrunk is None or hypothesis is not self._last_shrunk[0]:
-            joint, configured = hypothesis.joint, self._calibration.configured
+            joint, configured = hypothesis.joint, self._calibrator.configured
             answer = shrunk(joint, configured, hypothesis.priors, hypothesis.flawedness, LAG + 1)
             self._last_shrunk = hypothesis, answer
         return self._last_shrunk[1]
@@ -121,11 +121,11 @@ class Predictor:
         is_measured = self._source == "measured" or (
             self._source == "auto" and self._odometry.has_pose_at(time)
         )
-        return self._calibration.is_on and not (is_measured and lag >= 0.0)
+        return self._calibrator.is_on and not (is_measured and lag >= 0.0)
 
     def viewpoint(self, hypothesis: Hypothesis, time: float) -> Pose | None:
         """Returns where a sighting of this stamp was made from, unless that is the pose itself."""
-        made = time - self._calibration.lag(hypothesis.joint)
+        made = time - self._calibrator.lag(hypothesis.joint)
         if made == hypothesis.time:
             return None
         return self.extrapolated(hypothesis, self.begin(hypothesis), made)

@@ -15,7 +15,7 @@ from circular_localization.relocalization.finder import Finder, Found
 from circular_localization.relocalization.recovery import Recovery
 from circular_localization.tracking import landmark_states
 from circular_localization.tracking.bank import MOST_HYPOTHESES, Bank
-from circular_localization.tracking.calibration import Calibration
+from circular_localization.tracking.calibration import Calibrator
 from circular_localization.tracking.fitting import Fit, Fitter
 from circular_localization.tracking.hypothesis import KIDNAP, Hypothesis
 from circular_localization.tracking.monitor import Monitor
@@ -32,12 +32,12 @@ class Relocalizer:
         self,
         landmarks: LandmarkMap,
         finder: Finder,
-        calibration: Calibration,
+        calibrator: Calibrator,
         fitter: Fitter,
         updater: Updater,
     ):
         self._landmarks, self._finder, self._fitter = landmarks, finder, fitter
-        self._updater, self._is_learning = updater, calibration.is_on
+        self._updater, self._calibrator = updater, calibrator
 
     def given(self, prior: Posterior, start: Estimate | None, time: float) -> Posterior:
         """Replaces the pose as of this time of the odometry, or with None gives it up."""
@@ -120,8 +120,9 @@ class Relocalizer:
         wiring, mode = parent.wiring, found.mode
         if found.is_mirrored:
             wiring = MIRRORED._replace(sensor=sensor) if wiring.bearing > 0.0 else AS_CONFIGURED
-        if found.is_whole and sensor and self._is_learning:
-            mode = gaussian.widened(mode, *_UNLEARNED)
+        if found.is_whole and sensor:
+            share = self._calibrator.unlearned(parent)
+            mode = gaussian.widened(mode, *(share * variance for variance in _UNLEARNED))
         born = self._placed(parent, mode)._replace(
             is_settled=False,
             wiring=wiring,

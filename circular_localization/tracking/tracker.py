@@ -20,7 +20,7 @@ from circular_localization.models.view import View
 from circular_localization.relocalization.finder import Finder
 from circular_localization.tracking import faults
 from circular_localization.tracking.bank import Bank, merged, novelty, reweighted
-from circular_localization.tracking.calibration import Calibration, Learned
+from circular_localization.tracking.calibration import Calibrator, Learned
 from circular_localization.tracking.fitting import Conditions, Fit, Fitter, batches, verdicts_of
 from circular_localization.tracking.hypothesis import Hypothesis
 from circular_localization.tracking.monitor import with_repeat
@@ -42,14 +42,14 @@ _OUTVOTED = 1.0  # the least log-odds of being lost, while most landmarks misfit
 class Tracker:
     def __init__(self, landmarks: LandmarkMap, settings: Settings, odometry: OdometryLog):
         self._landmarks, self._odometry, self._filter = landmarks, odometry, make_filter(settings)
-        self.calibration = calibration = Calibration(settings)
-        self.predictor = predictor = Predictor(settings, calibration, odometry)
+        self.calibrator = calibrator = Calibrator(settings)
+        self.predictor = predictor = Predictor(settings, calibrator, odometry)
         self.finder = finder = Finder(landmarks)
         self._fitter = Fitter(
-            landmarks, settings, calibration, predictor, finder.index.density.tolist()
+            landmarks, settings, calibrator, predictor, finder.index.density.tolist()
         )
-        self._updater = Updater(settings, calibration, predictor, self._fitter)
-        self._relocalizer = Relocalizer(landmarks, finder, calibration, self._fitter, self._updater)
+        self._updater = Updater(settings, calibrator, predictor, self._fitter)
+        self._relocalizer = Relocalizer(landmarks, finder, calibrator, self._fitter, self._updater)
 
     def start(self, estimate: Estimate | None, learned: Learned) -> State:
         mean = np.concatenate((np.zeros(POSE.stop), learned.mean))
@@ -60,7 +60,7 @@ class Tracker:
         return self._begun(-math.inf, self._relocalizer.given(posterior, estimate, -math.inf))
 
     def learned(self, state: State) -> Learned:
-        leader, entries = state.posterior.bank.leader, self.calibration.entries
+        leader, entries = state.posterior.bank.leader, self.calibrator.entries
         mean, covariance, _ = leader.joint
         return Learned(mean[entries], covariance[entries, entries], leader.priors, leader.noise)
 
@@ -130,7 +130,7 @@ class Tracker:
             for each in fits
         ]
         hypotheses[0], verdicts = self._completed(hypotheses[0], fits[0], conditions, seconds)
-        bank = merged(hypotheses, lost, self.calibration.entries.stop)
+        bank = merged(hypotheses, lost, self.calibrator.entries.stop)
 
         monitor = monitor.after(bank, prior.reckoning, seconds, fits[0], verdicts, surprises)
         if monitor.jury.rejects_the_map:
@@ -156,7 +156,7 @@ class Tracker:
         if isinstance(item, CheckedScan):
             repeats, speed = with_repeat(repeats, item, now), excitation.forward.value
             hypotheses = [
-                self.calibration.with_evident_priors(each, item, speed) for each in hypotheses
+                self.calibrator.with_evident_priors(each, item, speed) for each in hypotheses
             ]
         bank = Bank(tuple(hypotheses), posterior.bank.lost)
         return posterior._replace(bank=bank, reckoning=now, excitation=excitation, repeats=repeats)
@@ -170,7 +170,7 @@ class Tracker:
             bool(leader.slip)
             or prior.monitor.trend.is_clear
             or is_surprising(fit, prior.rates.clutter)
-            or self.calibration.is_strained(leader)
+            or self.calibrator.is_strained(leader)
         )
 
     def _trouble(self, prior: Posterior, fit: Fit, suspects: list[Suspect]) -> faults.Trouble:
@@ -181,15 +181,15 @@ class Tracker:
             suspects,
             *times,
             self._landmarks,
-            self.calibration,
+            self.calibrator,
             self._filter,
         )
 
     def _considered(self, prior: Posterior, hypothesis: Hypothesis, lost: float) -> Considered:
         """Returns the corrections that this measurement cannot teach."""
         if prior.excitation.at_rest or hypothesis.slip or lost - hypothesis.odds > LIKELY:
-            return self.calibration.entries
-        return None if prior.excitation.is_turning else self.calibration.levers
+            return self.calibrator.entries
+        return None if prior.excitation.is_turning else self.calibrator.levers
 
     def _completed(
         self, leader: Hypothesis, fit: Fit, conditions: Conditions, seconds: float
@@ -206,7 +206,7 @@ class Tracker:
             view = self._fitter.view(leader, view.scan)
             more = self._fitter.fit_more(leader, view, indices, conditions, taken)
             seconds *= not conditions.excitation.at_rest  # from one spot, no error changes
-            leader = self._updater.update(more, self.calibration.entries, seconds)
+            leader = self._updater.update(more, self.calibrator.entries, seconds)
             verdicts |= verdicts_of(more)
             taken |= {landmark for _, landmark in more.pairs}
         return leader, tuple([verdicts[index] for index in range(len(verdicts))])
@@ -224,13 +224,13 @@ class Tracker:
         if (leader.slip == 1.0 or bank.doubt > LIKELY) and not posterior.monitor.keeps_slipping:
             window = window._replace(has_slipped=True)
         is_telling = (
-            self.calibration.is_on and leader.is_settled and not posterior.excitation.at_rest
+            self.calibrator.is_on and leader.is_settled and not posterior.excitation.at_rest
         )
         if is_telling and window.wants(view.scan.group, now):
             pairs = [pair for pair in fit.pairs if not any(pair[1] in h.moved for h in likely)]
             window = window.with_scan(now, leader.joint.pose, view, pairs) if pairs else window
         if window.is_full:
-            bank = bank._replace(hypotheses=self.calibration.taught(bank.hypotheses, window))
+            bank = bank._replace(hypotheses=self.calibrator.taught(bank.hypotheses, window))
             window = ResidualWindow(window.serial + 1)
         return posterior._replace(bank=bank, rates=rates, window=window)
 

@@ -17,7 +17,7 @@ from circular_localization.models.measurement import Measurement
 from circular_localization.models.pose_fix import PoseFix
 from circular_localization.models.view import View
 from circular_localization.tracking.association import Answer
-from circular_localization.tracking.calibration import Calibration
+from circular_localization.tracking.calibration import Calibrator
 from circular_localization.tracking.fitting import Fit, Fitter
 from circular_localization.tracking.hypothesis import Hypothesis
 from circular_localization.tracking.landmark_states import place_of
@@ -31,9 +31,9 @@ _ALL_BUT_THE_POSE = slice(POSE.stop, None)
 
 class Updater:
     def __init__(
-        self, settings: Settings, calibration: Calibration, predictor: Predictor, fitter: Fitter
+        self, settings: Settings, calibrator: Calibrator, predictor: Predictor, fitter: Fitter
     ):
-        self._calibration, self._predictor, self._fitter = calibration, predictor, fitter
+        self._calibrator, self._predictor, self._fitter = calibrator, predictor, fitter
         self._paper: Any = make_filter(settings) if settings.filter in PAPER_FILTERS else None
         self._on_manifold = settings.filter != "ekf"
 
@@ -48,7 +48,7 @@ class Updater:
         if not paired:
             return fit.hypothesis
         if any(answer.inflation for _, answer in paired):
-            considered = self._calibration.entries  # an outlier would bend them for good
+            considered = self._calibrator.entries  # an outlier would bend them for good
         if isinstance(fit.subject, PoseFix):
             innovation = _paired_rows(fit.innovation, [paired[0][1]], len(fit.subject.measured))
             return self.settled(self._fixed(fit.hypothesis, fit.subject, innovation, considered))
@@ -153,7 +153,7 @@ class Updater:
         after = joint.update(
             innovation.residuals, innovation.cross, innovation.covariance, considered, on_manifold
         )
-        self._calibration.keep_in_bounds(after)
+        self._calibrator.keep_in_bounds(after)
         return after
 
 

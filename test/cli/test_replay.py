@@ -173,3 +173,4 @@ def test_a_real_bag_needs_only_its_map(capsys, data):
     assert bearing_median <= 0.01
     x, y, *_ = outcome.numbers("Final pose")
     assert np.hypot(x + 0.05, y - 0.66) <= 0.3
+    assert "wrong_unit" not in outcome.out  # its stamps jitter, and it hardly turns for a while

@@ -1,4 +1,4 @@
-"""One seed of each kind. benchmarks/message_faults.py runs many."""
+"""One seed of each kind. The scorecard's `messages` runs many."""
 
 import math
 

@@ -12,10 +12,12 @@ from circular_localization.core.settings import Settings
 from circular_localization.maths import se2
 from circular_localization.maths.se2 import Pose
 from circular_localization.models import corrections
-from circular_localization.models.motion import MotionModel, Travel
+from circular_localization.models.motion import MotionModel
 from circular_localization.models.partial import Bearing, Range
+from circular_localization.models.preintegration import Preintegration
 from circular_localization.models.range_bearing import RangeBearing, observe
 from circular_localization.models.sensor import SensorModel, correct
+from circular_localization.models.sighting_factor import sighting_factor
 
 POSE, MOUNT, LANDMARK = Pose(1.0, -2.0, 0.4), Pose(0.4, -0.2, 0.3), 3 + 2j
 READING, MOUNTING = (1.1, -0.2, 0.7, 0.9), (0.1, -0.05, 0.2)
@@ -59,21 +61,25 @@ def test_a_reading_is_corrected_as_its_parameters_say_and_reported_back():
     assert sensor.report(seen.range, seen.bearing) == pytest.approx((3.0, 0.5))
 
 
-def test_the_gradients_by_a_sensors_corrections():
-    sensor = sensor_with(READING + MOUNTING)
-    mount = sensor.mounted(MOUNT)
-    true = view(POSE, LANDMARK, mount)
-    sighting = Sighting("a", *sensor.report(*true))
+@pytest.mark.parametrize("has", [(1, 1), (1, 0), (0, 1)])
+def test_a_factors_gradients_by_the_pose_the_corrections_and_a_point_in_space(has):
+    sensor, height = sensor_with(READING + MOUNTING), 1.7
+    level, bearing = view(POSE, LANDMARK, sensor.mounted(MOUNT))
+    distance = level if has[1] else math.hypot(level, height)
+    reported = sensor.report(distance, bearing * has[1])
 
-    def prediction(values):
-        nudged = sensor_with(values)
-        return predicted(nudged.measure(sighting, nudged.mounted(MOUNT), LANDMARK), *POSE)
+    def factor(values):
+        x, y, yaw, *corrections, east, north, up = values
+        nudged, point = sensor_with(corrections), complex(east, north)
+        mount = nudged.mounted(MOUNT)
+        return sighting_factor(nudged, reported, has, complex(x, y), yaw, mount, point, up)
 
-    by_pose = np.array(sensor.measure(sighting, mount, LANDMARK).rows(POSE.position, POSE.yaw))[
-        :, 2:
-    ]
-    found = np.hstack((sensor.by_corrections(*true), by_pose @ sensor.by_mount(POSE.yaw, mount)))
-    assert found == pytest.approx(jacobian(prediction, READING + MOUNTING), abs=1e-7)
+    values = (*POSE, *READING, *MOUNTING, LANDMARK.real, LANDMARK.imag, height)
+    found = factor(values)
+    assert found.residuals == pytest.approx((0.0, 0.0), abs=1e-12)
+    assert np.hstack((found.by_pose, found.by_sensor, found.by_landmark)) == pytest.approx(
+        -jacobian(lambda each: factor(each).residuals, values), abs=1e-6
+    )
 
 
 def test_a_step_is_the_arc_of_the_corrected_velocity():
@@ -87,7 +93,7 @@ def test_a_step_is_the_arc_of_the_corrected_velocity():
 
 def test_the_gradients_by_the_motions_corrections():
     def travel(values):
-        return Travel().after(SEGMENTS, motion_with(values).steps(SEGMENTS))
+        return Preintegration().after(SEGMENTS, motion_with(values).steps(SEGMENTS))
 
     def end(values):
         position, yaw, *_ = travel(values)
@@ -95,6 +101,20 @@ def test_the_gradients_by_the_motions_corrections():
 
     found = travel(MOTION).by_corrections(motion_with(MOTION), POSE.yaw)
     assert np.array(found) == pytest.approx(jacobian(end, MOTION), abs=1e-4)
+
+
+def test_the_noise_of_preintegrated_steps_is_that_of_sampled_ones():
+    rng, count = np.random.default_rng(0), 40_000
+    steps = motion_with(MOTION).steps(SEGMENTS)
+    position, yaw = np.zeros(count, complex), np.full(count, POSE.yaw)
+    for shift, turn, ahead, aside, about, _ in steps:
+        errors = rng.normal(size=(3, count)) * np.sqrt([[ahead], [aside], [about]])
+        position += (shift + errors[0] + 1j * errors[1]) * np.exp(1j * yaw)
+        yaw += turn + errors[2]
+    sampled = np.cov([position.real, position.imag, yaw])
+    found = Preintegration().after(SEGMENTS, steps).noise(POSE.yaw).matrix()
+    scale = np.sqrt(np.outer(sampled.diagonal(), sampled.diagonal()))
+    assert found / scale == pytest.approx(sampled / scale, abs=0.03)
 
 
 @pytest.mark.parametrize("kind", ["range", "bearing"])
@@ -122,7 +142,6 @@ def test_a_sensor_model_gives_for_arrays_what_it_gives_for_each_number():
         tables = (
             [correct(sensor, distance, bearing)],
             sensor.by_corrections(distance, bearing),
-            sensor.by_mount(bearing, mount),
             observe(1j * distance, bearing, 3.0 + 0j, mount)[2:],
         )
         return np.array(np.broadcast_arrays(*(x for rows in tables for row in rows for x in row)))

@@ -55,7 +55,7 @@ KINDS = {
         lambda seed, duration: on_a_grid(
             seed, duration=duration, slip=(ONSET, ONSET + 2, 0.25)
         ).drive(seed),
-        None,
+        "wheel_slip",
         0.3,
     ),
     "moved landmark": Kind(

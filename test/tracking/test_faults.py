@@ -8,23 +8,21 @@ from support.geometry import miss
 from support.scenes import Scene, fed, follow, in_order, only
 
 from circular_localization.core.events import Fix
+from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import Status
 from circular_localization.maths.se2 import Pose
 
 SCENE, ELSEWHERE = Scene(), Scene(start=Pose(-2.0, 2.5, -2.2))
 
 
+@pytest.mark.parametrize("seed", [0, 1, 2])
 @pytest.mark.parametrize("name", KINDS)
-def test_a_fault_is_named_and_misleads_nobody(name):
+def test_a_fault_is_named_and_misleads_nobody(name, seed):
     kind = KINDS[name]
-    run = kind.drive(0, 24.0).run()
+    run = kind.drive(seed, 24.0).run()
     assert run.rmse < kind.rmse
     assert run.misleading.mean() <= 0.02
-    assert run.kinds - {"large_correction"} <= {
-        kind.finding,
-        "wheel_slip" if "slip" in name else None,
-    }
-    assert kind.finding in run.kinds | {None}
+    assert run.kinds - {"large_correction"} == {kind.finding} - {None}
 
 
 def test_a_sound_drive_is_trusted_and_within_its_bound():
@@ -47,10 +45,9 @@ def test_a_kidnap_is_untrusted_by_the_second_scan_and_soon_over(in_view, tagged)
     assert "found 5.0 m from" in finding.message
 
 
-@pytest.mark.parametrize("seed", [0, 7, 10])
-def test_chance_fits_of_two_unnamed_landmarks_cannot_restore_trust_after_a_kidnap(seed):
-    """A third chance fit still can, as on seed 7 after 21 s; benchmarks/faults.py counts those."""
-    run = kidnapped(seed, 2, False, duration=ONSET + 10).run().since(ONSET + 0.1)
+@pytest.mark.parametrize("seed", [0, 6, 7, 10, 15, 16])
+def test_chance_fits_of_two_unnamed_landmarks_do_not_restore_trust_after_a_kidnap(seed):
+    run = kidnapped(seed, 2, False, duration=ONSET + 30).run().since(ONSET + 0.1)
     assert run.distances[0] > 4.0
     assert not np.any(run.trusted & (run.distances > 0.3))
 
@@ -109,3 +106,12 @@ def test_wrong_ids_do_not_make_landmarks_seem_moved():
     run = drive.edited(sighting=mislabelled).run()
     assert "moved_landmark" not in run.kinds
     assert run.rmse < 0.05
+
+
+def test_a_map_with_its_ids_shuffled_is_never_trusted():
+    drive = robots.in_a_room(0, duration=25.0, reach=6.0).drive(0)
+    places = np.random.default_rng(1).permutation(drive.landmarks.xy)
+    run = drive._replace(landmarks=LandmarkMap(drive.landmarks.ids, places)).run().since(0.5)
+    assert not run.trusted.any()
+    assert "lost" in run.kinds
+    assert "moved_landmark" not in run.kinds

@@ -14,8 +14,7 @@ from circular_localization.mapping.calibration import refusals, selection
 from circular_localization.mapping.calibration.holdout import HELD_OUT, Check, compare
 from circular_localization.mapping.calibration.passes import Pass, Source, Tally
 from circular_localization.mapping.calibration.selection import Interval
-from circular_localization.tracking.calibration import Calibration as Learner
-from circular_localization.tracking.calibration import Learned
+from circular_localization.tracking.calibration import Calibrator, Learned
 from circular_localization.tracking.memory import Memory, recalled, remembered
 
 _DELAY = "odometry.delay"
@@ -48,7 +47,7 @@ def calibrate(
     progress: Progress = quietly,
 ) -> Calibration:
     """`settings` are the priors; those `held` stay as they are. Raises InputError if it cannot."""
-    names = Learner(settings).names
+    names = Calibrator(settings).names
     free = _not_held(names, [*settings.learning.hold, *held])
     # Every filter has the same models, but the paper's do not learn them.
     fixed = settings.updated({"filter": "coupled", "learning.enabled": False})
@@ -66,23 +65,23 @@ def calibrate(
     learning = fixed.updated(
         {_SURENESS: 1.0, "learning.enabled": True, "learning.hold": hold, **scales}
     )
-    learner, cut = Learner(learning), (1.0 - HELD_OUT) * before.seen
+    calibrator, cut = Calibrator(learning), (1.0 - HELD_OUT) * before.seen
 
     def learned_in(memory: Memory | None) -> Learned:
-        return recalled(memory, learner, learning) if memory else learner.start()
+        return recalled(memory, calibrator, learning) if memory else calibrator.start()
 
     first = follow("2/4 learning", Pass(learning, cut=cut))
     refusals.check_found(first.tallies, before.tallies)
-    tried = fixed.updated(scales | selection.changes(learner, learned_in(first.early), twins))
+    tried = fixed.updated(scales | selection.changes(calibrator, learned_in(first.early), twins))
     after = follow("3/4 checking on the last part", Pass(tried))
-    head_start = remembered(_loosened(learner, learned_in(first.memory)), learner, learning)
+    head_start = remembered(_loosened(calibrator, learned_in(first.memory)), calibrator, learning)
     second = follow("4/4 learning again", Pass(learning, head_start))
     refusals.check_found(second.tallies, before.tallies)
     learned = learned_in(second.memory)
 
-    values = scales | selection.changes(learner, learned, twins)
+    values = scales | selection.changes(calibrator, learned, twins)
     if values:
-        floors = selection.floors(learner, learned)
+        floors = selection.floors(calibrator, learned)
         values |= {name: value for name, value in floors.items() if name not in held}
         values[_SURENESS] = _CALIBRATED
     new = _with_values(settings, values)
@@ -90,7 +89,7 @@ def calibrate(
     has_gyro = any(tally.has_gyro for tally in before.tallies)
     intervals = {
         name: interval
-        for name, interval in selection.intervals(learner, learned).items()
+        for name, interval in selection.intervals(calibrator, learned).items()
         if name in free and (has_gyro or not name.startswith("odometry.gyro_"))
     }
     result = Calibration(settings, new, intervals, twins, compare(before, after, cut))
@@ -102,7 +101,7 @@ def calibrate(
     return _with_late_sensors(result) if measured and _DELAY in values else result
 
 
-def _loosened(learner: Learner, learned: Learned) -> Learned:
+def _loosened(calibrator: Calibrator, learned: Learned) -> Learned:
     """A first pass begins far from the truth, so a second does better from where that ended.
 
     Little of the first's certainty is kept, since the same drive must not count twice. With none,
@@ -112,7 +111,7 @@ def _loosened(learner: Learner, learned: Learned) -> Learned:
     from_priors = (1.0 / _KEPT - 1.0) / np.where(learned.priors, learned.priors, np.inf)
     weighed = np.eye(len(learned.mean)) + learned.covariance * from_priors
     covariance = np.linalg.solve(weighed, learned.covariance) / _KEPT
-    noise = learner.noise.of(learned.noise.mean, learner.noise.start().covariance)
+    noise = calibrator.noise.of(learned.noise.mean, calibrator.noise.start().covariance)
     return learned._replace(covariance=covariance, noise=noise)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from circular_localization.tracking.calibration import Calibration, Learned, narrowed
+from circular_localization.tracking.calibration import Calibrator, Learned, narrowed
 
 # Standard errors. Of a dozen values that are right, one would be _LIKELY wrong by chance.
 _CLEAR, _LIKELY = 3.0, 2.0
@@ -21,7 +21,7 @@ class Interval(NamedTuple):
     determined: bool
 
 
-def changes(learner: Calibration, learned: Learned, twins: Collection[str]) -> dict[str, float]:
+def changes(learner: Calibrator, learned: Learned, twins: Collection[str]) -> dict[str, float]:
     """No drive can tell one of the `twins` from another correction, so it is left as it is."""
     values = _clearly_off(learner, learned, twins).mean.clip(learner.low, learner.high).tolist()
     rows = zip(learner.declared, values, learner.configured.tolist(), strict=True)
@@ -31,7 +31,7 @@ def changes(learner: Calibration, learned: Learned, twins: Collection[str]) -> d
     return changed | _noise(learner, learned)
 
 
-def intervals(learner: Calibration, learned: Learned) -> dict[str, Interval]:
+def intervals(learner: Calibrator, learned: Learned) -> dict[str, Interval]:
     """At 95%, with every value free."""
     priors = np.append(learned.priors, learner.noise.priors)
     variances = np.append(learned.covariance.diagonal(), learned.noise.covariance.diagonal())
@@ -40,7 +40,7 @@ def intervals(learner: Calibration, learned: Learned) -> dict[str, Interval]:
     return {row.name: Interval(row.low, row.high, determined) for row, determined in rows}
 
 
-def floors(learner: Calibration, learned: Learned) -> dict[str, float]:
+def floors(learner: Calibrator, learned: Learned) -> dict[str, float]:
     """An error of the best-known mount moves the pose by as much, and shows in no residual."""
     variances = dict(zip(learner.declared, learned.covariance.diagonal().tolist(), strict=True))
     position = min(
@@ -50,7 +50,7 @@ def floors(learner: Calibration, learned: Learned) -> dict[str, float]:
     return {"position_floor": math.sqrt(position), "yaw_floor": _TWIN_ERROR}
 
 
-def _clearly_off(learner: Calibration, learned: Learned, twins: Collection[str]) -> Learned:
+def _clearly_off(learner: Calibrator, learned: Learned, twins: Collection[str]) -> Learned:
     """Puts back the least clear correction, and so on. The others make up for each.
 
     Where one is clearly off, the others likely are too, so less is asked of them.
@@ -61,7 +61,7 @@ def _clearly_off(learner: Calibration, learned: Learned, twins: Collection[str])
     return lenient if strict.priors.any() else strict
 
 
-def _beyond(learner: Calibration, learned: Learned, sigmas: float) -> Learned:
+def _beyond(learner: Calibrator, learned: Learned, sigmas: float) -> Learned:
     while len(free := np.flatnonzero(learned.priors)):
         errors = np.sqrt(learned.covariance.diagonal()[free].clip(1e-300))
         clearness = np.abs(learned.mean - learner.configured)[free] / errors
@@ -71,7 +71,7 @@ def _beyond(learner: Calibration, learned: Learned, sigmas: float) -> Learned:
     return learned
 
 
-def _put_back(learner: Calibration, learned: Learned, entry: int) -> Learned:
+def _put_back(learner: Calibrator, learned: Learned, entry: int) -> Learned:
     """Returns what would have been learned had this correction been held."""
     mean, covariance, priors, noise = learned
     if priors[entry]:
@@ -80,7 +80,7 @@ def _put_back(learner: Calibration, learned: Learned, entry: int) -> Learned:
     return Learned(mean, covariance, np.where(np.arange(len(priors)) == entry, 0.0, priors), noise)
 
 
-def _noise(learner: Calibration, learned: Learned) -> dict[str, float]:
+def _noise(learner: Calibrator, learned: Learned) -> dict[str, float]:
     """Its parts stand in for each other, so it changes as a whole, if one is clearly off.
 
     Learning cannot start from a noise of zero, so all up to where it does start counts as the old.

@@ -16,7 +16,7 @@ from circular_localization.ros.common.broadcaster import HAS_TF, NO_TF
 from circular_localization.ros.common.qos_events import NO_PUBLISHER_EVENTS
 from circular_localization.ros.nav2.replies import PatientReplies
 from circular_localization.ros.node.session import Session
-from circular_localization.tracking.calibration import Calibration
+from circular_localization.tracking.calibration import Calibrator
 
 
 class LocalizationNode(LifecycleNode):
@@ -106,7 +106,7 @@ class LocalizationNode(LifecycleNode):
             if settings.sensor_names != self._settings.sensor_names:
                 raise InputError("sensor_names can be set only when the node is started")
             if "learning.hold" in values:
-                Calibration(settings)  # it refuses a name that is not learned
+                Calibrator(settings)  # it refuses a name that is not learned
             if self._session is not None:
                 self._change_session(self._session, values)
         except InputError as error:

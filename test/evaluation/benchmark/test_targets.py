@@ -1,4 +1,4 @@
-"""What a few seeded trials can show. benchmarks/targets.py checks the ratios that need hundreds."""
+"""What a few seeded trials can show. The scorecard has the ratios that need hundreds."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""Small seeded versions of benchmarks/calibration_planted.py, and one real log."""
+"""Small seeded versions of the scorecard's `planted`, and one real log."""
 
 import math
 from dataclasses import replace
