@@ -25,6 +25,7 @@ _AGEING = 1.0  # log-odds a second that an unlikely rival loses, so that none li
 _MOST_LOST = 8.0  # log-odds; a sensor that sees only clutter cannot be told from a kidnap
 _MISSED = math.log(0.1)  # that a landmark which was in view a moment ago is not seen
 _MOMENT = 0.5  # s
+_CONSTELLATION = 3  # landmarks paired in one scan, beyond the number of its strays
 _SAME_THINGS = 4.0  # s for which the strays in view are taken to be the same things
 
 
@@ -144,8 +145,10 @@ def _known_when_lost(fits: Sequence[Fit], odds: Sequence[float], news: float) ->
     scores = []
     for fit in fits:
         witnesses = fit.hypothesis.witnesses
-        is_confirmed = sum(witnesses.values()) >= 2  # two ids leave no other place to be
         paired = [each for each in fit.answers if each.row >= 0]
+        # Two ids leave no other place to be, and nor does a whole constellation.
+        surplus = len(paired) - (len(fit.answers) - len(paired))
+        is_confirmed = sum(witnesses.values()) >= 2 or surplus >= _CONSTELLATION
         repeats = [each for each in paired if each.landmark in witnesses and not is_confirmed]
         of_strays = fit.score - sum(each.score for each in paired)
         scores.append(sum(each.score for each in repeats) + (1.0 - news) * of_strays)

@@ -122,10 +122,10 @@ class Tracker:
         if fits[0].innovation is not old_leader.innovation:
             monitor = monitor.after_takeover(old_leader.hypothesis, fits[0].hypothesis)
 
-        # Update and merge. What fits worse than chance must not move a belief that may be right.
+        # Update and merge.
         hypotheses = [
             each.hypothesis
-            if each.score < 0.0 and each.hypothesis.odds < lost
+            if _may_be_chance(each, lost)
             else self._updater.update(each, self._considered(prior, each.hypothesis, lost), seconds)
             for each in fits
         ]
@@ -233,6 +233,14 @@ class Tracker:
             bank = bank._replace(hypotheses=self.calibrator.taught(bank.hypotheses, window))
             window = ResidualWindow(window.serial + 1)
         return posterior._replace(bank=bank, rates=rates, window=window)
+
+
+def _may_be_chance(fit: Fit, lost: float) -> bool:
+    """Chance fits must not drag a belief that is in doubt, since it may yet be right."""
+    is_in_clutter = not any(query.is_named for query in fit.queries)
+    return fit.hypothesis.odds < lost and (
+        fit.score < 0.0 or (is_in_clutter and len(fit.pairs) < 2)
+    )
 
 
 def _is_frozen(prior: Posterior, measurement: Measurement) -> bool:
