@@ -106,10 +106,11 @@ def _gripping(trouble: Trouble) -> Iterator[Jump]:
 
 def _moved(trouble: Trouble) -> Iterator[Jump]:
     """It has moved just now, or had when it came into view and its errors have hidden that."""
-    leader, landmarks = trouble.leader, trouble.landmarks
+    leader, landmarks, monitor = trouble.leader, trouble.landmarks, trouble.monitor
     for landmark, seen_at, hidden in trouble.suspects:
-        if not trouble.monitor.jury.outvotes([landmark]) or (
-            hidden and trouble.monitor.trend.is_clear
+        # Errors that have grown while the pose is being pulled say more of the wheels.
+        if (hidden and monitor.trend.is_clear) or not monitor.jury.outvotes(
+            [landmark], leader.moved
         ):
             continue
         place, _ = landmark_states.place_of(leader, landmarks, landmark)
@@ -130,7 +131,11 @@ def _put_back(trouble: Trouble) -> Iterator[Jump]:
 def _exchanged(trouble: Trouble) -> Iterator[Jump]:
     suspects, landmarks = [each.landmark for each in trouble.suspects], trouble.landmarks
     is_named = all(query.is_named for query in trouble.fit.queries)
-    if len(set(suspects)) == 2 and is_named and trouble.monitor.jury.outvotes(suspects):
+    if (
+        len(set(suspects)) == 2
+        and is_named
+        and trouble.monitor.jury.outvotes(suspects, trouble.leader.moved)
+    ):
         rival = trouble.leader
         for landmark, other in zip(suspects, reversed(suspects), strict=True):
             place, variance = landmarks.points[other], landmarks.sigmas.item(other) ** 2

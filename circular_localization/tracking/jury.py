@@ -9,34 +9,36 @@ from typing import NamedTuple
 
 from circular_localization.core.outcomes import Verdict
 
-_SEATS = 12
-_QUORUM = 5  # with fewer, wild sightings would often have the majority
-_NEWS = 0.25  # the weight of a landmark's latest sighting
+_SEATS = 24
+_FADING = 0.9  # of a vote, with each scan
+_PERSISTENT = 2.0  # votes by which a landmark dissents; a misread id comes only now and then
+_QUORUM = 3  # dissenters, below which they may just have moved
 
 
 class Jury(NamedTuple):
-    # The landmarks last seen, oldest first, with the share of their sightings that were as mapped.
-    shares: Mapping[int, float] = {}
+    # The landmarks last seen, oldest first, with their sightings that were as mapped less the rest.
+    votes: Mapping[int, float] = {}
 
     def after(self, verdicts: Sequence[Verdict]) -> "Jury":
-        shares = dict(self.shares)
+        votes = {landmark: _FADING * vote for landmark, vote in self.votes.items()}
         for verdict in verdicts:
             if verdict.landmark is not None:
-                vote = float(verdict.accepted and not verdict.suspect)
-                share = shares.pop(verdict.landmark, vote)
-                shares[verdict.landmark] = share + _NEWS * (vote - share)
-        return Jury(shares if len(shares) <= _SEATS else dict(list(shares.items())[-_SEATS:]))
+                vote = 1.0 if verdict.accepted and not verdict.suspect else -1.0
+                votes[verdict.landmark] = votes.pop(verdict.landmark, 0.0) + vote
+        return Jury(votes if len(votes) <= _SEATS else dict(list(votes.items())[-_SEATS:]))
 
-    def without_dissent(self, moved: Collection[int]) -> "Jury":
-        """Forgets the misfits that a corrected pose has explained."""
-        return Jury({k: share for k, share in self.shares.items() if share > 0.5 or k in moved})
+    def without_dissent(self) -> "Jury":
+        """Forgets the misfits, which a corrected pose may have explained."""
+        return Jury({landmark: max(vote, 0.0) for landmark, vote in self.votes.items()})
 
-    def outvotes(self, suspects: Collection[int]) -> bool:
-        """Says whether most landmarks would still bear out the map, if these had moved."""
-        sound = sum(share > 0.5 for k, share in self.shares.items() if k not in suspects)
-        return 2 * sound > len(self.shares.keys() | suspects)
+    def outvotes(self, suspects: Collection[int], moved: Collection[int]) -> bool:
+        """Says whether most landmarks would still bear out the map, if the suspects moved too."""
+        against = {*suspects, *self._dissenters(), *(self.votes.keys() & moved)}
+        return sum(v > 0.0 and k not in against for k, v in self.votes.items()) > len(against)
 
     @property
     def rejects_the_map(self) -> bool:
-        against = sum([share <= 0.5 for share in self.shares.values()])
-        return len(self.shares) >= _QUORUM and 2 * against > len(self.shares)
+        return sum(self.votes.values()) < 0.0 and len(self._dissenters()) >= _QUORUM
+
+    def _dissenters(self) -> list[int]:
+        return [landmark for landmark, vote in self.votes.items() if vote < -_PERSISTENT]

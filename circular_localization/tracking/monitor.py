@@ -104,7 +104,7 @@ class Monitor(NamedTuple):
 
     def after_takeover(self, old: Hypothesis, new: Hypothesis) -> "Monitor":
         """Notes that a rival has become the leader."""
-        after = self._replace(trend=Trend(), jury=self.jury.without_dissent(new.moved))
+        after = self._replace(trend=Trend(), jury=self.jury.without_dissent())
         elsewhere = after._replace(finds=self.finds + 1, first_yaw=None, jury=Jury())
         if new.wiring != old.wiring:
             return elsewhere._replace(proof=(0.0, 0.0))

@@ -142,6 +142,8 @@ class Relocalizer:
 def _restarted(prior: Posterior, bank: Bank, mode: Mode, recovery: Recovery) -> Posterior:
     """Returns it with a new belief, which nothing has yet borne out."""
     monitor = Monitor(prior.reckoning, prior.monitor.finds + 1)
+    if bank.leader.wiring == prior.bank.leader.wiring:
+        monitor = monitor._replace(proof=prior.monitor.proof)
     return prior._replace(
         bank=bank, mode=mode, window=ResidualWindow(), monitor=monitor, recovery=recovery
     )

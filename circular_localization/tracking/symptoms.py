@@ -83,7 +83,7 @@ def _moved_landmarks(
         offset = displacement(leader, landmarks, landmark)
         if (
             offset
-            and monitor.jury.outvotes([landmark])
+            and monitor.jury.outvotes([landmark], leader.moved)
             and all(landmark in h.moved for h in rivals)
         ):
             place = landmarks.points[landmark] + offset
