@@ -127,7 +127,7 @@ class SensorSettings:
         1.0, "How long the error on one landmark lasts; 0 for white noise.", "s", (0.0, 600.0)
     )
     range_correlation: float = parameter(
-        1.0, "The share of a range's variance that lasts; the rest is white.", "", (0.0, 1.0)
+        1.0, "The share of a range's variance that lasts.", "", (0.0, 1.0)
     )
     bearing_correlation: float = parameter(1.0, "The same for a bearing.", "", (0.0, 1.0))
     delay: float = parameter(

@@ -22,6 +22,8 @@ Numbers = Sequence[float] | FloatArray
 
 
 class JointGaussian(NamedTuple):
+    """The pose comes first, then any fixed entries, and then the added variables."""
+
     mean: FloatArray
     covariance: FloatArray
     layout: Mapping[Hashable, slice]  # where each added variable is
@@ -48,16 +50,16 @@ class JointGaussian(NamedTuple):
         self,
         residuals: FloatArray,
         cross: FloatArray,
-        innovation: FloatArray,
+        innovation_covariance: FloatArray,
         considered: Entries | None,
         on_manifold: bool,
     ) -> "JointGaussian":
-        """Makes the Kalman update from the residuals y, `cross` = H·P and `innovation` = S.
+        """Makes the Kalman update from the residuals y, `cross` = H·P, and their covariance S.
 
         The `considered` entries count but do not change, which is Schmidt's update. If
         `on_manifold`, the pose moves by the exponential map, as in the Lie-group EKF.
         """
-        whiten = whitener(innovation)
+        whiten = whitener(innovation_covariance)
         root = whiten.dot(cross)
         step, told = whiten.dot(residuals).dot(root), root.T.dot(root)
         if considered is not None:

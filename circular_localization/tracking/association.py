@@ -32,6 +32,11 @@ class Query(NamedTuple):
     stray: float  # the score of its being none of them
     is_named: bool
 
+    @property
+    def is_undecidable(self) -> bool:
+        """Whether the belief was too wide to tell, so that no answer counts for or against it."""
+        return self.stray == 0.0
+
 
 class Answer(NamedTuple):
     """What a query is taken to be."""

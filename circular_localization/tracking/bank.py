@@ -25,13 +25,16 @@ _AGEING = 1.0  # log-odds a second that an unlikely rival loses, so that none li
 _MOST_LOST = 8.0  # log-odds; a sensor that sees only clutter cannot be told from a kidnap
 _MISSED = math.log(0.1)  # that a landmark which was in view a moment ago is not seen
 _MOMENT = 0.5  # s
+_SAME_PLACE = 0.2  # m, of a landmark that has moved
 _CONSTELLATION = 3  # landmarks paired in one scan, beyond the number of its strays
 _SAME_THINGS = 4.0  # s for which the strays in view are taken to be the same things
 
 
 class Bank(NamedTuple):
+    """The competing hypotheses, and the chance that none of them is right."""
+
     hypotheses: tuple[Hypothesis, ...]  # the leader first
-    lost: float = KIDNAP  # the log-odds of that, against the leader
+    lost: float = KIDNAP  # the log-odds of being lost, against the leader
 
     @property
     def leader(self) -> Hypothesis:
@@ -71,16 +74,17 @@ def reweighted(bank: Bank, fits: Sequence[Fit], seconds: float) -> tuple[list[Fi
         is_ageing = fit.hypothesis.odds < LIKELY
         odds.append(fit.hypothesis.odds + score - _AGEING * min(seconds, 1.0) * is_ageing)
 
-    just_now = bank.lost - bank.doubt + KIDNAP
+    newly_lost = max([each.odds for each in bank.hypotheses]) + KIDNAP
     lost = -math.inf
-    if bank.lost > just_now:
+    if bank.lost > newly_lost:
         lost = bank.lost + _known_when_lost(fits[:veterans], odds[:veterans], novelty(seconds))
-    just_now -= _MISSED * _vanished(leader, seconds)
-    is_afresh, lost = lost <= just_now, max(lost, just_now)
+    newly_lost -= _MISSED * _vanished(leader, seconds)
+    is_afresh, lost = lost <= newly_lost, max(lost, newly_lost)
 
     odds[0] = max(odds[0], lost - _MOST_LOST)
-    able = [at for at in range(1, veterans) if odds[at] > max(odds[0] + _LEAD, lost)]
-    first = max(able, key=odds.__getitem__, default=0)
+    # A rival cannot lead on the measurement that made it.
+    challengers = [at for at in range(1, veterans) if odds[at] > max(odds[0] + _LEAD, lost)]
+    first = max(challengers, key=odds.__getitem__, default=0)
     best = max(*odds, lost - _MOST_LOST)
     others = [
         at
@@ -161,6 +165,7 @@ def _are_one(one: Hypothesis, other: Hypothesis, size: int) -> bool:
     if (
         (one.wiring, one.slip, one.is_settled) != (other.wiring, other.slip, other.is_settled)
         or one.moved.keys() != other.moved.keys()
+        or any(abs(one.moved[k][0] - other.moved[k][0]) > _SAME_PLACE for k in one.moved)
         or one.noise is not other.noise
     ):
         return False

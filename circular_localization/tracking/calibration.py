@@ -29,6 +29,7 @@ _LEAST_GAIN = 0.35  # of the configured one
 _USUAL_TURN_RATE = 0.3  # rad/s
 _DRIFT_TIME = 36_000.0  # s of driving in which a robot may change as much as robots differ
 _WIDEST_CAMERA = math.cos(1.3)  # a sensor that sees further round cannot be measuring depth
+_RULED_OUT = 0.01  # a σ of that which is as good as none
 _FASTEST_VEER = 0.05  # rad/s; a robot that is fast is large, and veers little in a metre
 _LONGEST_LAG = 0.3  # m; and it could not be driven with stamps that are further off
 _NINETY_FIVE = 1.96  # σ
@@ -45,6 +46,8 @@ class Learned(NamedTuple):
 
 
 class Calibrator:
+    """It lays out the corrections in the joint state, and builds the models from them."""
+
     def __init__(self, settings: Settings):
         self.is_on = settings.learning.enabled and settings.filter not in PAPER_FILTERS
         self.noise = NoiseEstimator(settings, self.is_on)
@@ -78,10 +81,6 @@ class Calibrator:
     def start(self) -> Learned:
         covariance = np.diag(self._scale**2 * self.priors)
         return Learned(self.configured, covariance, self.priors, self.noise.start())
-
-    def entry(self, name: str) -> int:
-        """Returns a correction's place in the joint state."""
-        return POSE.stop + self.names.index(name)
 
     def motion(self, joint: JointGaussian, noise: Noise) -> MotionModel:
         return MotionModel(*joint.mean[POSE.stop : LAG].tolist(), *noise.values[: len(OF_MOTION)])
@@ -117,10 +116,11 @@ class Calibrator:
         if abs(speed) > 1.0:
             sigmas["odometry.turn_per_metre"] = _FASTEST_VEER / abs(speed)
             sigmas["odometry.delay"] = _LONGEST_LAG / abs(speed)
-        if scan.group and any(
-            math.cos(each.bearing or 0.0) < _WIDEST_CAMERA for each in scan.sightings
-        ):
-            sigmas[f"sensors.{scan.group}.range_as_depth"] = 0.0
+        wide = sum(math.cos(each.bearing or 0.0) < _WIDEST_CAMERA for each in scan.sightings)
+        if scan.group and wide:  # one may be wild, so each only halves the σ
+            depth = f"sensors.{scan.group}.range_as_depth"
+            sigma = 0.5**wide * math.sqrt(hypothesis.priors[self.names.index(depth)])
+            sigmas[depth] = sigma if sigma > _RULED_OUT else 0.0
         for name, sigma in sigmas.items():
             at, joint, priors = self.names.index(name), hypothesis.joint, hypothesis.priors
             if priors[at] > (1.2 * sigma) ** 2:

@@ -17,7 +17,7 @@ _BRIEF, _LASTING = 0.35, 0.2  # the shares of that by which those means must dif
 _STEP, _FIRST_STEP = 1.03, 2.0  # by which a running median moves, and how much more at first
 
 
-class Steady(NamedTuple):
+class SmoothedRate(NamedTuple):
     """One component of the velocity."""
 
     value: float = 0.0
@@ -25,16 +25,18 @@ class Steady(NamedTuple):
     mean: float = 0.0  # the long one, since it last clearly changed
     threshold: float = _CREEP  # of a clear change
 
-    def after(self, reading: float, mean: float, seconds: float, threshold: float) -> "Steady":
+    def after(
+        self, reading: float, mean: float, seconds: float, threshold: float
+    ) -> "SmoothedRate":
         """Takes in the latest reading, and the mean over the seconds before it."""
         if abs(reading - self.value) > threshold:
-            return Steady(reading, reading, reading, threshold)
+            return SmoothedRate(reading, reading, reading, threshold)
         recent = (_MOMENT * self.recent + seconds * mean) / (_MOMENT + seconds)
         if abs(recent - self.value) > _BRIEF * threshold:
-            return Steady(recent, recent, recent, threshold)
+            return SmoothedRate(recent, recent, recent, threshold)
         mean = (_AVERAGING * self.mean + seconds * mean) / (_AVERAGING + seconds)
         has_changed = abs(mean - self.value) > _LASTING * threshold
-        return Steady(mean if has_changed else self.value, recent, mean, threshold)
+        return SmoothedRate(mean if has_changed else self.value, recent, mean, threshold)
 
     @property
     def is_zero(self) -> bool:
@@ -44,8 +46,8 @@ class Steady(NamedTuple):
 class Excitation(NamedTuple):
     """How the robot moved, as of the last measurement."""
 
-    forward: Steady = Steady()
-    turn: Steady = Steady()
+    forward: SmoothedRate = SmoothedRate()
+    turn: SmoothedRate = SmoothedRate()
     lateral: float = 0.0  # m/s
     at_rest: float = 0.0  # s
     is_turning: bool = False

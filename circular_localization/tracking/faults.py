@@ -17,6 +17,7 @@ from circular_localization.filters.protocol import Filter
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.chi_square import GATE
 from circular_localization.models.corrections import READING
+from circular_localization.models.pose_fix import PoseFix
 from circular_localization.models.preintegration import DeadReckoning
 from circular_localization.models.view import View
 from circular_localization.models.wiring import AS_CONFIGURED, OF_A_SENSOR, OF_THE_ODOMETRY, Wiring
@@ -59,7 +60,9 @@ class Trouble(NamedTuple):
 Jump = tuple[object, Hypothesis, float]
 
 
-class Fault(NamedTuple):
+class FaultModel(NamedTuple):
+    """A row of the table."""
+
     name: str
     odds: float  # log, that it has happened by the next measurement
     jumps: Callable[[Trouble], Iterator[Jump]]
@@ -77,9 +80,13 @@ def rivals(trouble: Trouble, living: Sequence[Hypothesis], surprises: int) -> It
                 yield rival._replace(fault=label, odds=odds, birth_odds=odds)
 
 
-def is_refuted_by_calm(rival: Hypothesis) -> bool:
-    """A wrong wiring is gross. On a straight way it could only win by hiding the wheels' jitter."""
-    return rival.fault[0] == "miswired"
+def is_refuted(rival: Hypothesis, calm: View | PoseFix) -> bool:
+    """Says whether it blames the wiring of something that the leader has just fitted well.
+
+    A wrong wiring is gross. On a straight way it could only win by hiding the wheels' jitter.
+    """
+    sensor = calm.scan.sensor if isinstance(calm, View) else ""
+    return rival.fault[0] == "miswired" and rival.wiring.sensor in ("", sensor)
 
 
 def _slipped(trouble: Trouble) -> Iterator[Jump]:
@@ -105,11 +112,14 @@ def _gripping(trouble: Trouble) -> Iterator[Jump]:
 
 
 def _moved(trouble: Trouble) -> Iterator[Jump]:
-    """It has moved just now, or had when it came into view and its errors have hidden that."""
+    """Places each suspect where it was seen.
+
+    It has moved just now, or had when it came into view and its errors have hidden that.
+    """
     leader, landmarks, monitor = trouble.leader, trouble.landmarks, trouble.monitor
     for landmark, seen_at, hidden in trouble.suspects:
         # Errors that have grown while the pose is being pulled say more of the wheels.
-        if (hidden and monitor.trend.is_clear) or not monitor.jury.outvotes(
+        if (hidden and monitor.trend.is_significant) or not monitor.jury.outvotes(
             [landmark], leader.moved
         ):
             continue
@@ -166,7 +176,7 @@ def _recalibrated(trouble: Trouble) -> Iterator[Jump]:
 
 
 def _noisier(trouble: Trouble) -> Iterator[Jump]:
-    """Without this, a slip would explain the noise, and the noise would never be learned."""
+    """Raises the sensor's σ. Otherwise a slip would explain the noise, and none be learned."""
     leader, view = trouble.leader, trouble.fit.subject
     answers = zip(trouble.fit.queries, trouble.fit.answers, strict=True)
     unknown = sum(answer.row < 0 and not query.is_named for query, answer in answers)
@@ -203,23 +213,22 @@ def _miswired(trouble: Trouble) -> Iterator[Jump]:
             if bearings and (abs(each.bearing) == 1.0 or max(bearings) > math.tau)
         ]
     for wiring in wirings:
-        # Once the pose rests on sightings, to face back is the same as to drive backwards.
-        if wiring != leader.wiring and not (
-            trouble.monitor.verified and wiring.name == "faces_back"
-        ):
+        # Once the pose rests on a sensor, for that to face back is the same as to drive backwards.
+        is_twin = wiring.name == "faces_back" and _rests_on(trouble, wiring.sensor)
+        if wiring != leader.wiring and not is_twin:
             yield wiring, *_rewired(trouble, wiring)
 
 
 TABLE = (
-    Fault("slipped", _SLIP, _slipped),
-    Fault("slipping", _SLIP, _slipping),
-    Fault("gripping", -2.0, _gripping),
-    Fault("moved", -9.0, _moved, period=0),
-    Fault("put back", -5.0, _put_back),
-    Fault("exchanged", -11.0, _exchanged),
-    Fault("noisier", -3.0, _noisier, period=_RARELY),
-    Fault("recalibrated", -10.0, _recalibrated, period=_RARELY),
-    Fault("miswired", -11.0, _miswired, period=_RARELY),
+    FaultModel("slipped", _SLIP, _slipped),
+    FaultModel("slipping", _SLIP, _slipping),
+    FaultModel("gripping", -2.0, _gripping),
+    FaultModel("moved", -9.0, _moved, period=0),
+    FaultModel("put back", -5.0, _put_back),
+    FaultModel("exchanged", -11.0, _exchanged),
+    FaultModel("noisier", -3.0, _noisier, period=_RARELY),
+    FaultModel("recalibrated", -10.0, _recalibrated, period=_RARELY),
+    FaultModel("miswired", -11.0, _miswired, period=_RARELY),
 )
 
 
@@ -254,12 +263,18 @@ def _nudged(
     return hypothesis._replace(joint=joint, paper=paper)
 
 
+def _rests_on(trouble: Trouble, sensor: str) -> bool:
+    """Says whether the pose comes from this sensor, and not from another or from the user."""
+    is_alone = all(key.sensor == sensor for key in trouble.leader.in_view)
+    return is_alone and trouble.monitor.verified is not None
+
+
 def _rewired(trouble: Trouble, wiring: Wiring) -> tuple[Hypothesis, float]:
     """Returns the rival, and its log-odds, which make up for a slip that it does without."""
     leader = trouble.leader
-    if wiring.sensor and not trouble.monitor.verified:
-        rival = leader  # a pose that was given stands
-    else:  # and one that rests on sightings keeps the sensor where it is
+    if wiring.sensor and not _rests_on(trouble, wiring.sensor):
+        rival = leader
+    else:  # the sensor stays where it is, and the robot turns under it
         turn = leader.wiring.bearing_shift - wiring.bearing_shift
         rival = _nudged(trouble, _loosened(trouble), turn, 0.0, 0.0)
     if (wiring.speed, wiring.turn) != (leader.wiring.speed, leader.wiring.turn):

@@ -46,6 +46,8 @@ class Conditions(NamedTuple):
 
 
 class Fit(NamedTuple):
+    """A scan or a fix as one hypothesis explains it, before the update."""
+
     hypothesis: Hypothesis  # before the update, but with the landmarks in view admitted
     subject: View | PoseFix
     by_lag: Sequence[float]
@@ -65,6 +67,8 @@ class Fit(NamedTuple):
 
 
 class Fitter:
+    """It turns a hypothesis and a measurement into a `Fit`."""
+
     def __init__(
         self,
         landmarks: LandmarkMap,

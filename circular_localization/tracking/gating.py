@@ -40,7 +40,7 @@ class OutlierRates(NamedTuple):
             is_stray = answer.row < 0
             if query.is_named:
                 wild += (is_stray - wild) / _MEMORY
-            elif query.stray:  # or the belief was too wide to tell
+            elif not query.is_undecidable:
                 clutter += news * (is_stray - clutter) / _MEMORY
         return OutlierRates(
             min(max(wild, _WILD[0]), _WILD[1]), min(max(clutter, _CLUTTER[0]), _CLUTTER[1])

@@ -32,16 +32,19 @@ class LastSeen(NamedTuple):
 
     time: float
     reckoning: DeadReckoning
+    gap: float  # s since the time before that
 
 
 class Hypothesis(NamedTuple):
+    """A joint Gaussian, what it assumes of the wiring, the wheels and the map, and its odds."""
+
     joint: JointGaussian
     priors: FloatArray  # the corrections' variances before any learning
     noise: Noise
-    flawedness: float = 1.0  # see `shrinkage`
+    flawedness: float = 1.0  # the factor on `priors` for the published pose; see `shrinkage`
     time: float = -math.inf  # of the odometry that the pose has taken in; it trails by the lag
     paper: Any = None  # the belief of `mixture` or `grid`, while one of them holds the pose
-    is_settled: bool = True  # or else `coupled` holds the pose until its heading is narrow
+    is_settled: bool = True  # False while the heading is too wide for the selected filter
     in_view: Mapping[Errors, LastSeen] = {}  # the landmarks in the joint state, oldest first
     # Each landmark that has moved, with the place and variance that it last left the state with.
     moved: Mapping[int, tuple[complex, float]] = {}

@@ -1,4 +1,4 @@
-"""The integrity monitor: the pose to publish, its protection level, and whether it is trusted."""
+"""The integrity monitor: the pose to publish, its error bound, and whether it is trusted."""
 
 import math
 from collections.abc import Sequence
@@ -27,6 +27,8 @@ _VAGUE_FACING = 0.033  # rad; a σ at which an error of 5° is no longer rare
 
 
 class IntegrityMonitor:
+    """It reads the outputs from a state."""
+
     def __init__(self, landmarks: LandmarkMap, settings: Settings, tracker: Tracker):
         self._landmarks, self._predictor = landmarks, tracker.predictor
         self._filter, self._radius = make_filter(settings), tracker.finder.index.radius

@@ -10,17 +10,20 @@ from typing import NamedTuple
 from circular_localization.core.outcomes import Verdict
 
 _SEATS = 24
-_FADING = 0.9  # of a vote, with each scan
+_FADING, _PERIOD = 0.9, 0.2  # a vote keeps this share with each scan, but at most once in so many s
 _PERSISTENT = 2.0  # votes by which a landmark dissents; a misread id comes only now and then
 _QUORUM = 3  # dissenters, below which they may just have moved
 
 
 class Jury(NamedTuple):
+    """The recent record of each landmark."""
+
     # The landmarks last seen, oldest first, with their sightings that were as mapped less the rest.
     votes: Mapping[int, float] = {}
 
-    def after(self, verdicts: Sequence[Verdict]) -> "Jury":
-        votes = {landmark: _FADING * vote for landmark, vote in self.votes.items()}
+    def after(self, verdicts: Sequence[Verdict], seconds: float) -> "Jury":
+        kept = _FADING ** min(seconds / _PERIOD, 1.0)
+        votes = {landmark: kept * vote for landmark, vote in self.votes.items()}
         for verdict in verdicts:
             if verdict.landmark is not None:
                 vote = 1.0 if verdict.accepted and not verdict.suspect else -1.0

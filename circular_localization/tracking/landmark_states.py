@@ -59,7 +59,7 @@ def admitted(
     new: dict[Hashable, tuple[Numbers, Numbers]] = {}
     for key in keys:
         last = in_view.pop(key, None)
-        in_view[key] = LastSeen(scan.time, now)
+        in_view[key] = LastSeen(scan.time, now, scan.time - last.time if last else math.inf)
         if last and key in joint.layout:
             seconds, then, change = scan.time - last.time, last.reckoning, 0.0
             if at_rest < seconds:

@@ -25,6 +25,8 @@ _ROUNDING = 1e-9  # of a row's predicted variance; so much noise keeps the innov
 
 
 class Innovation(NamedTuple):
+    """The rows of every candidate pairing, stacked."""
+
     residuals: FloatArray  # y
     cross: FloatArray  # H·P
     covariance: FloatArray  # S = H·P·Hᵀ + R

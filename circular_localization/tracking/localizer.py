@@ -58,7 +58,10 @@ class Localizer:
         self.restart()
 
     def add(self, event: Event) -> None:
-        """Never raises for bad data: that is dropped, and counted in `counts`."""
+        """Checks an event and queues it. The filtering happens when an output is asked for.
+
+        It never raises for bad data: that is dropped, and counted in `counts`.
+        """
         checked = checks.well_typed(event)
         if isinstance(checked, Odometry):
             self.health.heard(None, checked.time)
@@ -221,8 +224,7 @@ class Localizer:
             self._history.insert(time, fix)
         else:
             self.counts["invalid_fix"] += 1
-        if time > self._next_tidying < gate.present:
-            present = min(time, gate.present)
+        if (present := min(time, gate.present)) > self._next_tidying:
             self._next_tidying = present + _TIDYING_PERIOD
             self._history.forget_before(present - self._kept)
 

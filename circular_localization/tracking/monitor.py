@@ -1,5 +1,6 @@
 """Keeps the record of how tracking has gone, from which faults are named."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ class Repeat(NamedTuple):
     sightings: tuple[AnySighting, ...]
     first: DeadReckoning
     last: DeadReckoning
+    gap: float  # s between its last two scans
 
 
 def with_repeat(
@@ -33,7 +35,8 @@ def with_repeat(
 ) -> Mapping[str, Repeat]:
     before = repeats.get(scan.group)
     first = before.first if before and before.sightings == scan.sightings else now
-    return {**repeats, scan.group: Repeat(scan.sightings, first, now)}
+    gap = now.seconds - before.last.seconds if before else math.inf
+    return {**repeats, scan.group: Repeat(scan.sightings, first, now, gap)}
 
 
 class Monitor(NamedTuple):
@@ -99,7 +102,7 @@ class Monitor(NamedTuple):
             slip,
             self.lapses * fading,
             self.trend.after(fit.hypothesis.joint.marginal, leader.joint.marginal, seconds),
-            self.jury.after(verdicts),
+            self.jury.after(verdicts, seconds),
         )
 
     def after_takeover(self, old: Hypothesis, new: Hypothesis) -> "Monitor":

@@ -57,6 +57,8 @@ class Residual(NamedTuple):
 
 
 class NoiseEstimator:
+    """It knows which noise parameters there are, their priors, and how to update them."""
+
     def __init__(self, settings: Settings, is_on: bool):
         motion = vars(settings.motion)
         sizes = [max(motion[name], _LEAST_NOISE) for name in OF_MOTION[:3]]

@@ -26,6 +26,8 @@ WIDE_HEADING = 0.01  # rad²; beyond it, the circle differs from its tangent
 
 
 class Predictor:
+    """It makes the time step of the filter."""
+
     def __init__(self, settings: Settings, calibrator: Calibrator, odometry: OdometryLog):
         self._calibrator, self._odometry = calibrator, odometry
         self._filter, self._source = make_filter(settings), settings.odometry.source

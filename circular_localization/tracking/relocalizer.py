@@ -28,6 +28,8 @@ _UNLEARNED = (0.1**2, 0.03**2)  # m² and rad²: how far wrong corrections may p
 
 
 class Relocalizer:
+    """It starts tracking, and challenges a leader that is in doubt."""
+
     def __init__(
         self,
         landmarks: LandmarkMap,
@@ -53,7 +55,7 @@ class Relocalizer:
         """Says whether only a drive can give the heading, so that scans go to the search."""
         return prior.recovery.lacks_heading and isinstance(measurement, CheckedScan)
 
-    def found(
+    def search(
         self, prior: Posterior, measurement: CheckedScan | PoseFix
     ) -> tuple[Posterior, tuple[Verdict, ...]]:
         """Searches, with no pose to go by."""
@@ -77,7 +79,7 @@ class Relocalizer:
         if not isinstance(view, View):
             found = [] if any(each.pairs for each in fits) else self._finder.by_fix(view)
             return self._with_rivals(posterior, found, "")
-        is_blind = not fit.pairs and any(not query.stray for query in fit.queries)
+        is_blind = not fit.pairs and any(query.is_undecidable for query in fit.queries)
         if bank.doubt < -NEGLIGIBLE and leader.is_settled and not is_blind:
             is_over = bank.doubt < KIDNAP and not posterior.recovery.is_empty
             return posterior._replace(recovery=Recovery()) if is_over else posterior

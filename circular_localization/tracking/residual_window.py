@@ -13,6 +13,7 @@ from circular_localization.tracking.noise import Residual
 _READINGS = 48  # ranges and bearings in a full window
 _FEWEST_READINGS = 12
 _SHORTEST = 3.0  # s, of a window with fewer than all its readings
+_ABANDONED = 10.0  # s without its sensor, after which a window makes way for another's
 _OF_ONE_SCAN = 3  # sightings
 _SPACINGS = (
     0.15,
@@ -31,6 +32,8 @@ class _Sample(NamedTuple):
 
 
 class ResidualWindow(NamedTuple):
+    """Some scans of one sensor, each with the dead reckoning at its time."""
+
     serial: int = 0
     start: Pose = Pose()  # the estimate at the first scan
     samples: tuple[_Sample, ...] = ()
@@ -48,6 +51,12 @@ class ResidualWindow(NamedTuple):
         else:
             drift, sigma = now.yaw_variance - then.yaw_variance, view.sensor.bearing_sigma
         return now.seconds - then.seconds > _SHORTEST and drift > sigma**2
+
+    def is_abandoned(self, group: str, now: DeadReckoning) -> bool:
+        """Says whether it waits for a sensor that has gone quiet, while this one has not."""
+        if not self.samples or self.samples[-1].view.scan.group == group:
+            return False
+        return now.seconds - self.samples[-1].reckoning.seconds > _ABANDONED
 
     def wants(self, group: str, now: DeadReckoning) -> bool:
         if not self.samples:

@@ -35,6 +35,8 @@ class Posterior(NamedTuple):
 
 
 class State(NamedTuple):
+    """The last posterior, and each hypothesis's odometry from then to `time`."""
+
     time: float
     posterior: Posterior
     legs: tuple[Leg, ...]  # the odometry since, for each hypothesis

@@ -38,5 +38,5 @@ def steadied(
 
 
 def _unpaid(amount: float, rate: float, elapsed: float) -> float:
-    """As a share. A rate of 0 pays at once."""
+    """Returns the share of an amount that is still owed. A rate of 0 pays at once."""
     return max(1.0 - rate * elapsed / amount, 0.0) if rate and amount else 0.0

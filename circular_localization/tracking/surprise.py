@@ -20,6 +20,8 @@ _TREND_TIME = 1.0  # s
 
 
 class Suspect(NamedTuple):
+    """A landmark that may have moved, and where it was seen."""
+
     landmark: int
     seen_at: complex
     hidden: float  # the χ² of its lasting errors, if they have taken up a misfit
@@ -44,7 +46,7 @@ class Trend(NamedTuple):
         )
 
     @property
-    def is_clear(self) -> bool:
+    def is_significant(self) -> bool:
         return (
             abs(self.position) ** 2 > 0.5 * GATE * self.position_variance + 1e-12
             or self.yaw**2 > quantile(1, 1e-3) * self.yaw_variance + 1e-12
@@ -59,7 +61,7 @@ def is_surprising(fit: Fit, clutter: float) -> bool:
             total, paired = total + answer.distance_squared, paired + 1
         elif query.is_named:
             return True
-        elif query.stray:
+        elif not query.is_undecidable:
             strays += 1
     if strays and (paired < 0.5 * (1.0 - clutter) * (paired + strays) or _has_lost_one(fit)):
         return True

@@ -30,7 +30,7 @@ def symptoms(
     bank, monitor, now = posterior.bank, posterior.monitor, state.reckoning
     if posterior.recovery.ambiguous:
         yield Fault("ambiguous")
-    for sensor, (_, first, last) in posterior.repeats.items():
+    for sensor, (_, first, last, _) in posterior.repeats.items():
         if last.seconds - first.seconds > _FROZEN_TIME and last.way_since(first) > _FROZEN_WAY:
             yield Fault("frozen_sensor", sensor, (last.seconds - first.seconds,))
     if posterior.mode is not Mode.LOCATED:

@@ -31,8 +31,8 @@ from circular_localization.tracking.state import Mode, Posterior, State
 from circular_localization.tracking.surprise import Suspect, is_surprising, suspects_of
 from circular_localization.tracking.update import Considered, Updater
 
-Measurement = CheckedScan | PoseFix
-Input = Measurement | Estimate | None  # an Estimate replaces the belief, and None gives it up
+ScanOrFix = CheckedScan | PoseFix
+Input = ScanOrFix | Estimate | None  # an Estimate replaces the belief, and None gives it up
 Verdicts = tuple[Verdict, ...]
 
 LONGEST_WAIT = 4.0  # s without a measurement that an unlikely rival outlives
@@ -40,6 +40,8 @@ _OUTVOTED = 1.0  # the least log-odds of being lost, while most landmarks misfit
 
 
 class Tracker:
+    """It maps a state and an input to the next state."""
+
     def __init__(self, landmarks: LandmarkMap, settings: Settings, odometry: OdometryLog):
         self._landmarks, self._odometry, self._filter = landmarks, odometry, make_filter(settings)
         self.calibrator = calibrator = Calibrator(settings)
@@ -85,7 +87,7 @@ class Tracker:
         verdicts: Verdicts = ()
         if item is None or isinstance(item, Estimate):
             lag = max(state.legs[0].lag, 0.0)
-            lag *= self.predictor.publishes_with_lag(lag, state.time)
+            lag = lag if self.predictor.publishes_with_lag(lag, state.time) else 0.0
             posterior = self._relocalizer.given(prior, item, state.time - lag)
         elif _is_frozen(prior, item):
             posterior = prior
@@ -93,14 +95,14 @@ class Tracker:
             try:
                 posterior, verdicts = self._measure(prior, item, state.time, seconds)
             except np.linalg.LinAlgError:
-                leader = prior.bank.leader._replace(joint=prior.bank.leader.joint.repaired())
-                posterior = prior._replace(bank=Bank((leader,), prior.bank.lost))
+                mended = [h._replace(joint=h.joint.repaired()) for h in prior.bank.hypotheses]
+                posterior = prior._replace(bank=Bank(tuple(mended), prior.bank.lost))
         else:
-            posterior, verdicts = self._relocalizer.found(prior, item)
+            posterior, verdicts = self._relocalizer.search(prior, item)
         return self._begun(state.time, posterior), verdicts
 
     def _measure(
-        self, prior: Posterior, measurement: Measurement, time: float, seconds: float
+        self, prior: Posterior, measurement: ScanOrFix, time: float, seconds: float
     ) -> tuple[Posterior, Verdicts]:
         bank, monitor = prior.bank, prior.monitor
         conditions = Conditions(time, prior.reckoning, prior.excitation, prior.rates)
@@ -109,7 +111,7 @@ class Tracker:
         fits = [self._fitter.fit(bank.leader, measurement, conditions)]
         surprises = monitor.surprises + 1 if self._is_troubled(prior, fits[0]) else 0
         if not surprises:
-            bank = bank.without(faults.is_refuted_by_calm)
+            bank = bank.without(lambda rival: faults.is_refuted(rival, fits[0].subject))
         fits += [self._fitter.fit(each, measurement, conditions) for each in bank.hypotheses[1:]]
         if (suspects := suspects_of(fits[0])) or surprises:
             trouble = self._trouble(prior, fits[0], suspects)
@@ -126,10 +128,10 @@ class Tracker:
         hypotheses = [
             each.hypothesis
             if _may_be_chance(each, lost)
-            else self._updater.update(each, self._considered(prior, each.hypothesis, lost), seconds)
+            else self._updater.update(each, self._considered(prior, each.hypothesis, lost))
             for each in fits
         ]
-        hypotheses[0], verdicts = self._completed(hypotheses[0], fits[0], conditions, seconds)
+        hypotheses[0], verdicts = self._completed(prior, hypotheses[0], fits[0], conditions)
         bank = merged(hypotheses, lost, self.calibrator.entries.stop)
 
         monitor = monitor.after(bank, prior.reckoning, seconds, fits[0], verdicts, surprises)
@@ -168,18 +170,19 @@ class Tracker:
         leader = prior.bank.leader
         return (
             bool(leader.slip)
-            or prior.monitor.trend.is_clear
+            or prior.monitor.trend.is_significant
             or is_surprising(fit, prior.rates.clutter)
             or self.calibrator.is_strained(leader)
         )
 
     def _trouble(self, prior: Posterior, fit: Fit, suspects: list[Suspect]) -> faults.Trouble:
-        times = prior.monitor, prior.reckoning, prior.excitation.velocity
         return faults.Trouble(
             prior.bank.leader,
             fit,
             suspects,
-            *times,
+            prior.monitor,
+            prior.reckoning,
+            prior.excitation.velocity,
             self._landmarks,
             self.calibrator,
             self._filter,
@@ -192,21 +195,22 @@ class Tracker:
         return None if prior.excitation.is_turning else self.calibrator.levers
 
     def _completed(
-        self, leader: Hypothesis, fit: Fit, conditions: Conditions, seconds: float
+        self, prior: Posterior, leader: Hypothesis, fit: Fit, conditions: Conditions
     ) -> tuple[Hypothesis, Verdicts]:
-        """Has the leader take the sightings that were not weighed, as plain noise."""
+        """Updates the leader with the rest of a large scan, whose errors do not join the state."""
         view = fit.subject
         if not isinstance(view, View):
             return leader, ()
         verdicts, taken = verdicts_of(fit), {landmark for _, landmark in fit.pairs}
+        # From one spot, no error changes.
+        gap = 0.0 if prior.excitation.at_rest else prior.repeats[view.scan.group].gap
         for indices in batches(view.scan)[1:]:
-            if not taken:
+            if leader is fit.hypothesis:  # the first batch was not believed
                 verdicts |= {i: Verdict(view.sightings[i], None, False) for i in indices}
                 continue
             view = self._fitter.view(leader, view.scan)
             more = self._fitter.fit_more(leader, view, indices, conditions, taken)
-            seconds *= not conditions.excitation.at_rest  # from one spot, no error changes
-            leader = self._updater.update(more, self.calibrator.entries, seconds)
+            leader = self._updater.update(more, self.calibrator.entries, gap)
             verdicts |= verdicts_of(more)
             taken |= {landmark for _, landmark in more.pairs}
         return leader, tuple([verdicts[index] for index in range(len(verdicts))])
@@ -220,6 +224,8 @@ class Tracker:
         if bank.lost > 0.0:
             return posterior._replace(window=ResidualWindow(window.serial))
         rates = rates.after(fit.queries, fit.answers, novelty(seconds))
+        if window.is_abandoned(view.scan.group, now):
+            window = ResidualWindow(window.serial)
         likely = [bank.hypotheses[at] for at in (0, *bank.likely_rivals())]
         if (leader.slip == 1.0 or bank.doubt > LIKELY) and not posterior.monitor.keeps_slipping:
             window = window._replace(has_slipped=True)
@@ -237,14 +243,14 @@ class Tracker:
 
 def _may_be_chance(fit: Fit, lost: float) -> bool:
     """Chance fits must not drag a belief that is in doubt, since it may yet be right."""
-    is_in_clutter = not any(query.is_named for query in fit.queries)
-    return fit.hypothesis.odds < lost and (
-        fit.score < 0.0 or (is_in_clutter and len(fit.pairs) < 2)
-    )
+    if fit.hypothesis.odds >= lost:
+        return False
+    is_named = any(query.is_named for query in fit.queries)
+    return fit.score < 0.0 or not (is_named or len(fit.pairs) > 1)
 
 
-def _is_frozen(prior: Posterior, measurement: Measurement) -> bool:
-    """A live sensor gives other numbers once the robot has moved."""
+def _is_frozen(prior: Posterior, measurement: ScanOrFix) -> bool:
+    """Says whether the sensor has repeated its very numbers, though the robot has moved."""
     if not isinstance(measurement, CheckedScan):
         return False
     repeat = prior.repeats[measurement.group]

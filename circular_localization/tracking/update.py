@@ -4,6 +4,7 @@ The joint state always makes the Kalman update. Where that is too crude for `cou
 for the paper's filters, the filter itself then says where the pose is.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,7 +20,7 @@ from circular_localization.models.view import View
 from circular_localization.tracking.association import Answer
 from circular_localization.tracking.calibration import Calibrator
 from circular_localization.tracking.fitting import Fit, Fitter
-from circular_localization.tracking.hypothesis import Hypothesis
+from circular_localization.tracking.hypothesis import Errors, Hypothesis
 from circular_localization.tracking.landmark_states import place_of
 from circular_localization.tracking.linearization import Innovation, is_straight, linearize_fix
 from circular_localization.tracking.prediction import WIDE_HEADING, Predictor
@@ -30,6 +31,8 @@ _ALL_BUT_THE_POSE = slice(POSE.stop, None)
 
 
 class Updater:
+    """It makes the measurement step of the filter."""
+
     def __init__(
         self, settings: Settings, calibrator: Calibrator, predictor: Predictor, fitter: Fitter
     ):
@@ -37,9 +40,11 @@ class Updater:
         self._paper: Any = make_filter(settings) if settings.filter in PAPER_FILTERS else None
         self._on_manifold = settings.filter != "ekf"
 
-    def update(self, fit: Fit, considered: Considered, seconds: float) -> Hypothesis:
-        """`seconds` have passed since the last measurement. They discount a sighting whose lasting
-        errors are not in the state, or that goes to one of the paper's filters."""
+    def update(self, fit: Fit, considered: Considered, gap: float = math.inf) -> Hypothesis:
+        """Returns the hypothesis after the measurement.
+
+        `gap` is the seconds since the sensor's last scan. It discounts a plain fit.
+        """
         paired = [
             (query.sighting, answer)
             for query, answer in zip(fit.queries, fit.answers, strict=True)
@@ -51,14 +56,14 @@ class Updater:
             considered = self._calibrator.entries  # an outlier would bend them for good
         if isinstance(fit.subject, PoseFix):
             innovation = _paired_rows(fit.innovation, [paired[0][1]], len(fit.subject.measured))
-            return self.settled(self._fixed(fit.hypothesis, fit.subject, innovation, considered))
-        hypothesis = self._sighted(fit, fit.subject, paired, considered, seconds)
+            return self.settled(self._by_fix(fit.hypothesis, fit.subject, innovation, considered))
+        hypothesis = self._sighted(fit, fit.subject, paired, considered, gap)
         if len(paired) == 1 and hypothesis.is_settled:
             # Several tags give a far better heading by where they are, than by how they face.
             facing = fit.subject.facing(*fit.pairs[0])
             if facing and (fix := facing.fix(fit.hypothesis.joint.marginal)):
                 innovation = linearize_fix(hypothesis.joint, fix, fit.by_lag)
-                hypothesis = self._fixed(hypothesis, fix, innovation, considered, on_manifold=True)
+                hypothesis = self._by_fix(hypothesis, fix, innovation, considered, on_manifold=True)
         return self.settled(hypothesis)
 
     def settled(self, hypothesis: Hypothesis) -> Hypothesis:
@@ -78,14 +83,16 @@ class Updater:
         view: View,
         paired: list[tuple[int, Answer]],
         considered: Considered,
-        seconds: float,
+        gap: float,
     ) -> Hypothesis:
         hypothesis, innovation = fit.hypothesis, fit.innovation
         while paired and (bent := self._first_bent(hypothesis, view, innovation, paired)):
             # The circle takes this sighting, and the others are linearized at its result.
             index, answer = bent
             alone = _paired_rows(innovation, [answer], 2)
-            hypothesis = self._on_the_circle(hypothesis, _alone(hypothesis, view, *bent), alone)
+            hypothesis = self._on_the_circle(
+                hypothesis, _of_the_pose(hypothesis, view, *bent), alone
+            )
             paired = [each for each in paired if each[0] != index]
             paired = [
                 (index, answer._replace(row=2 * n)) for n, (index, answer) in enumerate(paired)
@@ -94,19 +101,21 @@ class Updater:
             innovation = self._fitter.linearize(hypothesis, view, pairs, fit.by_lag)
         if not paired:
             return hypothesis
-        repetition, answers = view.sensor.repetition(seconds), [answer for _, answer in paired]
+        repetition, answers = view.sensor.repetition(gap), [answer for _, answer in paired]
         innovation = _paired_rows(innovation, answers, 2, repetition if fit.is_plain else ())
         joint = self._kalman(hypothesis.joint, innovation, considered, self._on_manifold)
         if self._paper is None or (paper := hypothesis.paper) is None:
             return hypothesis._replace(joint=joint)
         for index, answer in paired:
             if answer.distance_squared <= GATE:  # a sighting replaces the heading, or is skipped
+                last = hypothesis.in_view.get(Errors(view.scan.sensor, answer.landmark or 0))
+                times, _ = view.sensor.repetition(last.gap if last and not fit.is_plain else gap)
                 paper = self._paper.update(
-                    paper, _alone(hypothesis, view, index, answer), repetition[0]
+                    paper, _of_the_pose(hypothesis, view, index, answer), times
                 )
         return hypothesis._replace(joint=joint, paper=paper)
 
-    def _fixed(
+    def _by_fix(
         self,
         hypothesis: Hypothesis,
         fix: PoseFix,
@@ -133,7 +142,9 @@ class Updater:
         if not self._predictor.is_circular(hypothesis) or is_straight(innovation, hypothesis.joint):
             return None
         mode = hypothesis.joint.marginal
-        return next((p for p in paired if not is_narrow(mode, _alone(hypothesis, view, *p))), None)
+        return next(
+            (p for p in paired if not is_narrow(mode, _of_the_pose(hypothesis, view, *p))), None
+        )
 
     def _on_the_circle(
         self, hypothesis: Hypothesis, measurement: Measurement, innovation: Innovation
@@ -174,7 +185,7 @@ def _paired_rows(
     return chosen
 
 
-def _alone(hypothesis: Hypothesis, view: View, index: int, answer: Answer) -> Measurement:
+def _of_the_pose(hypothesis: Hypothesis, view: View, index: int, answer: Answer) -> Measurement:
     """Returns a sighting as a measurement of the pose alone, with every other doubt as noise."""
     assert answer.landmark is not None
     place, variance = place_of(hypothesis, view.landmarks, answer.landmark)

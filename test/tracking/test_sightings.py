@@ -292,3 +292,18 @@ def test_a_restart_forgets_the_findings():
     assert by_kind(localizer.summary()).keys() == {"moved_landmark", "unknown_landmark"}
     localizer.restart()
     assert fed(localizer, SCENE.events(0, 1)).summary() == []
+
+
+def test_a_landmark_that_moves_again_is_followed_again():
+    further = LandmarkMap(ROOM.ids, ROOM.xy + np.outer(np.arange(6) == 0, (0.5, 1.5)))
+    events = SCENE.events(0, 2) + with_one_moved(2, 10)
+    localizer = fed(SCENE.localizer(), events + replace(SCENE, landmarks=further).events(10, 18))
+    (finding,) = localizer.findings(18.0)
+    assert float(finding.message.split()[7]) == pytest.approx(np.hypot(0.5, 1.5), abs=0.1)
+
+
+def test_one_wild_bearing_does_not_rule_out_a_camera_of_depths():
+    localizer = fed(SCENE.localizer(), [*SCENE.odometry(0, 1), Scan(1.0, (Sighting("1", 2, 1.4),))])
+    localizer.estimate_at(1.0)
+    (depth,) = (each for each in localizer.learned() if each.name.endswith("range_as_depth"))
+    assert depth.high > 0.3
