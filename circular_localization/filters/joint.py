@@ -116,6 +116,10 @@ class JointGaussian(NamedTuple):
         diagonal(covariance)[entries] += variances
         return JointGaussian(self.mean, covariance, self.layout)
 
+    def jump_along(self, direction: FloatArray) -> "JointGaussian":
+        """Adds noise that moves the entries together. `direction` is one σ of it."""
+        return self._replace(covariance=self.covariance + np.outer(direction, direction))
+
     def reset(self, entries: slice, values: Numbers, spread: FloatArray) -> "JointGaussian":
         """Gives these entries a new mean and covariance, independent of the rest."""
         mean, covariance = self.mean.copy(), self.covariance.copy()

@@ -11,8 +11,8 @@ from circular_localization.models.sensor import SensorModel
 
 SIZE = 4  # the passing errors of the range and the bearing, and then the staying ones
 OF_THE_VIEW = 0.5  # the share of the lasting variance that stays
-# A few seconds of sightings show little of that part, so a small one is taken to be larger, up to
-# what ordinary sensors have in metres and in radians.
+# A few seconds of sightings show little of that part. So it is taken to be there unless nothing
+# lasts, and a small one to be larger, up to what ordinary sensors have in metres and in radians.
 _CAUTION, _USUAL_STAYING = 2.0, (0.1, 0.013)
 _VIEW = 0.5  # rad, or the logarithm of a range, over which that part fades
 _LEAST_WHITE = 0.5  # of a variance; with less, every flaw of the model would be a surprise
@@ -34,5 +34,5 @@ def split(channel: int, variance: float, share: float) -> tuple[float, float, fl
     """Returns a reading's white variance, and the σ of its passing and of its staying error."""
     white = max(1.0 - share, _LEAST_WHITE) * variance
     passing = math.sqrt((1.0 - OF_THE_VIEW) * share * variance)
-    staying = math.sqrt(OF_THE_VIEW * share * variance)
+    staying = math.sqrt(OF_THE_VIEW * variance) if share else 0.0
     return white, passing, max(staying, min(_CAUTION * staying, _USUAL_STAYING[channel]))

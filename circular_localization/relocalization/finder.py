@@ -15,7 +15,7 @@ from circular_localization.filters.coupled.pivot import PivotBelief
 from circular_localization.filters.gaussian import widened
 from circular_localization.filters.lie_ekf import LieEkf
 from circular_localization.maths import kalman
-from circular_localization.maths.chi_square import LIKELY
+from circular_localization.maths.chi_square import GATE, LIKELY
 from circular_localization.models.pose_fix import PoseFix
 from circular_localization.models.preintegration import DeadReckoning
 from circular_localization.models.range_bearing import RangeBearing
@@ -118,6 +118,7 @@ class Finder:
         witnesses = {landmark: point.named is not None for point, landmark in placement.pairs}
         if placement.resection:
             witnesses = {each.landmark: True for each in so_far.partials}
+        placement = self._sharpened(placement, now)
         mode = pivot.about_mode(self._belief(placement, now))
         return Found(
             self._polished(mode, placement, now) if len(placement.pairs) > 1 else mode,
@@ -136,29 +137,36 @@ class Finder:
         pose, points = mode.pose, self._landmarks.points
         seen = [point.measured(points[landmark], now) for point, landmark in placement.pairs]
         wide = Covariance._make(_LOOSE * each for each in mode.covariance)
-        for _ in range(_POLISHES):
-            rows = [row for each in seen for row in each.rows(pose.position, pose.yaw)]
+        # A landmark within the position's own doubt has no tangent to go by.
+        far = [
+            s for s in seen if s.range**2 > GATE * (mode.covariance.var_x + mode.covariance.var_y)
+        ]
+        for _ in range(_POLISHES * (len(far) > 1)):
+            rows = [row for each in far for row in each.rows(pose.position, pose.yaw)]
             pose = LieEkf.retract(pose, kalman.update(wide, rows)).pose
         variance = _SEEN_AGAIN * self.index.map_variance
         reach = max(each.range for each in seen)
         return widened(Estimate(pose, mode.covariance), variance, variance / (reach**2 + variance))
 
     def _belief(self, placement: Placement, now: DeadReckoning) -> PivotBelief:
-        pairs = placement.pairs
         if found := placement.resection:
             pose, covariance = found.estimate
             if found.has_heading:
                 return _COUPLED.initial(found.estimate)
             return _COUPLED.anywhere(pose.position, math.sqrt(covariance.var_x + covariance.var_y))
-        belief, evidence = self._narrowed(pairs, now)
+        belief, _ = self._narrowed(placement.pairs, now)
         if placement.headings:
             return _COUPLED.fix(belief, PoseFix({2: placement.headings[0][:2]}))
-        if len(pairs) <= 2 or not any(point.doubt[0] for point, _ in pairs):
-            return belief
-        # The sensor's corrections stay in doubt, unless the points fit far too well for that.
-        pairs = [(p._replace(doubt=(_SOUND * p.doubt[0], p.doubt[1])), which) for p, which in pairs]
-        sharper, better = self._narrowed(pairs, now)
-        return sharper if better + LIKELY > evidence else belief
+        return belief
+
+    def _sharpened(self, placement: Placement, now: DeadReckoning) -> Placement:
+        """The sensor's corrections stay in doubt, unless the points fit far too well for that."""
+        pairs = placement.pairs
+        if placement.headings or len(pairs) <= 2 or not any(p.doubt[0] for p, _ in pairs):
+            return placement
+        sharp = [(p._replace(doubt=(_SOUND * p.doubt[0], p.doubt[1])), which) for p, which in pairs]
+        (_, evidence), (_, better) = self._narrowed(pairs, now), self._narrowed(sharp, now)
+        return placement._replace(pairs=sharp) if better + LIKELY > evidence else placement
 
     def _narrowed(
         self, pairs: Sequence[tuple[Point, int]], now: DeadReckoning

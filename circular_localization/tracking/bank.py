@@ -134,6 +134,7 @@ def _vanished(fit: Fit, seconds: float) -> int:
     if not (has_strays and isinstance(view, View) and seconds < _MOMENT):
         return 0
     gone = hypothesis.witnesses.keys() - {each.landmark for each in fit.answers}
+    gone -= set(view.scan.named)  # seen, however wildly
     gone = {each for each in gone if Errors(view.scan.sensor, each) in hypothesis.in_view}
     new = [each for each in fit.answers if each.landmark not in hypothesis.witnesses]
     return min(len(gone), len(new))

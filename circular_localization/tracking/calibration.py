@@ -31,6 +31,7 @@ _DRIFT_TIME = 36_000.0  # s of driving in which a robot may change as much as ro
 _WIDEST_CAMERA = math.cos(1.3)  # a sensor that sees further round cannot be measuring depth
 _RULED_OUT = 0.01  # a σ of that which is as good as none
 _FASTEST_VEER = 0.05  # rad/s; a robot that is fast is large, and veers little in a metre
+_MEASURED_SLOWDOWN = 0.15  # a robot falls behind its commands in a turn, but hardly its wheels
 _LONGEST_LAG = 0.3  # m; and it could not be driven with stamps that are further off
 _NINETY_FIVE = 1.96  # σ
 _UNCONFIGURED = SensorModel.of(SensorSettings())
@@ -109,10 +110,10 @@ class Calibrator:
         np.minimum(np.maximum(corrections, self.low), self.high, out=corrections)
 
     def with_evident_priors(
-        self, hypothesis: Hypothesis, scan: CheckedScan, speed: float
+        self, hypothesis: Hypothesis, scan: CheckedScan, speed: float, is_measured: bool
     ) -> Hypothesis:
         """Narrows the priors of what the readings themselves rule out, wherever the robot is."""
-        sigmas = {}
+        sigmas = {"odometry.turn_slowdown": _MEASURED_SLOWDOWN} if is_measured else {}
         if abs(speed) > 1.0:
             sigmas["odometry.turn_per_metre"] = _FASTEST_VEER / abs(speed)
             sigmas["odometry.delay"] = _LONGEST_LAG / abs(speed)

@@ -13,7 +13,7 @@ from circular_localization.models.preintegration import Preintegration
 _CREEP = 1e-3  # m/s or rad/s; less than this is rest, however smooth the odometry
 _CLEAR = 6.0  # medians of the jitter, which is about as many σ, that one reading must differ by
 _MOMENT, _AVERAGING = 0.2, 3.0  # s, of a short mean and a long one
-_BRIEF, _LASTING = 0.35, 0.2  # the shares of that by which those means must differ
+_BRIEF, _LASTING = 0.45, 0.2  # the shares of that by which those means must differ
 _STEP, _FIRST_STEP = 1.03, 2.0  # by which a running median moves, and how much more at first
 
 

@@ -4,6 +4,7 @@ When a measurement surprises the leader, each row is tried on a copy of it. The 
 decide, so nothing here says which fault it is.
 """
 
+import cmath
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
@@ -24,7 +25,7 @@ from circular_localization.models.wiring import AS_CONFIGURED, OF_A_SENSOR, OF_T
 from circular_localization.tracking import landmark_states
 from circular_localization.tracking.calibration import ODOMETRY, Calibrator
 from circular_localization.tracking.fitting import Fit
-from circular_localization.tracking.hypothesis import Hypothesis
+from circular_localization.tracking.hypothesis import KIDNAP, Hypothesis
 from circular_localization.tracking.monitor import Monitor
 from circular_localization.tracking.surprise import Suspect
 
@@ -36,7 +37,11 @@ _STALE = 4.0  # log-odds by which it has rather moved out of view, than in it
 _USUAL_MOVE = 0.3  # m, of a landmark; a longer one is less likely
 _PROOF = 1.5  # m or rad of calm driving that bear a wiring out
 _LASTING = 150  # surprising scans in a row, after which it is doubted again
-_KNOCK = 3.0  # times the σ of a mount's prior
+_AGAIN = 5.0  # log-odds by which one that has moved is likelier to move than another
+_HOME = 3.0  # log-odds in favour, if it is estimated near its mapped place
+_KNOCK = 3.0  # times the σ of a sensor's priors
+_TELLING_WAY, _TURN = 0.3, 0.08  # m that show the direction of travel, and its σ in rad
+_PUSH = (0.7**2, 0.05**2)  # m² and rad²
 _NOISIER = 3.0  # times the σ
 _NOISIEST = 0.25  # rad, or of the range; with more noise, a wrong map would fit too
 _TWO_AT_ONCE = -3.0  # log-odds that both the speed and the turn are wired wrongly
@@ -54,6 +59,7 @@ class Trouble(NamedTuple):
     landmarks: LandmarkMap
     calibrator: Calibrator
     selected: Filter[object]
+    is_adrift: bool  # lost, and with no id in the scan
 
 
 # What jumped, the hypothesis after the jump, and the log-odds of that among the row's jumps.
@@ -66,12 +72,15 @@ class FaultModel(NamedTuple):
     name: str
     odds: float  # log, that it has happened by the next measurement
     jumps: Callable[[Trouble], Iterator[Jump]]
-    period: int = 1  # surprises from one trial to the next; with 0 a suspect alone calls for one
+    period: int = 1  # surprises from one trial to the next; with 0 it needs no surprise
+    is_local: bool = True  # it frees the pose to fit what is nearest, which may be a look-alike
 
 
 def rivals(trouble: Trouble, living: Sequence[Hypothesis], surprises: int) -> Iterator[Hypothesis]:
     """Yields a rival for each jump, unless one that had the same jump is doing better."""
     for fault in TABLE:
+        if fault.is_local and trouble.is_adrift:
+            continue
         if fault.period and (not surprises or (surprises - 1) % fault.period):
             continue
         for subject, rival, odds in fault.jumps(trouble):
@@ -92,6 +101,12 @@ def is_refuted(rival: Hypothesis, calm: View | PoseFix) -> bool:
 def _slipped(trouble: Trouble) -> Iterator[Jump]:
     if not trouble.leader.slip:
         yield None, _loosened(trouble), 0.0
+
+
+def _pushed(trouble: Trouble) -> Iterator[Jump]:
+    """It is a short kidnap, which ranges alone would otherwise pass off as noise."""
+    if isinstance(trouble.fit.subject, View) and all(each.is_named for each in trouble.fit.queries):
+        yield None, _nudged(trouble, trouble.leader, 0.0, *_PUSH), 0.0
 
 
 def _slipping(trouble: Trouble) -> Iterator[Jump]:
@@ -119,23 +134,27 @@ def _moved(trouble: Trouble) -> Iterator[Jump]:
     leader, landmarks, monitor = trouble.leader, trouble.landmarks, trouble.monitor
     for landmark, seen_at, hidden in trouble.suspects:
         # Errors that have grown while the pose is being pulled say more of the wheels.
-        if (hidden and monitor.trend.is_significant) or not monitor.jury.outvotes(
+        if (hidden and monitor.trend.is_significant) or monitor.jury.majority(
             [landmark], leader.moved
-        ):
+        ) < 0:
             continue
         place, _ = landmark_states.place_of(leader, landmarks, landmark)
         length = max(abs(seen_at - place), _USUAL_MOVE)
         rival = landmark_states.moved_to(leader, landmarks, landmark, seen_at, length**2)
         is_new = all(key.landmark != landmark for key in leader.in_view)
         earlier = _STALE + 0.5 * hidden if is_new or hidden else 0.0
+        earlier = max(earlier, _AGAIN) if landmark in leader.moved else earlier
         yield landmark, rival, earlier - math.log(length / _USUAL_MOVE)
 
 
 def _put_back(trouble: Trouble) -> Iterator[Jump]:
+    """It is where the map says again, or a glitch only made it seem to move."""
     leader, landmarks = trouble.leader, trouble.landmarks
-    for landmark, _, _ in trouble.suspects:
-        if landmark in leader.moved:
-            yield landmark, landmark_states.put_back(leader, landmarks, landmark), 0.0
+    suspects = {each.landmark for each in trouble.suspects}
+    for landmark in leader.moved.keys() & {*suspects, *(each for _, each in trouble.fit.pairs)}:
+        is_home = not landmark_states.displacement(leader, landmarks, landmark)
+        if is_home or landmark in suspects:
+            yield landmark, landmark_states.put_back(leader, landmarks, landmark), _HOME * is_home
 
 
 def _exchanged(trouble: Trouble) -> Iterator[Jump]:
@@ -144,7 +163,7 @@ def _exchanged(trouble: Trouble) -> Iterator[Jump]:
     if (
         len(set(suspects)) == 2
         and is_named
-        and trouble.monitor.jury.outvotes(suspects, trouble.leader.moved)
+        and trouble.monitor.jury.majority(suspects, trouble.leader.moved) > 0
     ):
         rival = trouble.leader
         for landmark, other in zip(suspects, reversed(suspects), strict=True):
@@ -162,17 +181,32 @@ def _recalibrated(trouble: Trouble) -> Iterator[Jump]:
     )
     if isinstance(view, View) and (own := trouble.calibrator.sensors.get(view.scan.group)):
         middle = own.start + len(READING)
-        blocks[f"{view.scan.group}.reading"] = slice(own.start, middle), 1.0
+        blocks[f"{view.scan.group}.reading"] = slice(own.start, middle), _KNOCK
         blocks[f"{view.scan.group}.mount"] = slice(middle, own.stop), _KNOCK
     for name, (entries, size) in blocks.items():
         variances = size**2 * leader.priors[entries.start - POSE.stop : entries.stop - POSE.stop]
         if variances.any():
             rival = _loosened(trouble) if entries == ODOMETRY else leader
-            yield (
-                name,
-                rival._replace(joint=rival.joint.jump(entries, variances), slip=0.0),
-                0.0,
-            )
+            joint = rival.joint.jump(entries, variances)
+            yield name, rival._replace(joint=joint, slip=0.0, flawedness=1.0), 0.0
+
+
+def _turned(trouble: Trouble) -> Iterator[Jump]:
+    """Turns a sensor that was knocked round, by as much as the robot now seems to travel askew."""
+    leader, view, slip = trouble.leader, trouble.fit.subject, trouble.monitor.slip
+    if not (slip and isinstance(view, View) and _rests_on(trouble, view.scan.sensor)):
+        return
+    reckoned = trouble.now.pose.between(slip[0].pose).position
+    tracked = leader.joint.pose.between(slip[1]).position
+    own = trouble.calibrator.sensors.get(view.scan.group)
+    is_learned = own and leader.priors[own.stop - 1 - POSE.stop]  # the mount's yaw comes last
+    if own and is_learned and min(abs(reckoned), abs(tracked)) > _TELLING_WAY:
+        direction = np.zeros(len(leader.joint.mean))
+        direction[2], direction[own.stop - 1] = 1.0, -1.0
+        mean = leader.joint.mean + cmath.phase(tracked / reckoned) * direction
+        mean[2], mean[own.stop - 1] = wrap(mean[2]), wrap(mean[own.stop - 1])
+        joint = leader.joint._replace(mean=mean).jump_along(_TURN * direction)
+        yield view.scan.group, leader._replace(joint=joint, slip=0.0, flawedness=1.0), 0.0
 
 
 def _noisier(trouble: Trouble) -> Iterator[Jump]:
@@ -223,12 +257,14 @@ TABLE = (
     FaultModel("slipped", _SLIP, _slipped),
     FaultModel("slipping", _SLIP, _slipping),
     FaultModel("gripping", -2.0, _gripping),
+    FaultModel("pushed", KIDNAP, _pushed, period=_RARELY),
     FaultModel("moved", -9.0, _moved, period=0),
-    FaultModel("put back", -5.0, _put_back),
+    FaultModel("put back", -5.0, _put_back, period=0),
     FaultModel("exchanged", -11.0, _exchanged),
-    FaultModel("noisier", -3.0, _noisier, period=_RARELY),
+    FaultModel("noisier", -3.0, _noisier, period=_RARELY, is_local=False),
     FaultModel("recalibrated", -10.0, _recalibrated, period=_RARELY),
-    FaultModel("miswired", -11.0, _miswired, period=_RARELY),
+    FaultModel("turned", -5.0, _turned, period=_RARELY),
+    FaultModel("miswired", -11.0, _miswired, period=_RARELY, is_local=False),
 )
 
 

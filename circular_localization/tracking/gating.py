@@ -22,6 +22,7 @@ _LEAST_CROWDING = 0.01  # things per m²; there is more around a landmark than t
 _WILD = (0.02, 0.3)  # the least share of wild sightings that is reckoned with, and the most
 _CLUTTER = (0.01, 0.7)  # the same for things without ids that are not on the map
 _BLOCKED = 0.1  # the least share of ranges alone that come by a detour
+_OF_A_RING = 1e-3  # a Gaussian understates the density on a ring, so a stray must do far worse
 _MEMORY = 50.0  # sightings, in those shares
 
 
@@ -84,6 +85,8 @@ def _named(
         stray = _WILD[0] + max(rates.wild, _BLOCKED) * span * seen.detour_density(
             pose.position, pose.yaw
         )
+    if not hypothesis.is_settled:
+        stray *= _OF_A_RING
     return Query(index, (Candidate(landmark, math.log(span)),), math.log(stray), True)
 
 

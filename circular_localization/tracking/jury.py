@@ -11,7 +11,9 @@ from circular_localization.core.outcomes import Verdict
 
 _SEATS = 24
 _FADING, _PERIOD = 0.9, 0.2  # a vote keeps this share with each scan, but at most once in so many s
+_FADED = 0.1  # votes below which a landmark was seen too long ago to vouch
 _PERSISTENT = 2.0  # votes by which a landmark dissents; a misread id comes only now and then
+_VETO = 1 / 3  # of all the votes; among wrong places, some always fit by chance
 _QUORUM = 3  # dissenters, below which they may just have moved
 
 
@@ -26,7 +28,7 @@ class Jury(NamedTuple):
         votes = {landmark: kept * vote for landmark, vote in self.votes.items()}
         for verdict in verdicts:
             if verdict.landmark is not None:
-                vote = 1.0 if verdict.accepted and not verdict.suspect else -1.0
+                vote = float(not verdict.suspect) if verdict.accepted else -1.0
                 votes[verdict.landmark] = votes.pop(verdict.landmark, 0.0) + vote
         return Jury(votes if len(votes) <= _SEATS else dict(list(votes.items())[-_SEATS:]))
 
@@ -34,14 +36,22 @@ class Jury(NamedTuple):
         """Forgets the misfits, which a corrected pose may have explained."""
         return Jury({landmark: max(vote, 0.0) for landmark, vote in self.votes.items()})
 
-    def outvotes(self, suspects: Collection[int], moved: Collection[int]) -> bool:
-        """Says whether most landmarks would still bear out the map, if the suspects moved too."""
+    def majority(self, suspects: Collection[int], moved: Collection[int]) -> int:
+        """Returns how many more landmarks would be for the map than against, if these moved too."""
         against = {*suspects, *self._dissenters(), *(self.votes.keys() & moved)}
-        return sum(v > 0.0 and k not in against for k, v in self.votes.items()) > len(against)
+        return sum(v > _FADED and k not in against for k, v in self.votes.items()) - len(against)
+
+    @property
+    def present(self) -> int:
+        """The number of landmarks that keep fitting just now."""
+        return sum([vote > _PERSISTENT for vote in self.votes.values()])
 
     @property
     def rejects_the_map(self) -> bool:
-        return sum(self.votes.values()) < 0.0 and len(self._dissenters()) >= _QUORUM
+        if len(dissenters := self._dissenters()) < _QUORUM:
+            return False
+        against = -sum(self.votes[landmark] for landmark in dissenters)
+        return against > _VETO * sum(map(abs, self.votes.values()))
 
     def _dissenters(self) -> list[int]:
         return [landmark for landmark, vote in self.votes.items() if vote < -_PERSISTENT]

@@ -17,8 +17,12 @@ from circular_localization.tracking.surprise import Trend
 
 _ELSEWHERE = 0.5  # m or rad; a smaller change of leader is only a correction
 _SLIP_SPAN = 8.0  # s over which a slip is measured
-_LONGEST_SLIP = 15.0  # s
+_BRIEF_SLIP, _LONGEST_SLIP = 1.5, 15.0  # s
+_REDUNDANT = 4  # landmarks, among which one that is off shows
 _MEMORY = 60.0  # s, of slips and lapses
+_MOST_PATCHES, _PATCH_MEMORY = 2.5, 15.0  # and s
+_OUTVOTED, _PATCHED = 1.0, -3.0  # log-odds of being lost
+_VOUCHING = 3.0  # s for which a scan that fits outweighs any fixes
 
 
 class Repeat(NamedTuple):
@@ -55,6 +59,25 @@ class Monitor(NamedTuple):
     lapses: float = 0.0  # how often, of late, the pose had to be pulled back to the landmarks
     trend: Trend = Trend()
     jury: Jury = Jury()
+    patches: float = 0.0  # how often, of late, the map or the corrections had to jump
+    vouched: float = -math.inf  # s of the reckoning, when a scan fitted and none has misfit since
+
+    @property
+    def is_patchwork(self) -> bool:
+        """Whether one jump follows another, as when the true fault is not in the table."""
+        return self.patches > _MOST_PATCHES
+
+    def least_doubt(self, leader: Hypothesis) -> float:
+        """Returns the log-odds of being lost that the record calls for, however well the leader fits."""
+        if self.jury.rejects_the_map:
+            return _OUTVOTED
+        # Wheels that slip check nothing, and so few landmarks cannot check each other.
+        is_unchecked = self.slip and self.slipped > _BRIEF_SLIP and self.jury.present < _REDUNDANT
+        is_remapped = len(leader.moved) > 2 and self.jury.majority((), leader.moved) <= 0
+        return _PATCHED if self.is_patchwork or is_unchecked or is_remapped else -math.inf
+
+    def rests_on_landmarks(self, now: DeadReckoning) -> bool:
+        return now.seconds - self.vouched < _VOUCHING
 
     @property
     def keeps_slipping(self) -> bool:
@@ -103,18 +126,27 @@ class Monitor(NamedTuple):
             self.lapses * fading,
             self.trend.after(fit.hypothesis.joint.marginal, leader.joint.marginal, seconds),
             self.jury.after(verdicts, seconds),
+            self.patches * math.exp(-seconds / _PATCH_MEMORY),
+            (now.seconds if is_verified else -math.inf) if verdicts else self.vouched,
         )
 
-    def after_takeover(self, old: Hypothesis, new: Hypothesis) -> "Monitor":
+    def after_takeover(self, old: Hypothesis, new: Hypothesis, now: DeadReckoning) -> "Monitor":
         """Notes that a rival has become the leader."""
-        after = self._replace(trend=Trend(), jury=self.jury.without_dissent())
+        name, subject = new.fault
+        is_patch = name in ("recalibrated", "turned") or (
+            name == "moved" and subject not in old.moved
+        )
+        after = self._replace(trend=Trend(), patches=self.patches + is_patch)
         elsewhere = after._replace(finds=self.finds + 1, first_yaw=None, jury=Jury())
         if new.wiring != old.wiring:
             return elsewhere._replace(proof=(0.0, 0.0))
+        if name in ("slipped", "slipping", "pushed"):
+            after = after._replace(lapses=self.lapses + 1, jury=self.jury.without_dissent())
+        if new.slip:  # the old leader is where the wheels alone have led
+            return after._replace(slip=self.slip or (now, old.joint.pose))
         gap = old.joint.pose.between(new.joint.pose)
-        if new.slip or max(abs(gap.position), abs(gap.yaw)) <= _ELSEWHERE:
-            is_lapse = new.fault[0] in ("slipped", "slipping")
-            return after._replace(lapses=self.lapses + is_lapse)
+        if max(abs(gap.position), abs(gap.yaw)) <= _ELSEWHERE:
+            return after
         was_sound = old.is_settled and not old.slip
         jump = max(self.jump, abs(gap.position) * was_sound)
         return elsewhere._replace(jump=jump)

@@ -29,6 +29,7 @@ _WANDER = 2e-4  # variance added with each window
 # Where it is not configured, noise per √m and √rad starts as this many times that per √s.
 _LIKE_A_SECOND = (1.0, 1.5, 0.3, 3.0)
 _SIDEWAYS = 1 / 3  # of the configured drift is left, once the travel angle is a variable
+_LEAST_FIRST_RANGE = 0.05  # m; sharper ranges would bend corrections that are still unknown
 _LEAST_NOISE = 1e-3
 _FIRST_SHARES = (0.05, 0.9)  # the least and the most of a variance that may start as lasting
 _UNKNOWN_START = np.diag([1.0, 1.0, 0.25])  # m² and rad²
@@ -94,6 +95,9 @@ class NoiseEstimator:
         """Where a config is as sure as usual, a noise of zero only means that it was not set."""
         exact = self._on_the_axes(self.configured).clip(self.first - WIDEST, self.first + WIDEST)
         mean = self.first if self._scale == 1.0 else exact
+        least = np.minimum(2.0 * math.log(self._scale * _LEAST_FIRST_RANGE), self.first + WIDEST)
+        is_range = np.array([name.endswith(".range_sigma") for name in self.names]) & self._free
+        mean = np.where(is_range, np.maximum(mean, least), mean)
         return self.of(mean, np.diag(self._scale**2 * self.priors))
 
     def of(self, mean: FloatArray, covariance: FloatArray) -> Noise:

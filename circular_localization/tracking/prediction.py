@@ -118,12 +118,15 @@ class Predictor:
             self._last_shrunk = hypothesis, answer
         return self._last_shrunk[1]
 
-    def publishes_with_lag(self, lag: float, time: float) -> bool:
-        """Wheels cannot report a motion before it happens, so if they lead, the sensor is late."""
-        is_measured = self._source == "measured" or (
+    def is_measured(self, time: float) -> bool:
+        """Says whether the odometry tells what the wheels did, and not what they were told to."""
+        return self._source == "measured" or (
             self._source == "auto" and self._odometry.has_pose_at(time)
         )
-        return self._calibrator.is_on and not (is_measured and lag >= 0.0)
+
+    def publishes_with_lag(self, lag: float, time: float) -> bool:
+        """Wheels cannot report a motion before it happens, so if they lead, the sensor is late."""
+        return self._calibrator.is_on and not (lag >= 0.0 and self.is_measured(time))
 
     def viewpoint(self, hypothesis: Hypothesis, time: float) -> Pose | None:
         """Returns where a sighting of this stamp was made from, unless that is the pose itself."""

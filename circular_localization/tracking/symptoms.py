@@ -40,7 +40,7 @@ def symptoms(
     keeps_misfitting = monitor.keeps_slipping or (
         monitor.surprises > _SURPRISES and bank.lost < LIKELY
     )
-    if monitor.lapses > _LAPSES or (keeps_misfitting and not is_learning):
+    if monitor.lapses > _LAPSES or monitor.is_patchwork or (keeps_misfitting and not is_learning):
         yield Fault("lapses" if is_learning else "poor_fit")
     verified = monitor.verified or monitor.began
     if (seconds := now.seconds - verified.seconds) > _BLIND_TIME:
@@ -83,7 +83,7 @@ def _moved_landmarks(
         offset = displacement(leader, landmarks, landmark)
         if (
             offset
-            and monitor.jury.outvotes([landmark], leader.moved)
+            and monitor.jury.majority([landmark], leader.moved) > 0
             and all(landmark in h.moved for h in rivals)
         ):
             place = landmarks.points[landmark] + offset

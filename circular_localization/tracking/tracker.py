@@ -36,7 +36,6 @@ Input = ScanOrFix | Estimate | None  # an Estimate replaces the belief, and None
 Verdicts = tuple[Verdict, ...]
 
 LONGEST_WAIT = 4.0  # s without a measurement that an unlikely rival outlives
-_OUTVOTED = 1.0  # the least log-odds of being lost, while most landmarks misfit
 
 
 class Tracker:
@@ -109,11 +108,14 @@ class Tracker:
 
         # Linearize and associate, for each hypothesis; and for each fault, if the leader misfits.
         fits = [self._fitter.fit(bank.leader, measurement, conditions)]
+        is_stray_fix = isinstance(measurement, PoseFix) and not fits[0].pairs
+        if is_stray_fix and monitor.rests_on_landmarks(prior.reckoning):
+            return prior, ()
         surprises = monitor.surprises + 1 if self._is_troubled(prior, fits[0]) else 0
         if not surprises:
             bank = bank.without(lambda rival: faults.is_refuted(rival, fits[0].subject))
         fits += [self._fitter.fit(each, measurement, conditions) for each in bank.hypotheses[1:]]
-        if (suspects := suspects_of(fits[0])) or surprises:
+        if (suspects := suspects_of(fits[0])) or surprises or bank.leader.moved:
             trouble = self._trouble(prior, fits[0], suspects)
             rivals = faults.rivals(trouble, bank.hypotheses[1:], surprises)
             fits += [self._fitter.fit(each, measurement, conditions) for each in rivals]
@@ -122,7 +124,9 @@ class Tracker:
         old_leader = fits[0]
         fits, lost = reweighted(bank, fits, seconds)
         if fits[0].innovation is not old_leader.innovation:
-            monitor = monitor.after_takeover(old_leader.hypothesis, fits[0].hypothesis)
+            monitor = monitor.after_takeover(
+                old_leader.hypothesis, fits[0].hypothesis, prior.reckoning
+            )
 
         # Update and merge.
         hypotheses = [
@@ -135,8 +139,7 @@ class Tracker:
         bank = merged(hypotheses, lost, self.calibrator.entries.stop)
 
         monitor = monitor.after(bank, prior.reckoning, seconds, fits[0], verdicts, surprises)
-        if monitor.jury.rejects_the_map:
-            bank = bank._replace(lost=max(bank.lost, _OUTVOTED))
+        bank = bank._replace(lost=max(bank.lost, monitor.least_doubt(bank.leader)))
         posterior = self._with_noise_learned(
             prior._replace(bank=bank, monitor=monitor), fits[0], seconds
         )
@@ -157,8 +160,10 @@ class Tracker:
         repeats = posterior.repeats
         if isinstance(item, CheckedScan):
             repeats, speed = with_repeat(repeats, item, now), excitation.forward.value
+            is_measured = self.predictor.is_measured(state.time)
             hypotheses = [
-                self.calibrator.with_evident_priors(each, item, speed) for each in hypotheses
+                self.calibrator.with_evident_priors(each, item, speed, is_measured)
+                for each in hypotheses
             ]
         bank = Bank(tuple(hypotheses), posterior.bank.lost)
         return posterior._replace(bank=bank, reckoning=now, excitation=excitation, repeats=repeats)
@@ -186,6 +191,7 @@ class Tracker:
             self._landmarks,
             self.calibrator,
             self._filter,
+            prior.bank.doubt > 0.0 and not any(query.is_named for query in fit.queries),
         )
 
     def _considered(self, prior: Posterior, hypothesis: Hypothesis, lost: float) -> Considered:
@@ -243,7 +249,7 @@ class Tracker:
 
 def _may_be_chance(fit: Fit, lost: float) -> bool:
     """Chance fits must not drag a belief that is in doubt, since it may yet be right."""
-    if fit.hypothesis.odds >= lost:
+    if fit.hypothesis.odds >= lost or not fit.hypothesis.is_settled:
         return False
     is_named = any(query.is_named for query in fit.queries)
     return fit.score < 0.0 or not (is_named or len(fit.pairs) > 1)

@@ -91,3 +91,9 @@ def test_two_motions_compose_on_the_circle_as_their_samples_do(rng):
     assert pose.position == pytest.approx(ends.mean(), abs=0.02)
     assert covariance.matrix()[:2, :2] == pytest.approx(np.cov(ends.real, ends.imag), abs=0.04)
     assert covariance.var_yaw == pytest.approx(np.var(yaw + turn), rel=0.02)
+
+
+def test_a_jump_along_a_direction_leaves_what_is_square_to_it(joint):
+    direction, square = np.eye(SIZE)[2] - np.eye(SIZE)[5], np.eye(SIZE)[2] + np.eye(SIZE)[5]
+    grown = joint.jump_along(0.5 * direction).covariance - joint.covariance
+    assert (direction @ grown @ direction, square @ grown @ square) == pytest.approx((1.0, 0.0))

@@ -53,7 +53,7 @@ KINDS = {
     ),
     "slip on a grid": Kind(
         lambda seed, duration: on_a_grid(
-            seed, duration=duration, slip=(ONSET, ONSET + 2, 0.25)
+            seed, duration=duration, slip=(ONSET, ONSET + 3, 0.25)
         ).drive(seed),
         "wheel_slip",
         0.3,

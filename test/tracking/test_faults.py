@@ -10,6 +10,7 @@ from support.scenes import Scene, fed, follow, in_order, only
 from circular_localization.core.events import Fix
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import Status
+from circular_localization.maths.angles import wrap
 from circular_localization.maths.se2 import Pose
 
 SCENE, ELSEWHERE = Scene(), Scene(start=Pose(-2.0, 2.5, -2.2))
@@ -115,3 +116,32 @@ def test_a_map_with_its_ids_shuffled_is_never_trusted():
     assert not run.trusted.any()
     assert "lost" in run.kinds
     assert "moved_landmark" not in run.kinds
+
+
+def assert_never_sure_and_wrong(run):
+    assert not np.any(run.trusted & (run.distances > np.maximum(0.3, 1.5 * run.bounds)))
+
+
+def from_the_onset(drive, change):
+    """Passes each sighting from then on through a function."""
+    changed = drive.edited(sighting=change).events
+    pairs = zip(drive.events, changed, strict=True)
+    return drive._replace(events=[new if old.time >= ONSET else old for old, new in pairs])
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_sensor_that_is_knocked_round_is_followed(seed):
+    drive = robots.in_a_room(seed, duration=30.0).drive(seed)
+    run = from_the_onset(drive, lambda s: s._replace(bearing=wrap(s.bearing - 1.5))).run()
+    assert_never_sure_and_wrong(run)
+    assert run.learned["sensors.main.mount_correction.yaw"].value == pytest.approx(1.5, abs=0.1)
+
+
+def test_fast_fixes_that_jump_do_not_overrule_slow_scans():
+    drive = robots.in_a_room(1, duration=20.0, scan_period=1.0).drive(1)
+    fixes = [
+        Fix(time, x + 2.0 * (time > ONSET), y, yaw, 0.1, 0.1, 0.05)
+        for time, x, y, yaw in drive.truth[np.isclose(drive.truth[:, 0] * 10 % 1, 0)].tolist()
+    ]
+    assert len(fixes) > 100
+    assert drive._replace(events=in_order(drive.events, fixes)).run().distances.max() < 0.2
