@@ -9,7 +9,7 @@ from circular_localization.diagnostics.map_fit import MOST_LISTED, listed
 
 _MOST_REMEMBERED = 256
 _LONGEST_PAUSE = 1.0  # s between two reports of a fault that goes on
-_LASTING = {"moved_landmark": 2.0, "wiring": 1.0}  # s; less is not worth naming
+_LASTING = {"moved_landmark": 1.0, "wiring": 1.0}  # s; less is not worth naming
 _PASSING = ("blind", "frozen_sensor", "wiring")  # these are told only while they last
 
 _MOUNT = "Correct the sensor's frame in TF, or turn sensors.{0}.mount.yaw by {1}."

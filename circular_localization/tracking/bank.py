@@ -45,6 +45,10 @@ class Bank(NamedTuple):
         """The log-odds of being lost, against the best hypothesis."""
         return self.lost - max([each.odds for each in self.hypotheses])
 
+    def doubted(self, least: float) -> "Bank":
+        """Raises the `doubt` to at least this."""
+        return Bank(self.hypotheses, self.lost + max(least - self.doubt, 0.0))
+
     def without(self, is_refuted: Callable[[Hypothesis], bool]) -> "Bank":
         """Drops the rivals that this is true of."""
         leader, *rivals = self.hypotheses

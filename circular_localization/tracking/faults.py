@@ -43,7 +43,7 @@ _KNOCK = 3.0  # times the σ of a sensor's priors
 _TELLING_WAY, _TURN = 0.3, 0.08  # m that show the direction of travel, and its σ in rad
 _PUSH = (0.7**2, 0.05**2)  # m² and rad²
 _NOISIER = 3.0  # times the σ
-_NOISIEST = 0.25  # rad, or of the range; with more noise, a wrong map would fit too
+_NOISIEST = 0.15  # rad, or of the range; with more noise, a wrong map would fit too
 _TWO_AT_ONCE = -3.0  # log-odds that both the speed and the turn are wired wrongly
 
 

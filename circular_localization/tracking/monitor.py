@@ -20,6 +20,7 @@ _SLIP_SPAN = 8.0  # s over which a slip is measured
 _BRIEF_SLIP, _LONGEST_SLIP = 1.5, 15.0  # s
 _REDUNDANT = 4  # landmarks, among which one that is off shows
 _MEMORY = 60.0  # s, of slips and lapses
+_MOST_LAPSES = 6.0  # so that a long trouble is forgotten as soon as a short one
 _MOST_PATCHES, _PATCH_MEMORY = 2.5, 15.0  # and s
 _OUTVOTED, _PATCHED = 1.0, -3.0  # log-odds of being lost
 _VOUCHING = 3.0  # s for which a scan that fits outweighs any fixes
@@ -68,7 +69,7 @@ class Monitor(NamedTuple):
         return self.patches > _MOST_PATCHES
 
     def least_doubt(self, leader: Hypothesis) -> float:
-        """Returns the log-odds of being lost that the record calls for, however well the leader fits."""
+        """Returns the log-odds of being lost that the record calls for, whatever fits now."""
         if self.jury.rejects_the_map:
             return _OUTVOTED
         # Wheels that slip check nothing, and so few landmarks cannot check each other.
@@ -130,7 +131,7 @@ class Monitor(NamedTuple):
             (now.seconds if is_verified else -math.inf) if verdicts else self.vouched,
         )
 
-    def after_takeover(self, old: Hypothesis, new: Hypothesis, now: DeadReckoning) -> "Monitor":
+    def after_takeover(self, old: Hypothesis, new: Hypothesis) -> "Monitor":
         """Notes that a rival has become the leader."""
         name, subject = new.fault
         is_patch = name in ("recalibrated", "turned") or (
@@ -141,11 +142,11 @@ class Monitor(NamedTuple):
         if new.wiring != old.wiring:
             return elsewhere._replace(proof=(0.0, 0.0))
         if name in ("slipped", "slipping", "pushed"):
-            after = after._replace(lapses=self.lapses + 1, jury=self.jury.without_dissent())
-        if new.slip:  # the old leader is where the wheels alone have led
-            return after._replace(slip=self.slip or (now, old.joint.pose))
+            after = after._replace(
+                lapses=min(self.lapses + 1.0, _MOST_LAPSES), jury=self.jury.without_dissent()
+            )
         gap = old.joint.pose.between(new.joint.pose)
-        if max(abs(gap.position), abs(gap.yaw)) <= _ELSEWHERE:
+        if new.slip or max(abs(gap.position), abs(gap.yaw)) <= _ELSEWHERE:
             return after
         was_sound = old.is_settled and not old.slip
         jump = max(self.jump, abs(gap.position) * was_sound)

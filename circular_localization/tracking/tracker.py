@@ -124,9 +124,7 @@ class Tracker:
         old_leader = fits[0]
         fits, lost = reweighted(bank, fits, seconds)
         if fits[0].innovation is not old_leader.innovation:
-            monitor = monitor.after_takeover(
-                old_leader.hypothesis, fits[0].hypothesis, prior.reckoning
-            )
+            monitor = monitor.after_takeover(old_leader.hypothesis, fits[0].hypothesis)
 
         # Update and merge.
         hypotheses = [
@@ -139,7 +137,7 @@ class Tracker:
         bank = merged(hypotheses, lost, self.calibrator.entries.stop)
 
         monitor = monitor.after(bank, prior.reckoning, seconds, fits[0], verdicts, surprises)
-        bank = bank._replace(lost=max(bank.lost, monitor.least_doubt(bank.leader)))
+        bank = bank.doubted(monitor.least_doubt(bank.leader))
         posterior = self._with_noise_learned(
             prior._replace(bank=bank, monitor=monitor), fits[0], seconds
         )
