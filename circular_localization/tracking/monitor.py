@@ -20,7 +20,7 @@ _SLIP_SPAN = 8.0  # s over which a slip is measured
 _BRIEF_SLIP, _LONGEST_SLIP = 1.5, 15.0  # s
 _REDUNDANT = 4  # landmarks, among which one that is off shows
 _MEMORY = 60.0  # s, of slips and lapses
-_MOST_LAPSES = 6.0  # so that a long trouble is forgotten as soon as a short one
+_MOST_COUNTED = 6.0  # lapses or patches, so that a long trouble is soon forgotten
 _MOST_PATCHES, _PATCH_MEMORY = 2.5, 15.0  # and s
 _OUTVOTED, _PATCHED = 1.0, -3.0  # log-odds of being lost
 _VOUCHING = 3.0  # s for which a scan that fits outweighs any fixes
@@ -137,13 +137,13 @@ class Monitor(NamedTuple):
         is_patch = name in ("recalibrated", "turned") or (
             name == "moved" and subject not in old.moved
         )
-        after = self._replace(trend=Trend(), patches=self.patches + is_patch)
+        after = self._replace(trend=Trend(), patches=min(self.patches + is_patch, _MOST_COUNTED))
         elsewhere = after._replace(finds=self.finds + 1, first_yaw=None, jury=Jury())
         if new.wiring != old.wiring:
             return elsewhere._replace(proof=(0.0, 0.0))
         if name in ("slipped", "slipping", "pushed"):
             after = after._replace(
-                lapses=min(self.lapses + 1.0, _MOST_LAPSES), jury=self.jury.without_dissent()
+                lapses=min(self.lapses + 1.0, _MOST_COUNTED), jury=self.jury.without_dissent()
             )
         gap = old.joint.pose.between(new.joint.pose)
         if new.slip or max(abs(gap.position), abs(gap.yaw)) <= _ELSEWHERE:

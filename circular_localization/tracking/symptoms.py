@@ -40,7 +40,8 @@ def symptoms(
     keeps_misfitting = monitor.keeps_slipping or (
         monitor.surprises > _SURPRISES and bank.lost < LIKELY
     )
-    if monitor.lapses > _LAPSES or monitor.is_patchwork or (keeps_misfitting and not is_learning):
+    keeps_jumping = monitor.lapses > _LAPSES or (monitor.is_patchwork and monitor.surprises > 1)
+    if keeps_jumping or (keeps_misfitting and not is_learning):
         yield Fault("lapses" if is_learning else "poor_fit")
     verified = monitor.verified or monitor.began
     if (seconds := now.seconds - verified.seconds) > _BLIND_TIME:
