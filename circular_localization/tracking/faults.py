@@ -104,8 +104,9 @@ def _slipped(trouble: Trouble) -> Iterator[Jump]:
 
 
 def _pushed(trouble: Trouble) -> Iterator[Jump]:
-    """It is a short kidnap, which ranges alone would otherwise pass off as noise."""
-    if isinstance(trouble.fit.subject, View) and all(each.is_named for each in trouble.fit.queries):
+    """It is a short kidnap, which ranges or bearings alone would pass off as noise."""
+    view = trouble.fit.subject
+    if isinstance(view, View) and all(None in (s.range, s.bearing) for s in view.sightings):
         yield None, _nudged(trouble, trouble.leader, 0.0, *_PUSH), 0.0
 
 

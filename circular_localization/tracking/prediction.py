@@ -102,7 +102,8 @@ class Predictor:
         change, covariance = self._shrunk(hypothesis)
         carried, noise = _carried(covariance, jacobian), leg.motion.noise(start.yaw)
         if carried.var_yaw + noise.var_yaw > WIDE_HEADING and self.is_circular(hypothesis):
-            end, spread = pivot.moments(_swept(start, leg, carried))
+            own = upper_triangle(jacobian[:, POSE] @ covariance[POSE, POSE] @ jacobian[:, POSE].T)
+            end, spread = _on_the_arc(start, leg, carried, own if self._calibrator.is_on else None)
         else:
             spread = carried.plus(noise)
         if is_lagging and leg.time != time - leg.lag:
@@ -175,6 +176,19 @@ def _carried(covariance: FloatArray, jacobian: FloatArray) -> Covariance:
 def _on_the_circle(motion: Preintegration) -> pivot.PivotBelief:
     end = Pose(motion.position.real, motion.position.imag, motion.yaw)
     return pivot.from_mode(Estimate(end, motion.noise(0.0)))
+
+
+def _on_the_arc(start: Pose, leg: Leg, carried: Covariance, own: Covariance | None) -> Estimate:
+    """Returns the moments at the end of a wide leg. `own` is `carried` without the corrections.
+
+    Their priors are wider than most robots' flaws, so they do not pull the mean inside the arc.
+    """
+    whole = pivot.moments(_swept(start, leg, carried))
+    if own is None:
+        return whole
+    pose, _ = pivot.moments(_swept(start, leg, own))
+    x, y = pose.x - whole.pose.x, pose.y - whole.pose.y
+    return Estimate(pose, whole.covariance.plus(Covariance(x * x, x * y, 0.0, y * y, 0.0, 0.0)))
 
 
 def _swept(start: Pose, leg: Leg, carried: Covariance) -> pivot.PivotBelief:

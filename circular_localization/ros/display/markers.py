@@ -91,7 +91,8 @@ def rays(scans: Iterable[ScanOutcome]) -> list[Any]:
         for verdict in scan.verdicts:
             line = [sensor.apply(place) for place in _outline(verdict.sighting)]
             if cmath.isfinite(sum(line)):
-                ends[verdict.accepted] += (point(end) for pair in pairwise(line) for end in pair)
+                is_sound = verdict.accepted and not verdict.suspect
+                ends[is_sound] += (point(end) for pair in pairwise(line) for end in pair)
     return [
         marker("accepted", Marker.LINE_LIST, _ACCEPTED, 0.02, ends[True]),
         marker("rejected", Marker.LINE_LIST, _REJECTED, 0.02, ends[False]),
