@@ -1,5 +1,6 @@
 """Reads from the state what is wrong. `diagnostics/` puts it into words."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 
 from circular_localization.core.landmarks import LandmarkMap
@@ -62,7 +63,7 @@ def _of_the_leader(state: State, landmarks: LandmarkMap) -> Iterator[Fault]:
     if monitor.slip:
         (then, pose), now = monitor.slip, posterior.reckoning
         gap = pose.compose(then.pose.between(now.pose)).between(leader.joint.pose)
-        if max(abs(gap.position), abs(gap.yaw)) > max(_SLIPPED_WAY, _GAIN * now.way_since(then)):
+        if math.hypot(*gap) > max(_SLIPPED_WAY, _GAIN * now.way_since(then)):
             yield Fault("wheel_slip", "", (abs(gap.position), abs(gap.yaw)))
     is_straight = not posterior.excitation.has_turned and monitor.first_yaw is not None
     if (
