@@ -32,9 +32,10 @@ class Jury(NamedTuple):
                 votes[verdict.landmark] = votes.pop(verdict.landmark, 0.0) + vote
         return Jury(votes if len(votes) <= _SEATS else dict(list(votes.items())[-_SEATS:]))
 
-    def without_dissent(self) -> "Jury":
-        """Forgets the misfits, which a corrected pose may have explained."""
-        return Jury({landmark: max(vote, 0.0) for landmark, vote in self.votes.items()})
+    def on_probation(self) -> "Jury":
+        """Cuts each record down to what one sighting can undo, since the pose was corrected."""
+        most = _PERSISTENT + 1.0
+        return Jury({k: min(max(vote, -most), most) for k, vote in self.votes.items()})
 
     def majority(self, suspects: Collection[int], moved: Collection[int]) -> int:
         """Returns how many more landmarks would be for the map than against, if these moved too."""

@@ -140,10 +140,10 @@ class Monitor(NamedTuple):
         after = self._replace(trend=Trend(), patches=min(self.patches + is_patch, _MOST_COUNTED))
         elsewhere = after._replace(finds=self.finds + 1, first_yaw=None, jury=Jury())
         if new.wiring != old.wiring:
-            return elsewhere._replace(proof=(0.0, 0.0))
+            return elsewhere._replace(proof=(0.0, 0.0), jury=self.jury.on_probation())
         if name in ("slipped", "slipping", "pushed"):
             after = after._replace(
-                lapses=min(self.lapses + 1.0, _MOST_COUNTED), jury=self.jury.without_dissent()
+                lapses=min(self.lapses + 1.0, _MOST_COUNTED), jury=self.jury.on_probation()
             )
         gap = old.joint.pose.between(new.joint.pose)
         if new.slip or max(abs(gap.position), abs(gap.yaw)) <= _ELSEWHERE:
