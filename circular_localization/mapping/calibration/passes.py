@@ -59,7 +59,7 @@ class Tally:
         self.name, self.seconds = name, 0.0
         self.seen = 0  # usable sightings
         self.followed = 0  # those of them that fitted a landmark, with the robot found
-        self.tagged = self.accepted = 0  # those with an id, and those of them that fitted
+        self.tagged = self.accepted = 0  # those with an id, and those that fitted the map
         self.unknown = 0  # sightings of ids that are not in the map
         self.scales: dict[str, float] = {}  # measured over mapped distances, where far off
         self.findings: list[Finding] = []  # at its end
@@ -76,7 +76,7 @@ class Tally:
         named, verdicts = outcome.scan.named, outcome.verdicts
         self.seen += len(named)
         self.tagged += len(named) - named.count(None)
-        self.accepted += sum(each.accepted for each in verdicts if each.sighting.id)
+        self.accepted += sum(v.accepted and not v.suspect for v in verdicts if v.sighting.id)
         if outcome.status is Status.TRACKING and outcome.estimate:
             self.tracked.add(outcome.estimate.pose.position)
             ranges = [each.sighting.range or 0.0 for each in verdicts if each.accepted]
