@@ -156,9 +156,21 @@ def test_unix_stamps_give_the_same_result():
     assert final(shifted, time=1.7e9 + 6) == pytest.approx(final(events), abs=1e-5)
 
 
-def test_three_sensors_with_one_stamp_are_all_used():
+@pytest.mark.parametrize(
+    "scene",
+    [
+        Scene(sigmas=(0.0, 0.0)),
+        pytest.param(
+            SCENE,
+            marks=pytest.mark.xfail(
+                strict=True, raises=AssertionError, reason="each part is linearized elsewhere"
+            ),
+        ),
+    ],
+)
+def test_three_sensors_with_one_stamp_are_all_used(scene):
     parts = {"a": "12", "b": "34", "c": "56"}
-    whole = Scene(sigmas=(0.0, 0.0)).scan(0.0)  # or each part would be linearized elsewhere
+    whole = scene.scan(0.0)
     scans = [only([whole], ids)[0]._replace(sensor=name) for name, ids in parts.items()]
 
     def after(scans, learning):

@@ -122,13 +122,21 @@ def test_fixes_alone_find_and_track_the_robot(name, yaw):
 
 
 @pytest.mark.parametrize("sigma", [1e3, 1e154, math.inf, None])
-def test_a_huge_variance_marks_a_component_as_not_measured(sigma):
-    round_ = {
-        "motion.lateral_noise": 0.02,
-        "learning.enabled": False,
-    }  # so that x says nothing of y
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {"motion.lateral_noise": 0.02, "learning.enabled": False},
+        pytest.param(
+            {},
+            marks=pytest.mark.xfail(
+                strict=True, raises=AssertionError, reason="the fix of x moves y by 0.15 mm"
+            ),
+        ),
+    ],
+)
+def test_a_huge_variance_marks_a_component_as_not_measured(sigma, parameters):
     localizer = fed(
-        STILL.localizer(round_),
+        STILL.localizer(parameters),
         [*STILL.odometry(0, 1), Fix(1.0, 1.1, math.nan, 3.0, 0.0, sigma, sigma)],
     )
     assert_sound(localizer.estimate_at(1.0))
