@@ -8,11 +8,12 @@ from circular_localization.core.events import (
     Gyro,
     InitialPose,
     Odometry,
+    SavedPose,
     Scan,
     Sighting,
 )
 from circular_localization.core.landmarks import LandmarkMap
-from circular_localization.core.outcomes import LearnedValue, Status, Trust
+from circular_localization.core.outcomes import LearnedValue, Reason, Status, Trust
 from circular_localization.core.recording import Recording
 from circular_localization.core.settings import Settings
 from circular_localization.evaluation.metrics import score
@@ -36,7 +37,9 @@ __all__ = [
     "Localizer",
     "Odometry",
     "Pose",
+    "Reason",
     "Recording",
+    "SavedPose",
     "Scan",
     "Settings",
     "Sighting",

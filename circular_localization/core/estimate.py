@@ -41,6 +41,10 @@ class Estimate(NamedTuple):
     covariance: Covariance
 
 
+class Resumed(Estimate):
+    """A pose from before a restart. The robot may have been moved meanwhile."""
+
+
 class Velocity(NamedTuple):
     """In the base frame: m/s forward, m/s to the left, rad/s."""
 

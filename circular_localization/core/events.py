@@ -104,4 +104,8 @@ class InitialPose(NamedTuple):
     covariance: Covariance | None = None
 
 
+class SavedPose(InitialPose):
+    """A start from before a restart. It is trusted only once the landmarks bear it out."""
+
+
 Event = Odometry | Gyro | Scan | Fix | InitialPose

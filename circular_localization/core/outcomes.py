@@ -53,8 +53,24 @@ class Trust(NamedTuple):
     """How far a pose can be relied on."""
 
     status: Status
-    trusted: bool  # it is tracking, and the bound is within `alert_limit`
+    trusted: bool  # it is tracking, and the position's and the heading's bounds are within limits
     error_bound: float  # m; the position's error is within this. Infinite with no pose
+
+
+class Reason(NamedTuple):
+    """Why a pose is not trusted."""
+
+    key: str  # stable, such as "blind"
+    sentence: str
+
+
+class Protection(NamedTuple):
+    """The pose to publish, with its protection levels."""
+
+    estimate: Estimate
+    bound: float  # m
+    yaw_bound: float  # rad
+    cause: str = ""  # the key of the alternative that sets `bound`, if any does
 
 
 class LearnedValue(NamedTuple):

@@ -151,6 +151,19 @@ class GridSettings:
     lattice: str = parameter("square", "Two axes, or three.", choices=("square", "hexagonal"))
 
 
+# These shape only the outputs, so they can be changed at any time.
+LIVE_PARAMETERS = (
+    "alert_limit",
+    "yaw_alert_limit",
+    "position_floor",
+    "yaw_floor",
+    "correction_speed",
+    "correction_turn_rate",
+    "tf_broadcast",
+    "transform_tolerance",
+)
+
+
 @dataclass(frozen=True)
 class Settings(NodeSettings):
     """All parameters. Build one with `Settings().updated({...})`, which checks the values."""
@@ -177,6 +190,9 @@ class Settings(NodeSettings):
     yaw_floor: float = parameter(0.0, "The same for the heading.", "rad", (0.0, math.pi))
     alert_limit: float = parameter(
         1.0, "The pose is trusted while its error bound is within this.", "m", (1e-3, 1e6)
+    )
+    yaw_alert_limit: float = parameter(
+        0.5, "And while its heading's bound is within this.", "rad", (1e-3, 2.0 * math.pi)
     )
     correction_speed: float = parameter(
         0.0, "How fast a correction may move the pose; 0 for at once.", "m/s", (0.0, 1e3)

@@ -8,9 +8,24 @@ from circular_localization.core.outcomes import Fault, Finding, Level
 from circular_localization.diagnostics.map_fit import MOST_LISTED, listed
 
 _MOST_REMEMBERED = 256
+_FIRST_SIGNS = 10.0  # s
 _LONGEST_PAUSE = 1.0  # s between two reports of a fault that goes on
-_LASTING = {"moved_landmark": 1.0, "wiring": 1.0}  # s; less is not worth naming
+_LASTING = {
+    "moved_landmark": 1.0,
+    "moved_sensor": 1.0,
+    "bad_fixes": 1.0,
+    "unexplained": 1.0,
+    "wiring": 1.0,
+}  # s; less is not worth naming
 _PASSING = ("blind", "frozen_sensor", "wiring")  # these are told only while they last
+# The faults that each one can pass for. A wrong wiring looks like anything until it is found.
+_HIDES = {
+    "wiring": ("unexplained", "wheel_slip", "moved_landmark", "moved_sensor", "lapses", "poor_fit"),
+    "unexplained": ("wheel_slip", "moved_landmark", "moved_sensor", "lapses", "poor_fit"),
+    "frozen_sensor": ("blind",),
+    "wheel_slip": ("lapses", "poor_fit"),
+    "poor_fit": ("moved_landmark",),
+}
 
 _MOUNT = "Correct the sensor's frame in TF, or turn sensors.{0}.mount.yaw by {1}."
 _TURN = "The odometry turns the wrong way: a left turn must be positive. "
@@ -24,6 +39,8 @@ _REVERSED = {
     "its mount.",
     "both_reversed": _SPEED
     + "Its turns are reversed too. Reverse both wheels' encoders in the base's driver.",
+    "strafe_reversed": "The odometry moves to the right when the robot moves to the left: vy must "
+    "be positive to the left. Reverse it in the base's driver.",
 }
 _TURNED = {
     "faces_left": ("left", "1.571"),
@@ -35,6 +52,7 @@ _TURNED = {
 @dataclass(slots=True)
 class _Memory:
     fault: Fault  # the latest, or the largest of a slip
+    first: float
     last: float
     seconds: float = 0.0
 
@@ -48,15 +66,31 @@ class Faults:
         self._memories: dict[tuple[str, str, str], _Memory] = {}
 
     def take(self, time: float, faults: Sequence[Fault]) -> None:
+        if any(fault.kind in ("lost", "unexplained") for fault in faults):
+            # What had only just seemed to move was the first sign of this.
+            self._memories = {
+                key: memory
+                for key, memory in self._memories.items()
+                if not (key[0].startswith("moved") and time - memory.first < _FIRST_SIGNS)
+            }
         for fault in faults:
-            key = fault.kind, fault.subject, fault.name
+            if fault.kind == "wiring":
+                self._drop_what_it_passed_for(fault, time)
+            key = fault.kind, fault.subject, fault.name if fault.kind == "wiring" else ""
             if key not in self._memories and len(self._memories) >= _MOST_REMEMBERED:
                 del self._memories[min(self._memories, key=lambda old: self._memories[old].last)]
-            memory = self._memories.setdefault(key, _Memory(fault, time))
+            memory = self._memories.setdefault(key, _Memory(fault, time, time))
             memory.seconds += min(max(time - memory.last, 0.0), _LONGEST_PAUSE)
-            if fault.kind == "moved_landmark" or fault.amounts >= memory.fault.amounts:
+            if fault.kind.startswith("moved") or fault.amounts >= memory.fault.amounts:
                 memory.fault = fault
             memory.last = time
+
+    def _drop_what_it_passed_for(self, wiring: Fault, time: float) -> None:
+        """One wrong wiring can pass for another until the robot has turned and driven."""
+        for key, memory in list(self._memories.items()):
+            is_other = memory.fault.kind == "wiring" and memory.fault != wiring
+            if is_other and time - memory.last < _FIRST_SIGNS:
+                del self._memories[key]
 
     def findings(self, present: Sequence[Fault], since: float) -> list[Finding]:
         """Of the moment; or, if `since` is −∞, of the whole run."""
@@ -73,14 +107,8 @@ class Faults:
                 for m in self._memories.values()
                 if m.last >= since and m.fault.kind not in _PASSING and m.has_lasted
             ]
-        # A wrong wiring looks like everything else until it is found, and a frozen sensor is blind.
         kinds = {fault.kind for fault in faults}
-        hidden = {"ambiguous", "doubt"} | (
-            {"wheel_slip", "moved_landmark", "lapses", "poor_fit"} if "wiring" in kinds else set()
-        )
-        hidden |= {"blind"} if "frozen_sensor" in kinds else set()
-        hidden |= {"lapses", "poor_fit"} if "wheel_slip" in kinds else set()
-        hidden |= {"moved_landmark"} if "poor_fit" in kinds else set()
+        hidden = {"ambiguous", "doubt", "lost"}.union(*(_HIDES.get(kind, ()) for kind in kinds))
         moved = [fault for fault in faults if fault.kind == "moved_landmark"][MOST_LISTED:]
         return [
             _finding(fault) for fault in faults if fault.kind not in hidden and fault not in moved
@@ -111,7 +139,29 @@ def _finding(fault: Fault) -> Finding:
             "slipped, or the robot was stuck or pushed. If not, check that the odometry is live, "
             "and in m/s and rad/s."
         )
+        if name:
+            message += " The view stood still meanwhile, as it would also with a frozen image."
         return Finding(Level.WARN, "wheel_slip", message)
+    if kind == "moved_sensor":
+        message = (
+            f"Sensor {listed([subject])} has turned by {amounts[1]:.2f} rad and moved by "
+            f"{amounts[0]:.2f} m on the robot, as after a knock. It is corrected for, but put it "
+            "back and fasten it, or correct its frame in TF."
+        )
+        return Finding(Level.WARN, "moved_sensor", message)
+    if kind == "bad_fixes":
+        message = (
+            f"The fixes lay up to {amounts[0]:.1f} m from where the landmarks put the robot, so "
+            "they were not followed. Check their source, and that it is in the map's frame."
+        )
+        return Finding(Level.WARN, "bad_fixes", message)
+    if kind == "unexplained":
+        message = (
+            "The sightings kept misfitting, and the cause is unknown: no single fault of the map, "
+            "the sensor or the odometry explains them. The pose is not trusted meanwhile. Record "
+            "a drive, and look at the residuals in the report of `replay`."
+        )
+        return Finding(Level.WARN, "unexplained", message)
     if kind == "lapses":
         message = (
             "Again and again the pose had to be pulled back to the landmarks. The wheels slip, or "
@@ -156,6 +206,19 @@ def _miswired(name: str, sensor: str) -> Finding:
             "table, negate the bearings."
         )
         return Finding(Level.ERROR, "mirrored_sensor", message + carrying_on)
+    if name == "mirrored_map":
+        message = (
+            "The map is a mirror image of the site, as when its x and y are exchanged, or one of "
+            "them is negated. Correct the map. If it is right, the sensor's bearings and the "
+            "odometry's turns both run clockwise. Until then the pose is not trusted."
+        )
+        return Finding(Level.ERROR, "mirrored_map", message)
+    if name == "speed_in_km_h":
+        message = (
+            "The odometry's speed is about 3.5 times too large, as in km/h or ft/s. Convert to m/s "
+            "at the source, or correct the wheels' radius."
+        )
+        return Finding(Level.ERROR, "wrong_unit", message + carrying_on)
     if name.endswith("degrees"):
         what = f"The bearings of s{who} are" if sensor else "The odometry's turn rate is"
         return Finding(

@@ -10,6 +10,7 @@ from circular_localization.core.settings import Settings
 from circular_localization.diagnostics.clocks import ODOMETRY, Clocks
 from circular_localization.diagnostics.faults import Faults
 from circular_localization.diagnostics.map_fit import MapFit, listed
+from circular_localization.diagnostics.traffic import Traffic
 
 _RECENT = 30.0  # s for which a fault is still reported
 _SILENT_SENSOR = 5.0  # s
@@ -53,7 +54,7 @@ class Health:
         self._counted: dict[str, tuple[int, float]] = {}  # each count, and when it last grew
         self._lost_at: float | None = None  # the last scan's time, if the robot was lost then
         self._lost_time = 0.0
-        self.clocks = Clocks(settings)
+        self.clocks, self.traffic = Clocks(settings), Traffic()
 
     def heard(self, sensor: str | None, stamp: float) -> None:
         """`sensor` is None for the odometry."""
@@ -61,6 +62,7 @@ class Health:
         if math.isfinite(stamp) and (name in self._stamps or len(self._stamps) < _MOST_NAMES):
             self._stamps[name] = stamp
             self._fresh.add(name)
+            self.traffic.messages[name] += 1
 
     def unknown_id(self, name: str, time: float) -> None:
         self._unknown.pop(name, None)
@@ -76,6 +78,7 @@ class Health:
             self._lost_time += max(time - self._lost_at, 0.0)
         self._lost_at = time if status is Status.LOST else None
         self._faults.take(time, faults)
+        self.traffic.saw(time, verdicts)
         is_sound = status is Status.TRACKING and Fault("doubt") not in faults
         return self.map_fit.is_troubled(time, verdicts, is_sound)
 
@@ -176,7 +179,7 @@ class Health:
             findings = poor + [
                 each
                 for each in findings
-                if each.kind not in ("moved_landmark", "poor_fit", "wheel_slip")
+                if each.kind not in ("moved_landmark", "poor_fit", "unexplained", "wheel_slip")
             ]
         findings = causes or findings
         if unknown := [name for name, time in self._unknown.items() if time >= since]:

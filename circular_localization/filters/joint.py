@@ -116,9 +116,13 @@ class JointGaussian(NamedTuple):
         diagonal(covariance)[entries] += variances
         return JointGaussian(self.mean, covariance, self.layout)
 
-    def jump_along(self, direction: FloatArray) -> "JointGaussian":
-        """Adds noise that moves the entries together. `direction` is one σ of it."""
-        return self._replace(covariance=self.covariance + np.outer(direction, direction))
+    def shifted(self, effects: FloatArray, mean: FloatArray, spread: FloatArray) -> "JointGaussian":
+        """Adds an independent Gaussian vector, each entry of which has a row of `effects`."""
+        after = self.mean + mean.dot(effects)
+        after[2] = wrap(float(after[2]))
+        return JointGaussian(
+            after, self.covariance + effects.T.dot(spread).dot(effects), self.layout
+        )
 
     def reset(self, entries: slice, values: Numbers, spread: FloatArray) -> "JointGaussian":
         """Gives these entries a new mean and covariance, independent of the rest."""

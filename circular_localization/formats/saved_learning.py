@@ -6,6 +6,7 @@ import numpy as np
 
 from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import FloatArray
+from circular_localization.maths.se2 import Pose
 from circular_localization.tracking.memory import Known, Memory
 
 
@@ -14,6 +15,7 @@ def encoded(memory: Memory) -> dict[str, object]:
         "configured": dict(memory.configured),
         "corrections": _encoded(memory.corrections) | {"priors": memory.priors.tolist()},
         "noise": _encoded(memory.noise),
+        "mounts": {sensor: list(mount) for sensor, mount in memory.mounts.items()},
     }
 
 
@@ -26,7 +28,9 @@ def decoded(saved: object) -> Memory:
     corrections = _known(saved, "corrections")
     priors = _group(saved, "corrections").get("priors")
     priors = _numbers(priors, len(corrections.names), "corrections.priors")
-    return Memory(configured, corrections, priors, _known(saved, "noise"))
+    stated = _group(saved, "mounts") if isinstance(saved, dict) and "mounts" in saved else {}
+    mounts = {name: Pose(*_numbers(each, 3, "a mount").tolist()) for name, each in stated.items()}
+    return Memory(configured, corrections, priors, _known(saved, "noise"), mounts)
 
 
 def _encoded(known: Known) -> dict[str, object]:

@@ -2,8 +2,16 @@
 
 import numpy as np
 
-from circular_localization.core.estimate import Covariance, Estimate
-from circular_localization.core.events import Event, Fix, Gyro, InitialPose, Odometry, Scan
+from circular_localization.core.estimate import Covariance, Estimate, Resumed
+from circular_localization.core.events import (
+    Event,
+    Fix,
+    Gyro,
+    InitialPose,
+    Odometry,
+    SavedPose,
+    Scan,
+)
 from circular_localization.core.landmarks import FARTHEST_COORDINATE
 from circular_localization.core.settings import InitialPoseSettings
 from circular_localization.filters import gaussian
@@ -33,7 +41,8 @@ def well_typed(event: Event) -> Event | None:
         if isinstance(event, Fix):
             return Fix(float(event.time), *map(_optional, event[1:]))
         spread = None if event.covariance is None else Covariance(*map(float, event.covariance))
-        return InitialPose(_optional(event.time), Pose(*map(float, event.pose)), spread)
+        kind = SavedPose if isinstance(event, SavedPose) else InitialPose
+        return kind(_optional(event.time), Pose(*map(float, event.pose)), spread)
     except UNUSABLE:
         return None
 
@@ -77,7 +86,8 @@ def usable_start(start: InitialPose, spread: InitialPoseSettings) -> Estimate | 
     shrink = np.minimum(_WIDEST_START**0.5 / sigmas, 1.0)
     (xx, xy, xt), (_, yy, yt), (_, _, tt) = (matrix * shrink * shrink[:, None]).tolist()
     x, y, yaw = start.pose
-    return Estimate(Pose(x, y, wrap(yaw)), gaussian.positive_definite(xx, xy, xt, yy, yt, tt))
+    kind = Resumed if isinstance(start, SavedPose) else Estimate
+    return kind(Pose(x, y, wrap(yaw)), gaussian.positive_definite(xx, xy, xt, yy, yt, tt))
 
 
 def is_nav2_default(start: InitialPose) -> bool:

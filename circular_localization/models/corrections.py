@@ -17,6 +17,24 @@ class Correction(NamedTuple):
     advice: str  # how to drive to determine it
 
 
+# The corrections that one mishap changes together, each with the σ of its jump.
+ODOMETRY_JUMPS = {
+    "load": {
+        "speed_gain": 0.2,
+        "turn_gain": 0.2,
+        "turn_per_metre": 0.05,
+        "turn_slowdown": 0.7,
+        "travel_angle": 0.05,
+        "gyro_gain": 0.03,
+        "gyro_bias": 0.02,
+    },
+    "latency": {"delay": 0.4},
+}
+SENSOR_JUMPS = {
+    "lens": {"range_scale": 0.25, "range_offset": 0.2, "range_as_depth": 0.7, "bearing_scale": 0.2},
+    "knock": {"mount_correction.x": 0.1, "mount_correction.y": 0.1, "mount_correction.yaw": 0.2},
+}
+
 DELAY = Correction("delay", 0.15, "The robot moves {:.3f} s after the odometry's stamps.", _STOP)
 # In the order of the columns of `Preintegration.by_corrections`.
 MOTION = (

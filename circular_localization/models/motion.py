@@ -20,7 +20,7 @@ Step = tuple[complex, float, float, float, float, float]
 
 # The least noise of wheels that slip, in the order of `MotionModel`: they say little of the way
 # ahead and of the turn, and the robot may be pushed while they stand.
-SLIPPING_NOISE = (0.2, 0.1, 0.15, 0.5, 0.1, 0.1, 0.5)
+SLIPPING_NOISE = (0.2, 0.15, 0.15, 0.5, 0.3, 0.1, 0.5)
 
 
 class MotionModel(NamedTuple):

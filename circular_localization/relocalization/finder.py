@@ -16,12 +16,14 @@ from circular_localization.filters.gaussian import widened
 from circular_localization.filters.lie_ekf import LieEkf
 from circular_localization.maths import kalman
 from circular_localization.maths.chi_square import GATE, LIKELY
+from circular_localization.maths.se2 import Pose
 from circular_localization.models.pose_fix import PoseFix
 from circular_localization.models.preintegration import DeadReckoning
 from circular_localization.models.range_bearing import RangeBearing
 from circular_localization.models.view import View
-from circular_localization.relocalization import constellation, recovery
+from circular_localization.relocalization import constellation, look_alikes, recovery
 from circular_localization.relocalization.constellation import Point
+from circular_localization.relocalization.look_alikes import Audit
 from circular_localization.relocalization.observations import Observation
 from circular_localization.relocalization.pairs import PairIndex
 from circular_localization.relocalization.recovery import Placement, Recovery
@@ -31,6 +33,8 @@ _IN_A_MIRROR = LIKELY - 0.5  # log-odds that the sensor's bearings run the other
 _SOUND = 0.01  # the share of the doubt that is left of a sensor which is as configured
 _POLISHES, _LOOSE = 3, 100.0  # Gauss-Newton steps, and their damping as a multiple of the variance
 _SEEN_AGAIN = 4.0
+_MOST_NEW_POINTS = 32  # of one scan
+_CLEARLY = 2.5  # log-odds by which one place fits better than another
 _COUPLED = CoupledFilter()
 
 
@@ -68,6 +72,28 @@ class Finder:
         placements = [best, _twin(best)] if best else []
         return so_far, [self._found(each, now, so_far) for each in placements if each]
 
+    def audited(
+        self, audit: Audit, view: View, now: DeadReckoning, pose: Pose
+    ) -> tuple[Audit, Found | None, float]:
+        """Takes in a scan from a tracked pose, and returns any place that fits clearly better.
+
+        Its score is its lead over that pose. With it comes the lead of all the rest.
+        """
+        points = [
+            self._point(view, index, seen, now, False)
+            for index, named in enumerate(view.scan.named)
+            if isinstance(seen := view.measure(index, named), RangeBearing)
+        ]
+        if not points:
+            return audit, None, 0.0
+        audit, result = look_alikes.advanced(self.index, audit, _nearest(points), pose)
+        if result and result.is_thorough and result.best < -_CLEARLY:
+            return audit._replace(is_awaited=False), None, 0.0
+        if result and result.best > _CLEARLY and len(result.pairs) > 2:
+            found = self._found(Placement(result.pairs, result.best), now, Recovery())
+            return audit._replace(done=0, due=-math.inf), found, result.rest
+        return audit, None, 0.0
+
     def by_fix(self, fix: PoseFix) -> list[Found]:
         """Returns where a fix alone puts the robot, if it has the position."""
         if not {0, 1} <= fix.measured.keys():
@@ -87,14 +113,7 @@ class Finder:
         for index, (named, fits) in enumerate(zip(scan.named, accepted, strict=True)):
             seen = view.measure(index, named)
             if isinstance(seen, RangeBearing):
-                along, across = view.doubt(seen)
-                across *= seen.range**2
-                blur = self.index.map_variance if named is None else 0.0
-                position, doubt = now.pose.apply(seen.point), (along + blur, across + blur)
-                kind = detailed(view.sightings[index]).class_name
-                points.append(
-                    Point(position, named, seen, now, scan.time, fits, 1, doubt, 1.0, kind)
-                )
+                points.append(self._point(view, index, seen, now, fits))
                 if named is not None and (facing := view.facing(index, named)):
                     tags.append((points[-1], Observation(named, facing, now, fits)))
             elif named is not None:
@@ -106,13 +125,19 @@ class Finder:
         if partials:
             so_far, placement = recovery.resected(self.index, so_far, partials, has_rival)
         if points and not placement:
-            if len(points) > recovery.MOST_NEW_POINTS:
-                points.sort(key=lambda point: (point.named is None, point.latest.range))
-            points = points[: recovery.MOST_NEW_POINTS]
-            so_far, placement = recovery.advanced(self.index, so_far, points, expected)
+            so_far, placement = recovery.advanced(self.index, so_far, _nearest(points), expected)
         if tags and not placement:
             return recovery.faced(so_far, tags[0][0], [each for _, each in tags], has_rival)
         return so_far, placement
+
+    def _point(
+        self, view: View, index: int, seen: RangeBearing, now: DeadReckoning, is_accepted: bool
+    ) -> Point:
+        named, (along, across) = view.scan.named[index], view.doubt(seen)
+        blur = self.index.map_variance if named is None else 0.0
+        position, doubt = now.pose.apply(seen.point), (along + blur, across * seen.range**2 + blur)
+        kind = detailed(view.sightings[index]).class_name
+        return Point(position, named, seen, now, view.scan.time, is_accepted, 1, doubt, 1.0, kind)
 
     def _found(self, placement: Placement, now: DeadReckoning, so_far: Recovery) -> Found:
         witnesses = {landmark: point.named is not None for point, landmark in placement.pairs}
@@ -182,6 +207,14 @@ class Finder:
             evidence += _COUPLED.assess(belief, measurement).log_likelihood
             belief = _COUPLED.update(belief, measurement)
         return belief, evidence
+
+
+def _nearest(points: list[Point]) -> list[Point]:
+    """Returns as many of a scan's points as a search takes, the tagged and the nearest."""
+    if len(points) <= _MOST_NEW_POINTS:
+        return points
+    order = sorted(points, key=lambda point: (point.named is None, point.latest.range))
+    return order[:_MOST_NEW_POINTS]
 
 
 def _ring(so_far: Recovery) -> Placement | None:

@@ -27,6 +27,7 @@ _MOST_POINTS = 16
 _MOST_SEEDS, _MOST_TAGGED_SEEDS = 4, 10
 _DEAREST_SEED = 6.0  # times the cheapest
 _FIRST_CHECKS = 5  # points that rule out most poses cheaply
+_REFITS = 2
 _CHUNK = 300  # poses tried at once
 _LONG_SEED = 2000  # poses
 _CHUNK_OVERHEAD = 600  # its fixed cost, counted in look-ups
@@ -49,6 +50,7 @@ class Search(NamedTuple):
     seeds: tuple[tuple[int, int], ...]  # pairs of points still to try
     tried: int = 0  # landmark pairs, for the first seed
     candidates: tuple[Candidate, ...] = ()  # best first
+    density: float = 0.0  # landmarks per m² for every place alike; by default, each has its own
 
 
 def begin(
@@ -57,8 +59,12 @@ def begin(
     now: DeadReckoning,
     expected: Estimate | None,
     attempt: int,
+    is_exhaustive: bool = False,
 ) -> Search:
-    """Starts a search, whose seeds come only from points that the belief rejects."""
+    """Starts a search, whose seeds come only from points that the belief rejects.
+
+    With no belief it waits for enough points to place the robot, unless it `is_exhaustive`.
+    """
 
     def is_solid(point: Point) -> bool:
         return point.seen > 1 or point.named is not None
@@ -86,7 +92,7 @@ def begin(
             untagged.append((len(ids) == 1, i + j, i, j, cost))
     seeds = [(i, j) for _, _, i, j in sorted(tagged)[:_MOST_TAGGED_SEEDS]]
     most = _DEAREST_SEED * min((pair[-1] for pair in untagged), default=0.0)
-    if expected or tagged or promise(index, chosen, now) > 0.0:
+    if expected or tagged or is_exhaustive or promise(index, chosen, now) > 0.0:
         seeds += _spread_out(
             [(i, j) for _, _, i, j, cost in sorted(untagged) if cost <= most], attempt
         )
@@ -120,7 +126,7 @@ def _spread_out(pairs: list[tuple[int, int]], attempt: int) -> list[tuple[int, i
 
 def advance(index: PairIndex, search: Search, budget: int) -> Search:
     """Works for about `budget` look-ups in the map. The search is over when it has no seeds."""
-    matcher = _Matcher(index, search)
+    matcher = Matcher(index, search)
     seeds, tried, found = search.seeds, search.tried, list(search.candidates)
     # Tagged seeds are few, and give one pose each: waiting for the next scan would only lose time.
     while seeds and (matcher.work < budget or matcher.is_tagged(*seeds[0])):
@@ -159,17 +165,18 @@ class _Fit(NamedTuple):
     inertia: FloatArray  # 1 / rad²
 
 
-class _Matcher:
+class Matcher:
     """Tries many poses at once, in arrays with a row for each pose and a column for each point."""
 
-    def __init__(self, index: PairIndex, search: Search):
+    def __init__(self, index: PairIndex, search: Search, sharpness: float = 1.0):
+        """`sharpness` multiplies the variance of each point."""
         self.work = 0
-        self._index, self._expected = index, search.expected
+        self._index, self._expected, self._density = index, search.expected, search.density
         points, now = search.points, search.reckoning
         self._local = np.array([p.position - now.position for p in points]) * cmath.rect(
             1, -now.yaw
         )
-        self._variance = np.array([p.variance(now) for p in points])
+        self._variance = sharpness * np.array([p.variance(now) for p in points])
         self._ids = np.array([-1 if p.named is None else p.named for p in points])
         self._classes = [p.class_name for p in points]
         self._real = np.array(
@@ -209,7 +216,21 @@ class _Matcher:
         if checks and len(paired):
             paired = self._nearest(paired, [*seed, *checks], everyone)
             paired = paired[(paired >= 0).sum(axis=1) >= 2]
-        return self._score(paired) if len(paired) else []
+        return self.scored(paired, MOST_CANDIDATES) if len(paired) else []
+
+    def paired_at(self, poses: Sequence[Pose]) -> IndexArray:
+        """Pairs the points with landmarks near each of these poses, by iterated closest points."""
+        everyone = list(range(len(self._local)))
+        where = np.array([[pose.apply(point) for point in self._local] for pose in poses])
+        nearest = self._index.nearest(where.ravel(), math.inf).reshape(where.shape)
+        miss = np.abs(self._index.points[nearest] - where) ** 2
+        # The better half is kept in any case, so that every row has a fit.
+        usual = np.median(miss, axis=1, keepdims=True)
+        paired = np.where(miss <= np.maximum(_GATE * self._variance, 2.0 * usual), nearest, -1)
+        for _ in range(_REFITS):
+            again = self._nearest(paired, everyone, everyone)
+            paired = np.where((again >= 0).any(axis=1, keepdims=True), again, paired)
+        return paired
 
     def _fit(self, paired: IndexArray, columns: list[int] | slice) -> _Fit:
         paired, local = paired[:, columns], self._local[columns]
@@ -235,7 +256,8 @@ class _Matcher:
         miss = np.abs(self._index.points[found] - where) ** 2
         return np.where(miss < allowed, found, -1)
 
-    def _score(self, paired: IndexArray) -> list[Candidate]:
+    def scored(self, paired: IndexArray, most: int | None = None) -> list[Candidate]:
+        """Returns a candidate for each row; or for the `most` best that pair two points."""
         position, rotation, _, total, inertia = self._fit(paired, slice(None))
         volume = np.log(TAU / total * np.sqrt(TAU / inertia))[:, 0]  # of the poses that fit as well
         miss = np.abs(self._index.points[paired] - position - rotation * self._local) ** 2
@@ -243,20 +265,24 @@ class _Matcher:
         if any(self._classes):
             fit *= self._index.class_odds(self._classes, paired)
         # By chance a point lies near some landmark, but seldom near the one that it names.
-        chance = np.where(self._ids < 0, self._index.density[paired], 1.0 / self._index.area)
+        density = self._density or self._index.density[paired]
+        chance = np.where(self._ids < 0, density, 1.0 / self._index.area)
         # A point that lies on the same landmark as a better one does not count.
         counted = (paired >= 0) & ~np.tril(paired[:, :, None] == paired[:, None, :], -1).any(axis=2)
         scores = np.log(self._real * counted * fit / chance + 1.0 - self._real).sum(axis=1)
         yaw = np.angle(rotation[:, 0])
         scores += volume + self._log_prior(position[:, 0], yaw)
+        rows = np.arange(len(paired))
+        if most:
+            rows = np.argsort(-scores)[:most]
+            rows = rows[counted[rows].sum(axis=1) >= 2]
         return [
             Candidate(
                 float(scores[row]),
                 Pose(float(position[row, 0].real), float(position[row, 0].imag), float(yaw[row])),
                 tuple(np.where(counted[row], paired[row], -1).tolist()),
             )
-            for row in np.argsort(-scores)[:MOST_CANDIDATES]
-            if counted[row].sum() >= 2
+            for row in rows
         ]
 
     def _log_prior(self, position: ComplexArray, yaw: FloatArray) -> FloatArray:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from circular_localization.core.estimate import FloatArray
 from circular_localization.core.landmarks import WRONG_CLASS, LandmarkMap
 from circular_localization.maths.point_sets import as_rows
+from circular_localization.maths.se2 import Pose
 
 IndexArray = NDArray[np.intp]
 _MOST_PAIRS = 300_000
@@ -51,6 +52,12 @@ class PairIndex:
         likelihood = np.where(mapped == seen, 1.0, WRONG_CLASS)
         odds = likelihood / (share + (1.0 - share) * WRONG_CLASS)
         return np.where((seen < 0) | (mapped == self._codes.get(None)), 1.0, odds)
+
+    def density_near(self, poses: Sequence[Pose]) -> float:
+        """Returns the landmarks per m² around whichever of these poses has the most."""
+        count = min(len(self.points), _FEWEST_NEIGHBOURS)
+        _, nearest = self.tree.query([pose[:2] for pose in poses], k=list(range(1, count + 1)))
+        return float(self.density[nearest].mean(axis=1).max())
 
     def separated_by(self, low: float, high: float) -> tuple[IndexArray, IndexArray]:
         """Returns the pairs of landmarks whose separation is in this range, both ways round."""

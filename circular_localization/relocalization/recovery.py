@@ -26,7 +26,6 @@ _CAUTIONS = (0.1, 0.01, 1.0)  # by turns: a robot may be better than is yet know
 _MIRROR_EVERY = 5  # of the searches that find nothing
 _RESECTION_PAUSE = 0.25  # s
 _LATEST = 8  # partial sightings, of which a belief must reject half to be doubted
-MOST_NEW_POINTS = 32  # of one scan
 
 
 class Recovery(NamedTuple):

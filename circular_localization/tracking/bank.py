@@ -6,7 +6,7 @@ count against it. That is track confirmation.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,18 +14,20 @@ import numpy as np
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.chi_square import LIKELY
 from circular_localization.models.view import View
+from circular_localization.tracking import fix_bias
 from circular_localization.tracking.fitting import Fit
 from circular_localization.tracking.hypothesis import KIDNAP, Errors, Hypothesis
 
 MOST_HYPOTHESES = 8
+STANDING = LIKELY + 0.3  # log-odds of a fault that can grow unnoticed, however well all fits
 _MOST_WITNESSES = 256
 _LEAD = 2.0  # log-odds by which a rival takes over; without it the pose would flicker
 _WORSE = 3.0  # log-odds below those of a newborn, at which a rival is pruned
 _AGEING = 1.0  # log-odds a second that an unlikely rival loses, so that none lingers
 _MOST_LOST = 8.0  # log-odds; a sensor that sees only clutter cannot be told from a kidnap
-_MISSED = math.log(0.1)  # that a landmark which was in view a moment ago is not seen
+_MISSED = 0.1  # the most often that a landmark which was in view a moment ago is not seen
 _MOMENT = 0.5  # s
-_SAME_PLACE = 0.2  # m, of a landmark that has moved
+_SAME_PLACE = 0.2  # m, of a landmark that has moved, or of fixes that have
 _CONSTELLATION = 3  # landmarks paired in one scan, beyond the number of its strays
 _SAME_THINGS = 4.0  # s for which the strays in view are taken to be the same things
 
@@ -35,6 +37,7 @@ class Bank(NamedTuple):
 
     hypotheses: tuple[Hypothesis, ...]  # the leader first
     lost: float = KIDNAP  # the log-odds of being lost, against the leader
+    least_doubt: float = -math.inf  # which holds even against a rival that has just been found
 
     @property
     def leader(self) -> Hypothesis:
@@ -43,16 +46,17 @@ class Bank(NamedTuple):
     @property
     def doubt(self) -> float:
         """The log-odds of being lost, against the best hypothesis."""
-        return self.lost - max([each.odds for each in self.hypotheses])
+        return max(self.lost - max([each.odds for each in self.hypotheses]), self.least_doubt)
 
     def doubted(self, least: float) -> "Bank":
         """Raises the `doubt` to at least this."""
-        return Bank(self.hypotheses, self.lost + max(least - self.doubt, 0.0))
+        best = max([each.odds for each in self.hypotheses])
+        return Bank(self.hypotheses, max(self.lost, best + least), least)
 
     def without(self, is_refuted: Callable[[Hypothesis], bool]) -> "Bank":
         """Drops the rivals that this is true of."""
         leader, *rivals = self.hypotheses
-        return Bank((leader, *[each for each in rivals if not is_refuted(each)]), self.lost)
+        return self._replace(hypotheses=(leader, *[h for h in rivals if not is_refuted(h)]))
 
     def likely_rivals(self) -> list[int]:
         """Returns the places of those that the published pose must allow for."""
@@ -64,25 +68,36 @@ def novelty(seconds: float) -> float:
     return math.tanh(seconds / _SAME_THINGS)
 
 
-def reweighted(bank: Bank, fits: Sequence[Fit], seconds: float) -> tuple[list[Fit], float]:
+def reweighted(
+    bank: Bank, fits: Sequence[Fit], seconds: float, replaced: float, standing: Collection[str]
+) -> tuple[list[Fit], float]:
     """Returns the fits that go on, the leader's first, and the odds of being lost.
 
     The first fits are those of the bank's own hypotheses, and the rest those of newborn rivals.
     Each fit's hypothesis gets its new odds. `seconds` have passed since the last measurement.
+    `replaced` is how often a stray takes the place of a landmark while all is well. Rivals with
+    the `standing` causes stay likely as long as they pair as much as the leader.
     """
     veterans, leader = len(bank.hypotheses), fits[0]
     odds = []
     for fit in fits:
         # A rival must earn its odds by what it pairs. To be too vague to tell is to be lost.
         score = fit.score if fit is leader or fit.pairs else min(fit.score, leader.score)
+        if fit.hypothesis.has_met_the_view and len(fit.pairs) >= len(leader.pairs):
+            score = leader.score
         is_ageing = fit.hypothesis.odds < LIKELY
         odds.append(fit.hypothesis.odds + score - _AGEING * min(seconds, 1.0) * is_ageing)
+
+    for at, fit in enumerate(fits[1:], 1):
+        if fit.hypothesis.cause.name in standing and len(fit.pairs) >= len(leader.pairs):
+            odds[at] = max(odds[at], odds[0] + STANDING)
 
     newly_lost = max([each.odds for each in bank.hypotheses]) + KIDNAP
     lost = -math.inf
     if bank.lost > newly_lost:
         lost = bank.lost + _known_when_lost(fits[:veterans], odds[:veterans], novelty(seconds))
-    newly_lost -= _MISSED * _vanished(leader, seconds)
+    if count := vanished(leader, seconds):
+        newly_lost -= math.log(min(replaced, _MISSED)) + (count - 1) * math.log(_MISSED)
     is_afresh, lost = lost <= newly_lost, max(lost, newly_lost)
 
     odds[0] = max(odds[0], lost - _MOST_LOST)
@@ -128,10 +143,11 @@ def _with_odds(fit: Fit, odds: float, is_afresh: bool) -> Fit:
     }
     if not is_afresh and len(hypothesis.witnesses) < _MOST_WITNESSES:
         witnesses = {**hypothesis.witnesses, **witnesses}
-    return fit._replace(hypothesis=hypothesis._replace(odds=odds, witnesses=witnesses))
+    hypothesis = hypothesis._replace(odds=odds, witnesses=witnesses, has_met_the_view=False)
+    return fit._replace(hypothesis=hypothesis)
 
 
-def _vanished(fit: Fit, seconds: float) -> int:
+def vanished(fit: Fit, seconds: float) -> int:
     """Counts the landmarks that were in view a moment ago, and that other things have replaced."""
     view, hypothesis = fit.subject, fit.hypothesis
     has_strays = any(each.row < 0 and each.score < 0.0 for each in fit.answers)
@@ -171,6 +187,8 @@ def _are_one(one: Hypothesis, other: Hypothesis, size: int) -> bool:
         (one.wiring, one.slip, one.is_settled) != (other.wiring, other.slip, other.is_settled)
         or one.moved.keys() != other.moved.keys()
         or any(abs(one.moved[k][0] - other.moved[k][0]) > _SAME_PLACE for k in one.moved)
+        or (fix_bias.KEY in one.joint.layout) != (fix_bias.KEY in other.joint.layout)
+        or abs(fix_bias.offset(one) - fix_bias.offset(other)) > _SAME_PLACE
         or one.noise is not other.noise
     ):
         return False

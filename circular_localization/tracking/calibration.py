@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +13,18 @@ from circular_localization.core.outcomes import CheckedScan, LearnedValue
 from circular_localization.core.settings import PAPER_FILTERS, SensorSettings, Settings
 from circular_localization.filters.joint import POSE, JointGaussian
 from circular_localization.maths.se2 import Pose
-from circular_localization.models.corrections import DELAY, MOTION, MOUNT, READING
+from circular_localization.models.corrections import (
+    DELAY,
+    MOTION,
+    MOUNT,
+    ODOMETRY_JUMPS,
+    READING,
+    SENSOR_JUMPS,
+)
 from circular_localization.models.motion import MotionModel
 from circular_localization.models.sensor import SensorModel
 from circular_localization.tracking import shrinkage
+from circular_localization.tracking.hindsight import in_hindsight
 from circular_localization.tracking.hypothesis import Hypothesis
 from circular_localization.tracking.noise import OF_MOTION, Noise, NoiseEstimator
 from circular_localization.tracking.residual_window import ResidualWindow
@@ -44,6 +52,8 @@ class Learned(NamedTuple):
     covariance: FloatArray
     priors: FloatArray  # the variances that they would have if nothing were learned
     noise: Noise
+    mounts: Mapping[str, Pose] = {}  # as stated, of each fixed sensor; its corrections add to that
+    is_inherited: bool = False  # from an earlier run or a calibration, so perhaps of another robot
 
 
 class Calibrator:
@@ -70,6 +80,7 @@ class Calibrator:
         values, parameters = settings.values(), settings.declared()
         is_free = [self.is_on and name not in settings.learning.hold for name in self.declared]
         self.configured = np.array([values[name] for name in self.declared])
+        self._flawless = np.array([parameters[name].default for name in self.declared], float)
         self.priors = np.square([each.spread for each in self.declared.values()]) * is_free
         self.low, self.high = np.array([parameters[name].bounds for name in self.declared]).T
         self._scale, self._delay = settings.learning.prior_scale, settings.odometry.delay
@@ -81,7 +92,32 @@ class Calibrator:
 
     def start(self) -> Learned:
         covariance = np.diag(self._scale**2 * self.priors)
-        return Learned(self.configured, covariance, self.priors, self.noise.start())
+        is_inherited = self.is_on and self._scale < 1.0
+        return Learned(
+            self.configured, covariance, self.priors, self.noise.start(), {}, is_inherited
+        )
+
+    def remounted(self, hypothesis: Hypothesis, change: Pose) -> Hypothesis:
+        """Learns the corrections afresh, since any of them may have made up for the old mount."""
+        joint = hypothesis.joint.reset(self.entries, self.configured, np.diag(hypothesis.priors))
+        joint = joint.jump(
+            POSE, np.square([abs(change.position), abs(change.position), change.yaw])
+        )
+        return hypothesis._replace(joint=joint, flawedness=1.0, is_pristine=True, knocked={})
+
+    def afresh(self, hypothesis: Hypothesis) -> Hypothesis:
+        """Forgets the corrections, whether learned, saved or calibrated, and doubts the noise."""
+        first = self._flawless if self._scale < 1.0 else self.configured
+        values = np.where(hypothesis.priors, first, self.configured)
+        joint = hypothesis.joint.reset(self.entries, values, np.diag(hypothesis.priors))
+        return hypothesis._replace(
+            joint=joint,
+            noise=hypothesis.noise._replace(covariance=np.diag(self.noise.priors)),
+            flawedness=1.0,
+            is_pristine=self._scale == 1.0,
+            knocked={},
+            slip=0.0,
+        )
 
     def motion(self, joint: JointGaussian, noise: Noise) -> MotionModel:
         return MotionModel(*joint.mean[POSE.stop : LAG].tolist(), *noise.values[: len(OF_MOTION)])
@@ -93,6 +129,33 @@ class Calibrator:
         return SensorModel._make(
             (*reading, Pose(x, y, yaw), *noise.values[self.noise.entries[group]])
         )
+
+    def jump_variances(self, hypothesis: Hypothesis, mishap: str, group: str) -> FloatArray:
+        """Returns what a mishap adds to each correction's variance. Held ones do not jump."""
+        prefix = "odometry" if mishap in ODOMETRY_JUMPS else f"sensors.{group}"
+        variances = np.zeros(len(self.declared))
+        for name, sigma in (ODOMETRY_JUMPS | SENSOR_JUMPS)[mishap].items():
+            variances[self.names.index(f"{prefix}.{name}")] = sigma**2
+        return np.where(hypothesis.priors, variances, 0.0)
+
+    def in_hindsight(
+        self, hypothesis: Hypothesis, mishap: str, group: str
+    ) -> tuple[Hypothesis, float]:
+        """Returns a pristine hypothesis as it would be had the mishap come before the start.
+
+        With it comes the log Bayes factor of that, or −∞ if nothing speaks for it.
+        """
+        joint, variances = hypothesis.joint, self.jump_variances(hypothesis, mishap, group)
+        if not len(free := np.flatnonzero(variances)):
+            return hypothesis, -math.inf
+        weights, centre = np.zeros((1, len(free), len(joint.mean))), np.zeros(len(joint.mean))
+        weights[0, np.arange(len(free)), POSE.stop + free] = 1.0 / hypothesis.priors[free]
+        centre[self.entries], sigmas = self.configured, np.sqrt(variances[None, free])
+        tested = in_hindsight(joint, centre, weights, 0.0 * sigmas, sigmas)
+        if not tested.evidence.item() > 0.0:
+            return hypothesis, -math.inf
+        self.keep_in_bounds(joint := tested.applied(joint, 0))
+        return jumped(hypothesis, joint), tested.evidence.item()
 
     def lag(self, joint: JointGaussian) -> float:
         """Returns the seconds by which sightings trail the odometry, beyond what is configured."""
@@ -147,13 +210,12 @@ class Calibrator:
         path, residuals = window.residuals(self.sensor(leader.joint, leader.noise, group))
         noise = self.noise.learn(leader.noise, group, path, residuals, window.has_slipped)
         share, after = (path[-1].seconds - path[0].seconds) / _DRIFT_TIME, []
-        flawedness = self.flawedness(leader)
         for each in hypotheses:
             room = each.priors - each.joint.covariance.diagonal()[self.entries]
             joint = each.joint.jump(self.entries, np.minimum(share * each.priors, room).clip(0.0))
             after.append(
                 each._replace(
-                    flawedness=flawedness,
+                    flawedness=self.flawedness(each),
                     joint=joint,
                     noise=noise if each.noise is leader.noise else each.noise,
                 )
@@ -186,6 +248,11 @@ class Calibrator:
             (self.configured, self.noise.configured),
         )
         return list(map(LearnedValue, self.names, *(np.append(*each).tolist() for each in columns)))
+
+
+def jumped(hypothesis: Hypothesis, joint: JointGaussian) -> Hypothesis:
+    """Returns it with a state whose corrections have jumped, which takes the place of any slip."""
+    return hypothesis._replace(joint=joint, flawedness=1.0, is_pristine=False, slip=0.0)
 
 
 def narrowed(

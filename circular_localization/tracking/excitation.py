@@ -48,14 +48,15 @@ class Excitation(NamedTuple):
 
     forward: SmoothedRate = SmoothedRate()
     turn: SmoothedRate = SmoothedRate()
-    lateral: float = 0.0  # m/s
+    lateral: SmoothedRate = SmoothedRate()
     at_rest: float = 0.0  # s
     is_turning: bool = False
     has_turned: bool = False  # whether a turn rate other than zero has ever been reported
+    strafed: float = 0.0  # m, clearly sideways
 
     @property
     def velocity(self) -> Velocity:
-        return Velocity(self.forward.value, self.lateral, self.turn.value)
+        return Velocity(self.forward.value, self.lateral.value, self.turn.value)
 
     def after(
         self, motion: Preintegration, reported: Velocity, jitter: tuple[float, float], age: float
@@ -63,14 +64,16 @@ class Excitation(NamedTuple):
         """Takes in the motion since then. `age` is the seconds since the odometry began."""
         if (seconds := motion.seconds) <= 0.0:
             return self
-        step = _STEP + _FIRST_STEP / (1.0 + age)
+        step = _STEP + _FIRST_STEP / (1.0 + age) ** 1.5
         least_speed = _towards(_CLEAR * jitter[0], self.forward.threshold, step)
         least_rate = _towards(_CLEAR * jitter[1], self.turn.threshold, step)
         speed = motion.position.real / seconds if motion.timed else motion.driven / seconds
         rate = (motion.turned + motion.spun) / seconds
         forward = self.forward.after(reported.forward, speed, seconds, least_speed)
         turn = self.turn.after(reported.turn, rate, seconds, least_rate)
-        lateral = reported.lateral if abs(reported.lateral) > least_speed else 0.0
+        lateral = self.lateral
+        if reported.lateral or lateral.value:
+            lateral = lateral.after(reported.lateral, reported.lateral, seconds, least_speed)
         is_turning = max(abs(turn.value), motion.turning / seconds) > 0.7 * least_rate
         is_driving = motion.distance / seconds > 0.7 * least_speed
         is_at_rest = forward.is_zero and turn.is_zero and not (is_turning or is_driving)
@@ -81,6 +84,7 @@ class Excitation(NamedTuple):
             self.at_rest + seconds if is_at_rest else 0.0,
             is_turning,
             self.has_turned or bool(reported.turn or jitter[1]),
+            self.strafed + abs(lateral.value) * seconds,
         )
 
     def smoothed(self, motion: Preintegration) -> Preintegration:

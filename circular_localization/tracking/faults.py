@@ -16,35 +16,45 @@ from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.filters.joint import POSE
 from circular_localization.filters.protocol import Filter
 from circular_localization.maths.angles import wrap
-from circular_localization.maths.chi_square import GATE
-from circular_localization.models.corrections import READING
-from circular_localization.models.pose_fix import PoseFix
+from circular_localization.maths.chi_square import GATE, LIKELY
+from circular_localization.models.corrections import SENSOR_JUMPS
 from circular_localization.models.preintegration import DeadReckoning
 from circular_localization.models.view import View
-from circular_localization.models.wiring import AS_CONFIGURED, OF_A_SENSOR, OF_THE_ODOMETRY, Wiring
-from circular_localization.tracking import landmark_states
-from circular_localization.tracking.calibration import ODOMETRY, Calibrator
+from circular_localization.models.wiring import (
+    AS_CONFIGURED,
+    MIRRORED_MAP,
+    OF_A_SENSOR,
+    OF_THE_ODOMETRY,
+    STRAFE_REVERSED,
+    Wiring,
+)
+from circular_localization.tracking import fix_bias, landmark_states, map_errors
+from circular_localization.tracking.bank import STANDING
+from circular_localization.tracking.calibration import LAG, ODOMETRY, Calibrator, jumped
 from circular_localization.tracking.fitting import Fit
-from circular_localization.tracking.hypothesis import KIDNAP, Hypothesis
-from circular_localization.tracking.monitor import Monitor
+from circular_localization.tracking.hypothesis import KIDNAP, Block, Cause, Hypothesis
+from circular_localization.tracking.monitor import PROOF, Monitor
 from circular_localization.tracking.surprise import Suspect
 
+_AS_GOOD = 1.5  # log-odds
 _RARELY = 4  # surprising scans from one trial of the rare faults to the next
 _SLIP = -7.0  # log-odds
 _SLIPS = (0.25, 1.0)  # how badly
 _ONSET = 0.3  # s for which a slip may go on before it surprises
 _STALE = 4.0  # log-odds by which it has rather moved out of view, than in it
 _USUAL_MOVE = 0.3  # m, of a landmark; a longer one is less likely
-_PROOF = 1.5  # m or rad of calm driving that bear a wiring out
 _LASTING = 150  # surprising scans in a row, after which it is doubted again
 _AGAIN = 5.0  # log-odds by which one that has moved is likelier to move than another
 _HOME = 3.0  # log-odds in favour, if it is estimated near its mapped place
-_KNOCK = 3.0  # times the σ of a sensor's priors
-_TELLING_WAY, _TURN = 0.3, 0.08  # m that show the direction of travel, and its σ in rad
+_MOST_ALONE = 2  # suspects of a scan that are tried one by one
+_LAGS, _LAG_SIGMA = (0.0, 0.55, 0.9), 0.15  # s, and their σ
+_MOST_UNDONE = 4  # moved landmarks that count in favour of undoing them all
+_RIGID = 0.15  # m by which the shifts of landmarks that move together may differ
+_UNPROVEN = 4.0  # log-odds by which a correction is rather wrong from the start than changed
+_TELLING_WAY, _TURN = 0.3, 0.08  # m or rad that show the direction of travel, and its σ in rad
 _PUSH = (0.7**2, 0.05**2)  # m² and rad²
 _NOISIER = 3.0  # times the σ
 _NOISIEST = 0.15  # rad, or of the range; with more noise, a wrong map would fit too
-_TWO_AT_ONCE = -3.0  # log-odds that both the speed and the turn are wired wrongly
 
 
 class Trouble(NamedTuple):
@@ -53,13 +63,18 @@ class Trouble(NamedTuple):
     leader: Hypothesis  # as the measurement finds it
     fit: Fit  # of the leader
     suspects: Sequence[Suspect]
+    surprises: int  # measurements in a row, with this one
     monitor: Monitor
     now: DeadReckoning
     velocity: Velocity
+    strafed: float  # m that the odometry has reported sideways
     landmarks: LandmarkMap
     calibrator: Calibrator
     selected: Filter[object]
     is_adrift: bool  # lost, and with no id in the scan
+    is_stalled: bool  # the view stands still, which says nothing of anything but the pose
+    is_due: bool  # for the test of the map
+    is_inherited: bool  # the corrections began as saved or as calibrated ones
 
 
 # What jumped, the hypothesis after the jump, and the log-odds of that among the row's jumps.
@@ -70,32 +85,64 @@ class FaultModel(NamedTuple):
     """A row of the table."""
 
     name: str
+    block: Block
     odds: float  # log, that it has happened by the next measurement
     jumps: Callable[[Trouble], Iterator[Jump]]
     period: int = 1  # surprises from one trial to the next; with 0 it needs no surprise
     is_local: bool = True  # it frees the pose to fit what is nearest, which may be a look-alike
 
 
-def rivals(trouble: Trouble, living: Sequence[Hypothesis], surprises: int) -> Iterator[Hypothesis]:
-    """Yields a rival for each jump, unless one that had the same jump is doing better."""
-    for fault in TABLE:
+def rivals(trouble: Trouble, living: Sequence[Hypothesis]) -> Iterator[Hypothesis]:
+    """Yields a rival for each jump, unless one that had the same jump is doing about as well."""
+    is_map_blamed, leader = False, trouble.leader
+    # Once too much has been laid on the map, more of it would fit anything.
+    is_map_spent = len(leader.moved) > 2 and trouble.monitor.objection(leader) == "unexplained"
+    for row, fault in enumerate(TABLE):
         if fault.is_local and trouble.is_adrift:
             continue
-        if fault.period and (not surprises or (surprises - 1) % fault.period):
+        if trouble.is_stalled and fault.block not in (Block.POSE, Block.MOTION):
+            continue
+        # A slip that is too slow to surprise would otherwise be laid on the landmarks.
+        if not (
+            _is_due(fault, row, trouble.surprises) or (is_map_blamed and fault.block is Block.POSE)
+        ):
             continue
         for subject, rival, odds in fault.jumps(trouble):
-            label, odds = (fault.name, subject), fault.odds + odds
-            if not any(each.fault == label and each.odds > odds for each in living):
-                yield rival._replace(fault=label, odds=odds, birth_odds=odds)
+            if is_map_spent and not rival.moved.keys() <= leader.moved.keys():
+                continue
+            cause, odds = Cause(fault.name, subject, fault.block), fault.odds + odds
+            if not any(each.cause == cause and each.odds > odds - _AS_GOOD for each in living):
+                is_map_blamed |= fault.block is Block.MAP and odds > LIKELY
+                yield rival._replace(cause=cause, odds=odds, birth_odds=odds)
 
 
-def is_refuted(rival: Hypothesis, calm: View | PoseFix) -> bool:
+def _is_due(fault: FaultModel, row: int, surprises: int) -> bool:
+    """A first surprise tries every row. Then the rare ones take turns, so no scan takes long."""
+    if not fault.period or surprises == 1:
+        return True
+    return bool(surprises) and (surprises + row) % fault.period == 0
+
+
+def standing(monitor: Monitor, now: DeadReckoning) -> list[str]:
+    """Returns the rows whose rivals stand by just now, so that the error bound covers them."""
+    conditions = {
+        "fixes astray": monitor.has_both_kinds(now),
+        "inherited": not _is_calibration_proven(monitor),
+        "turned": monitor.has_just_lapsed(now),
+    }
+    return [name for name, holds in conditions.items() if holds]
+
+
+def is_refuted(rival: Hypothesis, calm: Fit) -> bool:
     """Says whether it blames the wiring of something that the leader has just fitted well.
 
     A wrong wiring is gross. On a straight way it could only win by hiding the wheels' jitter.
     """
-    sensor = calm.scan.sensor if isinstance(calm, View) else ""
-    return rival.fault[0] == "miswired" and rival.wiring.sensor in ("", sensor)
+    sensor = calm.subject.scan.sensor if isinstance(calm.subject, View) else ""
+    # Only a turn tells a mirrored sensor from a mirrored map.
+    are_twins = rival.wiring.bearing == calm.hypothesis.wiring.bearing == -1.0
+    blames_it = rival.cause.name.endswith("miswired") and rival.wiring.sensor in ("", sensor)
+    return blames_it and not are_twins
 
 
 def _slipped(trouble: Trouble) -> Iterator[Jump]:
@@ -133,7 +180,7 @@ def _moved(trouble: Trouble) -> Iterator[Jump]:
     It has moved just now, or had when it came into view and its errors have hidden that.
     """
     leader, landmarks, monitor = trouble.leader, trouble.landmarks, trouble.monitor
-    for landmark, seen_at, hidden in trouble.suspects:
+    for landmark, seen_at, hidden in trouble.suspects[:_MOST_ALONE]:
         # Errors that have grown while the pose is being pulled say more of the wheels.
         if (hidden and monitor.trend.is_significant) or monitor.jury.majority(
             [landmark], leader.moved
@@ -146,6 +193,35 @@ def _moved(trouble: Trouble) -> Iterator[Jump]:
         earlier = _STALE + 0.5 * hidden if is_new or hidden else 0.0
         earlier = max(earlier, _AGAIN) if landmark in leader.moved else earlier
         yield landmark, rival, earlier - math.log(length / _USUAL_MOVE)
+
+
+def _moved_together(trouble: Trouble) -> Iterator[Jump]:
+    """Shifts all the suspects by one vector, as on a rack, if other landmarks hold the pose."""
+    leader, landmarks = trouble.leader, trouble.landmarks
+    places = {
+        each.landmark: landmark_states.place_of(leader, landmarks, each.landmark)[0]
+        for each in trouble.suspects
+    }
+    if not 1 < len(places) < len(trouble.fit.queries):
+        return
+    offsets = [each.seen_at - places[each.landmark] for each in trouble.suspects]
+    shift, rival = sum(offsets) / len(offsets), leader
+    if all(abs(offset - shift) < 0.5 * abs(shift) for offset in offsets):
+        for landmark, place in places.items():
+            rival = landmark_states.moved_to(rival, landmarks, landmark, place + shift, _RIGID**2)
+        yield frozenset(places), rival, -2.0 * math.log(max(abs(shift), _USUAL_MOVE) / _RIGID)
+
+
+def _out_of_date(trouble: Trouble) -> Iterator[Jump]:
+    """Some landmarks had moved before they came into view, by too little to surprise."""
+    leader, view = trouble.leader, trouble.fit.subject
+    is_surprised = trouble.surprises == 1
+    is_readable = leader.is_settled and leader.paper is None
+    # While it keeps being surprised its model is wrong, and so is its hindsight.
+    is_due = trouble.is_due and not trouble.surprises
+    if (is_due or is_surprised) and is_readable and isinstance(view, View):
+        is_range_alone = view.sightings[0].bearing is None
+        yield from map_errors.likely_shifts(leader, trouble.landmarks, is_range_alone, is_surprised)
 
 
 def _put_back(trouble: Trouble) -> Iterator[Jump]:
@@ -174,40 +250,119 @@ def _exchanged(trouble: Trouble) -> Iterator[Jump]:
 
 
 def _recalibrated(trouble: Trouble) -> Iterator[Jump]:
-    """Any block of the corrections may jump: by a new load, a knock, or a new lens."""
+    """A block of the corrections jumps: by a new load, a new lens, or a knock."""
     leader, view = trouble.leader, trouble.fit.subject
     # Wheels that slip look like a new gain, until they have done so for too long.
-    blocks = (
-        {"odometry": (ODOMETRY, 1.0)} if not leader.slip or trouble.monitor.keeps_slipping else {}
-    )
-    if isinstance(view, View) and (own := trouble.calibrator.sensors.get(view.scan.group)):
-        middle = own.start + len(READING)
-        blocks[f"{view.scan.group}.reading"] = slice(own.start, middle), _KNOCK
-        blocks[f"{view.scan.group}.mount"] = slice(middle, own.stop), _KNOCK
-    for name, (entries, size) in blocks.items():
-        variances = size**2 * leader.priors[entries.start - POSE.stop : entries.stop - POSE.stop]
-        if variances.any():
-            rival = _loosened(trouble) if entries == ODOMETRY else leader
-            joint = rival.joint.jump(entries, variances)
-            yield name, rival._replace(joint=joint, slip=0.0, flawedness=1.0), 0.0
+    if not leader.slip or trouble.monitor.keeps_slipping:
+        yield from _after_a_mishap(trouble, _loosened(trouble), "load")
+    if isinstance(view, View) and view.scan.group:
+        yield from _after_a_mishap(trouble, leader, "lens", view.scan.group)
+        yield from _after_a_mishap(trouble, _knocked(trouble, view), "knock", view.scan.group)
+
+
+def _miscalibrated(trouble: Trouble) -> Iterator[Jump]:
+    """A block of the corrections was further off from the start than those of most robots."""
+    leader, view = trouble.leader, trouble.fit.subject
+    is_readable = leader.is_pristine and leader.is_settled and not leader.slip
+    if trouble.is_due and is_readable and trouble.calibrator.is_on:
+        group = view.scan.group if isinstance(view, View) else ""
+        # A wrong gain soon surprises, and hindsight would only add up the bias of the jitter.
+        mishaps = ["latency", *(SENSOR_JUMPS if group else ())]
+        # Once it has driven a while, the evidence grows slowly and they can take turns.
+        turn = int(trouble.now.seconds) % len(mishaps)
+        for mishap in (
+            mishaps[turn : turn + 1] if _is_calibration_proven(trouble.monitor) else mishaps
+        ):
+            rival, evidence = trouble.calibrator.in_hindsight(leader, mishap, group)
+            if evidence > 0.0:
+                yield (mishap, group), rival, evidence
+
+
+def _inherited(trouble: Trouble) -> Iterator[Jump]:
+    """What was saved or calibrated is another robot's, unless this drive has borne it out.
+
+    It is tried with no surprise, since a wrong angle only makes the pose drift off.
+    """
+    is_tried = trouble.surprises or (trouble.is_due and any(trouble.velocity))
+    if trouble.is_inherited and is_tried and not _is_calibration_proven(trouble.monitor):
+        yield None, _afresh(trouble, _loosened(trouble)), 0.0
+
+
+def _overfitted(trouble: Trouble) -> Iterator[Jump]:
+    """The patches were all wrong, and only kept up with the errors of the first."""
+    leader, monitor = trouble.leader, trouble.monitor
+    if trouble.is_due and monitor.objection(leader) == "unexplained":
+        rival = landmark_states.released(leader, trouble.landmarks, list(leader.in_view))
+        rival = _nudged(trouble, rival._replace(moved={}), 0.0, *_PUSH)
+        yield None, _afresh(trouble, rival), _HOME * min(len(leader.moved), _MOST_UNDONE)
+
+
+def _mirrored_map(trouble: Trouble) -> Iterator[Jump]:
+    """Until the robot turns, a mirrored sensor cannot be told from a mirrored map."""
+    leader, (_, radians) = trouble.leader, trouble.monitor.proof
+    if leader.wiring.bearing < 0.0 and leader.wiring != MIRRORED_MAP and radians < _TELLING_WAY:
+        rival = _nudged(trouble, leader, leader.wiring.bearing_shift, 0.0, 0.0)
+        yield None, rival._replace(wiring=MIRRORED_MAP), 0.0
+
+
+def _delayed(trouble: Trouble) -> Iterator[Jump]:
+    """A detector falls behind, or a clock is set. At a steady speed that looks like a slip."""
+    leader, calibrator = trouble.leader, trouble.calibrator
+    if leader.slip or not leader.priors[LAG - POSE.stop]:
+        return
+    yield from _after_a_mishap(trouble, leader, "latency")
+    # A long one is too far for a tangent, and by now the pose has followed the late sightings.
+    lag = calibrator.lag(leader.joint)
+    for other in _LAGS:
+        if abs(other - lag) > 2.0 * _LAG_SIGMA:
+            rival = _relearning(trouble, _loosened(trouble, _SLIPS[0]))
+            delay = [rival.joint.mean[LAG] + other]
+            joint = rival.joint.reset(slice(LAG, LAG + 1), delay, np.array([[_LAG_SIGMA**2]]))
+            time = leader.time + max(lag, 0.0) - other
+            yield other, jumped(rival, joint)._replace(time=time), 0.0
+
+
+def _fixes_astray(trouble: Trouble) -> Iterator[Jump]:
+    """The fixes get an error that lasts and wanders, or lose it again.
+
+    They can drift off without a surprise, so one such rival stands by while landmarks could tell.
+    """
+    leader = trouble.leader
+    has_bias = fix_bias.KEY in leader.joint.layout
+    if has_bias and trouble.is_due and abs(fix_bias.offset(leader)) < _USUAL_MOVE:
+        yield "back", fix_bias.removed(leader), 0.0
+    if has_bias or trouble.monitor.has_both_kinds(trouble.now):
+        if trouble.surprises and not isinstance(trouble.fit.subject, View):
+            yield "jump", fix_bias.added(leader), 0.0
+        elif not has_bias:
+            yield "drift", fix_bias.added(leader), 0.0
 
 
 def _turned(trouble: Trouble) -> Iterator[Jump]:
-    """Turns a sensor that was knocked round, by as much as the robot now seems to travel askew."""
-    leader, view, slip = trouble.leader, trouble.fit.subject, trouble.monitor.slip
-    if not (slip and isinstance(view, View) and _rests_on(trouble, view.scan.sensor)):
+    """The sensor was knocked round, and the heading has taken that up as if it had slipped."""
+    leader, view, monitor = trouble.leader, trouble.fit.subject, trouble.monitor
+    if not (trouble.is_due and isinstance(view, View) and _rests_on(trouble, view.scan.sensor)):
         return
-    reckoned = trouble.now.pose.between(slip[0].pose).position
-    tracked = leader.joint.pose.between(slip[1]).position
     own = trouble.calibrator.sensors.get(view.scan.group)
-    is_learned = own and leader.priors[own.stop - 1 - POSE.stop]  # the mount's yaw comes last
-    if own and is_learned and min(abs(reckoned), abs(tracked)) > _TELLING_WAY:
-        direction = np.zeros(len(leader.joint.mean))
-        direction[2], direction[own.stop - 1] = 1.0, -1.0
-        mean = leader.joint.mean + cmath.phase(tracked / reckoned) * direction
-        mean[2], mean[own.stop - 1] = wrap(mean[2]), wrap(mean[own.stop - 1])
-        joint = leader.joint._replace(mean=mean).jump_along(_TURN * direction)
-        yield view.scan.group, leader._replace(joint=joint, slip=0.0, flawedness=1.0), 0.0
+    yaw = own.stop - 1 if own else 0  # the mount's yaw comes last
+    if not (own and leader.priors[yaw - POSE.stop] and monitor.has_just_lapsed(trouble.now)):
+        return
+    angle, sigma = 0.0, SENSOR_JUMPS["knock"]["mount_correction.yaw"]
+    if leader.slip and (slip := monitor.slip):  # by as much as the robot now seems to travel askew
+        reckoned = trouble.now.pose.between(slip.reckoning.pose).position
+        tracked = leader.joint.pose.between(slip.pose).position
+        if min(abs(reckoned), abs(tracked)) < _TELLING_WAY:
+            return
+        angle, sigma = cmath.phase(tracked / reckoned), _TURN
+    direction = np.zeros((1, len(leader.joint.mean)))
+    direction[0, 2], direction[0, yaw] = 1.0, -1.0
+    joint = leader.joint.shifted(direction, np.array([angle]), np.array([[sigma**2]]))
+    joint.mean[yaw] = wrap(joint.mean[yaw])
+    yield (
+        view.scan.group,
+        jumped(_knocked(trouble, view), joint),
+        0.0,
+    )
 
 
 def _noisier(trouble: Trouble) -> Iterator[Jump]:
@@ -228,45 +383,92 @@ def _noisier(trouble: Trouble) -> Iterator[Jump]:
                 yield name, leader._replace(noise=noise), odds
 
 
-def _miswired(trouble: Trouble) -> Iterator[Jump]:
-    """A sign, an axis or a unit jumps to a known wrong value, or back."""
-    leader, view = trouble.leader, trouble.fit.subject
-    metres, radians = (0.0, 0.0) if trouble.monitor.surprises > _LASTING else trouble.monitor.proof
-    wirings = [AS_CONFIGURED]
-    wirings += [
-        each
-        for each in OF_THE_ODOMETRY
-        if (each.speed == 1.0 or (metres < _PROOF and trouble.velocity.forward))
-        and (each.turn == 1.0 or (radians < _PROOF and trouble.velocity.turn))
-    ]
-    if isinstance(view, View) and metres < _PROOF:
-        bearings = [abs(each.bearing) for each in view.scan.sightings if each.bearing is not None]
-        wirings += [
-            each._replace(sensor=view.scan.sensor)
-            for each in OF_A_SENSOR
-            # Bearings that could be radians would all lie dead ahead, were they degrees.
-            if bearings and (abs(each.bearing) == 1.0 or max(bearings) > math.tau)
-        ]
-    for wiring in wirings:
-        # Once the pose rests on a sensor, for that to face back is the same as to drive backwards.
-        is_twin = wiring.name == "faces_back" and _rests_on(trouble, wiring.sensor)
-        if wiring != leader.wiring and not is_twin:
+def _odometry_miswired(trouble: Trouble) -> Iterator[Jump]:
+    """A sign or a unit of the odometry jumps to a known wrong value, or any wiring jumps back."""
+    (metres, radians), velocity = _proof(trouble), trouble.velocity
+    for wiring in (AS_CONFIGURED, *OF_THE_ODOMETRY):
+        if (
+            wiring != trouble.leader.wiring
+            and (wiring.speed == 1.0 or (metres < PROOF and velocity.forward))
+            and (wiring.turn == 1.0 or (radians < PROOF and velocity.turn))
+        ):
             yield wiring, *_rewired(trouble, wiring)
 
 
+def _sensor_miswired(trouble: Trouble) -> Iterator[Jump]:
+    """A sign, an axis or the unit of the bearings jumps to a known wrong value."""
+    view, (metres, _) = trouble.fit.subject, _proof(trouble)
+    if not isinstance(view, View) or metres >= PROOF:
+        return
+    bearings = [abs(each.bearing) for each in view.scan.sightings if each.bearing is not None]
+    wirings = [each._replace(sensor=view.scan.sensor) for each in OF_A_SENSOR]
+    for wiring in (*wirings, MIRRORED_MAP) if bearings else ():
+        # Bearings that could be radians would all lie dead ahead, were they degrees.
+        is_absurd = abs(wiring.bearing) != 1.0 and max(bearings) <= math.tau
+        # Once the pose rests on a sensor, for that to face back is the same as to drive backwards.
+        is_twin = wiring.name == "faces_back" and _rests_on(trouble, wiring.sensor)
+        if wiring != trouble.leader.wiring and not (is_absurd or is_twin):
+            yield wiring, *_rewired(trouble, wiring)
+
+
+def _strafing_reversed(trouble: Trouble) -> Iterator[Jump]:
+    """It is tried from the first sideways step, since the heading would take that up unnoticed."""
+    leader, is_proven = trouble.leader, trouble.strafed > PROOF
+    is_tried = trouble.surprises % _RARELY == 1 if is_proven else trouble.velocity.lateral
+    if trouble.strafed and is_tried and leader.wiring == AS_CONFIGURED:
+        rival = _relearning(trouble, _loosened(trouble)) if is_proven else leader
+        yield None, rival._replace(wiring=STRAFE_REVERSED, slip=0.0), _UNPROVEN * (not is_proven)
+
+
 TABLE = (
-    FaultModel("slipped", _SLIP, _slipped),
-    FaultModel("slipping", _SLIP, _slipping),
-    FaultModel("gripping", -2.0, _gripping),
-    FaultModel("pushed", KIDNAP, _pushed, period=_RARELY),
-    FaultModel("moved", -9.0, _moved, period=0),
-    FaultModel("put back", -5.0, _put_back, period=0),
-    FaultModel("exchanged", -11.0, _exchanged),
-    FaultModel("noisier", -3.0, _noisier, period=_RARELY, is_local=False),
-    FaultModel("recalibrated", -10.0, _recalibrated, period=_RARELY),
-    FaultModel("turned", -5.0, _turned, period=_RARELY),
-    FaultModel("miswired", -11.0, _miswired, period=_RARELY, is_local=False),
+    FaultModel("moved", Block.MAP, -9.0, _moved, period=0),
+    FaultModel("moved together", Block.MAP, -9.0, _moved_together),
+    FaultModel("out of date", Block.MAP, 0.0, _out_of_date, period=0),
+    FaultModel("put back", Block.MAP, -5.0, _put_back, period=0),
+    FaultModel("exchanged", Block.MAP, -11.0, _exchanged),
+    FaultModel("slipped", Block.POSE, _SLIP, _slipped),
+    FaultModel("slipping", Block.POSE, _SLIP, _slipping),
+    FaultModel("gripping", Block.MOTION, -2.0, _gripping),
+    FaultModel("pushed", Block.POSE, KIDNAP, _pushed, period=_RARELY),
+    FaultModel("delayed", Block.DELAY, -10.0, _delayed, period=_RARELY),
+    FaultModel("fixes astray", Block.FIXES, STANDING, _fixes_astray, period=0),
+    FaultModel("noisier", Block.NOISE, -3.0, _noisier, period=_RARELY, is_local=False),
+    FaultModel("recalibrated", Block.CORRECTIONS, -10.0, _recalibrated, period=_RARELY),
+    FaultModel("miscalibrated", Block.CORRECTIONS, -4.0, _miscalibrated, period=0),
+    FaultModel("inherited", Block.CORRECTIONS, -3.0, _inherited, period=0, is_local=False),
+    FaultModel("overfitted", Block.CORRECTIONS, -6.0, _overfitted, period=0),
+    FaultModel("turned", Block.CORRECTIONS, -5.0, _turned, period=0),
+    FaultModel("odometry miswired", Block.WIRING, -11.0, _odometry_miswired, _RARELY, False),
+    FaultModel("sensor miswired", Block.WIRING, -11.0, _sensor_miswired, _RARELY, False),
+    FaultModel("mirrored map", Block.WIRING, MIRRORED_MAP.odds, _mirrored_map, 0, False),
+    FaultModel("strafing reversed", Block.WIRING, -11.0, _strafing_reversed, period=0),
 )
+
+
+def _after_a_mishap(
+    trouble: Trouble, hypothesis: Hypothesis, mishap: str, group: str = ""
+) -> Iterator[Jump]:
+    variances = trouble.calibrator.jump_variances(hypothesis, mishap, group)
+    if variances.any():
+        joint = hypothesis.joint.jump(trouble.calibrator.entries, variances)
+        yield (mishap, group), jumped(hypothesis, joint), _UNPROVEN * trouble.monitor.is_young
+
+
+def _is_calibration_proven(monitor: Monitor) -> bool:
+    return min(monitor.proof) > 2.0 * PROOF
+
+
+def _proof(trouble: Trouble) -> tuple[float, float]:
+    """Returns the m and rad of driving that vouch for the wiring. Lasting trouble voids them."""
+    return (0.0, 0.0) if trouble.surprises > _LASTING else trouble.monitor.proof
+
+
+def _knocked(trouble: Trouble, view: View) -> Hypothesis:
+    """Notes where a sensor was, unless no driving had borne that out."""
+    leader, group = trouble.leader, view.scan.group
+    if trouble.monitor.is_young:
+        return leader
+    return leader._replace(knocked={group: view.sensor.mount_correction, **leader.knocked})
 
 
 def _loosened(trouble: Trouble, slip: float = 1.0) -> Hypothesis:
@@ -316,11 +518,21 @@ def _rewired(trouble: Trouble, wiring: Wiring) -> tuple[Hypothesis, float]:
         rival = _nudged(trouble, _loosened(trouble), turn, 0.0, 0.0)
     if (wiring.speed, wiring.turn) != (leader.wiring.speed, leader.wiring.turn):
         rival = _relearning(trouble, rival)
-    if wiring.sensor or leader.wiring.sensor:
+    if wiring.sensor or leader.wiring.sensor or wiring.bearing != leader.wiring.bearing:
         rival = landmark_states.released(rival, trouble.landmarks, list(rival.in_view))
     rival = rival._replace(wiring=wiring, slip=0.0)
-    faults = (wiring.speed != 1.0) + (wiring.turn != 1.0)
-    return rival, -_SLIP * bool(leader.slip) + _TWO_AT_ONCE * (faults > 1)
+    return rival, -_SLIP * bool(leader.slip) + wiring.odds
+
+
+def _afresh(trouble: Trouble, hypothesis: Hypothesis) -> Hypothesis:
+    """Forgets the corrections. The sensor keeps its direction, and the robot turns under it."""
+    fresh, view = trouble.calibrator.afresh(hypothesis), trouble.fit.subject
+    if not (isinstance(view, View) and view.scan.group):
+        return fresh
+    now = trouble.calibrator.sensor(fresh.joint, fresh.noise, view.scan.group)
+    return _nudged(
+        trouble, fresh, view.sensor.mount_correction.yaw - now.mount_correction.yaw, 0.0, 0.0
+    )
 
 
 def _relearning(trouble: Trouble, hypothesis: Hypothesis) -> Hypothesis:

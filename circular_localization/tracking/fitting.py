@@ -1,7 +1,7 @@
 """How well a hypothesis explains a scan or a fix: gate, linearize once, and associate."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from circular_localization.core.events import sighting_of
@@ -14,7 +14,7 @@ from circular_localization.models.pose_fix import PoseFix
 from circular_localization.models.preintegration import DeadReckoning
 from circular_localization.models.range_bearing import RangeBearing
 from circular_localization.models.view import View
-from circular_localization.tracking import landmark_states
+from circular_localization.tracking import fix_bias, landmark_states
 from circular_localization.tracking.association import Answer, Candidate, Query, associate
 from circular_localization.tracking.calibration import Calibrator
 from circular_localization.tracking.excitation import Excitation
@@ -43,6 +43,7 @@ class Conditions(NamedTuple):
     reckoning: DeadReckoning
     excitation: Excitation
     rates: OutlierRates
+    crowding: float  # landmarks per m²; with one of its own, an emptier place would seem likelier
 
 
 class Fit(NamedTuple):
@@ -55,7 +56,6 @@ class Fit(NamedTuple):
     innovation: Innovation  # of every candidate
     answers: Sequence[Answer]
     score: float
-    is_plain: bool = False  # its landmarks' lasting errors are not in the state
 
     @property
     def pairs(self) -> list[Pair]:
@@ -75,21 +75,20 @@ class Fitter:
         settings: Settings,
         calibrator: Calibrator,
         predictor: Predictor,
-        crowding: Sequence[float],
     ):
-        self._landmarks, self._crowding = landmarks, crowding
+        self._landmarks = landmarks
         self._calibrator, self._predictor = calibrator, predictor
         self._heights = {"": 0.0} | {name: each.mount.z for name, each in settings.sensors.items()}
 
     def fit(
         self, hypothesis: Hypothesis, measurement: CheckedScan | PoseFix, conditions: Conditions
     ) -> Fit:
-        """Fits a fix, or the first of a scan's `batches`."""
+        """Fits a fix, or the first part of a scan's `split`."""
         if isinstance(measurement, PoseFix):
             return self._fit_fix(hypothesis, measurement, conditions)
         view = self.view(hypothesis, measurement)
-        indices = batches(measurement)[0]
-        queries = queries_of(hypothesis, view, indices, conditions.rates, self._crowding)
+        indices, _ = split(measurement)
+        queries = queries_of(hypothesis, view, indices, conditions.rates, conditions.crowding)
         hypothesis = landmark_states.admitted(
             hypothesis,
             view,
@@ -99,24 +98,12 @@ class Fitter:
         )
         return self._associated(hypothesis, view, queries, conditions)
 
-    def fit_more(
-        self,
-        hypothesis: Hypothesis,
-        view: View,
-        indices: Sequence[int],
-        conditions: Conditions,
-        taken: Collection[int],
-    ) -> Fit:
-        """Fits further sightings of a scan, whose errors do not join the state."""
-        queries = queries_of(hypothesis, view, indices, conditions.rates, self._crowding, taken)
-        return self._associated(hypothesis, view, queries, conditions)._replace(is_plain=True)
-
     def view(self, hypothesis: Hypothesis, scan: CheckedScan) -> View:
         calibrator, joint, wiring = self._calibrator, hypothesis.joint, hypothesis.wiring
         sensor, viewpoint = calibrator.sensor(joint, hypothesis.noise, scan.group), scan.mount
         sightings, doubts = scan.sightings, None
-        if wiring.sensor == scan.sensor:
-            sightings = tuple(map(wiring.sighting, sightings))
+        if wiring.changes(scan.sensor):
+            sightings, viewpoint = tuple(map(wiring.sighting, sightings)), wiring.mount(viewpoint)
         if base := self._predictor.viewpoint(hypothesis, scan.time):
             viewpoint = base.compose(viewpoint)
         if calibrator.is_on and (entries := calibrator.sensors.get(scan.group)):
@@ -150,7 +137,9 @@ class Fitter:
             time, lag = time - leg.lag, by_lag(hypothesis, conditions.excitation)
         published = pose.compose(predictor.extrapolated(hypothesis, leg, time))
         fix = fix.moved([own - other for own, other in zip(pose, published, strict=True)])
-        innovation = linearize_fix(hypothesis.joint, fix, lag)
+        innovation = linearize_fix(
+            hypothesis.joint, fix, lag, hypothesis.joint.layout.get(fix_bias.KEY)
+        )
         spans = [math.tau if axis == 2 else _FIX_SPAN for axis in fix.measured]
         spans = [
             max(span, math.sqrt(math.tau * GATE * variance))
@@ -161,13 +150,12 @@ class Fitter:
         return Fit(hypothesis, fix, lag, [query], innovation, answers, min(score, _FIX_EVIDENCE))
 
 
-def batches(scan: CheckedScan) -> list[Sequence[int]]:
-    """Splits a scan's sightings into groups that are associated jointly, the most telling first."""
+def split(scan: CheckedScan) -> tuple[Sequence[int], Sequence[int]]:
+    """Returns the sightings that are associated jointly, which tell the most, and the surplus."""
     order: Sequence[int] = range(len(scan.named))
-    if len(order) <= MOST_WEIGHED:
-        return [order]
-    order = sorted(order, key=lambda i: (scan.named[i] is None, scan.sightings[i].range or 0.0))
-    return [order[first : first + MOST_WEIGHED] for first in range(0, len(order), MOST_WEIGHED)]
+    if len(order) > MOST_WEIGHED:
+        order = sorted(order, key=lambda i: (scan.named[i] is None, scan.sightings[i].range or 0.0))
+    return order[:MOST_WEIGHED], order[MOST_WEIGHED:]
 
 
 def verdicts_of(fit: Fit) -> dict[int, Verdict]:

@@ -21,6 +21,7 @@ _USUAL_REACH = 10.0  # m; by chance, a named landmark is seen anywhere within th
 _LEAST_CROWDING = 0.01  # things per m²; there is more around a landmark than the map shows
 _WILD = (0.02, 0.3)  # the least share of wild sightings that is reckoned with, and the most
 _CLUTTER = (0.01, 0.7)  # the same for things without ids that are not on the map
+_REPLACED = (0.005, 0.1)  # the least share of such scans, and the first
 _BLOCKED = 0.1  # the least share of ranges alone that come by a detour
 _OF_A_RING = 1e-3  # a Gaussian understates the density on a ring, so a stray must do far worse
 _MEMORY = 50.0  # sightings, in those shares
@@ -31,12 +32,15 @@ class OutlierRates(NamedTuple):
 
     wild: float = _WILD[0]  # of those with ids
     clutter: float = 0.1  # of those without
+    replaced: float = _REPLACED[1]  # of the scans, in which a stray takes a landmark's place
+    scans: float = 10.0  # that this share rests on
 
     def after(
-        self, queries: Sequence[Query], answers: Sequence[Answer], news: float
+        self, queries: Sequence[Query], answers: Sequence[Answer], news: float, is_replaced: bool
     ) -> "OutlierRates":
         """Takes in a scan. A thing without an id is seen many times, so it counts by `news`."""
-        wild, clutter = self
+        wild, clutter, replaced, scans = self
+        replaced += (is_replaced - replaced) / scans
         for query, answer in zip(queries, answers, strict=True):
             is_stray = answer.row < 0
             if query.is_named:
@@ -44,7 +48,10 @@ class OutlierRates(NamedTuple):
             elif not query.is_undecidable:
                 clutter += news * (is_stray - clutter) / _MEMORY
         return OutlierRates(
-            min(max(wild, _WILD[0]), _WILD[1]), min(max(clutter, _CLUTTER[0]), _CLUTTER[1])
+            min(max(wild, _WILD[0]), _WILD[1]),
+            min(max(clutter, _CLUTTER[0]), _CLUTTER[1]),
+            max(replaced, _REPLACED[0]),
+            min(scans + 1.0, 1.0 / _REPLACED[0]),
         )
 
 
@@ -53,12 +60,11 @@ def queries_of(
     view: View,
     indices: Sequence[int],
     rates: OutlierRates,
-    crowding: Sequence[float],
-    taken: Collection[int] = (),
+    crowding: float,
 ) -> list[Query]:
     """Returns a query for each of these sightings, in the order in which they are best answered.
 
-    `crowding` is the number of landmarks per m² around each. Those `taken` are paired already.
+    `crowding` is the number of landmarks per m² nearby.
     """
     named = view.scan.named
     queries = [
@@ -67,7 +73,7 @@ def queries_of(
         if (landmark := named[i]) is not None
     ]
     if unnamed := [index for index in indices if named[index] is None]:
-        taken = {*taken, *(query.candidates[0].landmark for query in queries)}
+        taken = {query.candidates[0].landmark for query in queries}
         others = _unnamed(hypothesis, view, unnamed, rates, crowding, taken)
         queries += sorted(others, key=lambda query: len(query.candidates) or math.inf)
     return queries
@@ -95,7 +101,7 @@ def _unnamed(
     view: View,
     indices: Sequence[int],
     rates: OutlierRates,
-    crowding: Sequence[float],
+    crowding: float,
     taken: Collection[int],
 ) -> list[Query]:
     landmarks, (pose, covariance) = view.landmarks, hypothesis.joint.marginal
@@ -134,9 +140,9 @@ def _unnamed(
             for landmark, (place, variance) in moved.items()
             if abs(place - point) ** 2 < radius**2 + GATE * variance and landmark not in near
         ]
+        by_chance = max(crowding, _LEAST_CROWDING) * distance  # per metre and radian
         kind, candidates = detailed(view.sightings[index]).class_name, []
         for landmark in near[:MOST_CANDIDATES]:
-            by_chance = max(crowding[landmark], _LEAST_CROWDING) * distance  # per metre and radian
             odds = (1.0 - rates.clutter) / by_chance
             if kind and landmarks.classes[landmark] not in (None, kind):
                 odds *= WRONG_CLASS

@@ -2,16 +2,39 @@
 
 import math
 from collections.abc import Mapping
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from circular_localization.core.estimate import FloatArray
 from circular_localization.filters.joint import JointGaussian
+from circular_localization.maths.se2 import Pose
 from circular_localization.models.motion import MotionModel
 from circular_localization.models.preintegration import DeadReckoning, Preintegration
 from circular_localization.models.wiring import AS_CONFIGURED, Wiring
 from circular_localization.tracking.noise import Noise
 
 KIDNAP = -9.0  # log-odds that the robot has been carried away by the next measurement
+
+
+class Block(Enum):
+    """The part of a hypothesis that a fault changes."""
+
+    POSE = auto()
+    MOTION = auto()  # its noise
+    DELAY = auto()
+    MAP = auto()
+    CORRECTIONS = auto()
+    NOISE = auto()  # of a sensor
+    FIXES = auto()  # their bias
+    WIRING = auto()
+
+
+class Cause(NamedTuple):
+    """The jump that made a hypothesis a rival."""
+
+    name: str = ""  # of its row in the table of faults
+    subject: object = None  # what jumped
+    block: Block | None = None
 
 
 class Errors(NamedTuple):
@@ -22,7 +45,7 @@ class Errors(NamedTuple):
 
 
 class Place(NamedTuple):
-    """The key, in the joint state, of a landmark's x and y."""
+    """The key, in the joint state, of how far a landmark is from where it was expected."""
 
     landmark: int
 
@@ -42,7 +65,9 @@ class Hypothesis(NamedTuple):
     priors: FloatArray  # the corrections' variances before any learning
     noise: Noise
     flawedness: float = 1.0  # the factor on `priors` for the published pose; see `shrinkage`
+    is_pristine: bool = True  # its corrections began from `priors`, and have not jumped since
     time: float = -math.inf  # of the odometry that the pose has taken in; it trails by the lag
+    rest: float = 0.0  # s for which the wheels had stood still by then
     paper: Any = None  # the belief of `mixture` or `grid`, while one of them holds the pose
     is_settled: bool = True  # False while the heading is too wide for the selected filter
     in_view: Mapping[Errors, LastSeen] = {}  # the landmarks in the joint state, oldest first
@@ -50,9 +75,11 @@ class Hypothesis(NamedTuple):
     moved: Mapping[int, tuple[complex, float]] = {}
     wiring: Wiring = AS_CONFIGURED
     slip: float = 0.0  # how badly the wheels slip, from 0 to 1
-    fault: tuple[str, object] = ("", None)  # the jump that made it a rival, and what jumped
+    knocked: Mapping[str, Pose] = {}  # each sensor that has moved, with its correction before
+    cause: Cause = Cause()
     odds: float = 0.0  # log, against the leader
     birth_odds: float = KIDNAP  # before any evidence
+    has_met_the_view: bool = False  # it is newborn, and its odds already hold what is in view
     # The landmarks that it has paired since a doubt began, and whether each one's id vouches.
     witnesses: Mapping[int, bool] = {}
 
@@ -66,3 +93,4 @@ class Leg(NamedTuple):
     motion: Preintegration = Preintegration()
     # The paper's belief, carried along; or the motion on the circle, once its heading is wide.
     circular: Any = None
+    rest: float = 0.0  # s for which the wheels have stood still

@@ -1,43 +1,57 @@
-"""The integrity monitor: the pose to publish, its error bound, and whether it is trusted."""
+"""The integrity monitor: the pose to publish, and bounds on the errors of its position and heading.
+
+The bounds come by solution separation. Each alternative to the leader that is likelier than the
+stated risk lies within them, with as much of its own spread as its probability calls for.
+"""
 
 import math
-from collections.abc import Sequence
-
-import numpy as np
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from circular_localization.core.estimate import Covariance, Estimate
 from circular_localization.core.landmarks import LandmarkMap
-from circular_localization.core.outcomes import Status, Trust
+from circular_localization.core.outcomes import Protection, Status
 from circular_localization.core.settings import Settings
 from circular_localization.filters.gaussian import positive_definite, widened
 from circular_localization.filters.registry import make_filter
 from circular_localization.maths.angles import wrap
-from circular_localization.maths.chi_square import LIKELY
+from circular_localization.maths.chi_square import LIKELY, RISK, quantile, sigmas_to_cover
 from circular_localization.maths.von_mises import UNIFORM_VARIANCE
+from circular_localization.models.wiring import MIRRORED_MAP
 from circular_localization.tracking.state import Mode, State
 from circular_localization.tracking.tracker import Tracker
 
-_SIGMAS = 4.0  # in the bound; real errors have heavier tails than a Gaussian
 # No sighting shows an error that a whole neighbourhood of the map shares. Beyond the size of a
 # site it grows with the map, up to that of an ordinary satellite survey.
 _SITE_RADIUS, _SURVEY_SHARE, _SURVEY_ERROR = 500.0, 1e-4, 0.15  # m, of the radius beyond, and m
 _USUAL_KIDNAP = 20.0  # m
-_ALONE = 10.0  # s without another landmark, after which a tag is a lone one
-_VAGUE_FACING = 0.033  # rad; a σ at which an error of 5° is no longer rare
+_UNTOLD = 0.1  # the odds of an alternative that no data can tell from the leader
+_SIGMAS, _YAW_SIGMAS = sigmas_to_cover(1.0)
+_DRIFT_SIGMAS = math.sqrt(quantile(1, RISK))
+
+
+class Alternative(NamedTuple):
+    """Another pose that may be right, as an offset from the leader's."""
+
+    cause: str
+    odds: float  # against the leader
+    shift: complex
+    turn: float
+    covariance: Covariance
+    sigma: float  # m, along the worst direction
+    yaw_sigma: float
 
 
 class IntegrityMonitor:
     """It reads the outputs from a state."""
 
     def __init__(self, landmarks: LandmarkMap, settings: Settings, tracker: Tracker):
-        self._landmarks, self._predictor = landmarks, tracker.predictor
+        self._predictor = tracker.predictor
         self._filter, self._radius = make_filter(settings), tracker.finder.index.radius
         is_unknown = tracker.calibrator.is_on and not landmarks.widest_sigma
         beyond = max(self._radius - _SITE_RADIUS, 0.0)
         survey = is_unknown * min(_SURVEY_SHARE * beyond, _SURVEY_ERROR)
         self._floors = settings.position_floor**2 + survey**2, settings.yaw_floor**2
-        self._has_facings = not np.isnan(landmarks.yaws).all()
-        self._alert_limit = settings.alert_limit
 
     def status(self, state: State) -> Status:
         bank, mode = state.posterior.bank, state.posterior.mode
@@ -47,40 +61,28 @@ class IntegrityMonitor:
             return Status.SEARCHING
         return Status.LOST if bank.doubt > 0.0 else Status.TRACKING
 
-    def protected(self, state: State) -> tuple[Estimate, float] | None:
-        """Returns the leader's pose, with a covariance and a bound that cover each likely rival."""
+    def protected(self, state: State) -> Protection | None:
+        """Returns the leader's pose, with a covariance and bounds that cover each alternative."""
         bank, mode = state.posterior.bank, state.posterior.mode
         if mode is Mode.WAITING:
             return None
         estimate = widened(self._estimate(state, 0), *self._floors)
-        bound = _SIGMAS * _largest_sigma(estimate.covariance)
-        if len(bank.hypotheses) > 1 and (rivals := bank.likely_rivals()):
-            pose, sums, total = estimate.pose, list(estimate.covariance), 1.0
-            for at in rivals:
-                there, spread = self._estimate(state, at)
-                x, y, turn = there.x - pose.x, there.y - pose.y, wrap(there.yaw - pose.yaw)
-                weight = math.exp(min(bank.hypotheses[at].odds, -LIKELY))
-                gap = x * x, x * y, x * turn, y * y, y * turn, turn * turn
-                sums = [own + weight * (a + b) for own, a, b in zip(sums, spread, gap, strict=True)]
-                total += weight
-                bound = max(bound, math.hypot(x, y) + _SIGMAS * _largest_sigma(spread))
-            estimate = Estimate(pose, positive_definite(*(each / total for each in sums)))
-        if (doubt := math.inf if mode is Mode.ADRIFT else bank.doubt) > LIKELY:
-            chance = 1.0 / (1.0 + math.exp(-doubt))
-            reach = self._radius if doubt > 0.0 else min(self._radius, _USUAL_KIDNAP)
-            estimate = widened(estimate, chance * reach**2, chance * UNIFORM_VARIANCE)
-            bound += 2.0 * self._radius
-        return estimate, bound
-
-    def trust(self, state: State, estimate: Estimate, bound: float) -> Trust:
-        status = self.status(state)
-        is_trusted = status is Status.TRACKING and bound <= self._alert_limit
-        is_vague = (
-            self._has_facings
-            and estimate.covariance.var_yaw > _VAGUE_FACING**2
-            and self._rests_on_a_facing(state)
-        )
-        return Trust(status, is_trusted and not is_vague, bound)
+        sigma, yaw_sigma = _sigmas(estimate.covariance)
+        # The heading's drift since the last measurement is a sum of many steps, and so Gaussian.
+        measured = min(yaw_sigma, math.sqrt(abs(bank.leader.joint.covariance.item(2, 2))))
+        yaw_bound = _YAW_SIGMAS * measured + _DRIFT_SIGMAS * (yaw_sigma - measured)
+        protection = Protection(estimate, _SIGMAS * sigma, yaw_bound)
+        if alternatives := list(self._alternatives(state, estimate, sigma, yaw_sigma)):
+            protection = _covering(protection, alternatives)
+        doubt, cause = math.inf if mode is Mode.ADRIFT else bank.doubt, "doubt"
+        if any(each.odds > LIKELY and each.wiring is MIRRORED_MAP for each in bank.hypotheses):
+            doubt, cause = max(doubt, math.log(_UNTOLD)), "mirrored"
+        if doubt <= LIKELY:
+            return protection
+        chance = 1.0 / (1.0 + math.exp(-doubt))
+        reach = self._radius if doubt > 0.0 else min(self._radius, _USUAL_KIDNAP)
+        estimate = widened(protection.estimate, chance * reach**2, chance * UNIFORM_VARIANCE)
+        return Protection(estimate, protection.bound + 2.0 * self._radius, math.pi, cause)
 
     def phases(self, state: State) -> Sequence[tuple[float, float]]:
         """Returns the grid filter's own phases, if it holds the pose."""
@@ -91,17 +93,49 @@ class IntegrityMonitor:
         hypothesis, excitation = state.posterior.bank.hypotheses[at], state.posterior.excitation
         return self._predictor.estimate(hypothesis, state.legs[at], state.time, excitation)
 
-    def _rests_on_a_facing(self, state: State) -> bool:
-        """Near a lone tag, the position's bound hardly shows an error of the heading."""
-        leader = state.posterior.bank.leader
-        seen = {key.landmark: each.time for key, each in leader.in_view.items()}
-        seen = seen or dict.fromkeys(leader.witnesses, state.time)
-        latest = max(seen.values(), default=0.0)
-        recent = [landmark for landmark, time in seen.items() if time > latest - _ALONE]
-        return len(recent) == 1 and not math.isnan(self._landmarks.yaws[recent[0]])
+    def _alternatives(
+        self, state: State, estimate: Estimate, sigma: float, yaw_sigma: float
+    ) -> Iterator[Alternative]:
+        (pose, covariance), bank, leg = estimate, state.posterior.bank, state.legs[0]
+        for at in bank.likely_rivals():
+            there, spread = self._estimate(state, at)
+            odds = math.exp(min(bank.hypotheses[at].odds, -LIKELY))
+            shift, turn = there.position - pose.position, wrap(there.yaw - pose.yaw)
+            yield Alternative("rival", odds, shift, turn, spread, *_sigmas(spread))
+        speed, rate, lag_sigma = self._predictor.by_other_clock(
+            bank.leader, leg, state.time, pose.yaw
+        )
+        if speed or rate:
+            wider = math.hypot(sigma, abs(speed) * lag_sigma)
+            wider_yaw = math.hypot(yaw_sigma, rate * lag_sigma)
+            shift, turn = speed * leg.lag, rate * leg.lag
+            yield Alternative("delay", _UNTOLD, shift, turn, covariance, wider, wider_yaw)
+        if run := state.posterior.stall:
+            there = run.carried(state.reckoning)
+            shift, turn = there.position - pose.position, wrap(there.yaw - pose.yaw)
+            yield Alternative("stalled", _UNTOLD, shift, turn, covariance, sigma, yaw_sigma)
 
 
-def _largest_sigma(covariance: Covariance) -> float:
-    """Returns the position's σ along its worst direction."""
-    xx, xy, _, yy, _, _ = covariance
-    return math.sqrt(abs(0.5 * (xx + yy) + math.hypot(0.5 * (xx - yy), xy)))
+def _covering(leader: Protection, alternatives: Sequence[Alternative]) -> Protection:
+    """Returns the leader's pose with the mixture's second moment, and bounds around all of it."""
+    (pose, sums), bound, yaw_bound, cause = leader
+    total = 1.0 + sum([each.odds for each in alternatives])
+    for name, odds, shift, turn, spread, sigma, yaw_sigma in alternatives:
+        # They share the risk.
+        sigmas, yaw_sigmas = sigmas_to_cover(min(len(alternatives) * odds / total, 1.0))
+        x, y = shift.real, shift.imag
+        gap = x * x, x * y, x * turn, y * y, y * turn, turn * turn
+        sums = Covariance(
+            *[own + odds * (a + b) for own, a, b in zip(sums, spread, gap, strict=True)]
+        )
+        yaw_bound = max(yaw_bound, abs(turn) + yaw_sigmas * yaw_sigma)
+        if (reach := abs(shift) + sigmas * sigma) > bound:
+            bound, cause = reach, name
+    covariance = positive_definite(*[each / total for each in sums])
+    return Protection(Estimate(pose, covariance), bound, yaw_bound, cause)
+
+
+def _sigmas(covariance: Covariance) -> tuple[float, float]:
+    """Returns the position's σ along its worst direction, and the heading's."""
+    xx, xy, _, yy, _, tt = covariance
+    return math.sqrt(abs(0.5 * (xx + yy) + math.hypot(0.5 * (xx - yy), xy))), math.sqrt(abs(tt))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from circular_localization.core.outcomes import Verdict
 
-_SEATS = 24
+_SEATS, _LAST_SEEN = 24, 9
 _FADING, _PERIOD = 0.9, 0.2  # a vote keeps this share with each scan, but at most once in so many s
 _FADED = 0.1  # votes below which a landmark was seen too long ago to vouch
 _PERSISTENT = 2.0  # votes by which a landmark dissents; a misread id comes only now and then
@@ -41,6 +41,19 @@ class Jury(NamedTuple):
         """Returns how many more landmarks would be for the map than against, if these moved too."""
         against = {*suspects, *self._dissenters(), *(self.votes.keys() & moved)}
         return sum(v > _FADED and k not in against for k, v in self.votes.items()) - len(against)
+
+    def bears_out(self, moved: Collection[int]) -> bool:
+        """Says whether most of the last landmarks seen were as mapped, however long ago."""
+        last = list(self.votes.items())[-_LAST_SEEN:]
+        return 2 * sum(vote > 0.0 and each not in moved for each, vote in last) > len(last)
+
+    def is_split(self, moved: Collection[int], is_young: bool) -> bool:
+        """Says whether too many landmarks have moved or misfit for the rest to vouch.
+
+        One is too many while the pose `is_young`, since the others may then fit by chance.
+        """
+        against = len({*moved, *self._dissenters()})
+        return against >= (1 if is_young else _QUORUM) and not self.bears_out(moved)
 
     @property
     def present(self) -> int:

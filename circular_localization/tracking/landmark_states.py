@@ -1,20 +1,18 @@
 """Brings the landmarks in view into the joint state, and drops those that have left it.
 
-A landmark has its lasting errors there. It has its place too, if the map gives it a σ or it has
-moved.
+A landmark has its lasting errors there, and its place. Even a place that the map gives as exact is
+a variable, with a tiny variance, since `map_errors` reads from it whether the map is out of date.
 """
 
 import math
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Mapping
 
 import numpy as np
 
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.filters.joint import Numbers
 from circular_localization.models import lasting
-from circular_localization.models.partial import Range
 from circular_localization.models.preintegration import DeadReckoning
-from circular_localization.models.sensor import Sighted
 from circular_localization.models.view import View
 from circular_localization.tracking.hypothesis import Errors, Hypothesis, LastSeen, Place
 
@@ -23,6 +21,7 @@ MOST_MOVED = 256  # landmarks whose new places are remembered
 _MAP_ERROR = 0.1  # m; any map may be so far off
 _MOVE_PER_METRE = 0.02  # of range; nor is a sensor sure to be better
 _DETOUR = 0.4  # m by which a radio's path may stay too long
+_EXACT = 1e-5**2  # m²
 _UNSEEN = (0.0,) * lasting.SIZE, (1.0,) * lasting.SIZE
 
 
@@ -31,11 +30,21 @@ def place_of(
 ) -> tuple[complex, float]:
     """Returns where a landmark is thought to be, and the variance of that on each axis."""
     mean, covariance, layout = hypothesis.joint
+    place, variance = expected_place(hypothesis, landmarks, landmark)
     if at := layout.get(Place(landmark)):
-        return complex(*mean[at].tolist()), 0.5 * float(covariance[at, at].trace())
+        x, y = at.start, at.start + 1
+        place += complex(mean.item(x), mean.item(y))
+        variance = 0.5 * (covariance.item(x, x) + covariance.item(y, y))
+    return place, variance
+
+
+def expected_place(
+    hypothesis: Hypothesis, landmarks: LandmarkMap, landmark: int
+) -> tuple[complex, float]:
+    """Returns the same as it was when the landmark came into the state, which is the prior."""
     if landmark in hypothesis.moved:
         return hypothesis.moved[landmark]
-    return landmarks.points[landmark], landmarks.sigmas.item(landmark) ** 2
+    return landmarks.points[landmark], landmarks.sigmas.item(landmark) ** 2 + _EXACT
 
 
 def admitted(
@@ -71,9 +80,8 @@ def admitted(
         elif sensor.correlation_time > 0.0:
             new[key] = _UNSEEN
         if Place(key.landmark) not in joint.layout:
-            place, variance = place_of(hypothesis, view.landmarks, key.landmark)
-            if variance:
-                new[Place(key.landmark)] = (place.real, place.imag), (variance, variance)
+            _, variance = expected_place(hypothesis, view.landmarks, key.landmark)
+            new[Place(key.landmark)] = (0.0, 0.0), (variance, variance)
     joint = joint if kept is None else joint.decay(kept)
     return hypothesis._replace(joint=joint.augment(new) if new else joint, in_view=in_view)
 
@@ -98,11 +106,15 @@ def moved_to(
 ) -> Hypothesis:
     """Forgets what is known of a landmark, and has it near this place."""
     keys = [key for key in hypothesis.in_view if key.landmark == landmark]
-    hypothesis = released(hypothesis, landmarks, keys)
-    others = [item for item in hypothesis.moved.items() if item[0] != landmark]
-    return hypothesis._replace(
-        moved=dict([*others[1 - MOST_MOVED :], (landmark, (place, variance))])
-    )
+    return noted_as_moved(released(hypothesis, landmarks, keys), {landmark: (place, variance)})
+
+
+def noted_as_moved(
+    hypothesis: Hypothesis, places: Mapping[int, tuple[complex, float]]
+) -> Hypothesis:
+    """Gives these landmarks another `expected_place`, and leaves the joint state as it is."""
+    others = [item for item in hypothesis.moved.items() if item[0] not in places]
+    return hypothesis._replace(moved=dict([*others, *places.items()][-MOST_MOVED:]))
 
 
 def put_back(hypothesis: Hypothesis, landmarks: LandmarkMap, landmark: int) -> Hypothesis:
@@ -111,9 +123,9 @@ def put_back(hypothesis: Hypothesis, landmarks: LandmarkMap, landmark: int) -> H
     return hypothesis._replace(moved={k: v for k, v in hypothesis.moved.items() if k != landmark})
 
 
-def least_move(seen: Sighted) -> float:
+def least_move(distance: float, is_range_alone: bool = False) -> float:
     """Returns the metres below which a misfit is an error of the map or the sensor, not a move."""
-    return _MAP_ERROR + _MOVE_PER_METRE * seen.range + _DETOUR * isinstance(seen, Range)
+    return _MAP_ERROR + _MOVE_PER_METRE * distance + _DETOUR * is_range_alone
 
 
 def displacement(hypothesis: Hypothesis, landmarks: LandmarkMap, landmark: int) -> complex:
@@ -122,6 +134,6 @@ def displacement(hypothesis: Hypothesis, landmarks: LandmarkMap, landmark: int) 
         return 0j
     place, variance = place_of(hypothesis, landmarks, landmark)
     offset = place - landmarks.points[landmark]
-    slack = _MAP_ERROR + _MOVE_PER_METRE * abs(place - hypothesis.joint.pose.position)
+    slack = least_move(abs(place - hypothesis.joint.pose.position))
     slack += 2.0 * math.sqrt(abs(variance) + landmarks.sigmas[landmark] ** 2)
     return offset if abs(offset) > slack else 0j

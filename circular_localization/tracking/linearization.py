@@ -30,7 +30,6 @@ class Innovation(NamedTuple):
     residuals: FloatArray  # y
     cross: FloatArray  # H·P
     covariance: FloatArray  # S = H·P·Hᵀ + R
-    noise: Sequence[float] = ()  # the diagonal of R
     factors: Sequence[SightingFactor] = ()  # of each pair, which has two rows
 
     def rows(self, rows: Sequence[int]) -> "Innovation":
@@ -84,11 +83,16 @@ def linearize_scan(
     return _innovation(joint, residuals, jacobian, noise, by_lag, factors)
 
 
-def linearize_fix(joint: JointGaussian, fix: PoseFix, by_lag: Sequence[float]) -> Innovation:
-    """Returns a row for each component that the fix measures."""
+def linearize_fix(
+    joint: JointGaussian, fix: PoseFix, by_lag: Sequence[float], bias: slice | None = None
+) -> Innovation:
+    """Returns a row for each component that the fix measures. `bias` has its error's entries."""
     table: FloatArray = np.array(fix.rows(joint.pose.position, joint.pose.yaw))
     jacobian = np.zeros((len(table), len(joint.mean)))
     jacobian[:, POSE] = table[:, 2:]
+    if bias:
+        jacobian[:, bias] = table[:, 2:]
+        table[:, 0] -= table[:, 2:].dot(joint.mean[bias])
     return _innovation(joint, table[:, 0].tolist(), jacobian, table[:, 1].tolist(), by_lag, ())
 
 
@@ -147,4 +151,4 @@ def _innovation(
     covariance = cross.dot(jacobian.T)
     variances = diagonal(covariance)
     variances += _ROUNDING * variances + noise
-    return Innovation(np.array(residuals), cross, covariance, noise, factors)
+    return Innovation(np.array(residuals), cross, covariance, factors)

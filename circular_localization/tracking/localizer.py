@@ -2,8 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
+from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import Estimate, GridPhase, Velocity
 from circular_localization.core.events import Event, Gyro, InitialPose, Odometry, Scan
 from circular_localization.core.landmarks import LandmarkMap
@@ -12,14 +13,17 @@ from circular_localization.core.outcomes import (
     Fault,
     Finding,
     LearnedValue,
+    Protection,
+    Reason,
     ScanOutcome,
     Status,
     Trust,
     Verdict,
 )
-from circular_localization.core.settings import Settings
+from circular_localization.core.settings import LIVE_PARAMETERS, Settings
 from circular_localization.diagnostics.corrections import with_repairs
 from circular_localization.diagnostics.health import Health
+from circular_localization.diagnostics.reasons import reason
 from circular_localization.filters.paper.lattice import Lattice
 from circular_localization.inputs import checks
 from circular_localization.inputs.odometry import MOST_BUFFERED, OdometryLog
@@ -35,11 +39,11 @@ from circular_localization.tracking.map_change import agree_around
 from circular_localization.tracking.memory import Memory
 from circular_localization.tracking.state import State
 from circular_localization.tracking.steady import Shown, steadied
-from circular_localization.tracking.symptoms import symptoms
+from circular_localization.tracking.symptoms import obstacle, symptoms
 from circular_localization.tracking.tracker import Tracker
 
 _TIDYING_PERIOD = 0.5  # s
-_Answer = tuple[float, State | None, tuple[Estimate, float] | None]  # a time, and what it gave
+_Answer = tuple[float, State | None, Protection | None]  # a time, and what it gave
 _NO_ANSWER: _Answer = math.nan, None, None
 
 
@@ -51,6 +55,7 @@ class Localizer:
         self.counts: Counter[str] = Counter()  # what was dropped, by reason
         self.on_scan: Callable[[ScanOutcome], None] | None = None  # called once for each scan
         self._odometry = OdometryLog(self.settings, self.counts)
+        self._shown: Shown | None = None
         self._use_map()
         self._lattice = Lattice(self.settings.grid)
         delays = (-self.settings.odometry.delay, *(s.delay for s in self.settings.sensors.values()))
@@ -97,16 +102,32 @@ class Localizer:
     def estimate_at(self, time: float) -> Estimate | None:
         """From the data stamped up to `time`. None before the first fix, or beyond `history`."""
         protected = self._protected_at(time)
-        return protected and protected[0]
+        return protected and protected.estimate
 
     def trust_at(self, time: float) -> Trust:
         """How far the estimate at that time can be relied on."""
         protected, state = self._protected_at(time), self._answer[1]
         if protected is None or state is None:
             return Trust(Status.WAITING if state else self.status, False, math.inf)
-        return self._integrity.trust(
-            state, protected[0], math.inf if self.clock_error else protected[1]
+        status, limits = self._integrity.status(state), self.settings
+        bound = math.inf if self.clock_error else protected.bound
+        is_within = bound <= limits.alert_limit and protected.yaw_bound <= limits.yaw_alert_limit
+        return Trust(status, status is Status.TRACKING and is_within, bound)
+
+    def yaw_bound_at(self, time: float) -> float:
+        """The heading's error at that time is within so many radians."""
+        protected = self._protected_at(time)
+        return min(protected.yaw_bound, math.pi) if protected and not self.clock_error else math.pi
+
+    def trust_reason_at(self, time: float) -> Reason | None:
+        """Why the estimate at that time is not trusted. None if it is."""
+        if (trust := self.trust_at(time)).trusted:
+            return None
+        _, state, protected = self._answer
+        key = (
+            "clock" if self.clock_error else obstacle(state, trust.status, protected, self.settings)
         )
+        return reason(key)
 
     def finds_at(self, time: float) -> int:
         """How often the pose had been given, or found somewhere else. It jumps as this changes."""
@@ -163,6 +184,13 @@ class Localizer:
         findings = self.health.summary(state.time, self.status, faults, jump)
         return with_repairs(findings, self.learned())
 
+    def retune(self, values: Mapping[str, object]) -> None:
+        """Changes parameters that shape only the outputs. It raises InputError for any other."""
+        if others := sorted(values.keys() - set(LIVE_PARAMETERS)):
+            raise InputError(f"parameter {others[0][:200]} cannot be changed while localizing")
+        self.settings, self._answer, self._shown = self.settings.updated(values), _NO_ANSWER, None
+        self._integrity = IntegrityMonitor(self.landmarks, self.settings, self._tracker)
+
     def search_again(self) -> None:
         """Gives up the belief. Until the robot is found, the covariance spans the map."""
         self._replace_belief(None, None)
@@ -194,7 +222,7 @@ class Localizer:
         settings = self.settings
         self._odometry.clear()
         self._answer = _NO_ANSWER
-        self._shown: Shown | None = None
+        self._shown = None
         self._next_tidying = -math.inf
         self._start: Estimate | None = None  # waits for the first odometry stamp
         if settings.set_initial_pose:
@@ -265,13 +293,12 @@ class Localizer:
     def _faults(self, state: State) -> list[Fault]:
         def is_beyond_limit() -> bool:
             protected = self._integrity.protected(state)
-            return protected is not None and protected[1] > self.settings.alert_limit
+            return protected is not None and protected.bound > self.settings.alert_limit
 
-        is_learning = self._tracker.calibrator.is_on
-        return list(symptoms(state, self.landmarks, is_learning, is_beyond_limit))
+        return list(symptoms(state, self.landmarks, self._tracker.calibrator, is_beyond_limit))
 
-    def _protected_at(self, time: float) -> tuple[Estimate, float] | None:
-        """The estimate and its bound. The last answer is kept, since several outputs ask for it."""
+    def _protected_at(self, time: float) -> Protection | None:
+        """The last answer is kept, since several outputs ask for it."""
         if self._answer[0] != time:
             state = self._state_at(time)
             protected = state and self._integrity.protected(state)
@@ -280,14 +307,14 @@ class Localizer:
                 and protected
                 and (self.settings.correction_speed or self.settings.correction_turn_rate)
             ):
-                protected = self._steadied(state, *protected)
+                protected = self._steadied(state, protected)
             self._answer = time, state, protected
         return self._answer[2]
 
-    def _steadied(self, state: State, estimate: Estimate, bound: float) -> tuple[Estimate, float]:
+    def _steadied(self, state: State, protected: Protection) -> Protection:
         shown, time, finds = self._shown, state.time, state.posterior.monitor.finds
         if shown and shown.time > time:
-            return estimate, bound
+            return protected
         leader = state.posterior.bank.leader
         if shown and shown.finds == finds and leader.is_settled:
             segments = leader.wiring.segments(self._odometry.segments(shown.time, time))
@@ -295,9 +322,9 @@ class Localizer:
             carried = shown.pose.compose(
                 Pose(motion.position.real, motion.position.imag, motion.yaw)
             )
-            estimate, bound = steadied(self.settings, carried, time - shown.time, estimate, bound)
-        self._shown = Shown(time, estimate.pose, finds)
-        return estimate, bound
+            protected = steadied(self.settings, carried, time - shown.time, protected)
+        self._shown = Shown(time, protected.estimate.pose, finds)
+        return protected
 
     def _report(self, scan: CheckedScan, verdicts: tuple[Verdict, ...], state: State) -> None:
         status, faults = self._integrity.status(state), self._faults(state)
@@ -312,7 +339,7 @@ class Localizer:
             scan.sensor,
             mount,
             verdicts,
-            protected and protected[0],
+            protected and protected.estimate,
             status,
             state.reckoning.pose,
             scan,

@@ -9,6 +9,7 @@ from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import FloatArray
 from circular_localization.core.parameters import Value
 from circular_localization.core.settings import Settings
+from circular_localization.maths.se2 import Pose
 from circular_localization.tracking.calibration import Calibrator, Learned
 from circular_localization.tracking.noise import WIDEST
 
@@ -29,6 +30,7 @@ class Memory(NamedTuple):
     corrections: Known  # in their parameters' units
     priors: FloatArray  # the corrections' variances before any learning, likewise
     noise: Known  # of the logarithms of variances and times, and of the logits of shares
+    mounts: Mapping[str, Pose] = {}  # as TF or the parameters stated them, by sensor
 
 
 class ConfigChangedError(InputError):
@@ -42,7 +44,7 @@ def remembered(learned: Learned, calibrator: Calibrator, settings: Settings) -> 
     covariance = 0.5 * (learned.covariance + learned.covariance.T) * np.outer(shrink, shrink)
     corrections = Known(tuple(calibrator.declared), learned.mean, covariance)
     noise = Known(tuple(calibrator.noise.names), learned.noise.mean, learned.noise.covariance)
-    return Memory(_description(settings), corrections, learned.priors, noise)
+    return Memory(_description(settings), corrections, learned.priors, noise, learned.mounts)
 
 
 def recalled(memory: Memory, calibrator: Calibrator, settings: Settings) -> Learned:
@@ -57,7 +59,7 @@ def recalled(memory: Memory, calibrator: Calibrator, settings: Settings) -> Lear
     _check(memory.noise, noise.first - WIDEST, noise.first + WIDEST, noise.priors)
     _check(corrections, calibrator.low, calibrator.high, priors)
     estimated = noise.of(memory.noise.mean, memory.noise.covariance)
-    return Learned(corrections.mean, corrections.covariance, priors, estimated)
+    return Learned(corrections.mean, corrections.covariance, priors, estimated, memory.mounts, True)
 
 
 def _description(settings: Settings) -> dict[str, Value]:

@@ -1,47 +1,39 @@
 """Keeps the record of how tracking has gone, from which faults are named."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from circular_localization.core.events import AnySighting
-from circular_localization.core.outcomes import CheckedScan, Verdict
+from circular_localization.core.outcomes import Verdict
 from circular_localization.maths.chi_square import LIKELY
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.preintegration import DeadReckoning
+from circular_localization.relocalization.look_alikes import Audit
 from circular_localization.tracking.bank import Bank
 from circular_localization.tracking.fitting import Fit
-from circular_localization.tracking.hypothesis import Hypothesis
+from circular_localization.tracking.hypothesis import Block, Hypothesis
 from circular_localization.tracking.jury import Jury
 from circular_localization.tracking.surprise import Trend
 
 _ELSEWHERE = 0.5  # m or rad; a smaller change of leader is only a correction
-_SLIP_SPAN = 8.0  # s over which a slip is measured
+_SLIP_SPAN, _SLIP_PAUSE = 8.0, 0.5  # s over which a slip is measured, and for which it may pause
 _BRIEF_SLIP, _LONGEST_SLIP = 1.5, 15.0  # s
+_FITTING_ANYWHERE = 2  # landmarks without ids, once the map or the corrections may jump
+PROOF = 1.5  # m or rad of calm driving that bear a wiring out
 _REDUNDANT = 4  # landmarks, among which one that is off shows
 _MEMORY = 60.0  # s, of slips and lapses
 _MOST_COUNTED = 6.0  # lapses or patches, so that a long trouble is soon forgotten
 _MOST_PATCHES, _PATCH_MEMORY = 2.5, 15.0  # and s
-_OUTVOTED, _PATCHED = 1.0, -3.0  # log-odds of being lost
-_VOUCHING = 3.0  # s for which a scan that fits outweighs any fixes
+_OUTVOTED, OBJECTED = 1.0, -3.0  # log-odds of being lost
+_VOUCHING = 10.0  # s for which a scan that fits can outvote fixes
 
 
-class Repeat(NamedTuple):
-    """A sensor's last result, and when it first and last gave that."""
+class Slip(NamedTuple):
+    """A stretch in which the wheels slip."""
 
-    sightings: tuple[AnySighting, ...]
-    first: DeadReckoning
-    last: DeadReckoning
-    gap: float  # s between its last two scans
-
-
-def with_repeat(
-    repeats: Mapping[str, Repeat], scan: CheckedScan, now: DeadReckoning
-) -> Mapping[str, Repeat]:
-    before = repeats.get(scan.group)
-    first = before.first if before and before.sightings == scan.sightings else now
-    gap = now.seconds - before.last.seconds if before else math.inf
-    return {**repeats, scan.group: Repeat(scan.sightings, first, now, gap)}
+    reckoning: DeadReckoning  # at its start
+    pose: Pose  # the estimate then
+    last: float  # s of the reckoning, when they last did
 
 
 class Monitor(NamedTuple):
@@ -56,29 +48,49 @@ class Monitor(NamedTuple):
     proof: tuple[float, float] = (0.0, 0.0)  # m and rad of calm driving, with this wiring
     jump: float = 0.0  # m; the farthest that a sound robot was found from its pose
     slipped: float = 0.0  # s, of late
-    slip: tuple[DeadReckoning, Pose] | None = None  # a moment in this slip, and the pose then
+    slip: Slip | None = None  # the present one, or one that has only just ended
     lapses: float = 0.0  # how often, of late, the pose had to be pulled back to the landmarks
     trend: Trend = Trend()
     jury: Jury = Jury()
     patches: float = 0.0  # how often, of late, the map or the corrections had to jump
-    vouched: float = -math.inf  # s of the reckoning, when a scan fitted and none has misfit since
+    vouched: float = -math.inf  # s of the reckoning, when a scan last fitted
+    fixed: float = -math.inf  # and when a fix last came
+    lapsed: float = -math.inf  # m of the reckoning, at the last lapse or in the present slip
+    audit: Audit = Audit()
+    is_given: bool = False  # the pose goes back to one that the user gave
 
     @property
     def is_patchwork(self) -> bool:
         """Whether one jump follows another, as when the true fault is not in the table."""
         return self.patches > _MOST_PATCHES
 
+    @property
+    def is_young(self) -> bool:
+        """Whether too little calm driving has borne out the map, the wiring and the start."""
+        return self.proof[0] < PROOF
+
+    def objection(self, leader: Hypothesis) -> str:
+        """Returns the key of what the record holds against the leader, whatever fits now."""
+        if self.is_patchwork or self.jury.is_split(leader.moved, self.is_young):
+            return "unexplained"
+        # Wheels that slip check nothing, and so few landmarks cannot check each other.
+        if leader.slip and self.slipped > _BRIEF_SLIP and self.jury.present < _REDUNDANT:
+            return "slipping"
+        return "unconfirmed" if self.audit.is_awaited else ""
+
     def least_doubt(self, leader: Hypothesis) -> float:
-        """Returns the log-odds of being lost that the record calls for, whatever fits now."""
+        """Returns the log-odds of being lost that the record calls for."""
         if self.jury.rejects_the_map:
             return _OUTVOTED
-        # Wheels that slip check nothing, and so few landmarks cannot check each other.
-        is_unchecked = self.slip and self.slipped > _BRIEF_SLIP and self.jury.present < _REDUNDANT
-        is_remapped = len(leader.moved) > 2 and self.jury.majority((), leader.moved) <= 0
-        return _PATCHED if self.is_patchwork or is_unchecked or is_remapped else -math.inf
+        return OBJECTED if self.objection(leader) else -math.inf
 
-    def rests_on_landmarks(self, now: DeadReckoning) -> bool:
-        return now.seconds - self.vouched < _VOUCHING
+    def has_just_lapsed(self, now: DeadReckoning) -> bool:
+        """Says whether too little driving since the last lapse has shown that it was only that."""
+        return now.distance - self.lapsed < 2.0 * PROOF
+
+    def has_both_kinds(self, now: DeadReckoning) -> bool:
+        """Says whether landmarks have lately borne the pose out, and fixes have come too."""
+        return now.seconds - min(self.vouched, self.fixed) < _VOUCHING
 
     @property
     def keeps_slipping(self) -> bool:
@@ -109,10 +121,12 @@ class Monitor(NamedTuple):
         fading, slipped, slip = _MEMORY / (_MEMORY + seconds), self.slipped, self.slip
         if leader.slip:
             slipped += min(seconds, 1.0)
-            if slip is None or now.seconds - slip[0].seconds > _SLIP_SPAN:
-                slip = now, leader.joint.pose
+            if slip is None or now.seconds - slip.reckoning.seconds > _SLIP_SPAN:
+                slip = Slip(now, leader.joint.pose, now.seconds)
+            slip = slip._replace(last=now.seconds)
         else:
-            slipped, slip = slipped * fading, None
+            slipped *= fading
+            slip = slip if slip and now.seconds - slip.last < _SLIP_PAUSE else None
         return Monitor(
             self.began,
             self.finds,
@@ -128,22 +142,36 @@ class Monitor(NamedTuple):
             self.trend.after(fit.hypothesis.joint.marginal, leader.joint.marginal, seconds),
             self.jury.after(verdicts, seconds),
             self.patches * math.exp(-seconds / _PATCH_MEMORY),
-            (now.seconds if is_verified else -math.inf) if verdicts else self.vouched,
+            now.seconds if verdicts and is_verified and doubt < LIKELY else self.vouched,
+            self.fixed if verdicts else now.seconds,
+            now.distance if leader.slip else self.lapsed,
+            self.audit,
+            self.is_given,
         )
 
-    def after_takeover(self, old: Hypothesis, new: Hypothesis) -> "Monitor":
+    def after_takeover(self, old: Hypothesis, new: Hypothesis, now: DeadReckoning) -> "Monitor":
         """Notes that a rival has become the leader."""
-        name, subject = new.fault
-        is_patch = name in ("recalibrated", "turned") or (
-            name == "moved" and subject not in old.moved
+        block = new.cause.block
+        is_patch = block is Block.CORRECTIONS or not new.moved.keys() <= old.moved.keys()
+        patches, audit = min(self.patches + is_patch, _MOST_COUNTED), self.audit
+        if is_patch and len(new.witnesses) <= _FITTING_ANYWHERE:
+            audit = Audit(is_awaited=True)
+        elif block in (Block.POSE, None):
+            audit = Audit(audit.is_awaited)
+        after = self._replace(
+            trend=Trend(),
+            patches=patches,
+            audit=audit,
+            is_given=self.is_given and block is not None,
         )
-        after = self._replace(trend=Trend(), patches=min(self.patches + is_patch, _MOST_COUNTED))
         elsewhere = after._replace(finds=self.finds + 1, first_yaw=None, jury=Jury())
         if new.wiring != old.wiring:
             return elsewhere._replace(proof=(0.0, 0.0), jury=self.jury.on_probation())
-        if name in ("slipped", "slipping", "pushed"):
+        if block is Block.POSE:
             after = after._replace(
-                lapses=min(self.lapses + 1.0, _MOST_COUNTED), jury=self.jury.on_probation()
+                lapses=min(self.lapses + 1.0, _MOST_COUNTED),
+                lapsed=now.distance,
+                jury=self.jury.on_probation(),
             )
         gap = old.joint.pose.between(new.joint.pose)
         if new.slip or max(abs(gap.position), abs(gap.yaw)) <= _ELSEWHERE:

@@ -3,9 +3,11 @@
 Steps are only preintegrated. The joint covariance moves once, when a measurement comes.
 """
 
+import math
+
 import numpy as np
 
-from circular_localization.core.estimate import Covariance, Estimate, FloatArray
+from circular_localization.core.estimate import Covariance, Estimate, FloatArray, Velocity
 from circular_localization.core.settings import Settings
 from circular_localization.filters import gaussian
 from circular_localization.filters.coupled import pivot
@@ -17,6 +19,7 @@ from circular_localization.maths.angles import unit, wrap
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.motion import MotionModel, arc
 from circular_localization.models.preintegration import Preintegration
+from circular_localization.tracking import parking
 from circular_localization.tracking.calibration import GAINS, LAG, Calibrator
 from circular_localization.tracking.excitation import Excitation
 from circular_localization.tracking.hypothesis import Hypothesis, Leg
@@ -42,15 +45,18 @@ class Predictor:
         model = self._calibrator.motion(hypothesis.joint, hypothesis.noise)
         model = model.slipping(hypothesis.slip) if hypothesis.slip else model
         lag = self._calibrator.lag(hypothesis.joint)
-        return Leg(model, lag, hypothesis.time, circular=hypothesis.paper)
+        return Leg(model, lag, hypothesis.time, circular=hypothesis.paper, rest=hypothesis.rest)
 
     def extend(self, hypothesis: Hypothesis, leg: Leg, until: float) -> Leg:
         """Takes in the odometry up to this time."""
-        model, lag, time, motion, circular = leg
+        model, lag, time, motion, circular, rest = leg
         if until <= time:
             return leg
         segments = hypothesis.wiring.segments(self._odometry.segments(time, until))
-        steps = model.steps(segments)
+        if hypothesis.slip or hypothesis.paper is not None:
+            steps, rest = model.steps(segments), 0.0
+        else:
+            segments, steps, rest = parking.steps_of(model, segments, rest)
         after = motion.after(segments, steps)
         if hypothesis.paper is not None:
             circular = self._filter.predict(circular, *steps)
@@ -64,15 +70,25 @@ class Predictor:
                         circular = _on_the_circle(motion)
                     motion = motion.after([segment], [step])
                 circular = circular and pivot.predict(circular, step)
-        return Leg(model, lag, until, after, circular)
+        return Leg(model, lag, until, after, circular, rest)
 
     def predict(
-        self, hypothesis: Hypothesis, leg: Leg, time: float, excitation: Excitation
+        self,
+        hypothesis: Hypothesis,
+        leg: Leg,
+        time: float,
+        excitation: Excitation,
+        is_first_motion: bool,
     ) -> Hypothesis:
-        """Returns the hypothesis as a measurement with this stamp finds it."""
+        """Returns the hypothesis as a measurement with this stamp finds it.
+
+        If this `is_first_motion`, the pose was measured before any velocity was known.
+        """
         leg = self.extend(hypothesis, leg, time - max(leg.lag, 0.0))
         joint, start = hypothesis.joint, hypothesis.joint.pose
         end, jacobian = _linearized(start, leg.model, excitation.smoothed(leg.motion))
+        if is_first_motion:  # so it has yet to move with the lag
+            jacobian[:, LAG] = np.negative(by_lag(hypothesis, excitation))
         after = joint.propagate(end, jacobian, leg.motion.noise(start.yaw))
         if hypothesis.paper is not None:
             estimate = self._filter.estimate(leg.circular)
@@ -85,7 +101,7 @@ class Predictor:
         if after.covariance[2, 2] > WIDE_HEADING and self.is_circular(hypothesis):
             swept = _swept(start, leg, _carried(joint.covariance, jacobian))
             after = after.with_marginal(pivot.about_mode(swept))
-        return hypothesis._replace(joint=after, time=leg.time)
+        return hypothesis._replace(joint=after, time=leg.time, rest=leg.rest)
 
     def estimate(
         self, hypothesis: Hypothesis, leg: Leg, time: float, excitation: Excitation
@@ -129,6 +145,25 @@ class Predictor:
         """Wheels cannot report a motion before it happens, so if they lead, the sensor is late."""
         return self._calibrator.is_on and not (lag >= 0.0 and self.is_measured(time))
 
+    def by_other_clock(
+        self, hypothesis: Hypothesis, leg: Leg, time: float, yaw: float
+    ) -> tuple[complex, float, float]:
+        """Returns what would change if the lag were the other input's, which no drive can tell.
+
+        That is the velocity by which the pose moves with the lag, its turn rate, and the lag's σ.
+        """
+        if not self._calibrator.is_on or hypothesis.paper is not None:
+            return 0j, 0.0, 0.0
+        # The robot may have just stopped, or just started.
+        forward, lateral, turn = max(
+            self._odometry.moment(time)[0], self._odometry.moment(time - leg.lag)[0], key=_pace
+        )
+        model, wiring = leg.model, hypothesis.wiring
+        sign = 1.0 if self.publishes_with_lag(leg.lag, time) else -1.0
+        speed = complex(forward, lateral) * model.speed_gain * wiring.speed * unit(yaw)
+        sigma = math.sqrt(abs(hypothesis.joint.covariance.item(LAG, LAG)))
+        return sign * speed, sign * turn * model.turn_gain * wiring.turn, sigma
+
     def viewpoint(self, hypothesis: Hypothesis, time: float) -> Pose | None:
         """Returns where a sighting of this stamp was made from, unless that is the pose itself."""
         made = time - self._calibrator.lag(hypothesis.joint)
@@ -150,8 +185,13 @@ def by_lag(
     """Returns the gradient of the lagging pose by the lag, which is minus the velocity."""
     _, _, yaw, speed_gain, turn_gain = hypothesis.joint.mean[: GAINS.stop].tolist()
     (forward, lateral, turn), wiring = excitation.velocity, hypothesis.wiring
-    speed = complex(forward, lateral) * speed_gain * wiring.speed * unit(yaw + turned)
+    speed = complex(forward, lateral * wiring.lateral) * wiring.speed
+    speed *= speed_gain * unit(yaw + turned)
     return -speed.real, -speed.imag, -turn * turn_gain * wiring.turn
+
+
+def _pace(velocity: Velocity) -> float:
+    return math.hypot(*velocity)
 
 
 def _linearized(start: Pose, model: MotionModel, motion: Preintegration) -> tuple[Pose, FloatArray]:

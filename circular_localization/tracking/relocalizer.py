@@ -1,8 +1,9 @@
 """Makes hypotheses of the poses that are given, and of those that the global search finds."""
 
+import math
 from collections.abc import Sequence
 
-from circular_localization.core.estimate import Estimate
+from circular_localization.core.estimate import Estimate, Resumed
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import CheckedScan, Verdict
 from circular_localization.filters import gaussian
@@ -10,20 +11,24 @@ from circular_localization.filters.joint import POSE
 from circular_localization.maths.chi_square import GATE, LIKELY, NEGLIGIBLE
 from circular_localization.models.pose_fix import PoseFix
 from circular_localization.models.view import View
-from circular_localization.models.wiring import AS_CONFIGURED, MIRRORED
+from circular_localization.models.wiring import AS_CONFIGURED, MIRRORED, MIRRORED_MAP
 from circular_localization.relocalization.finder import Finder, Found
+from circular_localization.relocalization.look_alikes import Audit
 from circular_localization.relocalization.recovery import Recovery
-from circular_localization.tracking import landmark_states
+from circular_localization.tracking import fix_bias, landmark_states
 from circular_localization.tracking.bank import MOST_HYPOTHESES, Bank
 from circular_localization.tracking.calibration import Calibrator
 from circular_localization.tracking.fitting import Fit, Fitter
-from circular_localization.tracking.hypothesis import KIDNAP, Hypothesis
-from circular_localization.tracking.monitor import Monitor
+from circular_localization.tracking.hypothesis import KIDNAP, Cause, Hypothesis
+from circular_localization.tracking.monitor import OBJECTED, Monitor
 from circular_localization.tracking.residual_window import ResidualWindow
 from circular_localization.tracking.state import Mode, Posterior
 from circular_localization.tracking.update import Updater
 
 _FIRST_DOUBT = LIKELY - 0.5  # log-odds of being lost, when the search has just found the robot
+_REFUTED_START = 2.5  # log-odds in favour of a mirrored map
+_DRAGGED = 6.0  # σ by which a run of chance fits can move a belief
+_VOUCHED = 10.0  # s for which an id or a fix makes an audit needless
 _UNLEARNED = (0.1**2, 0.03**2)  # m² and rad²: how far wrong corrections may put a found pose
 
 
@@ -47,9 +52,15 @@ class Relocalizer:
             mode = Mode.WAITING if prior.mode is Mode.WAITING else Mode.ADRIFT
             return _restarted(prior, Bank((prior.bank.leader,)), mode, Recovery())
         leader = self._placed(prior.bank.leader, start)._replace(
-            time=time, wiring=AS_CONFIGURED, moved={}
+            time=time, wiring=AS_CONFIGURED, moved={}, cause=Cause()
         )
-        return _restarted(prior, Bank((self._updater.adopted(leader),)), Mode.LOCATED, Recovery())
+        bank = Bank((self._updater.adopted(leader),))
+        is_saved = isinstance(start, Resumed)
+        after = _restarted(
+            prior, bank.doubted(OBJECTED) if is_saved else bank, Mode.LOCATED, Recovery()
+        )
+        monitor = after.monitor._replace(audit=Audit(is_awaited=is_saved), is_given=not is_saved)
+        return after._replace(monitor=monitor)
 
     def has_to_wait(self, prior: Posterior, measurement: CheckedScan | PoseFix) -> bool:
         """Says whether only a drive can give the heading, so that scans go to the search."""
@@ -78,7 +89,7 @@ class Relocalizer:
         leader = bank.leader
         if not isinstance(view, View):
             found = [] if any(each.pairs for each in fits) else self._finder.by_fix(view)
-            return self._with_rivals(posterior, found, "")
+            return _with_rivals(posterior, self._rivals(posterior, leader, found, "", bank.lost))
         is_blind = not fit.pairs and any(query.is_undecidable for query in fit.queries)
         if bank.doubt < -NEGLIGIBLE and leader.is_settled and not is_blind:
             is_over = bank.doubt < KIDNAP and not posterior.recovery.is_empty
@@ -97,7 +108,45 @@ class Relocalizer:
             return posterior
         if not leader.is_settled or (is_blind and _is_within(found[0].mode, expected)):
             return self._begun(posterior, leader, found, view.scan.sensor, recovery)
-        return self._with_rivals(posterior, found, view.scan.sensor)
+        rivals = self._rivals(posterior, leader, found, view.scan.sensor, bank.lost)
+        return _with_rivals(posterior, rivals)
+
+    def audited(self, posterior: Posterior, fit: Fit, was_blind: bool) -> Posterior:
+        """Looks for places that fit better than the leader's, unless an id or a fix vouches."""
+        bank, view, now = posterior.bank, fit.subject, posterior.reckoning
+        audit = posterior.monitor.audit
+        answers = zip(fit.queries, fit.answers, strict=True)
+        if any(query.is_named and answer.row >= 0 for query, answer in answers):
+            is_current = audit.due > now.seconds + 0.5 * _VOUCHED and not audit.is_awaited
+            return (
+                posterior
+                if is_current
+                else _with_audit(posterior, Audit(due=now.seconds + _VOUCHED))
+            )
+        if bank.doubt > 0.0 and self._spans_a_neighbour(bank.leader):
+            return _with_audit(posterior, Audit(is_awaited=True))
+        if bank.leader.slip:  # the odometry cannot join the scans
+            return _with_audit(posterior, Audit(audit.is_awaited))
+        audit = Audit(audit.is_awaited) if was_blind else audit
+        is_tracking = bank.leader.is_settled and bank.doubt < 0.0 and not posterior.recovery.search
+        if not (is_tracking and now.seconds >= audit.due and isinstance(view, View)):
+            return _with_audit(posterior, audit)
+        audit, found, rest = self._finder.audited(audit, view, now, bank.leader.joint.pose)
+        posterior, elsewhere = (
+            _with_audit(posterior, audit),
+            OBJECTED if audit.is_awaited else KIDNAP,
+        )
+        if found is None:
+            return posterior
+        rival = self._born(bank.leader, found, view.scan.sensor, elsewhere + found.score)
+        posterior = posterior._replace(bank=bank._replace(lost=max(bank.lost, elsewhere + rest)))
+        return _with_rivals(posterior, [rival._replace(has_met_the_view=True)])
+
+    def _spans_a_neighbour(self, hypothesis: Hypothesis) -> bool:
+        """Says whether its belief is so wide that chance fits could drag it to another place."""
+        pose, covariance = hypothesis.joint.marginal
+        area = math.pi * _DRAGGED**2 * (covariance.var_x + covariance.var_y)
+        return area * self._finder.index.density_near([pose]) > 1.0
 
     def _begun(
         self,
@@ -108,15 +157,28 @@ class Relocalizer:
         recovery: Recovery,
     ) -> Posterior:
         best = found[0]
-        born = [self._born(parent, each, sensor, each.score - best.score) for each in found]
+        born = self._rivals(prior, parent, found, sensor, -best.score)
         recovery = Recovery() if best.is_whole else recovery
         return _restarted(prior, Bank(tuple(born), _FIRST_DOUBT), Mode.LOCATED, recovery)
 
-    def _with_rivals(self, posterior: Posterior, found: Sequence[Found], sensor: str) -> Posterior:
-        bank = posterior.bank
-        born = [self._born(bank.leader, each, sensor, bank.lost + each.score) for each in found]
-        hypotheses = (*bank.hypotheses[: MOST_HYPOTHESES - len(born)], *born)
-        return posterior._replace(bank=bank._replace(hypotheses=hypotheses))
+    def _rivals(
+        self,
+        posterior: Posterior,
+        parent: Hypothesis,
+        found: Sequence[Found],
+        sensor: str,
+        odds: float,
+    ) -> list[Hypothesis]:
+        """`odds` are those that the robot is elsewhere, before what was found is counted."""
+        monitor, born = posterior.monitor, []
+        # A pose that the user gives, and that nothing fits, may be right for the site itself.
+        is_start_refuted = monitor.is_given and monitor.is_young
+        for each in found:
+            born.append(rival := self._born(parent, each, sensor, odds + each.score))
+            if rival.wiring.name == MIRRORED.name and each.is_mirrored:
+                more = _REFUTED_START if is_start_refuted else MIRRORED_MAP.odds
+                born.append(rival._replace(wiring=MIRRORED_MAP, odds=rival.odds + more))
+        return born
 
     def _born(self, parent: Hypothesis, found: Found, sensor: str, odds: float) -> Hypothesis:
         wiring, mode = parent.wiring, found.mode
@@ -128,7 +190,7 @@ class Relocalizer:
         born = self._placed(parent, mode)._replace(
             is_settled=False,
             wiring=wiring,
-            fault=("carried", None),
+            cause=Cause("carried"),
             odds=odds,
             birth_odds=KIDNAP,
             witnesses=found.witnesses,
@@ -137,8 +199,26 @@ class Relocalizer:
 
     def _placed(self, parent: Hypothesis, estimate: Estimate) -> Hypothesis:
         parent = landmark_states.released(parent, self._landmarks, list(parent.in_view))
-        joint = parent.joint.reset(POSE, estimate.pose, estimate.covariance.matrix())
+        joint = parent.joint.marginalize({fix_bias.KEY}).reset(
+            POSE, estimate.pose, estimate.covariance.matrix()
+        )
         return parent._replace(joint=joint, paper=None, slip=0.0, odds=0.0, witnesses={})
+
+
+def _with_audit(posterior: Posterior, audit: Audit) -> Posterior:
+    """Lifts the doubt that was only a wait for the audit, once that has borne the pose out."""
+    bank, monitor = posterior.bank, posterior.monitor
+    if audit is monitor.audit:
+        return posterior
+    was_awaited, monitor = monitor.audit.is_awaited, monitor._replace(audit=audit)
+    if was_awaited and not audit.is_awaited and bank.doubt < OBJECTED + 1e-6:
+        bank = bank._replace(lost=KIDNAP).doubted(monitor.least_doubt(bank.leader))
+    return posterior._replace(bank=bank, monitor=monitor)
+
+
+def _with_rivals(posterior: Posterior, born: Sequence[Hypothesis]) -> Posterior:
+    hypotheses = (*posterior.bank.hypotheses[: MOST_HYPOTHESES - len(born)], *born)
+    return posterior._replace(bank=posterior.bank._replace(hypotheses=hypotheses))
 
 
 def _restarted(prior: Posterior, bank: Bank, mode: Mode, recovery: Recovery) -> Posterior:

@@ -10,7 +10,9 @@ from circular_localization.tracking.bank import Bank
 from circular_localization.tracking.excitation import Excitation
 from circular_localization.tracking.gating import OutlierRates
 from circular_localization.tracking.hypothesis import Leg
-from circular_localization.tracking.monitor import Monitor, Repeat
+from circular_localization.tracking.monitor import Monitor
+from circular_localization.tracking.remounts import StatedMount
+from circular_localization.tracking.repeats import Repeats, Run
 from circular_localization.tracking.residual_window import ResidualWindow
 
 
@@ -31,7 +33,10 @@ class Posterior(NamedTuple):
     window: ResidualWindow = ResidualWindow()
     monitor: Monitor = Monitor()
     recovery: Recovery = Recovery()
-    repeats: Mapping[str, Repeat] = {}  # by sensor
+    repeats: Mapping[str, Repeats] = {}  # by sensor
+    mounts: Mapping[str, StatedMount] = {}
+    is_inherited: bool = False  # the corrections began as saved or as calibrated ones
+    stall: Run | None = None  # the view that has stood still, while the odometry has not
 
 
 class State(NamedTuple):

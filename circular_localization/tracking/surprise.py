@@ -6,6 +6,7 @@ from typing import NamedTuple
 from circular_localization.core.estimate import Estimate
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.chi_square import GATE, quantile
+from circular_localization.models.partial import Range
 from circular_localization.models.range_bearing import RangeBearing
 from circular_localization.models.view import View
 from circular_localization.tracking.fitting import Fit
@@ -14,7 +15,7 @@ from circular_localization.tracking.landmark_states import least_move, place_of
 
 _RISK = 0.01  # the share of sound scans that count as surprising
 _SUSPECT = quantile(2, 0.05)  # the χ² from which a landmark may have moved
-_MOST_SUSPECTS = 2  # in one scan
+_MOST_SUSPECTS = 4  # in one scan
 _FARTHEST_UNNAMED_MOVE = 1.0  # m
 _TREND_TIME = 1.0  # s
 
@@ -107,7 +108,7 @@ def _suspect(
         if gap > _FARTHEST_UNNAMED_MOVE or any(each.landmark == landmark for each in fit.answers):
             return None
     place, _ = place_of(fit.hypothesis, view.landmarks, landmark)
-    is_far = abs(seen_at - place) > least_move(seen)
+    is_far = abs(seen_at - place) > least_move(seen.range, isinstance(seen, Range))
     return Suspect(landmark, complex(seen_at), hidden) if is_far else None
 
 

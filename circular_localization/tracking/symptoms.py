@@ -3,46 +3,61 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 
+import numpy as np
+
 from circular_localization.core.landmarks import LandmarkMap
-from circular_localization.core.outcomes import Fault
+from circular_localization.core.outcomes import Fault, Protection, Status
+from circular_localization.core.settings import Settings
+from circular_localization.filters.joint import JointGaussian
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.chi_square import LIKELY
-from circular_localization.models.wiring import AS_CONFIGURED
+from circular_localization.maths.se2 import Pose
+from circular_localization.models.corrections import MOUNT
+from circular_localization.models.wiring import AS_CONFIGURED, MIRRORED, MIRRORED_MAP
+from circular_localization.tracking import fix_bias
+from circular_localization.tracking.calibration import Calibrator
 from circular_localization.tracking.hypothesis import Hypothesis
 from circular_localization.tracking.landmark_states import displacement
 from circular_localization.tracking.state import Mode, State
 
-_FROZEN_WAY = 0.2  # m or rad that the robot has moved while the result stayed the same
 _FROZEN_TIME = 1.5  # s; a busy detector repeats a result now and then
 _LAPSES = 4.0  # within about a minute
 _SURPRISES = 30  # scans in a row
 _UNREPORTED_TURN = 1.0  # rad
 _SLIPPED_WAY = 0.5  # m or rad
 _GAIN = 0.2  # of the way, which a wrong gain could explain
-_BLIND_TIME, _LONGEST_BLIND_TIME = 10.0, 30.0  # s
+_BLIND_MOMENT, _BLIND_TIME, _LONGEST_BLIND_TIME = 1.5, 10.0, 30.0  # s
+_LEAST_KNOCK = (0.1, 0.1, 0.05)  # m, m and rad
+_STRAY_FIXES = 0.5  # m
 _BLIND_WAY = 1.0  # m or rad
 
 
 def symptoms(
-    state: State, landmarks: LandmarkMap, is_learning: bool, is_beyond_limit: Callable[[], bool]
+    state: State,
+    landmarks: LandmarkMap,
+    calibrator: Calibrator,
+    is_beyond_limit: Callable[[], bool],
 ) -> Iterator[Fault]:
     """`is_beyond_limit` says whether the error bound exceeds `alert_limit`."""
-    posterior = state.posterior
+    posterior, is_learning = state.posterior, calibrator.is_on
     bank, monitor, now = posterior.bank, posterior.monitor, state.reckoning
     if posterior.recovery.ambiguous:
         yield Fault("ambiguous")
-    for sensor, (_, first, last, _) in posterior.repeats.items():
-        if last.seconds - first.seconds > _FROZEN_TIME and last.way_since(first) > _FROZEN_WAY:
-            yield Fault("frozen_sensor", sensor, (last.seconds - first.seconds,))
+    for sensor, repeats in posterior.repeats.items():
+        if repeats.exact.is_stale and repeats.exact_seconds > _FROZEN_TIME:
+            yield Fault("frozen_sensor", sensor, (repeats.exact_seconds,))
     if posterior.mode is not Mode.LOCATED:
         return
     if bank.doubt > LIKELY:
         yield Fault("doubt")
+    if bank.doubt > 0.0:
+        yield Fault("lost")
     keeps_misfitting = monitor.keeps_slipping or (
         monitor.surprises > _SURPRISES and bank.lost < LIKELY
     )
-    keeps_jumping = monitor.lapses > _LAPSES or (monitor.is_patchwork and monitor.surprises > 1)
-    if keeps_jumping or (keeps_misfitting and not is_learning):
+    if monitor.is_patchwork and monitor.surprises > 1:
+        yield Fault("unexplained" if is_learning else "poor_fit")
+    elif monitor.lapses > _LAPSES or (keeps_misfitting and not is_learning):
         yield Fault("lapses" if is_learning else "poor_fit")
     verified = monitor.verified or monitor.began
     if (seconds := now.seconds - verified.seconds) > _BLIND_TIME:
@@ -50,29 +65,67 @@ def symptoms(
         if monitor.unmatched > seconds or (now.way_since(verified) > _BLIND_WAY and is_too_long):
             yield Fault("blind", "", (seconds, monitor.unmatched))
     if bank.lost < LIKELY:  # or else its story explains nothing
-        yield from _of_the_leader(state, landmarks)
+        yield from _of_the_leader(state, landmarks, calibrator)
 
 
-def _of_the_leader(state: State, landmarks: LandmarkMap) -> Iterator[Fault]:
+def obstacle(
+    state: State | None, status: Status, protection: Protection | None, limits: Settings
+) -> str:
+    """Returns the key of the reason why a pose is not trusted."""
+    if state and status is not Status.TRACKING and state.posterior.recovery.ambiguous:
+        return "ambiguous"
+    if state is None or protection is None or status is not Status.TRACKING:
+        return Status.WAITING.value if status is Status.TRACKING else status.value
+    posterior, monitor = state.posterior, state.posterior.monitor
+    if protection.cause == "doubt":
+        return monitor.objection(posterior.bank.leader) or "doubt"
+    if protection.cause in ("mirrored", "stalled", "catching_up"):
+        return protection.cause
+    if state.reckoning.seconds - (monitor.verified or monitor.began).seconds > _BLIND_MOMENT:
+        return "blind"
+    return "heading" if protection.bound <= limits.alert_limit else protection.cause or "imprecise"
+
+
+def _of_the_leader(state: State, landmarks: LandmarkMap, calibrator: Calibrator) -> Iterator[Fault]:
     """A fault that a likely rival does without is not yet named."""
     posterior = state.posterior
     bank, monitor, leader = posterior.bank, posterior.monitor, posterior.bank.leader
     rivals = [bank.hypotheses[at] for at in bank.likely_rivals()]
-    if leader.wiring != AS_CONFIGURED and all(each.wiring == leader.wiring for each in rivals):
+    others = {each.wiring for each in rivals} - {leader.wiring}
+    if leader.wiring.name == MIRRORED.name:
+        others.discard(MIRRORED_MAP)  # only a turn rules that out, and it is far rarer
+    if leader.wiring != AS_CONFIGURED and not others:
         yield Fault("wiring", leader.wiring.sensor, name=leader.wiring.name)
-    if monitor.slip:
-        (then, pose), now = monitor.slip, posterior.reckoning
+    if monitor.slip and leader.slip:
+        (then, pose, _), now = monitor.slip, posterior.reckoning
         gap = pose.compose(then.pose.between(now.pose)).between(leader.joint.pose)
         if math.hypot(*gap) > max(_SLIPPED_WAY, _GAIN * now.way_since(then)):
-            yield Fault("wheel_slip", "", (abs(gap.position), abs(gap.yaw)))
+            name = "stalled" if posterior.stall else ""
+            yield Fault("wheel_slip", "", (abs(gap.position), abs(gap.yaw)), name)
+    if (off := min(abs(fix_bias.offset(each)) for each in (leader, *rivals))) > _STRAY_FIXES:
+        yield Fault("bad_fixes", "", (off,))
+    for sensor, before in leader.knocked.items():
+        if all(sensor in each.knocked for each in rivals):
+            yield from _moved_sensor(sensor, before, leader.joint, calibrator.sensors[sensor])
     is_straight = not posterior.excitation.has_turned and monitor.first_yaw is not None
     if (
         is_straight
         and abs(wrap(leader.joint.pose.yaw - (monitor.first_yaw or 0.0))) > _UNREPORTED_TURN
     ):
         yield Fault("no_turn_rate")
-    if leader.moved and not leader.slip:
+    # A pose that keeps being pulled back makes sound landmarks seem to move.
+    if leader.moved and not leader.slip and monitor.lapses < 0.5 * _LAPSES:
         yield from _moved_landmarks(state, landmarks, rivals)
+
+
+def _moved_sensor(sensor: str, before: Pose, joint: JointGaussian, own: slice) -> Iterator[Fault]:
+    """Names a sensor whose mount is clearly not what it was."""
+    mount = slice(own.stop - len(MOUNT), own.stop)
+    change = joint.mean[mount] - before
+    change[-1] = wrap(change[-1])
+    slack = np.maximum(2.0 * np.sqrt(np.abs(joint.covariance.diagonal()[mount])), _LEAST_KNOCK)
+    if np.any(np.abs(change) > slack):
+        yield Fault("moved_sensor", sensor, (math.hypot(*change[:2]), float(change[-1])))
 
 
 def _moved_landmarks(
@@ -85,7 +138,7 @@ def _moved_landmarks(
         offset = displacement(leader, landmarks, landmark)
         if (
             offset
-            and monitor.jury.majority([landmark], leader.moved) > 0
+            and monitor.jury.bears_out(leader.moved)
             and all(landmark in h.moved for h in rivals)
         ):
             place = landmarks.points[landmark] + offset

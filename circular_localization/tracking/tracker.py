@@ -17,17 +17,20 @@ from circular_localization.inputs.odometry import JUST_BEFORE, OdometryLog
 from circular_localization.maths.chi_square import LIKELY
 from circular_localization.models.pose_fix import PoseFix
 from circular_localization.models.view import View
+from circular_localization.models.wiring import AS_CONFIGURED
 from circular_localization.relocalization.finder import Finder
-from circular_localization.tracking import faults
-from circular_localization.tracking.bank import Bank, merged, novelty, reweighted
+from circular_localization.tracking import faults, fix_bias
+from circular_localization.tracking.bank import Bank, merged, novelty, reweighted, vanished
 from circular_localization.tracking.calibration import Calibrator, Learned
-from circular_localization.tracking.fitting import Conditions, Fit, Fitter, batches, verdicts_of
-from circular_localization.tracking.hypothesis import Hypothesis
-from circular_localization.tracking.monitor import with_repeat
+from circular_localization.tracking.fitting import Conditions, Fit, Fitter, split, verdicts_of
+from circular_localization.tracking.hypothesis import Block, Hypothesis
 from circular_localization.tracking.prediction import Predictor
 from circular_localization.tracking.relocalizer import Relocalizer
+from circular_localization.tracking.remounts import StatedMount, restated
+from circular_localization.tracking.repeats import Repeats, Run, stall
 from circular_localization.tracking.residual_window import ResidualWindow
 from circular_localization.tracking.state import Mode, Posterior, State
+from circular_localization.tracking.surplus import fit_surplus
 from circular_localization.tracking.surprise import Suspect, is_surprising, suspects_of
 from circular_localization.tracking.update import Considered, Updater
 
@@ -35,6 +38,8 @@ ScanOrFix = CheckedScan | PoseFix
 Input = ScanOrFix | Estimate | None  # an Estimate replaces the belief, and None gives it up
 Verdicts = tuple[Verdict, ...]
 
+_BLIND_WAY = 2.0  # m or rad without a match, after which the pose is audited at once
+_MAP_TEST_PERIOD = 0.4  # s
 LONGEST_WAIT = 4.0  # s without a measurement that an unlikely rival outlives
 
 
@@ -46,9 +51,7 @@ class Tracker:
         self.calibrator = calibrator = Calibrator(settings)
         self.predictor = predictor = Predictor(settings, calibrator, odometry)
         self.finder = finder = Finder(landmarks)
-        self._fitter = Fitter(
-            landmarks, settings, calibrator, predictor, finder.index.density.tolist()
-        )
+        self._fitter = Fitter(landmarks, settings, calibrator, predictor)
         self._updater = Updater(settings, calibrator, predictor, self._fitter)
         self._relocalizer = Relocalizer(landmarks, finder, calibrator, self._fitter, self._updater)
 
@@ -56,14 +59,25 @@ class Tracker:
         mean = np.concatenate((np.zeros(POSE.stop), learned.mean))
         covariance = np.eye(len(mean))
         covariance[POSE.stop :, POSE.stop :] = learned.covariance
-        first = Hypothesis(JointGaussian(mean, covariance, {}), learned.priors, learned.noise)
-        posterior = Posterior(Bank((first,)))
+        joint = JointGaussian(mean, covariance, {})
+        first = Hypothesis(
+            joint, learned.priors, learned.noise, is_pristine=not learned.is_inherited
+        )
+        mounts = {sensor: StatedMount(pose) for sensor, pose in learned.mounts.items()}
+        posterior = Posterior(Bank((first,)), mounts=mounts, is_inherited=learned.is_inherited)
         return self._begun(-math.inf, self._relocalizer.given(posterior, estimate, -math.inf))
 
     def learned(self, state: State) -> Learned:
-        leader, entries = state.posterior.bank.leader, self.calibrator.entries
-        mean, covariance, _ = leader.joint
-        return Learned(mean[entries], covariance[entries, entries], leader.priors, leader.noise)
+        posterior, entries = state.posterior, self.calibrator.entries
+        leader, now = posterior.bank.leader, posterior.reckoning.seconds
+        return Learned(
+            leader.joint.mean[entries],
+            leader.joint.covariance[entries, entries],
+            leader.priors,
+            leader.noise,
+            {name: each.pose for name, each in posterior.mounts.items() if each.is_fixed(now)},
+            posterior.is_inherited,
+        )
 
     def move(self, state: State, time: float, to_a_stamp: bool = False) -> State:
         """Takes in the odometry up to this time, less each hypothesis's lag.
@@ -95,7 +109,7 @@ class Tracker:
                 posterior, verdicts = self._measure(prior, item, state.time, seconds)
             except np.linalg.LinAlgError:
                 mended = [h._replace(joint=h.joint.repaired()) for h in prior.bank.hypotheses]
-                posterior = prior._replace(bank=Bank(tuple(mended), prior.bank.lost))
+                posterior = prior._replace(bank=prior.bank._replace(hypotheses=tuple(mended)))
         else:
             posterior, verdicts = self._relocalizer.search(prior, item)
         return self._begun(state.time, posterior), verdicts
@@ -104,27 +118,25 @@ class Tracker:
         self, prior: Posterior, measurement: ScanOrFix, time: float, seconds: float
     ) -> tuple[Posterior, Verdicts]:
         bank, monitor = prior.bank, prior.monitor
-        conditions = Conditions(time, prior.reckoning, prior.excitation, prior.rates)
+        crowding = self._crowding(bank, measurement)
+        conditions = Conditions(time, prior.reckoning, prior.excitation, prior.rates, crowding)
 
         # Linearize and associate, for each hypothesis; and for each fault, if the leader misfits.
         fits = [self._fitter.fit(bank.leader, measurement, conditions)]
-        is_stray_fix = isinstance(measurement, PoseFix) and not fits[0].pairs
-        if is_stray_fix and monitor.rests_on_landmarks(prior.reckoning):
-            return prior, ()
         surprises = monitor.surprises + 1 if self._is_troubled(prior, fits[0]) else 0
         if not surprises:
-            bank = bank.without(lambda rival: faults.is_refuted(rival, fits[0].subject))
+            bank = bank.without(lambda rival: faults.is_refuted(rival, fits[0]))
         fits += [self._fitter.fit(each, measurement, conditions) for each in bank.hypotheses[1:]]
-        if (suspects := suspects_of(fits[0])) or surprises or bank.leader.moved:
-            trouble = self._trouble(prior, fits[0], suspects)
-            rivals = faults.rivals(trouble, bank.hypotheses[1:], surprises)
+        suspects, is_due = suspects_of(fits[0]), time % _MAP_TEST_PERIOD < seconds
+        if suspects or surprises or is_due or bank.leader.moved:
+            trouble = self._trouble(prior, fits[0], suspects, surprises, is_due)
+            rivals = faults.rivals(trouble, bank.hypotheses[1:])
             fits += [self._fitter.fit(each, measurement, conditions) for each in rivals]
 
         # Reweight and prune.
         old_leader = fits[0]
-        fits, lost = reweighted(bank, fits, seconds)
-        if fits[0].innovation is not old_leader.innovation:
-            monitor = monitor.after_takeover(old_leader.hypothesis, fits[0].hypothesis)
+        standing = faults.standing(monitor, prior.reckoning)
+        fits, lost = reweighted(bank, fits, seconds, prior.rates.replaced, standing)
 
         # Update and merge.
         hypotheses = [
@@ -133,14 +145,25 @@ class Tracker:
             else self._updater.update(each, self._considered(prior, each.hypothesis, lost))
             for each in fits
         ]
-        hypotheses[0], verdicts = self._completed(prior, hypotheses[0], fits[0], conditions)
+        hypotheses[0], verdicts = self._completed(prior, hypotheses[0], fits[0])
+        if fits[0].innovation is not old_leader.innovation:
+            monitor = monitor.after_takeover(old_leader.hypothesis, hypotheses[0], prior.reckoning)
         bank = merged(hypotheses, lost, self.calibrator.entries.stop)
 
         monitor = monitor.after(bank, prior.reckoning, seconds, fits[0], verdicts, surprises)
         bank = bank.doubted(monitor.least_doubt(bank.leader))
-        posterior = self._with_noise_learned(
-            prior._replace(bank=bank, monitor=monitor), fits[0], seconds
+        posterior = prior._replace(bank=bank, monitor=monitor)
+        if isinstance(measurement, CheckedScan) and bank.lost <= 0.0:
+            is_replaced = vanished(old_leader, seconds) > 0
+            rates = prior.rates.after(
+                fits[0].queries, fits[0].answers, novelty(seconds), is_replaced
+            )
+            posterior = posterior._replace(rates=rates)
+        posterior = self._with_noise_learned(posterior, fits[0])
+        was_blind = (
+            prior.reckoning.way_since(prior.monitor.verified or prior.reckoning) > _BLIND_WAY
         )
+        posterior = self._relocalizer.audited(posterior, fits[0], was_blind and bool(fits[0].pairs))
         return self._relocalizer.challenged(posterior, fits, verdicts), verdicts
 
     def _predicted(self, state: State, item: Input) -> Posterior:
@@ -150,24 +173,58 @@ class Tracker:
         if isinstance(item, CheckedScan | PoseFix):
             reported, jitter = self._odometry.moment(before)[0], self._odometry.jitter_at(before)
             excitation = excitation.after(leg.motion, reported, jitter, now.seconds)
+        is_first = bool(posterior.monitor.verified and not posterior.reckoning.seconds)
         hypotheses = [
-            self.predictor.predict(each, leg, state.time, excitation)
+            fix_bias.wandered(
+                self.predictor.predict(each, leg, state.time, excitation, is_first),
+                leg.motion.seconds,
+            )
             for each, leg in zip(posterior.bank.hypotheses, state.legs, strict=True)
             if each.odds > LIKELY or state.time - leg.lag - leg.time < LONGEST_WAIT
         ]
-        repeats = posterior.repeats
         if isinstance(item, CheckedScan):
-            repeats, speed = with_repeat(repeats, item, now), excitation.forward.value
-            is_measured = self.predictor.is_measured(state.time)
+            speed, is_measured = excitation.forward.value, self.predictor.is_measured(state.time)
             hypotheses = [
                 self.calibrator.with_evident_priors(each, item, speed, is_measured)
                 for each in hypotheses
             ]
-        bank = Bank(tuple(hypotheses), posterior.bank.lost)
-        return posterior._replace(bank=bank, reckoning=now, excitation=excitation, repeats=repeats)
+        bank = posterior.bank._replace(hypotheses=tuple(hypotheses))
+        prior = posterior._replace(bank=bank, reckoning=now, excitation=excitation)
+        return (
+            self._with_repeats(self._with_mount(prior, item), item)
+            if isinstance(item, CheckedScan)
+            else prior
+        )
+
+    def _with_mount(self, prior: Posterior, scan: CheckedScan) -> Posterior:
+        if not (scan.group and self.calibrator.is_on):
+            return prior
+        mounts, change = restated(prior.mounts, scan.group, scan.mount, prior.reckoning.seconds)
+        if change is None:
+            return prior if mounts is prior.mounts else prior._replace(mounts=mounts)
+        leader = self.calibrator.remounted(prior.bank.leader, change)
+        if leader.wiring.sensor == scan.sensor:
+            leader = leader._replace(wiring=AS_CONFIGURED)
+        return prior._replace(bank=prior.bank._replace(hypotheses=(leader,)), mounts=mounts)
+
+    def _with_repeats(self, prior: Posterior, scan: CheckedScan) -> Posterior:
+        leader, now = prior.bank.leader, prior.reckoning
+        pose = leader.joint.pose if prior.mode is Mode.LOCATED and leader.is_settled else None
+        run = Run(scan, now, pose, self.calibrator.sensor(leader.joint, leader.noise, scan.group))
+        own = Repeats(run, run, now)
+        if before := prior.repeats.get(scan.group):
+            own = before.after(run, self._landmarks, bool(prior.excitation.at_rest))
+        repeats = {**prior.repeats, scan.group: own}
+        return prior._replace(repeats=repeats, stall=stall(repeats, now))
 
     def _begun(self, time: float, posterior: Posterior) -> State:
         return State(time, posterior, tuple(map(self.predictor.begin, posterior.bank.hypotheses)))
+
+    def _crowding(self, bank: Bank, measurement: ScanOrFix) -> float:
+        """Returns the landmarks per m² where they are thickest, of all the places in question."""
+        if isinstance(measurement, PoseFix) or None not in measurement.named:
+            return 0.0
+        return self.finder.index.density_near([each.joint.pose for each in bank.hypotheses])
 
     def _is_troubled(self, prior: Posterior, fit: Fit) -> bool:
         leader = prior.bank.leader
@@ -178,56 +235,64 @@ class Tracker:
             or self.calibrator.is_strained(leader)
         )
 
-    def _trouble(self, prior: Posterior, fit: Fit, suspects: list[Suspect]) -> faults.Trouble:
+    def _trouble(
+        self, prior: Posterior, fit: Fit, suspects: list[Suspect], surprises: int, is_due: bool
+    ) -> faults.Trouble:
         return faults.Trouble(
             prior.bank.leader,
             fit,
             suspects,
+            surprises,
             prior.monitor,
             prior.reckoning,
             prior.excitation.velocity,
+            prior.excitation.strafed,
             self._landmarks,
             self.calibrator,
             self._filter,
             prior.bank.doubt > 0.0 and not any(query.is_named for query in fit.queries),
+            prior.stall is not None,
+            is_due,
+            prior.is_inherited,
         )
 
     def _considered(self, prior: Posterior, hypothesis: Hypothesis, lost: float) -> Considered:
         """Returns the corrections that this measurement cannot teach."""
-        if prior.excitation.at_rest or hypothesis.slip or lost - hypothesis.odds > LIKELY:
+        # A rival whose corrections have jumped could never show its worth otherwise.
+        is_trying = hypothesis.cause.block is Block.CORRECTIONS and hypothesis.odds < 0.0
+        is_doubted = lost - hypothesis.odds > LIKELY and not is_trying
+        if prior.excitation.at_rest or hypothesis.slip or is_doubted:
             return self.calibrator.entries
         return None if prior.excitation.is_turning else self.calibrator.levers
 
     def _completed(
-        self, prior: Posterior, leader: Hypothesis, fit: Fit, conditions: Conditions
+        self, prior: Posterior, leader: Hypothesis, fit: Fit
     ) -> tuple[Hypothesis, Verdicts]:
-        """Updates the leader with the rest of a large scan, whose errors do not join the state."""
+        """Updates the leader with the surplus of a large scan, and returns every verdict."""
         view = fit.subject
         if not isinstance(view, View):
             return leader, ()
-        verdicts, taken = verdicts_of(fit), {landmark for _, landmark in fit.pairs}
-        # From one spot, no error changes.
-        gap = 0.0 if prior.excitation.at_rest else prior.repeats[view.scan.group].gap
-        for indices in batches(view.scan)[1:]:
-            if leader is fit.hypothesis:  # the first batch was not believed
-                verdicts |= {i: Verdict(view.sightings[i], None, False) for i in indices}
-                continue
-            view = self._fitter.view(leader, view.scan)
-            more = self._fitter.fit_more(leader, view, indices, conditions, taken)
-            leader = self._updater.update(more, self.calibrator.entries, gap)
-            verdicts |= verdicts_of(more)
-            taken |= {landmark for _, landmark in more.pairs}
+        verdicts, (_, indices) = verdicts_of(fit), split(view.scan)
+        if indices and (leader is fit.hypothesis or not leader.is_settled):  # nothing narrowed it
+            verdicts |= {i: Verdict(view.sightings[i], None, False) for i in indices}
+        elif indices:
+            # From one spot, no error changes.
+            gap = 0.0 if prior.excitation.at_rest else prior.repeats[view.scan.group].gap
+            view, taken = self._fitter.view(leader, view.scan), [each for _, each in fit.pairs]
+            entries = self.calibrator.sensors.get(view.scan.group)
+            surplus = fit_surplus(leader, view, indices, taken, entries, fit.by_lag, gap)
+            leader = self._updater.with_surplus(leader, view, surplus, gap)
+            verdicts |= surplus.verdicts
         return leader, tuple([verdicts[index] for index in range(len(verdicts))])
 
-    def _with_noise_learned(self, posterior: Posterior, fit: Fit, seconds: float) -> Posterior:
+    def _with_noise_learned(self, posterior: Posterior, fit: Fit) -> Posterior:
         """A sensor's noise is learned in any case, and the motion's only while all is well."""
         bank, window, now, view = posterior.bank, posterior.window, posterior.reckoning, fit.subject
-        leader, rates = bank.leader, posterior.rates
+        leader = bank.leader
         if not isinstance(view, View):
             return posterior
         if bank.lost > 0.0:
             return posterior._replace(window=ResidualWindow(window.serial))
-        rates = rates.after(fit.queries, fit.answers, novelty(seconds))
         if window.is_abandoned(view.scan.group, now):
             window = ResidualWindow(window.serial)
         likely = [bank.hypotheses[at] for at in (0, *bank.likely_rivals())]
@@ -242,7 +307,7 @@ class Tracker:
         if window.is_full:
             bank = bank._replace(hypotheses=self.calibrator.taught(bank.hypotheses, window))
             window = ResidualWindow(window.serial + 1)
-        return posterior._replace(bank=bank, rates=rates, window=window)
+        return posterior._replace(bank=bank, window=window)
 
 
 def _may_be_chance(fit: Fit, lost: float) -> bool:
@@ -257,5 +322,4 @@ def _is_frozen(prior: Posterior, measurement: ScanOrFix) -> bool:
     """Says whether the sensor has repeated its very numbers, though the robot has moved."""
     if not isinstance(measurement, CheckedScan):
         return False
-    repeat = prior.repeats[measurement.group]
-    return prior.excitation.at_rest < repeat.last.seconds - repeat.first.seconds - JUST_BEFORE
+    return prior.excitation.at_rest < prior.repeats[measurement.group].exact_seconds - JUST_BEFORE

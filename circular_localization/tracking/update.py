@@ -17,6 +17,7 @@ from circular_localization.maths.chi_square import GATE
 from circular_localization.models.measurement import Measurement
 from circular_localization.models.pose_fix import PoseFix
 from circular_localization.models.view import View
+from circular_localization.tracking import fix_bias
 from circular_localization.tracking.association import Answer
 from circular_localization.tracking.calibration import Calibrator
 from circular_localization.tracking.fitting import Fit, Fitter
@@ -24,6 +25,7 @@ from circular_localization.tracking.hypothesis import Errors, Hypothesis
 from circular_localization.tracking.landmark_states import place_of
 from circular_localization.tracking.linearization import Innovation, is_straight, linearize_fix
 from circular_localization.tracking.prediction import WIDE_HEADING, Predictor
+from circular_localization.tracking.surplus import Surplus
 
 Considered = Entries | None  # the entries that an update is to leave as they are
 _NARROW_HEADING = 0.03  # rad²; any filter can take over a belief that is this narrow
@@ -40,11 +42,8 @@ class Updater:
         self._paper: Any = make_filter(settings) if settings.filter in PAPER_FILTERS else None
         self._on_manifold = settings.filter != "ekf"
 
-    def update(self, fit: Fit, considered: Considered, gap: float = math.inf) -> Hypothesis:
-        """Returns the hypothesis after the measurement.
-
-        `gap` is the seconds since the sensor's last scan. It discounts a plain fit.
-        """
+    def update(self, fit: Fit, considered: Considered) -> Hypothesis:
+        """Returns the hypothesis after the measurement."""
         paired = [
             (query.sighting, answer)
             for query, answer in zip(fit.queries, fit.answers, strict=True)
@@ -56,8 +55,13 @@ class Updater:
             considered = self._calibrator.entries  # an outlier would bend them for good
         if isinstance(fit.subject, PoseFix):
             innovation = _paired_rows(fit.innovation, [paired[0][1]], len(fit.subject.measured))
+            if fix_bias.KEY in fit.hypothesis.joint.layout:
+                joint = self._kalman(
+                    fit.hypothesis.joint, innovation, self._calibrator.entries, False
+                )
+                return fit.hypothesis._replace(joint=joint)
             return self.settled(self._by_fix(fit.hypothesis, fit.subject, innovation, considered))
-        hypothesis = self._sighted(fit, fit.subject, paired, considered, gap)
+        hypothesis = self._sighted(fit, fit.subject, paired, considered)
         if len(paired) == 1 and hypothesis.is_settled:
             # Several tags give a far better heading by where they are, than by how they face.
             facing = fit.subject.facing(*fit.pairs[0])
@@ -65,6 +69,18 @@ class Updater:
                 innovation = linearize_fix(hypothesis.joint, fix, fit.by_lag)
                 hypothesis = self._by_fix(hypothesis, fix, innovation, considered, on_manifold=True)
         return self.settled(hypothesis)
+
+    def with_surplus(
+        self, hypothesis: Hypothesis, view: View, surplus: Surplus, gap: float
+    ) -> Hypothesis:
+        """`gap` is the seconds since the sensor's last scan."""
+        held, paper = self._calibrator.entries, hypothesis.paper
+        joint = self._kalman(hypothesis.joint, surplus.innovation, held, self._on_manifold)
+        if self._paper is not None and paper is not None:
+            times, _ = view.sensor.repetition(gap)
+            for index, landmark in surplus.pairs:
+                paper = self._paper.update(paper, view.measure(index, landmark), times)
+        return hypothesis._replace(joint=joint, paper=paper)
 
     def settled(self, hypothesis: Hypothesis) -> Hypothesis:
         """Hands a belief to the selected filter once its heading is narrow."""
@@ -83,7 +99,6 @@ class Updater:
         view: View,
         paired: list[tuple[int, Answer]],
         considered: Considered,
-        gap: float,
     ) -> Hypothesis:
         hypothesis, innovation = fit.hypothesis, fit.innovation
         while paired and (bent := self._first_bent(hypothesis, view, innovation, paired)):
@@ -101,15 +116,14 @@ class Updater:
             innovation = self._fitter.linearize(hypothesis, view, pairs, fit.by_lag)
         if not paired:
             return hypothesis
-        repetition, answers = view.sensor.repetition(gap), [answer for _, answer in paired]
-        innovation = _paired_rows(innovation, answers, 2, repetition if fit.is_plain else ())
+        innovation = _paired_rows(innovation, [answer for _, answer in paired], 2)
         joint = self._kalman(hypothesis.joint, innovation, considered, self._on_manifold)
         if self._paper is None or (paper := hypothesis.paper) is None:
             return hypothesis._replace(joint=joint)
         for index, answer in paired:
             if answer.distance_squared <= GATE:  # a sighting replaces the heading, or is skipped
                 last = hypothesis.in_view.get(Errors(view.scan.sensor, answer.landmark or 0))
-                times, _ = view.sensor.repetition(last.gap if last and not fit.is_plain else gap)
+                times, _ = view.sensor.repetition(last.gap if last else math.inf)
                 paper = self._paper.update(
                     paper, _of_the_pose(hypothesis, view, index, answer), times
                 )
@@ -168,20 +182,14 @@ class Updater:
         return after
 
 
-def _paired_rows(
-    innovation: Innovation, answers: Sequence[Answer], size: int, repetition: Sequence[float] = ()
-) -> Innovation:
-    """Returns the rows of these answers, with more noise for outliers and for repeats."""
+def _paired_rows(innovation: Innovation, answers: Sequence[Answer], size: int) -> Innovation:
+    """Returns the rows of these answers, with more noise for outliers."""
     rows = [answer.row + offset for answer in answers for offset in range(size)]
-    if len(rows) == len(innovation.residuals) and not (
-        repetition or any(a.inflation for a in answers)
-    ):
+    if len(rows) == len(innovation.residuals) and not any(a.inflation for a in answers):
         return innovation
     chosen = innovation.rows(rows)
     variances = diagonal(chosen.covariance)
     variances += [more for answer in answers for more in answer.inflation or [0.0] * size]
-    if repetition:
-        variances += [innovation.noise[row] * (repetition[row % size] - 1.0) for row in rows]
     return chosen
 
 

@@ -95,5 +95,8 @@ def test_two_motions_compose_on_the_circle_as_their_samples_do(rng):
 
 def test_a_jump_along_a_direction_leaves_what_is_square_to_it(joint):
     direction, square = np.eye(SIZE)[2] - np.eye(SIZE)[5], np.eye(SIZE)[2] + np.eye(SIZE)[5]
-    grown = joint.jump_along(0.5 * direction).covariance - joint.covariance
+    grown = (
+        joint.shifted(direction[None], np.zeros(1), np.array([[0.25]])).covariance
+        - joint.covariance
+    )
     assert (direction @ grown @ direction, square @ grown @ square) == pytest.approx((1.0, 0.0))

@@ -122,3 +122,8 @@ def test_corrupt_corrections_are_named_and_leave_the_pose(tmp_path, taught, plac
     with pytest.raises(InputError, match=cause):
         recalled(path, taught.landmarks)
     assert read_saved_pose(path) == ESTIMATE
+
+
+def test_the_stated_mounts_are_saved_with_what_was_learned(taught, tmp_path):
+    write_saved_pose(tmp_path / "pose.json", ESTIMATE, memory=taught.memory())
+    assert read_saved_memory(tmp_path / "pose.json").mounts == {"main": Pose()}

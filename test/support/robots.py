@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from circular_localization.core.events import Odometry, Scan, Sighting
+from circular_localization.core.events import DetailedSighting, Odometry, Scan, Sighting
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.settings import Settings, starting_at
 from circular_localization.evaluation.metrics import Truth
@@ -30,6 +30,7 @@ class Robot:
     flaws: dict = field(default_factory=dict)  # by parameter name, less its group
     later_flaws: tuple = (math.inf, {})  # when they change, and to what
     course: Callable | None = None
+    strafe: Callable | None = None  # gives the speed to the left from the time
     roam: float = 3.0
     jitter: float = 0.01  # of each reported v and ω
     drift: float = 0.005  # m/√s and rad/√s of the true motion
@@ -65,7 +66,9 @@ class Robot:
                 )
             truth.append((time, position.real, position.imag, math.remainder(yaw, math.tau)))
             if tick % 5 == 0:
-                events.append(Odometry(time, *rng.normal(commands[tick], self.jitter).tolist()))
+                aside = self.strafe(time) if self.strafe else 0.0
+                v, omega = rng.normal(commands[tick], self.jitter).tolist()
+                events.append(Odometry(time, v, omega, aside))
             if tick % round(self.scan_period / TICK) == 0:
                 events.append(Scan(time, self._sightings(time, position, yaw, points, flaw, rng)))
             lag = round(flaw("delay", 0.0) / TICK)
@@ -85,6 +88,7 @@ class Robot:
             position += cmath.rect(way, yaw + turn / 2 + flaw("travel_angle", 0.0)) + complex(
                 east, north
             )
+            position += cmath.rect(TICK * aside, yaw + turn / 2 + math.pi / 2)
             yaw += turn + float(about)
         return Drive(self.landmarks, events, np.array(truth))
 
@@ -136,6 +140,10 @@ class Robot:
         return values | {full_name(name): value for name, value in self.flaws.items()}
 
 
+def range_alone(sighting):
+    return DetailedSighting(sighting.id, sighting.range, None)
+
+
 def full_name(flaw):
     return (
         f"sensors.main.{flaw}"
@@ -173,19 +181,23 @@ class Drive(NamedTuple):
             ]
         )
 
-    def run(self, parameters=(), known=True, on_tick=None):
+    def run(self, parameters=(), known=True, on_tick=None, prepare=None):
+        """`prepare` is given the localizer before the first event."""
         start = Pose(*self.truth[0, 1:].tolist()) if known else None
         localizer = Localizer(
             self.landmarks, starting_at(Settings().updated(dict(parameters)), start)
         )
-        rows, trusts = [], []
+        if prepare:
+            prepare(localizer)
+        rows, trusts, reasons = [], [], []
         for time, estimate in estimates(localizer, self.events, 10.0):
             if estimate:
                 rows.append((time, estimate))
-                trusts.append(localizer.trust_at(time)[1:])
+                trusts.append((*localizer.trust_at(time)[1:], localizer.yaw_bound_at(time)))
+                reasons.append(getattr(localizer.trust_reason_at(time), "key", ""))
             if on_tick:
                 on_tick(localizer, time)
-        table, trusts = as_table(rows), np.array(trusts, dtype=float).reshape(-1, 2)
+        table, trusts = as_table(rows), np.array(trusts, dtype=float).reshape(-1, 3)
         errors = Truth(self.truth).errors(table)
         (x, y), (xx, xy, _, yy) = errors.offsets[:, :2].T, table[:, 4:8].T
         squared = (x * x * yy - 2 * x * y * xy + y * y * xx) / (xx * yy - xy * xy)
@@ -198,6 +210,9 @@ class Drive(NamedTuple):
             misleading,
             trusts[:, 0] > 0,
             trusts[:, 1],
+            np.abs(errors.offsets[:, 2]),
+            trusts[:, 2],
+            np.array(reasons),
         )
 
 
@@ -209,6 +224,9 @@ class Run(NamedTuple):
     misleading: np.ndarray  # wrong by over 0.3 m and 5σ
     trusted: np.ndarray
     bounds: np.ndarray
+    turns: np.ndarray  # the heading's errors
+    yaw_bounds: np.ndarray
+    reasons: np.ndarray  # their keys
 
     def since(self, time):
         return Run(self.localizer, *(column[self.times >= time - 1e-6] for column in self[1:]))
@@ -216,6 +234,11 @@ class Run(NamedTuple):
     @property
     def rmse(self):
         return math.sqrt(np.mean(self.distances**2)) if len(self.times) else math.inf
+
+    @property
+    def misled(self):
+        """The share that is trusted while outside the error bound, or 0.5 rad off."""
+        return np.mean(self.trusted & ((self.distances > self.bounds) | (self.turns > 0.5)))
 
     @property
     def kinds(self):

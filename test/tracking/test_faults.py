@@ -7,9 +7,11 @@ from support.faults import KINDS, ONSET, kidnapped
 from support.geometry import miss
 from support.scenes import Scene, fed, follow, in_order, only
 
+from circular_localization import Settings, read_recording
 from circular_localization.core.events import Fix
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import Status
+from circular_localization.evaluation.replay import replay
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.se2 import Pose
 
@@ -46,7 +48,7 @@ def test_a_kidnap_is_untrusted_by_the_second_scan_and_soon_over(in_view, tagged)
     assert "found 5.0 m from" in finding.message
 
 
-@pytest.mark.parametrize("seed", [0, 6, 7, 10, 15, 16])
+@pytest.mark.parametrize("seed", [0, 6, 7, 9, 10, 15, 16, 19])
 def test_chance_fits_of_two_unnamed_landmarks_do_not_restore_trust_after_a_kidnap(seed):
     run = kidnapped(seed, 2, False, duration=ONSET + 30).run().since(ONSET + 0.1)
     assert run.distances[0] > 4.0
@@ -114,7 +116,7 @@ def test_a_map_with_its_ids_shuffled_is_never_trusted():
     places = np.random.default_rng(1).permutation(drive.landmarks.xy)
     run = drive._replace(landmarks=LandmarkMap(drive.landmarks.ids, places)).run().since(0.5)
     assert not run.trusted.any()
-    assert "lost" in run.kinds
+    assert "unexplained" in run.kinds
     assert "moved_landmark" not in run.kinds
 
 
@@ -145,3 +147,15 @@ def test_fast_fixes_that_jump_do_not_overrule_slow_scans():
     ]
     assert len(fixes) > 100
     assert drive._replace(events=in_order(drive.events, fixes)).run().distances.max() < 0.2
+
+
+def test_real_logs_are_blamed_for_what_is_wrong_with_them(data):
+    def findings(name, start=None):
+        recording = read_recording(data / name)
+        settings = Settings().updated(recording.parameters)
+        return replay(recording, recording.landmarks, settings, start).findings
+
+    exchanged = findings("mbot")
+    assert [each.kind for each in exchanged] == ["moved_landmark"] * 2
+    assert {each.message.split()[1] for each in exchanged} == {"'5'", "'6'"}
+    assert findings("tiers", Pose(0.654, 7.102, -3.039)) == ()

@@ -22,6 +22,7 @@ PARTS = {
     "unsw": sensors.unsw,
     "turtlebot": sensors.turtlebot,
     "kinds": faults.kinds,
+    "trust": faults.trust,
     "grids": faults.grids,
     "kidnaps": faults.kidnaps,
     "clean": faults.clean,

@@ -2,6 +2,7 @@
 
 import numpy as np
 from support import robots
+from support.deceptions import DECEPTIONS
 from support.faults import KINDS, ONSET, kidnapped
 
 from scoring.figures import findings, high, low, remark
@@ -37,6 +38,26 @@ def naming(expected, found):
 def with_fault(seed, name):
     run = KINDS[name].drive(seed, 30.0).run()
     return run.rmse, run.misleading.mean(), run.kinds
+
+
+def trust(bench):
+    """Drives where a wrong pose fits well, and asks how often it is trusted outside its bound."""
+    seeds = range(bench.size(2, 10, 40))
+    for name, deception in DECEPTIONS.items():
+        misled, trusted, found = zip(*bench.each(deceived, seeds, name=name), strict=True)
+        yield {
+            "Case": name.capitalize(),
+            "Seeds": str(len(seeds)),
+            "Misled, mean": low(np.mean(misled), ".1%"),
+            "Worst": low(max(misled), ".1%"),
+            "Trusted": high(np.mean(trusted)),
+            **naming(deception.finding, found),
+        }
+
+
+def deceived(seed, name):
+    run = DECEPTIONS[name].run(seed)
+    return run.misled, run.trusted.mean(), run.kinds
 
 
 def grids(bench):
@@ -86,7 +107,7 @@ def after_a_kidnap(seed, in_view, tagged):
 
 def clean(bench):
     """Drives ten minutes a robot with no fault. Planted flaws may be large enough to name."""
-    count = bench.size(2, 18, 60)
+    count = bench.size(2, 60, 120)
     for first, name in enumerate(("With planted flaws", "Sound")):
         seeds = range(first, count, 2)
         trusted, found = zip(*bench.each(without_fault, seeds), strict=True)

@@ -73,7 +73,7 @@ def _beyond(learner: Calibrator, learned: Learned, sigmas: float) -> Learned:
 
 def _put_back(learner: Calibrator, learned: Learned, entry: int) -> Learned:
     """Returns what would have been learned had this correction been held."""
-    mean, covariance, priors, noise = learned
+    mean, covariance, priors, noise, *_ = learned
     if priors[entry]:
         configured = learner.configured[entry]
         mean, covariance = narrowed(mean, covariance, entry, configured, priors[entry], 0.0)

@@ -1,0 +1,86 @@
+"""Tests in hindsight whether landmarks, alone or with their neighbours, are not where mapped."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.maths.chi_square import LIKELY
+from circular_localization.tracking import landmark_states
+from circular_localization.tracking.hindsight import in_hindsight
+from circular_localization.tracking.hypothesis import KIDNAP, Hypothesis, Place
+
+_ALONE, _TOGETHER = -4.0, -6.0  # log-odds that a landmark is out of date, or a group of them
+_IN_TOW = -2.0  # and that they have gone along with a neighbour that is known to have moved
+_SHIFT, _TWIST = 0.5, 0.1  # m; the σ of such a shift, and of how it differs from the neighbour's
+_LAST_SEEN, _LARGEST_GROUP = 6, 4  # landmarks
+_NEIGHBOURHOOD = 7.0  # m; no rack is longer
+_MOST_SHIFTS = 2  # of one test
+
+
+class Shift(NamedTuple):
+    """A prior on one vector by which some landmarks are off."""
+
+    landmarks: frozenset[int]
+    odds: float
+    mean: complex = 0j
+    sigma: float = _SHIFT
+
+
+def likely_shifts(
+    hypothesis: Hypothesis, landmarks: LandmarkMap, is_range_alone: bool, is_surprised: bool
+) -> Iterator[tuple[frozenset[int], Hypothesis, float]]:
+    """Yields the likeliest groups that hold one of the landmarks last seen.
+
+    Each comes with the hypothesis as it would be had that shift been allowed for, and its log-odds.
+    If a new scan has surprised, those that only could have misled the pose are yielded too.
+    """
+    joint = hypothesis.joint
+    held = [key.landmark for key in joint.layout if isinstance(key, Place)]
+    held = [each for each in held if each not in hypothesis.moved]
+    seen = {key.landmark for key in list(hypothesis.in_view)[-_LAST_SEEN:]}
+    if not (shifts := _priors(hypothesis, landmarks, held, seen)):
+        return
+    weights = np.zeros((len(shifts), 2, len(joint.mean)))
+    for rows, shift in zip(weights, shifts, strict=True):
+        for landmark in shift.landmarks:
+            _, variance = landmark_states.expected_place(hypothesis, landmarks, landmark)
+            at = joint.layout[Place(landmark)].start
+            rows[0, at] = rows[1, at + 1] = 1.0 / variance
+    means = np.array([(shift.mean.real, shift.mean.imag) for shift in shifts])
+    tested = in_hindsight(joint, 0.0, weights, means, np.array([[s.sigma] * 2 for s in shifts]))
+    odds, count = tested.evidence + [shift.odds for shift in shifts], 0
+    for at in np.argsort(-odds).tolist():
+        if not odds[at] > (KIDNAP if is_surprised else LIKELY) or count == _MOST_SHIFTS:
+            break
+        group, _, mean, sigma = shifts[at]
+        distance = min(abs(landmarks.points[each] - joint.pose.position) for each in group)
+        doubt = math.sqrt(abs(tested.covariances[at].trace())) if is_surprised else 0.0
+        if math.hypot(*tested.means[at]) + doubt > landmark_states.least_move(
+            distance, is_range_alone
+        ):
+            count += 1
+            places = {each: (landmarks.points[each], sigma**2 + abs(mean) ** 2) for each in group}
+            rival = hypothesis._replace(joint=tested.applied(joint, at))
+            yield group, landmark_states.noted_as_moved(rival, places), float(odds[at])
+
+
+def _priors(
+    hypothesis: Hypothesis, landmarks: LandmarkMap, held: list[int], seen: set[int]
+) -> list[Shift]:
+    """Lists each landmark that is seen, alone and with its nearest neighbours in the state."""
+    points, shifts = landmarks.points, {}
+    for landmark in seen.intersection(held):
+        near = sorted((abs(points[each] - points[landmark]), each) for each in held)
+        group = [each for distance, each in near[:_LARGEST_GROUP] if distance < _NEIGHBOURHOOD]
+        moved = [(abs(points[each] - points[landmark]), each) for each in hypothesis.moved]
+        distance, neighbour = min(moved, default=(math.inf, landmark))
+        offset = landmark_states.displacement(hypothesis, landmarks, neighbour)
+        for size in range(1, len(group) + 1):
+            members = frozenset(group[:size])
+            shifts[members, False] = Shift(members, _TOGETHER if size > 1 else _ALONE)
+            if offset and distance < _NEIGHBOURHOOD:
+                shifts[members, True] = Shift(members, _IN_TOW * size, offset, _TWIST)
+    return list(shifts.values())

@@ -1,0 +1,156 @@
+"""Drives in which a wrong pose fits the sightings well, with what the localizer should say."""
+
+import cmath
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from support.robots import Robot, in_a_room, with_planted_flaws
+
+from circular_localization.core.events import Fix, InitialPose, SavedPose, Scan
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.maths.se2 import Pose
+from circular_localization.simulation.tours import scattered_landmarks
+
+ONSET = 15.0  # s
+CAMERA = {"field_of_view": 1.5, "sigmas": (0.03, 0.008), "scan_period": 0.2, "duration": 50.0}
+
+
+class Deception(NamedTuple):
+    run: Callable  # from a seed
+    finding: str | None
+    trusted: float = 0.8  # the least share
+    misled: float = 0.01  # the most
+
+
+def _with_map(drive, change):
+    return drive._replace(landmarks=LandmarkMap(drive.landmarks.ids, change(drive.landmarks.xy)))
+
+
+def _with_scans(drive, change):
+    events = [change(each) if isinstance(each, Scan) else each for each in drive.events]
+    return drive._replace(events=sorted(events, key=lambda event: event.time))
+
+
+def uneven_grid(seed, jitter=0.04, **changes):
+    """Unnamed reflectors every 4 m, each up to 0.16 m off the grid, and a laser."""
+    landmarks = scattered_landmarks(100, 4.0, seed, jitter=jitter)
+    return replace(Robot(landmarks, 30.0, tagged=False, sigmas=(0.02, 0.004)), **changes)
+
+
+def started_a_cell_off(seed, kind=InitialPose, **changes):
+    drive = uneven_grid(seed, **changes).drive(seed)
+    return drive.run(known=False, prepare=lambda it: it.add(kind(None, Pose(4.0, 0.0, 0.0))))
+
+
+def _slipped_a_cell_while_blind(seed):
+    def course(time):
+        return (1.0, 0.0) if time < 16.0 else (0.6, 0.3)
+
+    changes = {"course": course, "blind": (8.0, 12.0), "slip": (8.0, 12.0, 0.0), "duration": 40.0}
+    return uneven_grid(seed, **changes).drive(seed).run().since(12.0)
+
+
+def _late_camera(seed, late=0.3):
+    def course(time):
+        return 1.2 * (1.0 + 0.25 * math.sin(time)), 0.45 + 0.2 * math.sin(0.7 * time)
+
+    drive = in_a_room(seed, course=course, **CAMERA).drive(seed)
+    drive = _with_scans(drive, lambda scan: scan._replace(time=scan.time + late))
+    return drive._replace(events=[e for e in drive.events if 0.0 <= e.time <= 50.0]).run()
+
+
+def _rack_moved(seed):
+    robot = in_a_room(seed, **CAMERA | {"duration": 80.0})
+    xy = robot.landmarks.xy
+    rack = np.argsort(np.hypot(*(xy - (-3.0, 3.0)).T))[:3]
+    shift = np.isin(np.arange(len(xy)), rack)[:, None] * (0.5, -0.35)
+    return _with_map(robot.drive(seed), lambda xy: xy + shift).run()
+
+
+def _knocked(seed):
+    knock = ONSET, {"mount_correction.yaw": -0.2}
+    return in_a_room(seed, later_flaws=knock, **CAMERA).drive(seed).run()
+
+
+def _mirrored_map(seed):
+    return _with_map(in_a_room(seed, **CAMERA).drive(seed), lambda xy: xy[:, ::-1]).run()
+
+
+def _strafe_reversed(seed):
+    drive = in_a_room(seed, strafe=lambda time: 0.3 * math.cos(time), **CAMERA).drive(seed)
+    return drive.edited(odometry=lambda each: each._replace(vy=-each.vy)).run()
+
+
+def _depths_stretched(seed):
+    def stretched(sighting):
+        point = cmath.rect(sighting.range, sighting.bearing)
+        distance, bearing = cmath.polar(complex(0.7 * point.real, point.imag))
+        return sighting._replace(range=distance, bearing=bearing)
+
+    return in_a_room(seed, **CAMERA).drive(seed).edited(sighting=stretched).run()
+
+
+def _frozen_with_jitter(seed):
+    rng = np.random.default_rng(seed)
+
+    def jittered(sighting):
+        along, across = rng.normal(0.0, (0.005, 0.001)).tolist()
+        return sighting._replace(range=sighting.range + along, bearing=sighting.bearing + across)
+
+    drive = in_a_room(seed, duration=30.0).drive(seed).frozen(ONSET, math.inf)
+    return drive.edited(sighting=jittered).run()
+
+
+def _drifting_fixes(seed):
+    drive, rng = in_a_room(seed, **CAMERA).drive(seed), np.random.default_rng(seed)
+    fixes = [
+        Fix(time, *rng.normal((x + 0.15 * max(time - ONSET, 0.0), y), 0.1).tolist(), None, 0.1, 0.1)
+        for time, x, y, _ in drive.truth[15::20].tolist()
+    ]
+    return drive._replace(events=sorted(drive.events + fixes, key=lambda e: e.time)).run()
+
+
+def mount_mended(seed, keeps_mounts=True):
+    """It learns that its camera is turned, and restarts after TF has been told so."""
+    robot = in_a_room(seed, flaws={"mount_correction.yaw": 0.3}, **CAMERA | {"duration": 60.0})
+    memory = robot.drive(seed).run().localizer.memory()
+    memory = memory if keeps_mounts else memory._replace(mounts={})
+    drive = _with_scans(robot.drive(seed + 1), lambda scan: scan._replace(mount=Pose(0, 0, 0.3)))
+    return drive.run(prepare=lambda localizer: localizer.recall(memory))
+
+
+def _memory_of_another_robot(seed):
+    memory = with_planted_flaws(seed, duration=90.0).drive(seed).run().localizer.memory()
+    drive = in_a_room(seed, **CAMERA).drive(seed)
+    return drive.run(prepare=lambda localizer: localizer.recall(memory))
+
+
+def _config_of_another_robot(seed):
+    copied = with_planted_flaws(seed).true_parameters()
+    copied |= {"learning.enabled": True, "learning.prior_scale": 0.07}
+    return in_a_room(seed, **CAMERA).drive(seed).run(copied)
+
+
+DECEPTIONS = {
+    "started a cell off": Deception(started_a_cell_off, "was_lost", misled=0.05),
+    "saved a cell off": Deception(
+        lambda seed: started_a_cell_off(seed, SavedPose), "was_lost", misled=0.0
+    ),
+    "slipped a cell while blind": Deception(_slipped_a_cell_while_blind, "was_lost", misled=0.03),
+    "late camera": Deception(_late_camera, None),
+    "early camera": Deception(lambda seed: _late_camera(seed, -0.2), None),
+    "rack moved": Deception(_rack_moved, "moved_landmark", trusted=0.7),
+    "camera knocked": Deception(_knocked, "moved_sensor"),
+    "mirrored map": Deception(_mirrored_map, "mirrored_map", trusted=0.0),
+    "strafe reversed": Deception(_strafe_reversed, "reversed_odometry"),
+    "wrong focal length": Deception(_depths_stretched, "large_correction", 0.5, 0.02),
+    "frozen image with jitter": Deception(_frozen_with_jitter, "wheel_slip", 0.45, 0.02),
+    "drifting fixes": Deception(_drifting_fixes, "bad_fixes"),
+    "mount mended": Deception(mount_mended, None),
+    "mount mended, and not saved": Deception(lambda seed: mount_mended(seed, False), None),
+    "memory of another robot": Deception(_memory_of_another_robot, None),
+    "config of another robot": Deception(_config_of_another_robot, None),
+}

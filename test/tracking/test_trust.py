@@ -1,0 +1,143 @@
+"""The flag is true only where the pose is right, and says why when it is false."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import robots
+from support.deceptions import DECEPTIONS, started_a_cell_off, uneven_grid
+from support.scenes import Scene, fed, only
+
+from circular_localization.core.errors import InputError
+from circular_localization.core.events import Gyro, InitialPose, Odometry, SavedPose, Scan
+from circular_localization.diagnostics.reasons import SENTENCES
+from circular_localization.maths.chi_square import RISK, sigmas_to_cover
+from circular_localization.maths.se2 import Pose
+
+SCENE = Scene()
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+@pytest.mark.parametrize("name", DECEPTIONS)
+def test_a_pose_that_only_fits_is_not_trusted_and_the_cause_is_named(name, seed):
+    deception = DECEPTIONS[name]
+    run = deception.run(seed)
+    assert run.misled <= deception.misled
+    assert run.trusted.mean() >= deception.trusted
+    assert run.kinds - {"large_correction", "was_lost"} <= {deception.finding}
+    assert deception.finding is None or deception.finding in run.kinds
+    assert set(run.reasons[run.trusted]) <= {""}
+    assert set(run.reasons[~run.trusted]) <= SENTENCES.keys()
+
+
+def resumed(robot, kind):
+    return robot.drive(0).run(known=False, prepare=lambda it: it.add(kind(None, Pose())))
+
+
+def test_a_saved_pose_is_trusted_once_the_landmarks_bear_it_out():
+    run = resumed(uneven_grid(0, duration=5.0), SavedPose)
+    assert (run.reasons[0], run.trusted[-1], run.kinds) == ("unconfirmed", True, set())
+    assert run.distances.max() < 0.1
+
+
+def test_one_id_bears_a_saved_pose_out():
+    localizer = SCENE.localizer(known=False)
+    localizer.add(SavedPose(None, SCENE.start))
+    assert fed(localizer, SCENE.odometry(0, 1)).trust_reason_at(1.0).key == "unconfirmed"
+    assert fed(localizer, only(SCENE.events(1, 2), "1")).trust_reason_at(2.0).key != "unconfirmed"
+    assert fed(localizer, SCENE.events(2, 3)).trust_at(3.0).trusted
+
+
+def test_on_an_exact_grid_a_given_pose_stands_and_a_saved_one_does_not():
+    robot = robots.on_a_grid(0, duration=30.0, clutter=0.5)
+    given, saved = resumed(robot, InitialPose), resumed(robot, SavedPose)
+    assert given.since(1.0).trusted.all()
+    assert set(saved.reasons) == {"unconfirmed"}
+    assert max(given.distances.max(), saved.distances.max()) < 0.2
+
+
+def test_a_narrow_sensor_also_finds_that_the_saved_pose_is_a_cell_off():
+    run = started_a_cell_off(0, SavedPose, field_of_view=2.0, duration=40.0)
+    assert not np.any(run.trusted & (run.distances > 0.3))
+    assert run.trusted[-1]
+
+
+def test_the_bounds_leave_the_stated_risk_outside():
+    rng, degrees, count = np.random.default_rng(0), 5, 400_000
+    scales = np.sqrt((degrees - 2) / rng.chisquare(degrees, count))
+    x, y = rng.normal(size=(2, count)) * scales
+    for probability in (1.0, 0.2, 0.03):
+        of_a_point, of_an_angle = sigmas_to_cover(probability)
+        outside = np.mean(np.hypot(x, y) > of_a_point), np.mean(np.abs(x) > of_an_angle)
+        assert probability * np.array(outside) == pytest.approx([RISK, RISK], rel=0.05)
+
+
+def test_the_heading_has_a_bound_and_a_limit_of_its_own():
+    run = robots.with_planted_flaws(1, duration=30.0).drive(1).run()
+    assert np.mean(run.turns <= run.yaw_bounds) > 1.0 - RISK
+    localizer = fed(SCENE.localizer(), SCENE.events(0, 3))
+    bound = localizer.yaw_bound_at(3.0)
+    localizer.retune({"yaw_alert_limit": 1.01 * bound})
+    assert localizer.trust_reason_at(3.0) is None
+    localizer.retune({"yaw_alert_limit": 0.99 * bound})
+    assert not localizer.trust_at(3.0).trusted
+    assert localizer.trust_reason_at(3.0).key == "heading"
+
+
+@pytest.mark.parametrize("values", [{"alert_limit": -1.0}, {"alert_limit": 2.0, "rate": 10.0}])
+def test_a_bad_live_value_is_refused_and_the_old_one_stays(values):
+    localizer = SCENE.localizer()
+    with pytest.raises(InputError, match=list(values)[-1]):
+        localizer.retune(values)
+    assert localizer.settings.alert_limit == 1.0
+
+
+@pytest.mark.parametrize("has_gyro", [False, True])
+def test_a_robot_whose_wheels_stand_keeps_its_trust_with_nothing_in_view(has_gyro):
+    still, rng = replace(SCENE, velocity=(0.0, 0.0, 0.0)), np.random.default_rng(0)
+    localizer = fed(still.localizer(), still.events(0, 3))
+    for time in np.arange(3.1, 900.0, 0.2).tolist():
+        localizer.add(Odometry(time, 0.0, 0.0))
+        if has_gyro and time > 25.0:
+            localizer.add(Gyro(time, rng.normal(0.003, 0.002)))
+    assert localizer.trust_at(time).trusted
+    assert localizer.estimate_at(time).pose == pytest.approx(still.start, abs=0.05)
+
+
+def test_a_parked_robot_that_is_pushed_is_followed():
+    def course(time):
+        return (0.4, 0.3) if time < 5.0 else (0.0, 0.0)
+
+    robot = robots.in_a_room(0, duration=45.0, course=course, jitter=0.0, kidnap=(40.0, 0.3j, 0.05))
+    assert robot.drive(0).run().since(41.0).distances.max() < 0.1
+
+
+def test_a_mount_that_is_mended_while_it_runs_is_learned_afresh():
+    drive = robots.in_a_room(0, duration=60.0, flaws={"mount_correction.yaw": 0.3}).drive(0)
+    events = [
+        each._replace(mount=Pose(0.0, 0.0, 0.3)) if type(each) is Scan and each.time > 40 else each
+        for each in drive.events
+    ]
+    run = drive._replace(events=events).run()
+    assert (run.since(40.0).misled, run.kinds) == (0.0, set())
+    assert run.learned["sensors.main.mount_correction.yaw"].value == pytest.approx(0.0, abs=0.03)
+
+
+def test_a_range_that_repeats_while_the_robot_turns_on_the_spot_is_not_frozen():
+    robot = robots.in_a_room(0, duration=10.0, course=lambda _: (0.0, 0.5), sigmas=(0.0, 0.0))
+    drive = replace(robot, drift=0.0).drive(0).edited(sighting=robots.range_alone)
+    assert "frozen_sensor" not in drive.run().kinds
+    moving = robots.in_a_room(0, duration=10.0).drive(0).edited(sighting=robots.range_alone)
+    assert "frozen_sensor" in moving.frozen(3.0, math.inf).run().kinds
+
+
+def test_a_fault_that_no_story_fits_is_not_laid_on_the_landmarks():
+    def warped(sighting):
+        return sighting._replace(range=sighting.range + 0.8 * math.sin(5.0 * sighting.bearing))
+
+    robot = robots.in_a_room(0, duration=40.0, field_of_view=2.0)
+    run = robot.drive(0).edited(sighting=warped).run({"learning.enabled": False})
+    assert run.kinds & {"unexplained", "poor_fit"}
+    assert "moved_landmark" not in run.kinds
+    assert run.trusted.mean() < 0.5
