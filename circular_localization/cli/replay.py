@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--status",
         type=Path,
         metavar="FILE",
-        help="each estimate's status, whether it is trusted, and its error bound: .csv",
+        help="each estimate's status, whether it is trusted, its error bound, and why not: .csv",
     )
     parser.add_argument(
         "--plot", type=Path, metavar="FILE", help="the track and its errors: .png, .svg or .pdf"

@@ -32,6 +32,7 @@ class Chronicle(NamedTuple):
     states: Mapping[str, FloatArray]  # 1 at each tick in that state, and else 0
     findings: Mapping[tuple[Level, str], FloatArray]  # the same, by level and key
     shares: Mapping[str, float]  # of all the ticks that count, for each state that came
+    reasons: Mapping[str, float]  # the same, for each reason for distrust, the commonest first
 
 
 class Chronicler:
@@ -41,12 +42,16 @@ class Chronicler:
         self._sample = BoundedSample(4, _MOST_ROWS)
         self._batch: list[tuple[float, float, int, int]] = []
         self._counts: Counter[int] = Counter()
+        self._reasons: Counter[str] = Counter()
         self._bits: dict[tuple[Level, str], int] = {}  # a float holds more than there are findings
         self._present, self._asked, self._finds = 0, math.inf, 0
 
-    def tick(self, time: float) -> Trust:
-        """Call it straight after asking for the estimate."""
-        trust = self._localizer.trust_at(time)
+    def tick(self, time: float) -> tuple[Trust, str]:
+        """Call it straight after asking for the estimate. It gives the key of any reason too."""
+        trust, key = self._localizer.trust_at(time), ""
+        if not trust.trusted and (reason := self._localizer.trust_reason_at(time)):
+            key = reason.key
+            self._reasons[key] += time >= self._since
         if time >= self._asked + _FINDINGS_PERIOD:
             keys = {(each.level, each.kind) for each in self._localizer.findings(time)}
             finds, self._finds = self._finds, self._localizer.finds_at(time)
@@ -60,7 +65,7 @@ class Chronicler:
         self._batch.append((time, trust.error_bound, state, self._present))
         if len(self._batch) >= _BATCH:
             self._flush()
-        return trust
+        return trust, key
 
     def chronicle(self) -> Chronicle:
         self._flush()
@@ -72,6 +77,7 @@ class Chronicler:
             {name: 1.0 * (states == number) for number, name in enumerate(STATES)},
             {key: present // bit % 2 for key, bit in self._bits.items() if key[1] not in STATES},
             {STATES[number]: n / total for number, n in sorted(self._counts.items()) if n},
+            {key: n / total for key, n in self._reasons.most_common() if n},
         )
 
     def _flush(self) -> None:

@@ -16,6 +16,7 @@ from circular_localization.core.outcomes import Finding, LearnedValue, Status, T
 from circular_localization.core.recording import Recording
 from circular_localization.core.sample import BoundedSample
 from circular_localization.core.settings import Settings, starting_at
+from circular_localization.diagnostics.reasons import SENTENCES
 from circular_localization.diagnostics.residuals import ResidualCollector, Residuals
 from circular_localization.evaluation.chronicle import Chronicle, Chronicler
 from circular_localization.evaluation.metrics import ESTIMATE_COLUMNS, Score, Scorer, Truth
@@ -25,7 +26,8 @@ from circular_localization.tracking.localizer import Localizer
 
 LONGEST_FILLED_PAUSE = 3600.0  # s; a longer pause in the data is a hole in the estimates
 MOST_TRACK_ROWS = 50_000
-STATUSES = tuple(Status)
+STATUSES, REASONS = tuple(Status), ("", *SENTENCES)  # a trusted pose has the first reason
+ASSURANCE_COLUMNS = 3
 _SAME_TIME = 1e-6  # s; a few times the rounding of a Unix stamp
 _FARTHEST_TRUE_START = 1.0  # s between the first odometry and the nearest truth
 _BATCH = 2048
@@ -42,12 +44,13 @@ class Run:
     settings: Settings
     rows: int  # how many estimates there were
     track: FloatArray  # up to MOST_TRACK_ROWS of them, as in the estimates file
-    assurances: FloatArray  # for each of those: the error bound, and the place in STATUSES
+    assurances: FloatArray  # for each of those: the error bound, and places in STATUSES and REASONS
     final: Stamped | None
     status: Status  # at the end
     residuals: Residuals
     truth: Truth | None
     score: Score | None  # of every estimate
+    trusted_score: Score | None  # of those that were trusted
     findings: tuple[Finding, ...]
     notes: tuple[str, ...]  # the reader's
     chronicle: Chronicle
@@ -75,6 +78,20 @@ class ReportedRun(NamedTuple):
     judged: JudgedMap | None = None
 
 
+class Scorers:
+    """Scores all the estimates from some stamp on, and the trusted ones apart."""
+
+    def __init__(self, truth: Truth | None, since: float):
+        self._truth, self._since = truth, since
+        self.every, self.trusted = Scorer(), Scorer()
+
+    def add(self, table: FloatArray, assurances: FloatArray) -> None:
+        if self._truth:
+            counts = table[:, 0] >= self._since
+            self.every.add(self._truth.errors(table[counts]))
+            self.trusted.add(self._truth.errors(table[counts & (assurances[:, -1] == 0)]))
+
+
 def replay(
     recording: Recording,
     landmarks: LandmarkMap,
@@ -82,7 +99,7 @@ def replay(
     start: Pose | None,
     *,
     on_estimate: Callable[[float, Estimate], object] | None = None,
-    on_trust: Callable[[float, Trust], object] | None = None,
+    on_trust: Callable[[float, Trust, str], object] | None = None,
     on_progress: Callable[[float], object] | None = None,
     since: float = -math.inf,
 ) -> Run:
@@ -93,9 +110,9 @@ def replay(
     """
     settings = starting_at(settings, start)
     truth = Truth.of(recording)
-    scorer, timeline = Scorer(), Timeline(settings)
+    scorers, timeline = Scorers(truth, since), Timeline(settings)
     collector = ResidualCollector(searching=start is None)
-    track = BoundedSample(ESTIMATE_COLUMNS + 2, MOST_TRACK_ROWS)
+    track = BoundedSample(ESTIMATE_COLUMNS + ASSURANCE_COLUMNS, MOST_TRACK_ROWS)
     localizer = Localizer(landmarks, settings)
     localizer.on_scan = lambda scan: collector.add(scan) if scan.time >= since else None
 
@@ -111,15 +128,17 @@ def replay(
         if on_estimate:
             for time, estimate in found:
                 on_estimate(time, estimate)
-        trusts = [(time, trust) for time, estimate, trust in batch if estimate is not None]
+        trusts = [(time, *trust) for time, estimate, trust in batch if estimate is not None]
         if on_trust:
-            for time, trust in trusts:
-                on_trust(time, trust)
+            for each in trusts:
+                on_trust(*each)
         table = as_table(found)
-        assurances = [(trust.error_bound, STATUSES.index(trust.status)) for _, trust in trusts]
-        track.extend(np.hstack([table, np.reshape(assurances, (-1, 2))]))
-        if truth:
-            scorer.add(truth.errors(table[table[:, 0] >= since]))
+        assurances = np.reshape(
+            [(t.error_bound, STATUSES.index(t.status), REASONS.index(key)) for _, t, key in trusts],
+            (-1, ASSURANCE_COLUMNS),
+        )
+        track.extend(np.hstack([table, assurances]))
+        scorers.add(table, assurances)
         rows += len(found)
         final = found[-1] if found else final
     if not started:
@@ -135,7 +154,8 @@ def replay(
         localizer.status,
         collector.residuals(),
         truth,
-        scorer.score(),
+        scorers.every.score(),
+        scorers.trusted.score(),
         (*recording.findings, *timeline.findings(), *localizer.summary()),
         tuple(recording.notes),
         chronicler.chronicle(),

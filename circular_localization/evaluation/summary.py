@@ -7,7 +7,9 @@ from circular_localization.core.outcomes import Finding, Level
 from circular_localization.core.recording import Recording
 from circular_localization.core.settings import Settings
 from circular_localization.diagnostics.corrections import with_interval
+from circular_localization.diagnostics.reasons import SENTENCES
 from circular_localization.evaluation.chronicle import TRUSTED
+from circular_localization.evaluation.metrics import Score
 from circular_localization.evaluation.replay import Run
 from circular_localization.maths.se2 import Pose
 
@@ -27,7 +29,11 @@ def opening(
 
 
 def results(run: Run) -> list[str]:
-    return [_line("Trusted", trusted(run)), *_errors(run), *_sightings(run), *_ending(run)]
+    whys = [
+        f"  {percent(share):>5} {key}: {SENTENCES[key]}"
+        for key, share in run.chronicle.reasons.items()
+    ]
+    return [_line("Trusted", trusted(run)), *whys, *_errors(run), *_sightings(run), *_ending(run)]
 
 
 def trusted(run: Run) -> str:
@@ -76,14 +82,19 @@ def _errors(run: Run) -> list[str]:
             if uncovered
             else []
         )
-    seconds, mean, rmse, largest, yaw_rmse, anees = run.score
-    position = f"RMSE {rmse:.4f} m, mean {mean:.4f} m, largest {largest:.4f} m"
+    seconds, *_, yaw_rmse, anees = run.score
     heading = "the truth has no yaw" if math.isnan(yaw_rmse) else f"RMSE {yaw_rmse:.4f} rad"
     return [
-        _line("Position error", f"{position}, over {seconds:,.1f} s"),
+        _line("Position error", f"{_position(run.score)}, over {seconds:,.1f} s"),
+        _line("While trusted", _position(run.trusted_score) if run.trusted_score else "never"),
         _line("Heading error", heading),
         _line("ANEES", f"{anees:.3f} (1 is honest, more is overconfident)"),
     ]
+
+
+def _position(score: Score) -> str:
+    _, mean, rmse, largest, *_ = score
+    return f"RMSE {rmse:.4f} m, mean {mean:.4f} m, largest {largest:.4f} m"
 
 
 def _sightings(run: Run) -> list[str]:

@@ -48,10 +48,11 @@ def estimates_writer(path: str | Path) -> Iterator[Callable[[float, Estimate], o
 
 
 @contextmanager
-def status_writer(path: str | Path) -> Iterator[Callable[[float, Trust], object]]:
-    """As `estimates_writer`. `trusted` is 1 or 0."""
+def status_writer(path: str | Path) -> Iterator[Callable[[float, Trust, str], object]]:
+    """As `estimates_writer`, with the key of any reason for distrust. `trusted` is 1 or 0."""
     with atomic_output(path) as file:
-        file.write("time,status,trusted,error_bound\n")
-        yield lambda time, trust: file.write(
-            f"{time:.6f},{trust.status.value},{int(trust.trusted)},{trust.error_bound:.6f}\n"
+        file.write("time,status,trusted,error_bound,reason\n")
+        yield lambda time, trust, reason: file.write(
+            f"{time:.6f},{trust.status.value},{int(trust.trusted)},{trust.error_bound:.6f},"
+            f"{reason}\n"
         )

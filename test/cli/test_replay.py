@@ -53,12 +53,14 @@ def test_the_status_file_bounds_the_error_of_each_estimate(replay, drive, tmp_pa
     replay(*files, "--start=unknown", "--set", "alert_limit=0.2", *flags)
     rows, truth = table(tmp_path / "out.csv"), table(drive / "truth.csv")[:, 1:3]
     status = np.genfromtxt(files[3], delimiter=",", names=True, dtype=None, encoding="utf-8")
-    assert status.dtype.names == ("time", "status", "trusted", "error_bound")
+    assert status.dtype.names == ("time", "status", "trusted", "error_bound", "reason")
     assert status["time"].tolist() == rows[:, 0].tolist()
     errors = np.linalg.norm(rows[:, 1:3] - truth[-len(rows) :], axis=1)
     assert (errors <= status["error_bound"]).all()
     expected = (status["status"] == "tracking") & (status["error_bound"] <= 0.2)
     assert status["trusted"].tolist() == expected.tolist()
+    reasons = [row.rpartition(",")[2] for row in files[3].read_text().splitlines()[1:]]
+    assert [not reason for reason in reasons] == expected.tolist()
     assert expected[rows[:, 0] == 4.0].all()
     assert not expected[-1]
 

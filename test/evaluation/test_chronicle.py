@@ -28,3 +28,11 @@ def test_a_finding_has_the_times_at_which_the_node_would_report_it():
     times = chronicle.times[chronicle.findings[Level.WARN, "silent_sensor"] > 0]
     assert (times.min(), times.max()) == pytest.approx((15.0, 20.0), abs=1.1)
     assert FOUND not in chronicle.findings
+
+
+def test_all_the_untrusted_time_has_a_reason_and_only_the_rest_is_scored_as_trusted():
+    run = replayed(with_a_gap(0.0, 15.0), start=None)[0]
+    shares, reasons = run.chronicle.shares, run.chronicle.reasons
+    assert sum(reasons.values()) == pytest.approx(1.0 - shares["trusted"])
+    assert next(iter(reasons)) == "waiting"
+    assert run.trusted_score.position_max < 0.2 < 1.0 < run.score.position_max

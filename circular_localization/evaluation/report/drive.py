@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from circular_localization.core.outcomes import Finding, Level
 from circular_localization.core.settings import Settings
+from circular_localization.diagnostics.reasons import SENTENCES
 from circular_localization.evaluation.chronicle import TRUSTED
 from circular_localization.evaluation.replay import ReportedRun, Run
 from circular_localization.evaluation.report import markup, plots
@@ -24,6 +25,7 @@ def drive_section(drive: ReportedRun, illustrated: bool) -> Iterator[Html]:
     yield tag("p", _overview(run), class_="soft")
     yield _cards(drive)
     yield from _findings([*run.findings, *misplaced(run, rows)])
+    yield from _reasons(run)
     if illustrated:
         yield from _timeline(run)
         yield tag("h3", "Track")
@@ -79,6 +81,8 @@ def _headline_figures(run: Run) -> dict[str, str]:
         figures |= {name: f"{percent(n / total)} of {total:,}" for name, n in counts.items()}
     if run.score:
         figures["Position RMSE"] = f"{run.score.position_rmse:.3f} m"
+        if run.trusted_score:
+            figures["Largest error while trusted"] = f"{run.trusted_score.position_max:.3f} m"
         if run.truth and run.truth.has_yaw:
             figures["Heading RMSE"] = f"{run.score.yaw_rmse:.3f} rad"
         figures["ANEES (1 is honest)"] = f"{run.score.anees:,.2f}"
@@ -98,12 +102,22 @@ def _findings(findings: list[Finding]) -> Iterator[Html]:
     yield tag("ul", *items, class_="findings") if items else tag("p", "None.")
 
 
+def _reasons(run: Run) -> Iterator[Html]:
+    rows = [
+        markup.row((tag("code", key), percent(share), SENTENCES[key]))
+        for key, share in run.chronicle.reasons.items()
+    ]
+    if rows:
+        yield tag("h3", "Why the pose was not trusted")
+        yield markup.table(("Reason", "Time", "Meaning"), rows, "parameters")
+
+
 def _timeline(run: Run) -> Iterator[Html]:
     yield tag("h3", "Timeline")
     caption = (
-        f"Trusted {trusted(run)}. The pose is trusted while it is tracking and its error bound is "
-        "within alert_limit. A finding is drawn while the node would report it, which for some is "
-        "until 30 s after the fault."
+        f"Trusted {trusted(run)}. The pose is trusted while it is tracking and its error bounds "
+        "are within alert_limit and yaw_alert_limit. A finding is drawn while the node would "
+        "report it, which for some is until 30 s after the fault."
     )
     yield picture(plots.timeline(run), "The error bound, states and findings over time", caption)
 
