@@ -25,6 +25,11 @@ class Broadcaster:
 
             self._sender = TransformBroadcaster(node)
 
+    @property
+    def stamp(self) -> Any:
+        """That of the last transform."""
+        return self._message.header.stamp
+
     def send(self, time: float, pose: Pose) -> None:
         if self._sender is not None:
             set_stamp(self._message.header.stamp, time)

@@ -6,7 +6,7 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from circular_localization.core.outcomes import Finding, Level, Status, Trust
+from circular_localization.core.outcomes import Finding, Level, Reason, Status, Trust
 from circular_localization.core.settings import Settings
 from circular_localization.diagnostics.corrections import with_interval
 from circular_localization.evaluation.summary import printable
@@ -25,12 +25,20 @@ class Diagnostics:
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._hardware = node.get_namespace()
         self._name = f"{self._hardware}/{node.get_name()}".lstrip("/") + ": localization"
-        self._filter, self._alert_limit = settings.filter, settings.alert_limit
+        self._filter = settings.filter
         self._status = Status.WAITING
         self._began = time.monotonic()
         self._logged: dict[tuple[Level, str], float] = {}
 
-    def publish(self, now: float, localizer: Localizer, trust: Trust, own: list[Finding]) -> None:
+    def publish(
+        self,
+        now: float,
+        localizer: Localizer,
+        trust: Trust,
+        why: Reason | None,
+        rates: list[tuple[str, str]],
+        own: list[Finding],
+    ) -> None:
         """`own` are the node's findings. They know more than the localizer's of the same kind."""
         kinds = {finding.kind for finding in own}
         if "frozen_sensor" in kinds:  # its messages come, but are kept from the localizer
@@ -42,9 +50,11 @@ class Diagnostics:
         floor = Level.OK if trust.trusted else Level.WARN
         level = max([floor, *(finding.level for finding in findings)])
         problems = [finding.message for finding in findings if finding.level > Level.OK]
-        values = [("status", status.value), ("filter", self._filter)]
+        values = [*rates, ("status", status.value), ("filter", self._filter)]
         values += [("trusted", str(trust.trusted).lower())]
         values += [("error_bound", f"{trust.error_bound:.3f}")]
+        values += [("yaw_bound", f"{localizer.yaw_bound_at(now):.3f}")]
+        values += [("trust_reason", why.key)] if why else []
         values += [(finding.kind, finding.message) for finding in findings]
         values += [(f"dropped: {why}", str(count)) for why, count in localizer.counts.items()]
         values += [(f"learned: {each.name}", with_interval(each)) for each in localizer.learned()]
@@ -52,20 +62,12 @@ class Diagnostics:
             level=bytes([level]),
             name=self._name,
             hardware_id=self._hardware,
-            message=printable(" | ".join(problems) or self._state(status, trust)),
+            message=printable(" | ".join(problems) or _state(status, trust, why)),
             values=[KeyValue(key=key, value=printable(value)) for key, value in values],
         )
         message = DiagnosticArray(status=[entry])
         set_stamp(message.header.stamp, now)
         self._publisher.publish(message)
-
-    def _state(self, status: Status, trust: Trust) -> str:
-        if trust.trusted or status is not Status.TRACKING:
-            return status.value
-        return (
-            f"tracking, but not trusted: the error bound is {trust.error_bound:.2f} m, "
-            f"and alert_limit is {self._alert_limit:g} m"
-        )
 
     def _log(self, status: Status, findings: list[Finding]) -> None:
         if status is not self._status:
@@ -89,3 +91,11 @@ class Diagnostics:
                 self._logger.warning(printable(finding.message))
             elif is_early:
                 self._logger.info(printable(finding.message))
+
+
+def _state(status: Status, trust: Trust, why: Reason | None) -> str:
+    if why is None or status is not Status.TRACKING:
+        return status.value
+    return (
+        f"tracking, but not trusted: the error bound is {trust.error_bound:.2f} m. {why.sentence}"
+    )

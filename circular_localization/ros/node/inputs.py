@@ -35,7 +35,7 @@ class Inputs:
         if HAS_TF:
             from tf2_msgs.msg import TFMessage
 
-            self.inbox.subscribe(TFMessage, "/tf_static", reader.add_static_transforms, STATIC_TF)
+            self.inbox.subscribe(TFMessage, "/tf_static", self._take_static, STATIC_TF)
         self.initial_poses = InitialPoses(node, self.inbox, reader, localizer)
         self.inbox.subscribe(Odometry, self._odom_topic, self._take_odometry)
         if self._imu_topic:
@@ -45,9 +45,8 @@ class Inputs:
         self.detectors = Detectors(node, self.inbox, settings, self._take_detections)
 
     @property
-    def are_doubtful(self) -> bool:
-        """Whether a clock, or the odometry's publisher, makes the pose unreliable."""
-        return self._localizer.clock_error > 0 or self._reader.odometry_is_doubtful
+    def odometry_is_doubtful(self) -> bool:
+        return self._reader.odometry_is_doubtful
 
     def read(self, now: float) -> None:
         self._now = now
@@ -105,6 +104,10 @@ class Inputs:
             self._localizer.receive(event, now)
         else:  # there is no /clock yet to hold its stamp against
             self._localizer.add(event)
+
+    def _take_static(self, message: Any) -> None:
+        self._reader.add_static_transforms(message)
+        self.odom_frame.second_localizer.take_static(message)
 
     def _take_odometry(self, message: Any) -> None:
         if odometry := self._reader.odometry(message):

@@ -10,7 +10,7 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
 from circular_localization.core.errors import InputError
 from circular_localization.core.node_settings import without_foreign_names
-from circular_localization.core.settings import Settings
+from circular_localization.core.settings import LIVE_PARAMETERS, Settings
 from circular_localization.ros.common import parameters
 from circular_localization.ros.common.broadcaster import HAS_TF, NO_TF
 from circular_localization.ros.common.qos_events import NO_PUBLISHER_EVENTS
@@ -115,10 +115,11 @@ class LocalizationNode(LifecycleNode):
         return SetParametersResult(successful=True)
 
     def _change_session(self, session: Session, values: dict[str, object]) -> None:
-        """Only the map can change. Naming the same file again reads it anew."""
+        """Only the map and the live parameters can change. Naming the map again reads it anew."""
+        live = {name: value for name, value in values.items() if name in LIVE_PARAMETERS}
         of_map = {name: value for name, value in values.items() if name.startswith("landmark_map")}
         settings = self._settings.updated(of_map)
-        if settings != self._settings.updated(values):
+        if settings.updated(live) != self._settings.updated(values):
             raise InputError("parameters are read at configure: deactivate and clean up first")
         if "landmark_map" in values or settings != self._settings:
             try:
@@ -126,6 +127,8 @@ class LocalizationNode(LifecycleNode):
             except InputError as error:
                 self.get_logger().error(f"the old map stays in use: {error}")
                 raise
+        if live:
+            session.retune(live)
 
     def _survive_invalid_transitions(self) -> None:
         """Up to Jazzy rclpy raises for one, and leaves the caller with no answer."""

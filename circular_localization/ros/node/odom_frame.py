@@ -18,11 +18,10 @@ from circular_localization.maths import se2
 from circular_localization.maths.se2 import Pose
 from circular_localization.ros.common.broadcaster import HAS_TF
 from circular_localization.ros.common.inbox import Inbox
+from circular_localization.ros.node.second_localizer import SecondLocalizer
 from circular_localization.tracking.localizer import Localizer
 
 _MOST_CANDIDATES = 16  # messages of /tf that are decoded for one output
-# In a TFMessage's little-endian CDR: the number of transforms, and the first one's frame_id.
-_COUNT, _ONE, _PARENT = slice(4, 8), b"\1\0\0\0", 20
 
 
 class OdomFrame:
@@ -33,17 +32,25 @@ class OdomFrame:
         self._base = frame_name(settings.base_frame_id)
         self._timeout = settings.odometry.timeout
         self._mark = self._odom.encode() + b"\0"  # as CDR holds the name
-        self._own_parent = frame_name(settings.global_frame_id).encode() + b"\0"
+        self.second_localizer = SecondLocalizer(frame_name(settings.global_frame_id), self._odom)
         self._candidates: deque[bytes] = deque(maxlen=_MOST_CANDIDATES)
         self._latest: tuple[float, Pose] | None = None
         self._problem: str | None = None
-        self._is_needed = HAS_TF and settings.tf_broadcast
+        self._inbox, self._message_type = inbox, None
         self.odometry_frame = ""  # of the last odometry message
-        if self._is_needed:
+        self.listen()
+
+    def listen(self) -> None:
+        """Subscribes to /tf, from when the node first has to send on it."""
+        if self._is_needed and self._message_type is None:
             from tf2_msgs.msg import TFMessage
 
             self._message_type = TFMessage
-            inbox.subscribe(TFMessage, "/tf", self._sift, raw=True)
+            self._inbox.subscribe(TFMessage, "/tf", self._sift, raw=True)
+
+    @property
+    def _is_needed(self) -> bool:
+        return HAS_TF and self._localizer.settings.tf_broadcast
 
     def restart(self) -> None:
         self._latest = None
@@ -66,15 +73,15 @@ class OdomFrame:
         return reported or Pose()
 
     def findings(self) -> list[Finding]:
+        findings = self.second_localizer.findings()
         if not (self._is_needed and self._problem):
-            return []
+            return findings if self._is_needed else []
         problem = f"/tf does not join {self._odom!r} to {self._base!r}, and {self._problem}"
-        return [Finding(Level.WARN, "missing_odom_frame", problem)]
+        return [*findings, Finding(Level.WARN, "missing_odom_frame", problem)]
 
     def _sift(self, serialized: bytes) -> None:
         """A busy /tf is cheap to search, and costly to decode."""
-        is_own = serialized[_COUNT] == _ONE and serialized.startswith(self._own_parent, _PARENT)
-        if self._mark in serialized and not is_own:
+        if self._mark in serialized and not self.second_localizer.is_own(serialized):
             self._candidates.append(serialized)
 
     def _decode(self, now: float) -> None:

@@ -2,15 +2,16 @@
 
 import math
 from array import array
+from collections.abc import Callable
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Bool, Float32
+from std_msgs.msg import Bool, Float32, String
 
 from circular_localization.core.estimate import Estimate
-from circular_localization.core.outcomes import Trust
+from circular_localization.core.outcomes import Reason, Trust
 from circular_localization.core.settings import Settings
 from circular_localization.detectors.frames import frame_name
 from circular_localization.maths.se2 import Pose
@@ -25,8 +26,10 @@ _LARGEST_FLOAT32 = 3.4e38
 
 
 class Outputs:
-    def __init__(self, node: Any, settings: Settings, localizer: Localizer) -> None:
-        self._localizer = localizer
+    def __init__(self, node: Any, localizer: Localizer, on_sent: Callable[[Any], None]) -> None:
+        """`on_sent` is given the stamp of each transform."""
+        self._node, self._localizer, settings = node, localizer, localizer.settings
+        self._on_sent = on_sent
         self._pose_publisher = node.create_publisher(PoseWithCovarianceStamped, "pose", LATCHED)
         self._amcl_publisher = node.create_publisher(
             PoseWithCovarianceStamped, "amcl_pose", LATCHED
@@ -35,6 +38,8 @@ class Outputs:
         self._phases_publisher = node.create_publisher(JointState, "grid_phases", _DEPTH)
         self._trusted_publisher = node.create_publisher(Bool, "~/trusted", _DEPTH)
         self._bound_publisher = node.create_publisher(Float32, "~/error_bound", _DEPTH)
+        self._reason_publisher = node.create_publisher(String, "~/trust_reason", LATCHED)
+        self._reason: str | None = None
         self._trusted, self._bound = Bool(), Float32()
         self._pose = PoseWithCovarianceStamped()
         header = self._pose.header
@@ -46,11 +51,16 @@ class Outputs:
         self._phases = JointState(header=header)
         _set_twist_variances(self._odometry.twist.covariance, settings)
         self._latched = -math.inf
-        self._tolerance = settings.transform_tolerance
         self._map_to_odom: Pose | None = None
-        self._broadcaster = None
-        if settings.tf_broadcast:
-            self._broadcaster = Broadcaster(node, settings.global_frame_id, settings.odom_frame_id)
+        self._broadcaster: Broadcaster | None = None
+        self.prepare_transform()
+
+    def prepare_transform(self) -> None:
+        """Advertises /tf, from when the node first has to send on it."""
+        settings = self._localizer.settings
+        if settings.tf_broadcast and self._broadcaster is None:
+            frames = settings.global_frame_id, settings.odom_frame_id
+            self._broadcaster = Broadcaster(self._node, *frames)
 
     def restart(self) -> None:
         self._map_to_odom, self._latched = None, -math.inf
@@ -74,7 +84,10 @@ class Outputs:
             self._phases.effort = array("d", [axis.concentration for axis in phases])
             self._phases_publisher.publish(self._phases)
 
-    def publish_trust(self, trust: Trust) -> None:
+    def publish_trust(self, trust: Trust, reason: Reason | None) -> None:
+        if (words := f"{reason.key}: {reason.sentence}" if reason else "") != self._reason:
+            self._reason = words
+            self._reason_publisher.publish(String(data=words))
         if self._trusted_publisher.get_subscription_count():
             self._trusted.data = bool(trust.trusted)
             self._trusted_publisher.publish(self._trusted)
@@ -90,8 +103,10 @@ class Outputs:
         self.repeat_transform(now)
 
     def repeat_transform(self, now: float) -> None:
-        if self._broadcaster and self._map_to_odom:
-            self._broadcaster.send(now + self._tolerance, self._map_to_odom)
+        settings = self._localizer.settings
+        if settings.tf_broadcast and self._broadcaster and self._map_to_odom:
+            self._broadcaster.send(now + settings.transform_tolerance, self._map_to_odom)
+            self._on_sent(self._broadcaster.stamp)
 
 
 def _set_twist_variances(entries: Any, settings: Settings) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import Covariance, Estimate
-from circular_localization.core.events import InitialPose
+from circular_localization.core.events import SavedPose
 from circular_localization.core.outcomes import Finding, Level
 from circular_localization.core.settings import Settings
 from circular_localization.formats.saved_pose import (
@@ -38,7 +38,7 @@ class PoseStore:
         self._saved = Pose(math.inf, math.inf)
         self._read_failure = self._write_failure = self._recall_failure = ""
 
-    def resume(self, logger: Any) -> InitialPose | None:
+    def resume(self, logger: Any) -> SavedPose | None:
         try:
             saved = read_saved_pose(self._path, self._settings.global_frame_id)
         except InputError as error:
@@ -58,7 +58,7 @@ class PoseStore:
             math.sqrt(max(then.var_x, then.var_y) + spread.position_sigma**2),
             math.sqrt(then.var_yaw + spread.yaw_sigma**2),
         )
-        return InitialPose(None, saved.pose, widened)
+        return SavedPose(None, saved.pose, widened)
 
     def save(self, estimate: Estimate) -> None:
         moved = math.dist(estimate.pose, self._saved) > _WORTH_SAVING

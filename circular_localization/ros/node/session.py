@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,9 @@ from std_srvs.srv import Empty
 from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import Estimate
 from circular_localization.core.landmarks import LandmarkMap
-from circular_localization.core.outcomes import Status, Trust
+from circular_localization.core.outcomes import Reason, Status, Trust
 from circular_localization.core.settings import Settings
+from circular_localization.diagnostics.reasons import reason
 from circular_localization.formats.maps import read_map
 from circular_localization.ros.common.clocks import steady_timer
 from circular_localization.ros.common.messages import seconds_now
@@ -24,6 +26,7 @@ from circular_localization.ros.node.finds import FindLog
 from circular_localization.ros.node.inputs import Inputs
 from circular_localization.ros.node.outputs import Outputs
 from circular_localization.ros.node.pose_store import PoseStore
+from circular_localization.ros.node.rates import Rates
 from circular_localization.tracking.localizer import Localizer
 
 _CLOCK_RESTART = 1.0  # s; a smaller step back is a correction of the clock, not a new run
@@ -38,7 +41,11 @@ class Session:
         self._node = node
         self._localizer = Localizer(landmarks, settings)
         self._inputs = Inputs(node, self._localizer)
-        self._outputs = Outputs(node, settings, self._localizer)
+        self._outputs = Outputs(
+            node, self._localizer, self._inputs.odom_frame.second_localizer.sent
+        )
+        self._rates = Rates(settings.rate, node.get_clock().ros_time_is_active)
+        self._is_contested = False  # by a second localizer
         self._views = Views(node, self._localizer, self._inputs.inbox)
         self._diagnostics = Diagnostics(node, settings)
         self._finds = FindLog(node.get_logger())
@@ -68,6 +75,12 @@ class Session:
         self._finds.restart()
         self._announce(settings)
 
+    def retune(self, values: Mapping[str, object]) -> None:
+        """Takes new values of `LIVE_PARAMETERS`, which have been checked."""
+        self._localizer.retune(values)
+        self._inputs.odom_frame.listen()
+        self._outputs.prepare_transform()
+
     def _announce(self, settings: Settings) -> None:
         landmarks, logger = self._localizer.landmarks, self._node.get_logger()
         logger.info(
@@ -87,7 +100,8 @@ class Session:
             return
         self._is_active = False
         # The last word must not be that all is well.
-        self._outputs.publish_trust(Trust(self._localizer.status, False, math.inf))
+        trust = Trust(self._localizer.status, False, math.inf)
+        self._outputs.publish_trust(trust, reason("inactive"))
         if self._heartbeat:
             self._heartbeat.stop()
         if self._store and self._tracked:
@@ -103,30 +117,40 @@ class Session:
             self._localizer.restart()
             self._inputs.restart(now)
             self._outputs.restart()
+            self._rates.restart()
             self._views.restart()
             self._finds.restart()
         self._last_time = now
         self._inputs.read(now)
         return now
 
-    def _assured_at(self, now: float) -> tuple[Estimate | None, Trust]:
-        estimate, trust = self._localizer.estimate_at(now), self._localizer.trust_at(now)
+    def _assured_at(self, now: float) -> tuple[Estimate | None, Trust, Reason | None]:
+        localizer = self._localizer
+        estimate, trust = localizer.estimate_at(now), localizer.trust_at(now)
+        why = None if trust.trusted else localizer.trust_reason_at(now)
         if estimate and not math.isfinite(sum(estimate.pose) + sum(estimate.covariance)):
             estimate = None
-        if estimate is None or self._inputs.are_doubtful:
-            trust = Trust(trust.status, False, math.inf)
-        return estimate, trust
+        if estimate is None:
+            why = why or reason("waiting")
+        elif self._inputs.odometry_is_doubtful:
+            why = reason("odometry")
+        elif self._is_contested:
+            why = reason("second_localizer")
+        else:
+            return estimate, trust, why
+        return estimate, Trust(trust.status, False, math.inf), why
 
     def _tick(self) -> None:
         now = self._catch_up()
-        estimate, trust = self._assured_at(now)
+        self._rates.ticks += 1
+        estimate, trust, why = self._assured_at(now)
         self._tracked = estimate if trust.status is Status.TRACKING else None
         if self._tracked:
             finds = self._localizer.finds_at(now)
             self._finds.track(self._tracked.pose, finds, self._inputs.initial_poses.given)
         if not self._is_active:
             return
-        self._outputs.publish_trust(trust)
+        self._outputs.publish_trust(trust, why)
         if estimate:
             self._outputs.publish(now, estimate)
         # A transform has no covariance, so it must not carry the middle of an unfinished search.
@@ -141,12 +165,16 @@ class Session:
     def _report(self) -> None:
         now = self._catch_up()
         self._inputs.detectors.look_again()
+        self._rates.take(now, self._localizer.health.traffic)
         if self._is_active:
             findings = self._inputs.findings(now) + (self._store.findings() if self._store else [])
-            trust = self._assured_at(now)[1]
-            self._diagnostics.publish(now, self._localizer, trust, findings)
+            findings += self._rates.findings()
+            self._is_contested = any(each.kind == "second_localizer" for each in findings)
+            _, trust, why = self._assured_at(now)
+            rates = self._rates.values(now)
+            self._diagnostics.publish(now, self._localizer, trust, why, rates, findings)
             if not now:  # with no /clock yet, there are no ticks
-                self._outputs.publish_trust(trust)
+                self._outputs.publish_trust(trust, why)
 
     def _resume(self, store: PoseStore, rate: float) -> None:
         if start := store.resume(self._node.get_logger()):
