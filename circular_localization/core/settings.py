@@ -192,7 +192,7 @@ class Settings(NodeSettings):
         1.0, "The pose is trusted while its error bound is within this.", "m", (1e-3, 1e6)
     )
     yaw_alert_limit: float = parameter(
-        0.5, "And while its heading's bound is within this.", "rad", (1e-3, 2.0 * math.pi)
+        0.5, "It also needs the heading's bound to be within this.", "rad", (1e-3, 2.0 * math.pi)
     )
     correction_speed: float = parameter(
         0.0, "How fast a correction may move the pose; 0 for at once.", "m/s", (0.0, 1e3)
