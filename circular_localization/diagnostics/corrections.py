@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from circular_localization.core.outcomes import Finding, LearnedValue, Level
 
-_MOUNT = "the sensor is not where TF or its mount parameters say"
+_MOUNT = "the sensor is not where TF or its mount says, or the robot does not turn about its base"
 # How far a sound robot may be from its configured value, and the likely cause of more. Depth for
 # range and slowing in turns are how a camera and a base are made, and nothing to repair.
 _TOLERATED = {

@@ -80,7 +80,8 @@ class Faults:
             if key not in self._memories and len(self._memories) >= _MOST_REMEMBERED:
                 del self._memories[min(self._memories, key=lambda old: self._memories[old].last)]
             memory = self._memories.setdefault(key, _Memory(fault, time, time))
-            memory.seconds += min(max(time - memory.last, 0.0), _LONGEST_PAUSE)
+            if (pause := max(time - memory.last, 0.0)) < _FIRST_SIGNS:  # or else it has come anew
+                memory.seconds += min(pause, _LONGEST_PAUSE)
             if fault.kind.startswith("moved") or fault.amounts >= memory.fault.amounts:
                 memory.fault = fault
             memory.last = time
@@ -196,13 +197,13 @@ def _finding(fault: Fault) -> Finding:
 
 
 def _miswired(name: str, sensor: str) -> Finding:
-    carrying_on, who = " Until then it is corrected here.", f"ensor {listed([sensor])}"
+    carrying_on, who = " Until then it is corrected here.", listed([sensor])
     if name in _REVERSED:
         return Finding(Level.ERROR, "reversed_odometry", _REVERSED[name] + carrying_on)
     if name == "mirrored":
         message = (
-            f"The bearings of s{who} run clockwise, as from a lidar that hangs upside down. Give "
-            f"its frame a roll of π in TF, or set sensors.{sensor}.mount.roll to 3.142; in a "
+            f"The bearings of sensor {who} run clockwise, as from a lidar that hangs upside down. "
+            f"Give its frame a roll of π in TF, or set sensors.{sensor}.mount.roll to 3.142; in a "
             "table, negate the bearings."
         )
         return Finding(Level.ERROR, "mirrored_sensor", message + carrying_on)
@@ -220,14 +221,17 @@ def _miswired(name: str, sensor: str) -> Finding:
         )
         return Finding(Level.ERROR, "wrong_unit", message + carrying_on)
     if name.endswith("degrees"):
-        what = f"The bearings of s{who} are" if sensor else "The odometry's turn rate is"
+        what = f"The bearings of sensor {who} are" if sensor else "The odometry's turn rate is"
         return Finding(
             Level.ERROR,
             "wrong_unit",
             f"{what} in degrees. Convert to radians at the source.{carrying_on}",
         )
-    message = f"S{who} has its x and y exchanged. Correct the detector, or the frame that it names."
+    flaw = "its x negated" if name == "x_negated" else "its x and y exchanged"
+    message = f"Sensor {who} has {flaw}. Correct the detector, or the frame that it names."
     if name in _TURNED:
         side, angle = _TURNED[name]
-        message = f"S{who} faces {side} of where its mount says. " + _MOUNT.format(sensor, angle)
+        message = f"Sensor {who} faces {side} of where its mount says. " + _MOUNT.format(
+            sensor, angle
+        )
     return Finding(Level.ERROR, "wrong_axes", message + carrying_on)

@@ -20,7 +20,7 @@ SENTENCES = {
     "blind": "No landmark has been matched for a while, and the odometry's drift has grown too "
     "large.",
     "imprecise": "The landmarks in view do not pin the position down to within alert_limit.",
-    "heading": "The landmarks in view do not pin the heading down to within yaw_alert_limit.",
+    "heading": "The heading is not known to within yaw_alert_limit.",
     "catching_up": "The published pose is still moving to the estimate, at correction_speed.",
     "clock": "An input's stamps are on another clock.",
     "odometry": "The odometry has frozen, or has two publishers that disagree.",

@@ -20,4 +20,4 @@ class Traffic:
         self.used += used
         self.refused += len(verdicts) - used
         if used:
-            self.last_match = time
+            self.last_match = max(self.last_match, time)

@@ -85,7 +85,7 @@ class OdometryLog:
         times, lead = self._times, max(-self._settings.delay, 0.0)
         return 2.0 * times[-1] - times[-2] + lead if len(times) > 1 else math.inf
 
-    def segments(self, start: float, end: float) -> list[Segment]:
+    def segments(self, start: float, end: float, with_gyro: bool = True) -> list[Segment]:
         """The motion from `start` to `end`. There is none before the first sample."""
         times, timeout = self._times, self._settings.timeout
         samples, index = self.samples, max(bisect_right(times, start) - 1, 0)
@@ -104,7 +104,7 @@ class OdometryLog:
                 segments.append((sample.reported, stop - max(expiry, begin), timeout, False))
         return (
             self._with_gyro(segments, max(start, times[0]))
-            if segments and self._gyro.times
+            if segments and with_gyro and self._gyro.times
             else segments
         )
 

@@ -69,4 +69,5 @@ OF_A_SENSOR = (
     Wiring("faces_right", bearing_shift=-math.pi / 2),
     Wiring("faces_back", bearing_shift=math.pi),
     Wiring("axes_swapped", bearing=-1.0, bearing_shift=math.pi / 2),
+    Wiring("x_negated", bearing=-1.0, bearing_shift=math.pi),
 )

@@ -18,14 +18,14 @@ from circular_localization.relocalization.matching import Candidate, Matcher, Se
 from circular_localization.relocalization.pairs import PairIndex
 
 _PAUSE, _LONGEST_PAUSE = 0.5, 16.0  # s between audits; it doubles with each that finds nothing
-_IDLE = 4.0  # times as long as an audit took, at least
+_IDLE = 4.0  # a pause is at least so many times as long as its audit took
 _LOOK_UPS_PER_SCAN = 2000
 _MOMENT, _LIFETIME = 0.3, 20.0  # s of a point
 _ENOUGH = 6  # points of one scan
 _CAUTION = 0.1  # the share of the doubt about the sensor that is counted
 _SHARPER, _SHARPER_ODDS = 0.1, -2.0  # of the variance, which a wrong place may have inflated
 _COMPARED = 8  # places
-_ELSEWHERE = 0.5  # m or rad
+ELSEWHERE = 0.5  # m or rad between two poses; less is only a correction
 _MISSED = 0.1  # that a landmark in the open is not seen
 _HIDDEN = 0.05  # the likelihood of any number of misses, where things stand in the way
 
@@ -35,7 +35,7 @@ class Audit(NamedTuple):
 
     is_awaited: bool = False  # the pose is not to be trusted until an audit bears it out
     due: float = -math.inf  # on the reckoning's clock
-    done: int = 0  # how many
+    done: int = 0  # audits since the pose last jumped
     points: tuple[Point, ...] = ()
     search: Search | None = None
     pose: Pose = Pose()  # as tracked, when that search began
@@ -78,7 +78,7 @@ def advanced(
 
 
 def _compared(index: PairIndex, search: Search, own: Pose) -> Comparison:
-    others = [each.pose for each in search.candidates if _is_elsewhere(own.between(each.pose))]
+    others = [each.pose for each in search.candidates if is_elsewhere(own.between(each.pose))]
     tracked, *rivals = _rescored(index, search, [own, *others[:_COMPARED]])
     nowhere = Candidate(math.log(_HIDDEN), own, ())
     best, second, *_ = sorted([*rivals, nowhere, nowhere], reverse=True)
@@ -91,8 +91,8 @@ def _compared(index: PairIndex, search: Search, own: Pose) -> Comparison:
     )
 
 
-def _is_elsewhere(gap: Pose) -> bool:
-    return max(abs(gap.position), abs(gap.yaw)) > _ELSEWHERE
+def is_elsewhere(gap: Pose) -> bool:
+    return max(abs(gap.position), abs(gap.yaw)) > ELSEWHERE
 
 
 def _rescored(index: PairIndex, search: Search, poses: list[Pose]) -> list[Candidate]:

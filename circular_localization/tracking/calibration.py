@@ -25,7 +25,7 @@ from circular_localization.models.motion import MotionModel
 from circular_localization.models.sensor import SensorModel
 from circular_localization.tracking import shrinkage
 from circular_localization.tracking.hindsight import in_hindsight
-from circular_localization.tracking.hypothesis import Hypothesis
+from circular_localization.tracking.hypothesis import Hypothesis, Latency
 from circular_localization.tracking.noise import OF_MOTION, Noise, NoiseEstimator
 from circular_localization.tracking.residual_window import ResidualWindow
 
@@ -33,9 +33,12 @@ from circular_localization.tracking.residual_window import ResidualWindow
 LAG = POSE.stop + len(MOTION)
 ODOMETRY = slice(POSE.stop, LAG + 1)
 GAINS = slice(POSE.stop, POSE.stop + 2)  # of the speed and the turn
+_LATENCY = 0.12  # s; the σ of how much later one sensor is than another
+_REMOUNTED = 0.1  # of that variance, by which the pose itself may have been off
 _LEAST_GAIN = 0.35  # of the configured one
 _USUAL_TURN_RATE = 0.3  # rad/s
 _DRIFT_TIME = 36_000.0  # s of driving in which a robot may change as much as robots differ
+_CLOCK_DRIFT_TIME = 300.0  # and in which a clock or a queue may
 _WIDEST_CAMERA = math.cos(1.3)  # a sensor that sees further round cannot be measuring depth
 _RULED_OUT = 0.01  # a σ of that which is as good as none
 _FASTEST_VEER = 0.05  # rad/s; a robot that is fast is large, and veers little in a metre
@@ -80,6 +83,8 @@ class Calibrator:
         values, parameters = settings.values(), settings.declared()
         is_free = [self.is_on and name not in settings.learning.hold for name in self.declared]
         self.configured = np.array([values[name] for name in self.declared])
+        self._drift_times = np.full(len(self.declared), _DRIFT_TIME)
+        self._drift_times[LAG - POSE.stop] = _CLOCK_DRIFT_TIME
         self._flawless = np.array([parameters[name].default for name in self.declared], float)
         self.priors = np.square([each.spread for each in self.declared.values()]) * is_free
         self.low, self.high = np.array([parameters[name].bounds for name in self.declared]).T
@@ -97,13 +102,22 @@ class Calibrator:
             self.configured, covariance, self.priors, self.noise.start(), {}, is_inherited
         )
 
-    def remounted(self, hypothesis: Hypothesis, change: Pose) -> Hypothesis:
-        """Learns the corrections afresh, since any of them may have made up for the old mount."""
+    def remounted(self, hypothesis: Hypothesis, group: str, change: Pose) -> Hypothesis:
+        """Learns the corrections afresh, since any of them may have made up for the old mount.
+
+        Where the change is not what had been learned, either mount may be the wrong one.
+        """
+        mount = slice(self.sensors[group].stop - len(MOUNT), self.sensors[group].stop)
+        unforeseen = np.square(Pose(*hypothesis.joint.mean[mount].tolist()).between(change))
         joint = hypothesis.joint.reset(self.entries, self.configured, np.diag(hypothesis.priors))
-        joint = joint.jump(
-            POSE, np.square([abs(change.position), abs(change.position), change.yaw])
-        )
-        return hypothesis._replace(joint=joint, flawedness=1.0, is_pristine=True, knocked={})
+        is_free = hypothesis.priors[mount.start - POSE.stop : mount.stop - POSE.stop] > 0.0
+        joint = joint.jump(mount, unforeseen * is_free).jump(POSE, _REMOUNTED * unforeseen)
+        return jumped(hypothesis, joint)._replace(knocked={})
+
+    def with_latencies(self, joint: JointGaussian) -> JointGaussian:
+        """Adds by how much each further sensor is later than the first, if the delay is learned."""
+        further = list(self.sensors)[1:] if self.priors[LAG - POSE.stop] else []
+        return joint.augment({Latency(group): ([0.0], [_LATENCY**2]) for group in further})
 
     def afresh(self, hypothesis: Hypothesis) -> Hypothesis:
         """Forgets the corrections, whether learned, saved or calibrated, and doubts the noise."""
@@ -209,7 +223,7 @@ class Calibrator:
         leader, group = hypotheses[0], window.samples[0].view.scan.group
         path, residuals = window.residuals(self.sensor(leader.joint, leader.noise, group))
         noise = self.noise.learn(leader.noise, group, path, residuals, window.has_slipped)
-        share, after = (path[-1].seconds - path[0].seconds) / _DRIFT_TIME, []
+        share, after = (path[-1].seconds - path[0].seconds) / self._drift_times, []
         for each in hypotheses:
             room = each.priors - each.joint.covariance.diagonal()[self.entries]
             joint = each.joint.jump(self.entries, np.minimum(share * each.priors, room).clip(0.0))

@@ -19,7 +19,7 @@ from circular_localization.tracking.association import Answer, Candidate, Query,
 from circular_localization.tracking.calibration import Calibrator
 from circular_localization.tracking.excitation import Excitation
 from circular_localization.tracking.gating import OutlierRates, queries_of
-from circular_localization.tracking.hypothesis import Hypothesis
+from circular_localization.tracking.hypothesis import Hypothesis, Latency
 from circular_localization.tracking.linearization import (
     Innovation,
     linearize_fix,
@@ -104,7 +104,9 @@ class Fitter:
         sightings, doubts = scan.sightings, None
         if wiring.changes(scan.sensor):
             sightings, viewpoint = tuple(map(wiring.sighting, sightings)), wiring.mount(viewpoint)
-        if base := self._predictor.viewpoint(hypothesis, scan.time):
+        later = joint.layout.get(Latency(scan.group))
+        made = scan.time - joint.mean.item(later.start) if later else scan.time
+        if base := self._predictor.viewpoint(hypothesis, made):
             viewpoint = base.compose(viewpoint)
         if calibrator.is_on and (entries := calibrator.sensors.get(scan.group)):
             reading = slice(entries.start, entries.start + len(READING))

@@ -46,4 +46,7 @@ def in_hindsight(
     after = (covariances @ pulls[:, :, None])[:, :, 0]
     squares = (after * pulls - firmness * means * means).sum(axis=1)
     narrowing = np.maximum(np.linalg.det(precisions) / firmness.prod(axis=1), 1.0)
-    return Hindsight(0.5 * (squares - np.log(narrowing)), after, covariances, effects)
+    # A variable that has grown wider than its prior, as by a jump, has no hindsight.
+    is_sound = np.linalg.eigvalsh(precisions)[:, 0] > 0.5 * firmness.min(axis=1)
+    evidence = np.where(is_sound, 0.5 * (squares - np.log(narrowing)), -np.inf)
+    return Hindsight(evidence, after, covariances, effects)

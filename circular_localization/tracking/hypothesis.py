@@ -50,6 +50,12 @@ class Place(NamedTuple):
     landmark: int
 
 
+class Latency(NamedTuple):
+    """The key, in the joint state, of the seconds by which a sensor is later than the first."""
+
+    sensor: str  # its group of parameters
+
+
 class LastSeen(NamedTuple):
     """When a landmark's errors were last brought up to date."""
 

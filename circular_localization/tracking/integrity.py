@@ -1,7 +1,8 @@
 """The integrity monitor: the pose to publish, and bounds on the errors of its position and heading.
 
 The bounds come by solution separation. Each alternative to the leader that is likelier than the
-stated risk lies within them, with as much of its own spread as its probability calls for.
+stated risk lies within them, with as much of its own spread as its probability calls for. The
+leader alone takes that risk once, and all the alternatives together take it once more at most.
 """
 
 import math

@@ -56,6 +56,11 @@ class Jury(NamedTuple):
         return against >= (1 if is_young else _QUORUM) and not self.bears_out(moved)
 
     @property
+    def vouching(self) -> int:
+        """The number of landmarks that have been as mapped."""
+        return sum([vote > 0.0 for vote in self.votes.values()])
+
+    @property
     def present(self) -> int:
         """The number of landmarks that keep fitting just now."""
         return sum([vote > _PERSISTENT for vote in self.votes.values()])

@@ -14,7 +14,7 @@ from circular_localization.models.pose_fix import PoseFix
 from circular_localization.models.sighting_factor import SightingFactor
 from circular_localization.models.view import View
 from circular_localization.tracking.calibration import LAG
-from circular_localization.tracking.hypothesis import Errors, Hypothesis, Place
+from circular_localization.tracking.hypothesis import Errors, Hypothesis, Latency, Place
 from circular_localization.tracking.landmark_states import place_of
 from circular_localization.tracking.prediction import WIDE_HEADING
 from circular_localization.tracking.residual_window import Pair
@@ -80,6 +80,8 @@ def linearize_scan(
             by_x, by_y, _ = factor.by_landmark[channel]
             residuals.append(residual)
             noise.append(variance + map_variance * (by_x * by_x + by_y * by_y))
+    if later := layout.get(Latency(scan.group)):
+        jacobian[:, later.start] = jacobian[:, POSE].dot(by_lag)
     return _innovation(joint, residuals, jacobian, noise, by_lag, factors)
 
 

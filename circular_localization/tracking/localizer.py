@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 
 from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import Estimate, GridPhase, Velocity
-from circular_localization.core.events import Event, Gyro, InitialPose, Odometry, Scan
+from circular_localization.core.events import Event, Gyro, InitialPose, Odometry, SavedPose, Scan
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import (
     CheckedScan,
@@ -120,7 +120,7 @@ class Localizer:
         return min(protected.yaw_bound, math.pi) if protected and not self.clock_error else math.pi
 
     def trust_reason_at(self, time: float) -> Reason | None:
-        """Why the estimate at that time is not trusted. None if it is."""
+        """Returns why the estimate at that time is not trusted, or None if it is."""
         if (trust := self.trust_at(time)).trusted:
             return None
         _, state, protected = self._answer
@@ -197,14 +197,18 @@ class Localizer:
 
     def change_map(self, landmarks: LandmarkMap) -> None:
         """Goes on from the pose if both maps agree around it, and else searches the new map."""
-        estimate = self.estimate_at(self._gate.latest) if self.status is Status.TRACKING else None
+        is_tracking = self.status is Status.TRACKING
+        before = self._protected_at(self._gate.latest) if is_tracking else None
         old, self.landmarks = self.landmarks, landmarks
         learned = self._learned()
         self._use_map()
         self.restart()
         self._forget(learned)
-        if estimate and agree_around(estimate.pose.position, old, landmarks):
-            self.add(InitialPose(None, estimate.pose))
+        is_kept = before and agree_around(before.estimate.pose.position, old, landmarks)
+        if before and is_kept and before.cause != "mirrored":
+            # A pose that was in doubt must not come back as one that the user gave.
+            kind = SavedPose if before.cause == "doubt" else InitialPose
+            self.add(kind(None, before.estimate.pose))
         else:
             self.search_again()
 

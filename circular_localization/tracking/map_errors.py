@@ -30,7 +30,11 @@ class Shift(NamedTuple):
 
 
 def likely_shifts(
-    hypothesis: Hypothesis, landmarks: LandmarkMap, is_range_alone: bool, is_surprised: bool
+    hypothesis: Hypothesis,
+    landmarks: LandmarkMap,
+    seconds: float,
+    is_range_alone: bool,
+    is_surprised: bool,
 ) -> Iterator[tuple[frozenset[int], Hypothesis, float]]:
     """Yields the likeliest groups that hold one of the landmarks last seen.
 
@@ -40,7 +44,11 @@ def likely_shifts(
     joint = hypothesis.joint
     held = [key.landmark for key in joint.layout if isinstance(key, Place)]
     held = [each for each in held if each not in hypothesis.moved]
-    seen = {key.landmark for key in list(hypothesis.in_view)[-_LAST_SEEN:]}
+    # The two halves of a large scan take turns, a second each.
+    last = list(hypothesis.in_view)[-2 * _LAST_SEEN :]
+    is_one_scan = len({hypothesis.in_view[key].time for key in last[-_LAST_SEEN - 1 :]}) == 1
+    is_earlier = is_one_scan and not is_surprised and int(seconds) % 2
+    seen = {key.landmark for key in (last[:_LAST_SEEN] if is_earlier else last[-_LAST_SEEN:])}
     if not (shifts := _priors(hypothesis, landmarks, held, seen)):
         return
     weights = np.zeros((len(shifts), 2, len(joint.mean)))

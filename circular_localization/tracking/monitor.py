@@ -8,14 +8,13 @@ from circular_localization.core.outcomes import Verdict
 from circular_localization.maths.chi_square import LIKELY
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.preintegration import DeadReckoning
-from circular_localization.relocalization.look_alikes import Audit
+from circular_localization.relocalization.look_alikes import ELSEWHERE, Audit, is_elsewhere
 from circular_localization.tracking.bank import Bank
 from circular_localization.tracking.fitting import Fit
 from circular_localization.tracking.hypothesis import Block, Hypothesis
 from circular_localization.tracking.jury import Jury
 from circular_localization.tracking.surprise import Trend
 
-_ELSEWHERE = 0.5  # m or rad; a smaller change of leader is only a correction
 _SLIP_SPAN, _SLIP_PAUSE = 8.0, 0.5  # s over which a slip is measured, and for which it may pause
 _BRIEF_SLIP, _LONGEST_SLIP = 1.5, 15.0  # s
 _FITTING_ANYWHERE = 2  # landmarks without ids, once the map or the corrections may jump
@@ -24,8 +23,9 @@ _REDUNDANT = 4  # landmarks, among which one that is off shows
 _MEMORY = 60.0  # s, of slips and lapses
 _MOST_COUNTED = 6.0  # lapses or patches, so that a long trouble is soon forgotten
 _MOST_PATCHES, _PATCH_MEMORY = 2.5, 15.0  # and s
-_OUTVOTED, OBJECTED = 1.0, -3.0  # log-odds of being lost
-_VOUCHING = 10.0  # s for which a scan that fits can outvote fixes
+_OUTVOTED = 1.0  # log-odds of being lost, while the jury rejects the map
+OBJECTED = -3.0  # and while the record has any other objection
+LATELY = 10.0  # s within which scans and fixes count as coming together
 
 
 class Slip(NamedTuple):
@@ -36,8 +36,15 @@ class Slip(NamedTuple):
     last: float  # s of the reckoning, when they last did
 
 
+class Lapse(NamedTuple):
+    """A jump of the pose back to the landmarks, or a run of them."""
+
+    distance: float = -math.inf  # m of the reckoning, at its end
+    heading: float = 0.0  # the estimate's less the reckoning's, before it
+
+
 class Monitor(NamedTuple):
-    """It starts anew whenever the pose is given, or found from nothing."""
+    """The record since the pose was last given or found. Only `proof` and `finds` outlast that."""
 
     began: DeadReckoning = DeadReckoning()
     finds: int = 0  # how often the pose has been given, or found somewhere else
@@ -53,9 +60,9 @@ class Monitor(NamedTuple):
     trend: Trend = Trend()
     jury: Jury = Jury()
     patches: float = 0.0  # how often, of late, the map or the corrections had to jump
-    vouched: float = -math.inf  # s of the reckoning, when a scan last fitted
-    fixed: float = -math.inf  # and when a fix last came
-    lapsed: float = -math.inf  # m of the reckoning, at the last lapse or in the present slip
+    last_fit: float = -math.inf  # s of the reckoning, when a scan last fitted
+    last_fix: float = -math.inf  # and when a fix last came
+    lapse: Lapse = Lapse()  # the last of them
     audit: Audit = Audit()
     is_given: bool = False  # the pose goes back to one that the user gave
 
@@ -68,6 +75,11 @@ class Monitor(NamedTuple):
     def is_young(self) -> bool:
         """Whether too little calm driving has borne out the map, the wiring and the start."""
         return self.proof[0] < PROOF
+
+    @property
+    def is_proven(self) -> bool:
+        """Whether it has driven and turned enough, calmly, to bear out the corrections."""
+        return min(self.proof) > 2.0 * PROOF
 
     def objection(self, leader: Hypothesis) -> str:
         """Returns the key of what the record holds against the leader, whatever fits now."""
@@ -86,11 +98,11 @@ class Monitor(NamedTuple):
 
     def has_just_lapsed(self, now: DeadReckoning) -> bool:
         """Says whether too little driving since the last lapse has shown that it was only that."""
-        return now.distance - self.lapsed < 2.0 * PROOF
+        return now.distance - self.lapse.distance < 2.0 * PROOF
 
     def has_both_kinds(self, now: DeadReckoning) -> bool:
         """Says whether landmarks have lately borne the pose out, and fixes have come too."""
-        return now.seconds - min(self.vouched, self.fixed) < _VOUCHING
+        return now.seconds - min(self.last_fit, self.last_fix) < LATELY
 
     @property
     def keeps_slipping(self) -> bool:
@@ -127,26 +139,22 @@ class Monitor(NamedTuple):
         else:
             slipped *= fading
             slip = slip if slip and now.seconds - slip.last < _SLIP_PAUSE else None
-        return Monitor(
-            self.began,
-            self.finds,
-            now if is_verified else self.verified,
-            0 if is_verified else self.unmatched + len(accepted),
-            surprises,
-            first_yaw,
-            (metres, radians),
-            self.jump,
-            slipped,
-            slip,
-            self.lapses * fading,
-            self.trend.after(fit.hypothesis.joint.marginal, leader.joint.marginal, seconds),
-            self.jury.after(verdicts, seconds),
-            self.patches * math.exp(-seconds / _PATCH_MEMORY),
-            now.seconds if verdicts and is_verified and doubt < LIKELY else self.vouched,
-            self.fixed if verdicts else now.seconds,
-            now.distance if leader.slip else self.lapsed,
-            self.audit,
-            self.is_given,
+        is_scan = bool(verdicts)
+        return self._replace(
+            verified=now if is_verified else self.verified,
+            unmatched=0 if is_verified else self.unmatched + len(accepted),
+            surprises=surprises,
+            first_yaw=first_yaw,
+            proof=(metres, radians),
+            slipped=slipped,
+            slip=slip,
+            lapses=self.lapses * fading,
+            lapse=self.lapse._replace(distance=now.distance) if leader.slip else self.lapse,
+            trend=self.trend.after(fit.hypothesis.joint.marginal, leader.joint.marginal, seconds),
+            jury=self.jury.after(verdicts, seconds),
+            patches=self.patches * math.exp(-seconds / _PATCH_MEMORY),
+            last_fit=now.seconds if is_scan and is_verified and doubt < LIKELY else self.last_fit,
+            last_fix=self.last_fix if is_scan else now.seconds,
         )
 
     def after_takeover(self, old: Hypothesis, new: Hypothesis, now: DeadReckoning) -> "Monitor":
@@ -158,7 +166,14 @@ class Monitor(NamedTuple):
             audit = Audit(is_awaited=True)
         elif block in (Block.POSE, None):
             audit = Audit(audit.is_awaited)
+        lapse = self.lapse
+        if block in (Block.POSE, None):
+            is_same = now.distance - lapse.distance < ELSEWHERE
+            lapse = Lapse(now.distance, lapse.heading if is_same else old.joint.pose.yaw - now.yaw)
+        elif block is Block.CORRECTIONS:
+            lapse = Lapse()
         after = self._replace(
+            lapse=lapse,
             trend=Trend(),
             patches=patches,
             audit=audit,
@@ -169,12 +184,10 @@ class Monitor(NamedTuple):
             return elsewhere._replace(proof=(0.0, 0.0), jury=self.jury.on_probation())
         if block is Block.POSE:
             after = after._replace(
-                lapses=min(self.lapses + 1.0, _MOST_COUNTED),
-                lapsed=now.distance,
-                jury=self.jury.on_probation(),
+                lapses=min(self.lapses + 1.0, _MOST_COUNTED), jury=self.jury.on_probation()
             )
         gap = old.joint.pose.between(new.joint.pose)
-        if new.slip or max(abs(gap.position), abs(gap.yaw)) <= _ELSEWHERE:
+        if new.slip or not is_elsewhere(gap):
             return after
         was_sound = old.is_settled and not old.slip
         jump = max(self.jump, abs(gap.position) * was_sound)

@@ -4,6 +4,7 @@ Steps are only preintegrated. The joint covariance moves once, when a measuremen
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -56,7 +57,8 @@ class Predictor:
         if hypothesis.slip or hypothesis.paper is not None:
             steps, rest = model.steps(segments), 0.0
         else:
-            segments, steps, rest = parking.steps_of(model, segments, rest)
+            of_wheels = partial(self._odometry.segments, time, until, with_gyro=False)
+            segments, steps, rest = parking.steps_of(model, segments, rest, of_wheels)
         after = motion.after(segments, steps)
         if hypothesis.paper is not None:
             circular = self._filter.predict(circular, *steps)
@@ -160,7 +162,9 @@ class Predictor:
         )
         model, wiring = leg.model, hypothesis.wiring
         sign = 1.0 if self.publishes_with_lag(leg.lag, time) else -1.0
-        speed = complex(forward, lateral) * model.speed_gain * wiring.speed * unit(yaw)
+        speed = (
+            complex(forward, lateral * wiring.lateral) * wiring.speed * model.speed_gain * unit(yaw)
+        )
         sigma = math.sqrt(abs(hypothesis.joint.covariance.item(LAG, LAG)))
         return sign * speed, sign * turn * model.turn_gain * wiring.turn, sigma
 

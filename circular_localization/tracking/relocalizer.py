@@ -1,7 +1,7 @@
 """Makes hypotheses of the poses that are given, and of those that the global search finds."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from circular_localization.core.estimate import Estimate, Resumed
 from circular_localization.core.landmarks import LandmarkMap
@@ -9,7 +9,9 @@ from circular_localization.core.outcomes import CheckedScan, Verdict
 from circular_localization.filters import gaussian
 from circular_localization.filters.joint import POSE
 from circular_localization.maths.chi_square import GATE, LIKELY, NEGLIGIBLE
+from circular_localization.maths.se2 import Pose
 from circular_localization.models.pose_fix import PoseFix
+from circular_localization.models.preintegration import DeadReckoning
 from circular_localization.models.view import View
 from circular_localization.models.wiring import AS_CONFIGURED, MIRRORED, MIRRORED_MAP
 from circular_localization.relocalization.finder import Finder, Found
@@ -21,6 +23,7 @@ from circular_localization.tracking.calibration import Calibrator
 from circular_localization.tracking.fitting import Fit, Fitter
 from circular_localization.tracking.hypothesis import KIDNAP, Cause, Hypothesis
 from circular_localization.tracking.monitor import OBJECTED, Monitor
+from circular_localization.tracking.repeats import Repeats
 from circular_localization.tracking.residual_window import ResidualWindow
 from circular_localization.tracking.state import Mode, Posterior
 from circular_localization.tracking.update import Updater
@@ -28,7 +31,8 @@ from circular_localization.tracking.update import Updater
 _FIRST_DOUBT = LIKELY - 0.5  # log-odds of being lost, when the search has just found the robot
 _REFUTED_START = 2.5  # log-odds in favour of a mirrored map
 _DRAGGED = 6.0  # σ by which a run of chance fits can move a belief
-_VOUCHED = 10.0  # s for which an id or a fix makes an audit needless
+_BLIND_WAY = 2.0  # m or rad without a match, after which the pose is audited at once
+_NEEDLESS = 10.0  # s for which an id or a fix makes an audit needless
 _UNLEARNED = (0.1**2, 0.03**2)  # m² and rad²: how far wrong corrections may put a found pose
 
 
@@ -111,19 +115,20 @@ class Relocalizer:
         rivals = self._rivals(posterior, leader, found, view.scan.sensor, bank.lost)
         return _with_rivals(posterior, rivals)
 
-    def audited(self, posterior: Posterior, fit: Fit, was_blind: bool) -> Posterior:
-        """Looks for places that fit better than the leader's, unless an id or a fix vouches."""
+    def audited(self, posterior: Posterior, fit: Fit, verified: DeadReckoning | None) -> Posterior:
+        """Looks for places that fit better than the leader's, unless ids or a fix rule them out.
+
+        `verified` is when a measurement had last fitted before this one.
+        """
         bank, view, now = posterior.bank, fit.subject, posterior.reckoning
         audit = posterior.monitor.audit
-        answers = zip(fit.queries, fit.answers, strict=True)
-        if any(query.is_named and answer.row >= 0 for query, answer in answers):
-            is_current = audit.due > now.seconds + 0.5 * _VOUCHED and not audit.is_awaited
-            return (
-                posterior
-                if is_current
-                else _with_audit(posterior, Audit(due=now.seconds + _VOUCHED))
-            )
-        if bank.doubt > 0.0 and self._spans_a_neighbour(bank.leader):
+        if self._rules_out_other_places(fit, posterior.monitor):
+            is_current = audit.due > now.seconds + 0.5 * _NEEDLESS and not audit.is_awaited
+            needless = Audit(due=now.seconds + _NEEDLESS)
+            return posterior if is_current else _with_audit(posterior, needless)
+        was_blind = fit.pairs and now.way_since(verified or now) > _BLIND_WAY
+        pose, covariance = bank.leader.joint.marginal
+        if bank.doubt > 0.0 and self._spans_a_neighbour(pose, covariance.var_x + covariance.var_y):
             return _with_audit(posterior, Audit(is_awaited=True))
         if bank.leader.slip:  # the odometry cannot join the scans
             return _with_audit(posterior, Audit(audit.is_awaited))
@@ -131,7 +136,7 @@ class Relocalizer:
         is_tracking = bank.leader.is_settled and bank.doubt < 0.0 and not posterior.recovery.search
         if not (is_tracking and now.seconds >= audit.due and isinstance(view, View)):
             return _with_audit(posterior, audit)
-        audit, found, rest = self._finder.audited(audit, view, now, bank.leader.joint.pose)
+        audit, found, rest = self._finder.audited(audit, view, now, pose)
         posterior, elsewhere = (
             _with_audit(posterior, audit),
             OBJECTED if audit.is_awaited else KIDNAP,
@@ -142,10 +147,27 @@ class Relocalizer:
         posterior = posterior._replace(bank=bank._replace(lost=max(bank.lost, elsewhere + rest)))
         return _with_rivals(posterior, [rival._replace(has_met_the_view=True)])
 
-    def _spans_a_neighbour(self, hypothesis: Hypothesis) -> bool:
-        """Says whether its belief is so wide that chance fits could drag it to another place."""
-        pose, covariance = hypothesis.joint.marginal
-        area = math.pi * _DRAGGED**2 * (covariance.var_x + covariance.var_y)
+    def _rules_out_other_places(self, fit: Fit, monitor: Monitor) -> bool:
+        """One id does for a tracked pose. It leaves a ring, so one that is in doubt needs more."""
+        view, answers = fit.subject, zip(fit.queries, fit.answers, strict=True)
+        named = [
+            q for q, answer in answers if q.is_named and answer.row >= 0 and not answer.inflation
+        ]
+        if not named:
+            return False
+        if isinstance(view, PoseFix):
+            variances = [view.measured.get(axis, (0.0, math.inf))[1] for axis in (0, 1)]
+            return not self._spans_a_neighbour(fit.hypothesis.joint.pose, sum(variances))
+        if not monitor.audit.is_awaited or view.facing(
+            named[0].sighting, named[0].candidates[0].landmark
+        ):
+            return True
+        is_partial = None in view.sightings[named[0].sighting][1:3]
+        return monitor.jury.vouching >= min(3 if is_partial else 2, len(self._landmarks))
+
+    def _spans_a_neighbour(self, pose: Pose, variance: float) -> bool:
+        """Says whether a position with this variance, on x and y together, could be next door."""
+        area = math.pi * _DRAGGED**2 * variance
         return area * self._finder.index.density_near([pose]) > 1.0
 
     def _begun(
@@ -227,8 +249,20 @@ def _restarted(prior: Posterior, bank: Bank, mode: Mode, recovery: Recovery) -> 
     if bank.leader.wiring == prior.bank.leader.wiring:
         monitor = monitor._replace(proof=prior.monitor.proof)
     return prior._replace(
-        bank=bank, mode=mode, window=ResidualWindow(), monitor=monitor, recovery=recovery
+        bank=bank,
+        mode=mode,
+        window=ResidualWindow(),
+        monitor=monitor,
+        recovery=recovery,
+        repeats=_forgetting_stalls(prior.repeats),
+        stall=None,
     )
+
+
+def _forgetting_stalls(repeats: Mapping[str, Repeats]) -> Mapping[str, Repeats]:
+    return {
+        name: each._replace(near=each.near._replace(pose=None)) for name, each in repeats.items()
+    }
 
 
 def _is_within(found: Estimate, expected: Estimate) -> bool:

@@ -88,7 +88,8 @@ class Repeats(NamedTuple):
         now, exact, near = new.reckoning, new, new
         if new.scan.sightings == self.exact.scan.sightings:
             exact = self.exact.extended(now, landmarks)
-        if (self.near.is_stale or not is_at_rest) and self.near.is_nearly(new.scan):
+        is_open = self.near.pose and (self.near.is_stale or not is_at_rest)
+        if is_open and self.near.is_nearly(new.scan):
             near = self.near.extended(now, landmarks)
         return Repeats(exact, near, now, now.seconds - self.last.seconds)
 

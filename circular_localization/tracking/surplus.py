@@ -19,7 +19,7 @@ from circular_localization.models.sensor import correct
 from circular_localization.models.sighting_factor import SightingFactor, sighting_factor
 from circular_localization.models.view import View
 from circular_localization.tracking.calibration import LAG
-from circular_localization.tracking.hypothesis import Hypothesis
+from circular_localization.tracking.hypothesis import Hypothesis, Latency
 from circular_localization.tracking.landmark_states import displacement
 from circular_localization.tracking.linearization import Innovation
 from circular_localization.tracking.residual_window import Pair
@@ -42,7 +42,10 @@ def fit_surplus(
     by_lag: Sequence[float],
     gap: float,
 ) -> Surplus:
-    """`taken` are the landmarks that are paired already, and `gap` the s since the last scan."""
+    """Pairs and linearizes the sightings with these indices.
+
+    `taken` are the landmarks that are paired already, and `gap` the seconds since the last scan.
+    """
     joint, landmarks, (x, y, yaw) = hypothesis.joint, view.landmarks, hypothesis.joint.pose
     readings = np.array([view.sightings[index][1:3] for index in indices], float).T
     has, reported = ~np.isnan(readings), np.nan_to_num(readings)
@@ -57,7 +60,10 @@ def fit_surplus(
     factor = sighting_factor(
         view.sensor, tuple(reported), tuple(has), complex(x, y), yaw, view.mount, places, heights
     )
-    entries, jacobian = _jacobian(factor, corrections, by_lag)
+    later = joint.layout.get(Latency(view.scan.group))
+    entries, jacobian = _jacobian(
+        factor, corrections, by_lag, [LAG, later.start] if later else [LAG]
+    )
     residuals, by_place = (
         _stacked([[each] for each in factor.residuals])[..., 0],
         _stacked(factor.by_landmark),
@@ -107,11 +113,12 @@ def _stacked(rows: Sequence[Sequence[object]]) -> FloatArray:
 
 
 def _jacobian(
-    factor: SightingFactor, corrections: slice | None, by_lag: Sequence[float]
+    factor: SightingFactor, corrections: slice | None, by_lag: Sequence[float], lags: list[int]
 ) -> tuple[list[int], FloatArray]:
     """Returns the entries of the state that the sightings depend on, and the gradients by them."""
     by_pose = _stacked(factor.by_pose)
-    entries, parts = [*range(POSE.stop), LAG], [by_pose, by_pose @ np.reshape(by_lag, (3, 1))]
+    entries = [*range(POSE.stop), *lags]
+    parts = [by_pose, *[by_pose @ np.reshape(by_lag, (3, 1))] * len(lags)]
     if corrections:
         entries += range(corrections.start, corrections.stop)
         parts.append(_stacked(factor.by_sensor))

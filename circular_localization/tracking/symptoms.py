@@ -18,6 +18,7 @@ from circular_localization.tracking import fix_bias
 from circular_localization.tracking.calibration import Calibrator
 from circular_localization.tracking.hypothesis import Hypothesis
 from circular_localization.tracking.landmark_states import displacement
+from circular_localization.tracking.monitor import LATELY
 from circular_localization.tracking.state import Mode, State
 
 _FROZEN_TIME = 1.5  # s; a busy detector repeats a result now and then
@@ -102,7 +103,8 @@ def _of_the_leader(state: State, landmarks: LandmarkMap, calibrator: Calibrator)
         if math.hypot(*gap) > max(_SLIPPED_WAY, _GAIN * now.way_since(then)):
             name = "stalled" if posterior.stall else ""
             yield Fault("wheel_slip", "", (abs(gap.position), abs(gap.yaw)), name)
-    if (off := min(abs(fix_bias.offset(each)) for each in (leader, *rivals))) > _STRAY_FIXES:
+    off = min(abs(fix_bias.offset(each)) for each in (leader, *rivals))
+    if off > _STRAY_FIXES and posterior.reckoning.seconds - monitor.last_fix < LATELY:
         yield Fault("bad_fixes", "", (off,))
     for sensor, before in leader.knocked.items():
         if all(sensor in each.knocked for each in rivals):

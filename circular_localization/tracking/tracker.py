@@ -4,6 +4,7 @@
 """
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -19,9 +20,11 @@ from circular_localization.models.pose_fix import PoseFix
 from circular_localization.models.view import View
 from circular_localization.models.wiring import AS_CONFIGURED
 from circular_localization.relocalization.finder import Finder
-from circular_localization.tracking import faults, fix_bias
+from circular_localization.tracking import fix_bias
 from circular_localization.tracking.bank import Bank, merged, novelty, reweighted, vanished
 from circular_localization.tracking.calibration import Calibrator, Learned
+from circular_localization.tracking.faults import table
+from circular_localization.tracking.faults.trouble import Trouble
 from circular_localization.tracking.fitting import Conditions, Fit, Fitter, split, verdicts_of
 from circular_localization.tracking.hypothesis import Block, Hypothesis
 from circular_localization.tracking.prediction import Predictor
@@ -31,15 +34,14 @@ from circular_localization.tracking.repeats import Repeats, Run, stall
 from circular_localization.tracking.residual_window import ResidualWindow
 from circular_localization.tracking.state import Mode, Posterior, State
 from circular_localization.tracking.surplus import fit_surplus
-from circular_localization.tracking.surprise import Suspect, is_surprising, suspects_of
+from circular_localization.tracking.surprise import is_surprising, suspects_of
 from circular_localization.tracking.update import Considered, Updater
 
 ScanOrFix = CheckedScan | PoseFix
 Input = ScanOrFix | Estimate | None  # an Estimate replaces the belief, and None gives it up
 Verdicts = tuple[Verdict, ...]
 
-_BLIND_WAY = 2.0  # m or rad without a match, after which the pose is audited at once
-_MAP_TEST_PERIOD = 0.4  # s
+_TRIAL_PERIOD = 0.4  # s between trials, for each input, of the faults that need no surprise
 LONGEST_WAIT = 4.0  # s without a measurement that an unlikely rival outlives
 
 
@@ -59,7 +61,7 @@ class Tracker:
         mean = np.concatenate((np.zeros(POSE.stop), learned.mean))
         covariance = np.eye(len(mean))
         covariance[POSE.stop :, POSE.stop :] = learned.covariance
-        joint = JointGaussian(mean, covariance, {})
+        joint = self.calibrator.with_latencies(JointGaussian(mean, covariance, {}))
         first = Hypothesis(
             joint, learned.priors, learned.noise, is_pristine=not learned.is_inherited
         )
@@ -117,26 +119,22 @@ class Tracker:
     def _measure(
         self, prior: Posterior, measurement: ScanOrFix, time: float, seconds: float
     ) -> tuple[Posterior, Verdicts]:
-        bank, monitor = prior.bank, prior.monitor
+        bank, monitor, now = prior.bank, prior.monitor, prior.reckoning
         crowding = self._crowding(bank, measurement)
-        conditions = Conditions(time, prior.reckoning, prior.excitation, prior.rates, crowding)
+        conditions = Conditions(time, now, prior.excitation, prior.rates, crowding)
 
-        # Linearize and associate, for each hypothesis; and for each fault, if the leader misfits.
-        fits = [self._fitter.fit(bank.leader, measurement, conditions)]
-        surprises = monitor.surprises + 1 if self._is_troubled(prior, fits[0]) else 0
+        # Linearize and associate, for each hypothesis and for each fault that is worth trying.
+        first = self._fitter.fit(bank.leader, measurement, conditions)
+        surprises = monitor.surprises + 1 if self._is_troubled(prior, first) else 0
         if not surprises:
-            bank = bank.without(lambda rival: faults.is_refuted(rival, fits[0]))
-        fits += [self._fitter.fit(each, measurement, conditions) for each in bank.hypotheses[1:]]
-        suspects, is_due = suspects_of(fits[0]), time % _MAP_TEST_PERIOD < seconds
-        if suspects or surprises or is_due or bank.leader.moved:
-            trouble = self._trouble(prior, fits[0], suspects, surprises, is_due)
-            rivals = faults.rivals(trouble, bank.hypotheses[1:])
-            fits += [self._fitter.fit(each, measurement, conditions) for each in rivals]
+            bank = bank.without(lambda rival: table.is_refuted(rival, first))
+        rivals = [*bank.hypotheses[1:], *self._newborn(prior, bank, first, surprises, time)]
+        fits = [first, *(self._fitter.fit(each, measurement, conditions) for each in rivals)]
 
-        # Reweight and prune.
-        old_leader = fits[0]
-        standing = faults.standing(monitor, prior.reckoning)
-        fits, lost = reweighted(bank, fits, seconds, prior.rates.replaced, standing)
+        # Reweight and prune. The leader's fit comes first.
+        fits, lost = reweighted(
+            bank, fits, seconds, prior.rates.replaced, table.standing(monitor, now)
+        )
 
         # Update and merge.
         hypotheses = [
@@ -146,24 +144,21 @@ class Tracker:
             for each in fits
         ]
         hypotheses[0], verdicts = self._completed(prior, hypotheses[0], fits[0])
-        if fits[0].innovation is not old_leader.innovation:
-            monitor = monitor.after_takeover(old_leader.hypothesis, hypotheses[0], prior.reckoning)
         bank = merged(hypotheses, lost, self.calibrator.entries.stop)
 
-        monitor = monitor.after(bank, prior.reckoning, seconds, fits[0], verdicts, surprises)
-        bank = bank.doubted(monitor.least_doubt(bank.leader))
-        posterior = prior._replace(bank=bank, monitor=monitor)
-        if isinstance(measurement, CheckedScan) and bank.lost <= 0.0:
-            is_replaced = vanished(old_leader, seconds) > 0
-            rates = prior.rates.after(
-                fits[0].queries, fits[0].answers, novelty(seconds), is_replaced
-            )
-            posterior = posterior._replace(rates=rates)
-        posterior = self._with_noise_learned(posterior, fits[0])
-        was_blind = (
-            prior.reckoning.way_since(prior.monitor.verified or prior.reckoning) > _BLIND_WAY
+        # Keep the record, which may cast a doubt of its own.
+        if fits[0].innovation is not first.innovation:  # it is another hypothesis's
+            monitor = monitor.after_takeover(first.hypothesis, hypotheses[0], now)
+        monitor = monitor.after(bank, now, seconds, fits[0], verdicts, surprises)
+        posterior = prior._replace(
+            bank=bank.doubted(monitor.least_doubt(bank.leader)), monitor=monitor
         )
-        posterior = self._relocalizer.audited(posterior, fits[0], was_blind and bool(fits[0].pairs))
+
+        # Learn the outliers' rates and the noise, and look for better places.
+        posterior = self._with_noise_learned(
+            _with_rates(posterior, first, fits[0], seconds), fits[0]
+        )
+        posterior = self._relocalizer.audited(posterior, fits[0], prior.monitor.verified)
         return self._relocalizer.challenged(posterior, fits, verdicts), verdicts
 
     def _predicted(self, state: State, item: Input) -> Posterior:
@@ -190,19 +185,17 @@ class Tracker:
             ]
         bank = posterior.bank._replace(hypotheses=tuple(hypotheses))
         prior = posterior._replace(bank=bank, reckoning=now, excitation=excitation)
-        return (
-            self._with_repeats(self._with_mount(prior, item), item)
-            if isinstance(item, CheckedScan)
-            else prior
-        )
+        if isinstance(item, CheckedScan):
+            return self._with_repeats(self._with_mount(prior, item), item)
+        return prior._replace(stall=prior.stall and stall(prior.repeats, now))
 
     def _with_mount(self, prior: Posterior, scan: CheckedScan) -> Posterior:
         if not (scan.group and self.calibrator.is_on):
             return prior
-        mounts, change = restated(prior.mounts, scan.group, scan.mount, prior.reckoning.seconds)
+        mounts, change = restated(prior.mounts, scan.sensor, scan.mount, prior.reckoning.seconds)
         if change is None:
             return prior if mounts is prior.mounts else prior._replace(mounts=mounts)
-        leader = self.calibrator.remounted(prior.bank.leader, change)
+        leader = self.calibrator.remounted(prior.bank.leader, scan.group, change)
         if leader.wiring.sensor == scan.sensor:
             leader = leader._replace(wiring=AS_CONFIGURED)
         return prior._replace(bank=prior.bank._replace(hypotheses=(leader,)), mounts=mounts)
@@ -235,26 +228,38 @@ class Tracker:
             or self.calibrator.is_strained(leader)
         )
 
-    def _trouble(
-        self, prior: Posterior, fit: Fit, suspects: list[Suspect], surprises: int, is_due: bool
-    ) -> faults.Trouble:
-        return faults.Trouble(
-            prior.bank.leader,
-            fit,
-            suspects,
-            surprises,
-            prior.monitor,
-            prior.reckoning,
-            prior.excitation.velocity,
-            prior.excitation.strafed,
-            self._landmarks,
-            self.calibrator,
-            self._filter,
-            prior.bank.doubt > 0.0 and not any(query.is_named for query in fit.queries),
-            prior.stall is not None,
-            is_due,
-            prior.is_inherited,
+    def _newborn(
+        self, prior: Posterior, bank: Bank, fit: Fit, surprises: int, time: float
+    ) -> Iterable[Hypothesis]:
+        """Tries the table of faults on the leader, whose fit this is."""
+        view, suspects, now = fit.subject, suspects_of(fit), prior.reckoning
+        is_scan = isinstance(view, View)
+        gap = (
+            prior.repeats[view.scan.group].gap
+            if isinstance(view, View)
+            else now.seconds - prior.monitor.last_fix
         )
+        is_due = time % _TRIAL_PERIOD < gap < math.inf
+        if not (suspects or surprises or is_due or bank.leader.moved):
+            return ()
+        trouble = Trouble(
+            leader=bank.leader,
+            fit=fit,
+            suspects=suspects,
+            surprises=surprises,
+            monitor=prior.monitor,
+            now=now,
+            velocity=prior.excitation.velocity,
+            strafed=prior.excitation.strafed,
+            landmarks=self._landmarks,
+            calibrator=self.calibrator,
+            selected=self._filter,
+            is_adrift=bank.doubt > 0.0 and not any(query.is_named for query in fit.queries),
+            is_stalled=is_scan and prior.stall is not None,
+            is_due=is_due,
+            is_inherited=prior.is_inherited,
+        )
+        return table.rivals(trouble, bank.hypotheses[1:])
 
     def _considered(self, prior: Posterior, hypothesis: Hypothesis, lost: float) -> Considered:
         """Returns the corrections that this measurement cannot teach."""
@@ -308,6 +313,15 @@ class Tracker:
             bank = bank._replace(hypotheses=self.calibrator.taught(bank.hypotheses, window))
             window = ResidualWindow(window.serial + 1)
         return posterior._replace(bank=bank, window=window)
+
+
+def _with_rates(posterior: Posterior, first: Fit, best: Fit, seconds: float) -> Posterior:
+    """`first` is the fit of the leader before the measurement, and `best` of the one after it."""
+    if not isinstance(best.subject, View) or posterior.bank.lost > 0.0:
+        return posterior
+    is_replaced = vanished(first, seconds) > 0
+    rates = posterior.rates.after(best.queries, best.answers, novelty(seconds), is_replaced)
+    return posterior._replace(rates=rates)
 
 
 def _may_be_chance(fit: Fit, lost: float) -> bool:

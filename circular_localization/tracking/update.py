@@ -73,7 +73,7 @@ class Updater:
     def with_surplus(
         self, hypothesis: Hypothesis, view: View, surplus: Surplus, gap: float
     ) -> Hypothesis:
-        """`gap` is the seconds since the sensor's last scan."""
+        """Takes in the rest of a large scan, `gap` seconds after the sensor's last one."""
         held, paper = self._calibrator.entries, hypothesis.paper
         joint = self._kalman(hypothesis.joint, surplus.innovation, held, self._on_manifold)
         if self._paper is not None and paper is not None:

@@ -81,7 +81,7 @@ class OdomFrame:
 
     def _sift(self, serialized: bytes) -> None:
         """A busy /tf is cheap to search, and costly to decode."""
-        if self._mark in serialized and not self.second_localizer.is_own(serialized):
+        if self._mark in serialized and not self.second_localizer.heard(serialized):
             self._candidates.append(serialized)
 
     def _decode(self, now: float) -> None:

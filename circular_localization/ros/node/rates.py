@@ -13,7 +13,7 @@ _OUTPUT, _USED, _REFUSED = "output", "sightings used", "sightings refused"
 
 
 class Rates:
-    """They are by the node's clock, so a simulation that runs slowly changes none of them."""
+    """It counts by the node's clock, so a simulation that runs slowly changes no rate."""
 
     def __init__(self, rate: float, is_simulated: bool) -> None:
         self._rate, self._is_simulated = rate, is_simulated
@@ -25,7 +25,7 @@ class Rates:
         self._counts.clear()
 
     def take(self, now: float, traffic: Traffic) -> None:
-        """Call it for each report."""
+        """Notes the counts at the time of a report."""
         counts = Counter({_OUTPUT: self.ticks, **traffic.messages})
         counts.update({_USED: traffic.used, _REFUSED: traffic.refused})
         if now:  # or else there is no /clock yet

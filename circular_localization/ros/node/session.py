@@ -73,6 +73,7 @@ class Session:
         self._inputs.change_map()
         self._views.change_map()
         self._finds.restart()
+        self._rates.restart()
         self._announce(settings)
 
     def retune(self, values: Mapping[str, object]) -> None:

@@ -1,0 +1,162 @@
+"""Faults of the corrections and of the noise: the robot or a sensor is not as it was learned."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from circular_localization.filters.joint import POSE
+from circular_localization.maths.angles import wrap
+from circular_localization.maths.chi_square import GATE
+from circular_localization.models.corrections import SENSOR_JUMPS
+from circular_localization.models.view import View
+from circular_localization.tracking import landmark_states
+from circular_localization.tracking.calibration import LAG, jumped
+from circular_localization.tracking.faults.trouble import (
+    PUSH,
+    SLIPS,
+    UNPROVEN,
+    Jump,
+    Trouble,
+    loosened,
+    nudged,
+    relearning,
+    rests_on,
+)
+from circular_localization.tracking.hypothesis import Hypothesis
+
+_LAGS, _LAG_SIGMA = (-0.8, -0.4, 0.0, 0.55, 0.9), 0.15  # s, and their σ
+_TURN = 0.06  # rad; the σ of how far a slip has turned the heading
+_UNDONE, _MOST_UNDONE = 3.0, 4  # log-odds for each moved landmark that is undone, up to so many
+_NOISIER = 3.0  # times the σ
+_NOISIEST = 0.15  # rad, or of the range; with more noise, a wrong map would fit too
+
+
+def recalibrated(trouble: Trouble) -> Iterator[Jump]:
+    """A block of the corrections jumps: by a new load, a new lens, or a knock."""
+    leader, view = trouble.leader, trouble.fit.subject
+    # Wheels that slip look like a new gain, until they have done so for too long.
+    if not leader.slip or trouble.monitor.keeps_slipping:
+        yield from _after_a_mishap(trouble, loosened(trouble), "load")
+    if isinstance(view, View) and view.scan.group:
+        yield from _after_a_mishap(trouble, leader, "lens", view.scan.group)
+        yield from _after_a_mishap(trouble, _knocked(trouble, view), "knock", view.scan.group)
+
+
+def miscalibrated(trouble: Trouble) -> Iterator[Jump]:
+    """A block of the corrections was further off from the start than those of most robots."""
+    leader, view = trouble.leader, trouble.fit.subject
+    is_readable = leader.is_pristine and leader.is_settled and not leader.slip
+    if is_readable and trouble.calibrator.is_on:
+        group = view.scan.group if isinstance(view, View) else ""
+        # A wrong gain soon surprises, and hindsight would only add up the bias of the jitter.
+        mishaps = ["latency", *(SENSOR_JUMPS if group else ())]
+        # Once it has driven a while, the evidence grows slowly and they can take turns.
+        turn = int(trouble.now.seconds) % len(mishaps)
+        for mishap in mishaps[turn : turn + 1] if trouble.monitor.is_proven else mishaps:
+            rival, evidence = trouble.calibrator.in_hindsight(leader, mishap, group)
+            if evidence > 0.0:
+                yield (mishap, group), rival, evidence
+
+
+def delayed(trouble: Trouble) -> Iterator[Jump]:
+    """A detector falls behind, or a clock is set. At a steady speed that looks like a slip."""
+    leader, calibrator = trouble.leader, trouble.calibrator
+    if leader.slip or not leader.priors[LAG - POSE.stop]:
+        return
+    yield from _after_a_mishap(trouble, leader, "latency")
+    # A long one is too far for a tangent, and by now the pose has followed the late sightings.
+    lag = calibrator.lag(leader.joint)
+    for other in _LAGS:
+        if abs(other - lag) > 2.0 * _LAG_SIGMA:
+            rival = relearning(trouble, loosened(trouble, SLIPS[0]))
+            delay = [rival.joint.mean[LAG] + other]
+            joint = rival.joint.reset(slice(LAG, LAG + 1), delay, np.array([[_LAG_SIGMA**2]]))
+            # A sighting that trails the odometry holds it back, and one that leads looks ahead.
+            time = leader.time + max(lag, 0.0) - max(other, 0.0)
+            joint.mean[POSE] += np.multiply(trouble.fit.by_lag, min(lag, 0.0) - min(other, 0.0))
+            yield other, jumped(rival, joint)._replace(time=time), 0.0
+
+
+def turned(trouble: Trouble) -> Iterator[Jump]:
+    """What seemed a slip of the heading was a knock that turned the sensor."""
+    leader, view, lapse = trouble.leader, trouble.fit.subject, trouble.monitor.lapse
+    if not (isinstance(view, View) and rests_on(trouble, view.scan.sensor)):
+        return
+    own = trouble.calibrator.sensors.get(view.scan.group)
+    yaw = own.stop - 1 if own else 0  # the mount's yaw comes last
+    if not (
+        own and leader.priors[yaw - POSE.stop] and trouble.monitor.has_just_lapsed(trouble.now)
+    ):
+        return
+    angle = wrap(lapse.heading + trouble.now.yaw - leader.joint.pose.yaw)
+    if abs(angle) > _TURN:
+        direction = np.zeros((1, len(leader.joint.mean)))
+        direction[0, 2], direction[0, yaw] = 1.0, -1.0
+        joint = leader.joint.shifted(direction, np.array([angle]), np.array([[_TURN**2]]))
+        joint.mean[yaw] = wrap(joint.mean[yaw])
+        yield view.scan.group, jumped(_knocked(trouble, view), joint), 0.0
+
+
+def inherited(trouble: Trouble) -> Iterator[Jump]:
+    """What was saved or calibrated is another robot's, unless this drive has borne it out.
+
+    It is tried with no surprise, since a wrong angle only makes the pose drift off.
+    """
+    is_tried = trouble.surprises or (trouble.is_due and any(trouble.velocity))
+    if trouble.is_inherited and is_tried and not trouble.monitor.is_proven:
+        yield None, _afresh(trouble, loosened(trouble)), 0.0
+
+
+def overfitted(trouble: Trouble) -> Iterator[Jump]:
+    """The patches were all wrong, and only kept up with the errors of the first."""
+    leader, monitor = trouble.leader, trouble.monitor
+    if monitor.objection(leader) == "unexplained":
+        rival = landmark_states.released(leader, trouble.landmarks, list(leader.in_view))
+        rival = nudged(trouble, rival._replace(moved={}), 0.0, *PUSH)
+        yield None, _afresh(trouble, rival), _UNDONE * min(len(leader.moved), _MOST_UNDONE)
+
+
+def noisier(trouble: Trouble) -> Iterator[Jump]:
+    """Raises the sensor's σ. Otherwise a slip would explain the noise, and none be learned."""
+    leader, view = trouble.leader, trouble.fit.subject
+    answers = zip(trouble.fit.queries, trouble.fit.answers, strict=True)
+    unknown = sum(answer.row < 0 and not query.is_named for query, answer in answers)
+    # With enough noise, things without ids would fit wherever the robot is.
+    if not (isinstance(view, View) and view.scan.group) or 2 * unknown > len(trouble.fit.queries):
+        return
+    ranges = [each.range for each in view.sightings if each.range is not None]
+    has_bearings = any(each.bearing is not None for each in view.sightings)
+    for reading, scale in (("range", max(ranges, default=0.0)), ("bearing", float(has_bearings))):
+        if _NOISIER * getattr(view.sensor, f"{reading}_sigma") < _NOISIEST * scale:
+            name = f"sensors.{view.scan.group}.{reading}_sigma"
+            noise, odds = trouble.calibrator.noise.scaled(leader.noise, name, _NOISIER)
+            if odds > -GATE:
+                yield name, leader._replace(noise=noise), odds
+
+
+def _after_a_mishap(
+    trouble: Trouble, hypothesis: Hypothesis, mishap: str, group: str = ""
+) -> Iterator[Jump]:
+    variances = trouble.calibrator.jump_variances(hypothesis, mishap, group)
+    if variances.any():
+        joint = hypothesis.joint.jump(trouble.calibrator.entries, variances)
+        yield (mishap, group), jumped(hypothesis, joint), UNPROVEN * trouble.monitor.is_young
+
+
+def _knocked(trouble: Trouble, view: View) -> Hypothesis:
+    """Notes where a sensor was, unless no driving had borne that out."""
+    leader, group = trouble.leader, view.scan.group
+    if trouble.monitor.is_young:
+        return leader
+    return leader._replace(knocked={group: view.sensor.mount_correction, **leader.knocked})
+
+
+def _afresh(trouble: Trouble, hypothesis: Hypothesis) -> Hypothesis:
+    """Forgets the corrections. The sensor keeps its direction, and the robot turns under it."""
+    fresh, view = trouble.calibrator.afresh(hypothesis), trouble.fit.subject
+    if not (isinstance(view, View) and view.scan.group):
+        return fresh
+    now = trouble.calibrator.sensor(fresh.joint, fresh.noise, view.scan.group)
+    return nudged(
+        trouble, fresh, view.sensor.mount_correction.yaw - now.mount_correction.yaw, 0.0, 0.0
+    )
