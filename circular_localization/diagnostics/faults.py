@@ -1,13 +1,14 @@
 """Puts the tracker's faults into words, and remembers them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 from circular_localization.core.outcomes import Fault, Finding, Level
 from circular_localization.diagnostics.map_fit import MOST_LISTED, listed
 
 _MOST_REMEMBERED = 256
+_BRIEF = 5.0  # s
 _FIRST_SIGNS = 10.0  # s
 _LONGEST_PAUSE = 1.0  # s between two reports of a fault that goes on
 _LASTING = {
@@ -85,6 +86,16 @@ class Faults:
             if fault.kind.startswith("moved") or fault.amounts >= memory.fault.amounts:
                 memory.fault = fault
             memory.last = time
+
+    def retract(self, landmarks: Callable[[], Collection[str]]) -> None:
+        """Forgets that landmarks had briefly seemed to move, now that these are seen as mapped."""
+        brief = [
+            k for k, m in self._memories.items() if k[0] == "moved_landmark" and m.seconds < _BRIEF
+        ]
+        at_home = landmarks() if brief else ()
+        for key in brief:
+            if key[1] in at_home:
+                del self._memories[key]
 
     def _drop_what_it_passed_for(self, wiring: Fault, time: float) -> None:
         """One wrong wiring can pass for another until the robot has turned and driven."""

@@ -45,7 +45,7 @@ _DROPPED = {
 
 class Health:
     def __init__(self, landmarks: LandmarkMap, settings: Settings, counts: Counter[str]):
-        self._settings, self._counts = settings, counts
+        self._settings, self._counts, self._ids = settings, counts, landmarks.ids
         self.map_fit = MapFit(landmarks, settings)
         self._stamps: dict[str, float] = {}  # the last of each input, dropped or not
         self._faults = Faults()
@@ -78,6 +78,7 @@ class Health:
             self._lost_time += max(time - self._lost_at, 0.0)
         self._lost_at = time if status is Status.LOST else None
         self._faults.take(time, faults)
+        self._faults.retract(lambda: self._as_mapped(verdicts))
         self.traffic.saw(time, verdicts)
         is_sound = status is Status.TRACKING and Fault("doubt") not in faults
         return self.map_fit.is_troubled(time, verdicts, is_sound)
@@ -112,6 +113,10 @@ class Health:
             )
             findings.append(Finding(Level.WARN, "was_lost", message))
         return _worst_first(findings)
+
+    def _as_mapped(self, verdicts: Sequence[Verdict]) -> list[str]:
+        fitting = [each.landmark for each in verdicts if each.accepted and not each.suspect]
+        return [self._ids[each] for each in fitting if each is not None]
 
     def _never_heard(self) -> list[Finding]:
         findings = []

@@ -24,10 +24,11 @@ ODOMETRY_JUMPS = {
         "turn_gain": 0.2,
         "turn_per_metre": 0.05,
         "turn_slowdown": 0.7,
-        "travel_angle": 0.15,
+        "travel_angle": 0.05,
         "gyro_gain": 0.03,
         "gyro_bias": 0.02,
     },
+    "crabbing": {"travel_angle": 0.2},
     "latency": {"delay": 0.4},
 }
 SENSOR_JUMPS = {

@@ -12,6 +12,7 @@ from circular_localization.core.estimate import FloatArray
 from circular_localization.core.outcomes import CheckedScan, LearnedValue
 from circular_localization.core.settings import PAPER_FILTERS, SensorSettings, Settings
 from circular_localization.filters.joint import POSE, JointGaussian
+from circular_localization.maths.chi_square import GATE
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.corrections import (
     DELAY,
@@ -85,6 +86,7 @@ class Calibrator:
         self.configured = np.array([values[name] for name in self.declared])
         self._drift_times = np.full(len(self.declared), _DRIFT_TIME)
         self._drift_times[LAG - POSE.stop] = _CLOCK_DRIFT_TIME
+        self._angles = np.array([name.endswith(("_angle", ".yaw")) for name in self.declared])
         self._flawless = np.array([parameters[name].default for name in self.declared], float)
         self.priors = np.square([each.spread for each in self.declared.values()]) * is_free
         self.low, self.high = np.array([parameters[name].bounds for name in self.declared]).T
@@ -180,6 +182,11 @@ class Calibrator:
         speed, turn, _, slowdown = hypothesis.joint.mean[ODOMETRY][:4].tolist()
         speed *= math.exp(-_USUAL_TURN_RATE * (slowdown - self._slowdown))
         return bool(speed < self._least_gains[0] or turn < self._least_gains[1])
+
+    def is_askew(self, hypothesis: Hypothesis) -> bool:
+        """Says whether the travel angle or a sensor's yaw is further off than any sound robot's."""
+        offsets = (hypothesis.joint.mean[self.entries] - self.configured)[self._angles]
+        return bool(np.any(offsets**2 > GATE * self.priors[self._angles] + 1e-12))
 
     def keep_in_bounds(self, joint: JointGaussian) -> None:
         """Changes a joint state that has just been made."""

@@ -19,6 +19,7 @@ from circular_localization.maths.angles import wrap
 from circular_localization.maths.chi_square import LIKELY, RISK, quantile, sigmas_to_cover
 from circular_localization.maths.von_mises import UNIFORM_VARIANCE
 from circular_localization.models.wiring import MIRRORED_MAP
+from circular_localization.tracking.hypothesis import Block
 from circular_localization.tracking.state import Mode, State
 from circular_localization.tracking.tracker import Tracker
 
@@ -102,6 +103,11 @@ class IntegrityMonitor:
             there, spread = self._estimate(state, at)
             odds = math.exp(min(bank.hypotheses[at].odds, -LIKELY))
             shift, turn = there.position - pose.position, wrap(there.yaw - pose.yaw)
+            if (rival := bank.hypotheses[at]).cause.block is Block.DELAY:
+                # It differs from the leader only if its lag is the other input's.
+                own = state.legs[at]
+                speed, rate, _ = self._predictor.by_other_clock(rival, own, state.time, there.yaw)
+                shift, turn = shift + speed * own.lag, turn + rate * own.lag
             yield Alternative("rival", odds, shift, turn, spread, *_sigmas(spread))
         speed, rate, lag_sigma = self._predictor.by_other_clock(
             bank.leader, leg, state.time, pose.yaw

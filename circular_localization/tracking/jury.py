@@ -56,9 +56,9 @@ class Jury(NamedTuple):
         return against >= (1 if is_young else _QUORUM) and not self.bears_out(moved)
 
     @property
-    def vouching(self) -> int:
-        """The number of landmarks that have been as mapped."""
-        return sum([vote > 0.0 for vote in self.votes.values()])
+    def vouching(self) -> list[int]:
+        """The landmarks that have been as mapped."""
+        return [landmark for landmark, vote in self.votes.items() if vote > 0.0]
 
     @property
     def present(self) -> int:

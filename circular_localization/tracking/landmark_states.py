@@ -44,6 +44,11 @@ def expected_place(
     """Returns the same as it was when the landmark came into the state, which is the prior."""
     if landmark in hypothesis.moved:
         return hypothesis.moved[landmark]
+    return mapped_place(landmarks, landmark)
+
+
+def mapped_place(landmarks: LandmarkMap, landmark: int) -> tuple[complex, float]:
+    """Returns where the map has a landmark, and the variance of that on each axis."""
     return landmarks.points[landmark], landmarks.sigmas.item(landmark) ** 2 + _EXACT
 
 

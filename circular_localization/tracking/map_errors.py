@@ -88,7 +88,29 @@ def _priors(
         offset = landmark_states.displacement(hypothesis, landmarks, neighbour)
         for size in range(1, len(group) + 1):
             members = frozenset(group[:size])
-            shifts[members, False] = Shift(members, _TOGETHER if size > 1 else _ALONE)
+            shifts[members, 0] = Shift(members, _TOGETHER if size > 1 else _ALONE)
             if offset and distance < _NEIGHBOURHOOD:
-                shifts[members, True] = Shift(members, _IN_TOW * size, offset, _TWIST)
+                shifts[members, 1] = Shift(members, _IN_TOW * size, offset, _TWIST)
+                # Or it is they that have moved, the other way, and the neighbour only seems to.
+                shifts[members, -1] = Shift(members, _TOGETHER - _ALONE, -offset, _TWIST)
     return list(shifts.values())
+
+
+def at_home(
+    hypothesis: Hypothesis, landmarks: LandmarkMap, landmark: int
+) -> tuple[Hypothesis, float]:
+    """Returns the hypothesis had a landmark in the state never moved, and the log-odds of that.
+
+    The Bayes factor is the Savage-Dickey ratio: the density at the mapped place now, over what it
+    was at first.
+    """
+    joint, (centre, variance) = hypothesis.joint, hypothesis.moved[landmark]
+    entries, home = joint.layout[Place(landmark)], landmarks.points[landmark] - centre
+    _, noise = landmark_states.mapped_place(landmarks, landmark)
+    spread = joint.covariance[entries, entries] + noise * np.eye(2)
+    gap = np.array([home.real, home.imag]) - joint.mean[entries]
+    now = gap @ np.linalg.solve(spread, gap) + np.linalg.slogdet(spread)[1]
+    at_first = abs(home) ** 2 / (variance + noise) + 2.0 * math.log(variance + noise)
+    joint = joint.update(gap, joint.covariance[entries], spread, None, on_manifold=False)
+    rival = landmark_states.put_back(hypothesis._replace(joint=joint), landmarks, landmark)
+    return rival, 0.5 * float(at_first - now) - _ALONE

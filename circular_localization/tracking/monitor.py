@@ -40,7 +40,11 @@ class Lapse(NamedTuple):
     """A jump of the pose back to the landmarks, or a run of them."""
 
     distance: float = -math.inf  # m of the reckoning, at its end
-    heading: float = 0.0  # the estimate's less the reckoning's, before it
+    frame: Pose = Pose()  # that of the reckoning in the map, before it
+
+    def gap(self, pose: Pose, now: DeadReckoning) -> Pose:
+        """Returns this pose, as seen from where the robot would be without the lapse."""
+        return self.frame.compose(now.pose).between(pose)
 
 
 class Monitor(NamedTuple):
@@ -167,10 +171,12 @@ class Monitor(NamedTuple):
         elif block in (Block.POSE, None):
             audit = Audit(audit.is_awaited)
         lapse = self.lapse
-        if block in (Block.POSE, None):
+        gap = old.joint.pose.between(new.joint.pose)
+        if block is Block.POSE or (block is None and abs(gap.position) < ELSEWHERE):
             is_same = now.distance - lapse.distance < ELSEWHERE
-            lapse = Lapse(now.distance, lapse.heading if is_same else old.joint.pose.yaw - now.yaw)
-        elif block is Block.CORRECTIONS:
+            frame = old.joint.pose.compose(now.pose.inverse())
+            lapse = Lapse(now.distance, lapse.frame if is_same else frame)
+        elif block in (Block.CORRECTIONS, Block.DELAY, None):
             lapse = Lapse()
         after = self._replace(
             lapse=lapse,
@@ -186,7 +192,6 @@ class Monitor(NamedTuple):
             after = after._replace(
                 lapses=min(self.lapses + 1.0, _MOST_COUNTED), jury=self.jury.on_probation()
             )
-        gap = old.joint.pose.between(new.joint.pose)
         if new.slip or not is_elsewhere(gap):
             return after
         was_sound = old.is_settled and not old.slip

@@ -125,6 +125,17 @@ class NoiseEstimator:
         odds = -0.5 * step**2 / variance if is_possible else -math.inf
         return self.of(mean, noise.covariance), odds
 
+    def raised(self, noise: Noise, name: str, size: float) -> Noise | None:
+        """Returns it with one σ at this size and unknown again, unless that is held or near it."""
+        entry = self.names.index(name)
+        if not self._free[entry] or noise.values[entry] > 0.5 * size:
+            return None
+        mean, covariance = noise.mean.copy(), noise.covariance.copy()
+        covariance[entry] = covariance[:, entry] = 0.0
+        mean[entry] = min(2.0 * math.log(size), self.first[entry] + WIDEST)
+        covariance[entry, entry] = self.priors[entry]
+        return self.of(mean, covariance)
+
     def learn(
         self,
         noise: Noise,

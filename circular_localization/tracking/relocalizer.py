@@ -3,6 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from circular_localization.core.estimate import Estimate, Resumed
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import CheckedScan, Verdict
@@ -12,6 +14,7 @@ from circular_localization.maths.chi_square import GATE, LIKELY, NEGLIGIBLE
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.pose_fix import PoseFix
 from circular_localization.models.preintegration import DeadReckoning
+from circular_localization.models.range_bearing import RangeBearing
 from circular_localization.models.view import View
 from circular_localization.models.wiring import AS_CONFIGURED, MIRRORED, MIRRORED_MAP
 from circular_localization.relocalization.finder import Finder, Found
@@ -31,6 +34,7 @@ from circular_localization.tracking.update import Updater
 _FIRST_DOUBT = LIKELY - 0.5  # log-odds of being lost, when the search has just found the robot
 _REFUTED_START = 2.5  # log-odds in favour of a mirrored map
 _DRAGGED = 6.0  # σ by which a run of chance fits can move a belief
+_OFF_A_LINE = 0.2  # m
 _BLIND_WAY = 2.0  # m or rad without a match, after which the pose is audited at once
 _NEEDLESS = 10.0  # s for which an id or a fix makes an audit needless
 _UNLEARNED = (0.1**2, 0.03**2)  # m² and rad²: how far wrong corrections may put a found pose
@@ -122,7 +126,7 @@ class Relocalizer:
         """
         bank, view, now = posterior.bank, fit.subject, posterior.reckoning
         audit = posterior.monitor.audit
-        if self._rules_out_other_places(fit, posterior.monitor):
+        if self._rules_out_other_places(fit, posterior.monitor, verified is None):
             is_current = audit.due > now.seconds + 0.5 * _NEEDLESS and not audit.is_awaited
             needless = Audit(due=now.seconds + _NEEDLESS)
             return posterior if is_current else _with_audit(posterior, needless)
@@ -147,23 +151,25 @@ class Relocalizer:
         posterior = posterior._replace(bank=bank._replace(lost=max(bank.lost, elsewhere + rest)))
         return _with_rivals(posterior, [rival._replace(has_met_the_view=True)])
 
-    def _rules_out_other_places(self, fit: Fit, monitor: Monitor) -> bool:
+    def _rules_out_other_places(self, fit: Fit, monitor: Monitor, is_first: bool) -> bool:
         """One id does for a tracked pose. It leaves a ring, so one that is in doubt needs more."""
         view, answers = fit.subject, zip(fit.queries, fit.answers, strict=True)
-        named = [
-            q for q, answer in answers if q.is_named and answer.row >= 0 and not answer.inflation
-        ]
+        named = [(q, a) for q, a in answers if q.is_named and a.row >= 0 and not a.inflation]
         if not named:
             return False
         if isinstance(view, PoseFix):
             variances = [view.measured.get(axis, (0.0, math.inf))[1] for axis in (0, 1)]
             return not self._spans_a_neighbour(fit.hypothesis.joint.pose, sum(variances))
-        if not monitor.audit.is_awaited or view.facing(
-            named[0].sighting, named[0].candidates[0].landmark
-        ):
+        index, landmark = named[0][0].sighting, named[0][0].candidates[0].landmark
+        if not monitor.audit.is_awaited or view.facing(index, landmark):
             return True
-        is_partial = None in view.sightings[named[0].sighting][1:3]
-        return monitor.jury.vouching >= min(3 if is_partial else 2, len(self._landmarks))
+        vouching = self._landmarks.xy[monitor.jury.vouching]
+        if not isinstance(seen := view.measure(index, landmark), RangeBearing):
+            # Landmarks in a line look the same from its other side.
+            return len(vouching) > 2 and np.linalg.eigvalsh(np.cov(vouching.T))[0] > _OFF_A_LINE**2
+        # A robot that had been moved would hardly see its first tag just where it left it.
+        miss = abs(fit.hypothesis.joint.pose.apply(seen.point) - seen.landmark)
+        return len(vouching) > 1 or (is_first and miss < landmark_states.least_move(seen.range))
 
     def _spans_a_neighbour(self, pose: Pose, variance: float) -> bool:
         """Says whether a position with this variance, on x and y together, could be next door."""

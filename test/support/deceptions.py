@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from support.robots import Robot, in_a_room, with_planted_flaws
+from support.robots import TICK, Robot, in_a_room, with_planted_flaws
 
 from circular_localization.core.events import Fix, InitialPose, SavedPose, Scan
 from circular_localization.core.landmarks import LandmarkMap
@@ -23,6 +23,8 @@ class Deception(NamedTuple):
     finding: str | None
     trusted: float = 0.8  # the least share
     misled: float = 0.01  # the most
+    reason: str = ""  # that is given for most of the untrusted time
+    also: tuple = ()  # findings that may come too, and are true
 
 
 def _with_map(drive, change):
@@ -113,6 +115,37 @@ def _drifting_fixes(seed):
     return drive._replace(events=sorted(drive.events + fixes, key=lambda e: e.time)).run()
 
 
+def _turned_while_off(seed):
+    start = SavedPose(None, Pose(0.0, 0.0, math.pi))
+    robot = in_a_room(seed, duration=20.0, course=lambda time: (0.5, 0.2) if time > 3 else (0, 0))
+    return robot.drive(seed).run(known=False, prepare=lambda localizer: localizer.add(start))
+
+
+def _second_camera_later(seed):
+    robot = in_a_room(seed, **CAMERA)
+    rear = replace(robot, flaws={"mount_correction.yaw": math.pi}).drive(seed)
+    later = [
+        each._replace(time=each.time + 0.15, sensor="rear", mount=Pose(0.0, 0.0, math.pi))
+        for each in rear.events[:-20]
+        if isinstance(each, Scan)
+    ]
+    front = _seen_from(rear, robot, seed)
+    events = sorted([*front, *later], key=lambda event: event.time)
+    return rear._replace(events=events).run({"sensor_names": ["main", "rear"]})
+
+
+def _seen_from(drive, robot, seed):
+    """Returns a drive's events, with the scans that this robot's sensor would have made."""
+    rng, points = np.random.default_rng([seed, 5]), np.array(robot.landmarks.points)
+
+    def seen(scan):
+        _, x, y, yaw = drive.truth[round(scan.time / TICK)]
+        sightings = robot.sightings(scan.time, complex(x, y), yaw, points, {}.get, rng)
+        return scan._replace(sightings=sightings)
+
+    return _with_scans(drive, seen).events
+
+
 def mount_mended(seed, keeps_mounts=True):
     """It learns that its camera is turned, and restarts after TF has been told so."""
     robot = in_a_room(seed, flaws={"mount_correction.yaw": 0.3}, **CAMERA | {"duration": 60.0})
@@ -137,20 +170,27 @@ def _config_of_another_robot(seed):
 DECEPTIONS = {
     "started a cell off": Deception(started_a_cell_off, "was_lost", misled=0.05),
     "saved a cell off": Deception(
-        lambda seed: started_a_cell_off(seed, SavedPose), "was_lost", misled=0.0
+        lambda seed: started_a_cell_off(seed, SavedPose),
+        "was_lost",
+        misled=0.0,
+        reason="unconfirmed",
     ),
     "slipped a cell while blind": Deception(_slipped_a_cell_while_blind, "was_lost", misled=0.03),
+    "turned round while off": Deception(_turned_while_off, None),
+    "second camera later": Deception(_second_camera_later, None),
     "late camera": Deception(_late_camera, None),
     "early camera": Deception(lambda seed: _late_camera(seed, -0.2), None),
     "rack moved": Deception(_rack_moved, "moved_landmark", trusted=0.7),
-    "camera knocked": Deception(_knocked, "moved_sensor"),
-    "mirrored map": Deception(_mirrored_map, "mirrored_map", trusted=0.0),
+    "camera knocked": Deception(_knocked, "moved_sensor", also=("large_correction",)),
+    "mirrored map": Deception(_mirrored_map, "mirrored_map", 0.0, 0.02, "mirrored", ("was_lost",)),
     "strafe reversed": Deception(_strafe_reversed, "reversed_odometry"),
     "wrong focal length": Deception(_depths_stretched, "large_correction", 0.5, 0.02),
-    "frozen image with jitter": Deception(_frozen_with_jitter, "wheel_slip", 0.45, 0.02),
+    "frozen image with jitter": Deception(_frozen_with_jitter, "wheel_slip", 0.45, 0.02, "stalled"),
     "drifting fixes": Deception(_drifting_fixes, "bad_fixes"),
     "mount mended": Deception(mount_mended, None),
     "mount mended, and not saved": Deception(lambda seed: mount_mended(seed, False), None),
     "memory of another robot": Deception(_memory_of_another_robot, None),
-    "config of another robot": Deception(_config_of_another_robot, None),
+    "config of another robot": Deception(
+        _config_of_another_robot, None, also=("large_correction",)
+    ),
 }

@@ -70,7 +70,7 @@ class Robot:
                 v, omega = rng.normal(commands[tick], self.jitter).tolist()
                 events.append(Odometry(time, v, omega, aside))
             if tick % round(self.scan_period / TICK) == 0:
-                events.append(Scan(time, self._sightings(time, position, yaw, points, flaw, rng)))
+                events.append(Scan(time, self.sightings(time, position, yaw, points, flaw, rng)))
             lag = round(flaw("delay", 0.0) / TICK)
             v, omega = commands[tick - lag] if tick >= lag else (0.0, 0.0)
             share = self.slip[2] if self.slip[0] <= time < self.slip[1] else 1.0
@@ -100,7 +100,7 @@ class Robot:
             leg = (speed * (1.0 if abs(error) < 1.0 else 0.3), max(min(error / 2, 0.7), -0.7))
         return [leg] * 200
 
-    def _sightings(self, time, position, yaw, points, flaw, rng):
+    def sightings(self, time, position, yaw, points, flaw, rng):
         arm = complex(flaw("mount_correction.x", 0.0), flaw("mount_correction.y", 0.0))
         seen = ((points - position) * cmath.rect(1, -yaw) - arm) * cmath.rect(
             1, -flaw("mount_correction.yaw", 0.0)

@@ -118,9 +118,11 @@ def test_the_floors_widen_what_is_published_and_nothing_else():
 @pytest.mark.parametrize("name", GROWING_NOISE)
 def test_noise_that_grows_keeps_the_covariance_honest(name):
     tour = tour_with({name: GROWING_NOISE[name]}, 60.0)
-    assert 0.6 < scores(tour, tour.parameters)[1] < 1.5
-    # Without it the localizer is far too sure, or else notices and doubts its whole pose.
-    assert not 0.2 < scores(tour, QUIET)[1] < 5
+    error, anees = scores(tour, tour.parameters)
+    assert 0.6 < anees < 1.5
+    # Without it the localizer is far too sure, or else notices and gives up its pose.
+    error_without, anees_without = scores(tour, QUIET)
+    assert anees_without > 5 or error_without > 10 * error
 
 
 @pytest.mark.parametrize("share", [1.0, 0.5])

@@ -6,16 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support import robots
-from support.deceptions import DECEPTIONS, started_a_cell_off, uneven_grid
+from support.deceptions import CAMERA, DECEPTIONS, started_a_cell_off, uneven_grid
 from support.scenes import Scene, fed, only
 
 from circular_localization.core.errors import InputError
-from circular_localization.core.events import Gyro, InitialPose, Odometry, SavedPose, Scan
-from circular_localization.diagnostics.reasons import SENTENCES
+from circular_localization.core.events import Fix, Gyro, InitialPose, Odometry, SavedPose, Scan
+from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.maths.chi_square import RISK, sigmas_to_cover
 from circular_localization.maths.se2 import Pose
 
 SCENE = Scene()
+ANGLES = "sensors.main.mount_correction.yaw", "odometry.travel_angle"
 
 
 @pytest.mark.parametrize("seed", [0, 3])
@@ -25,10 +26,9 @@ def test_a_pose_that_only_fits_is_not_trusted_and_the_cause_is_named(name, seed)
     run = deception.run(seed)
     assert run.misled <= deception.misled
     assert run.trusted.mean() >= deception.trusted
-    assert run.kinds - {"large_correction", "was_lost"} <= {deception.finding}
-    assert deception.finding is None or deception.finding in run.kinds
-    assert set(run.reasons[run.trusted]) <= {""}
-    assert set(run.reasons[~run.trusted]) <= SENTENCES.keys()
+    assert run.kinds - set(deception.also) == {deception.finding} - {None}
+    if deception.reason:
+        assert np.mean(run.reasons[~run.trusted] == deception.reason) > 0.5
 
 
 def resumed(robot, kind):
@@ -41,7 +41,7 @@ def test_a_saved_pose_is_trusted_once_the_landmarks_bear_it_out():
     assert run.distances.max() < 0.1
 
 
-def test_one_id_bears_a_saved_pose_out():
+def test_one_tag_just_where_it_was_bears_a_saved_pose_out():
     localizer = SCENE.localizer(known=False)
     localizer.add(SavedPose(None, SCENE.start))
     assert fed(localizer, SCENE.odometry(0, 1)).trust_reason_at(1.0).key == "unconfirmed"
@@ -55,6 +55,72 @@ def test_on_an_exact_grid_a_given_pose_stands_and_a_saved_one_does_not():
     assert given.since(1.0).trusted.all()
     assert set(saved.reasons) == {"unconfirmed"}
     assert max(given.distances.max(), saved.distances.max()) < 0.2
+
+
+@pytest.mark.parametrize(
+    "fix", [{"yaw": 0.0, "sigma_yaw": 3.0}, {"x": 2.0, "y": 0.0, "sigma_x": 9.0, "sigma_y": 9.0}]
+)
+def test_a_compass_or_a_coarse_fix_does_not_bear_a_saved_pose_out(fix):
+    drive = robots.on_a_grid(0, duration=5.0).drive(0)
+    events = sorted(drive.events + [Fix(0.05 + k, **fix) for k in range(4)], key=lambda e: e.time)
+    start = SavedPose(None, Pose(4.0))
+    assert (
+        not drive._replace(events=events)
+        .run(known=False, prepare=lambda it: it.add(start))
+        .trusted.any()
+    )
+
+
+def test_ranges_to_beacons_in_a_row_do_not_tell_its_two_sides_apart():
+    row = LandmarkMap("abcd", [(x, 2.0) for x in (-3.0, 0.0, 3.0, 6.0)])
+    robot = robots.Robot(row, 8.0, course=lambda _: (0.5, 0.0))
+    drive, start = robot.drive(0).edited(sighting=robots.range_alone), SavedPose(None, Pose(0, 4))
+    assert not drive.run(known=False, prepare=lambda it: it.add(start)).trusted.any()
+
+
+def test_a_change_of_map_does_not_make_a_saved_pose_a_given_one():
+    def reload(localizer, time):
+        if math.isclose(time, 2.0):
+            localizer.change_map(localizer.landmarks)
+
+    start, drive = SavedPose(None, Pose(4.0)), robots.on_a_grid(0, duration=6.0).drive(0)
+    run = drive.run(known=False, prepare=lambda it: it.add(start), on_tick=reload)
+    assert (run.times[-1], set(run.reasons)) == (6.0, {"unconfirmed"})
+
+
+def test_a_given_pose_ends_the_doubt_of_a_stall():
+    still, stuck = (
+        replace(SCENE, velocity=each, sigmas=(0.002, 0.0005)) for each in ((0, 0, 0), (0.5, 0, 0))
+    )
+    scans = [each for each in still.events(0, 9) if isinstance(each, Scan)]
+    events = sorted(stuck.odometry(0, 5) + still.odometry(5, 9) + scans, key=lambda e: e.time)
+    localizer = fed(still.localizer(), [each for each in events if each.time < 7.0])
+    assert localizer.trust_reason_at(7.0).key == "stalled"
+    localizer.add(InitialPose(7.0, still.start))
+    assert fed(localizer, [each for each in events if each.time >= 7.0]).trust_at(9.0).trusted
+
+
+def test_what_was_learned_is_dropped_as_soon_as_the_mount_is_seen_to_have_changed():
+    robot = robots.in_a_room(0, flaws={"mount_correction.yaw": 0.3}, **CAMERA)
+    memory = robot.drive(0).run().localizer.memory()
+
+    def learned_yaw(mount):
+        localizer = SCENE.localizer()
+        localizer.recall(memory)
+        fed(localizer, [*SCENE.odometry(0, 0.1), SCENE.scan(0.0)._replace(mount=mount)])
+        values = {each.name: each.value for each in localizer.learned()}
+        return values[ANGLES[0]] - values[ANGLES[1]]
+
+    assert learned_yaw(Pose()) == pytest.approx(0.3, abs=0.05)
+    assert learned_yaw(Pose(0.0, 0.0, 0.3)) == pytest.approx(0.0, abs=0.05)
+
+
+def test_a_slow_turn_is_not_taken_for_parking():
+    turning = replace(SCENE, velocity=(0.0, 0.0, 0.008))
+    localizer = fed(turning.localizer(), turning.events(0, 2))
+    for time in np.arange(2.1, 120.0, 0.1).tolist():
+        fed(localizer, [Odometry(time, 0.0, 0.008), Gyro(time, 0.008)])
+    assert localizer.estimate_at(time).pose.yaw == pytest.approx(turning.truth(time).yaw, abs=0.1)
 
 
 def test_a_narrow_sensor_also_finds_that_the_saved_pose_is_a_cell_off():
@@ -98,7 +164,7 @@ def test_a_robot_whose_wheels_stand_keeps_its_trust_with_nothing_in_view(has_gyr
     still, rng = replace(SCENE, velocity=(0.0, 0.0, 0.0)), np.random.default_rng(0)
     localizer = fed(still.localizer(), still.events(0, 3))
     for time in np.arange(3.1, 900.0, 0.2).tolist():
-        localizer.add(Odometry(time, 0.0, 0.0))
+        localizer.add(Odometry(time, *rng.normal(0.0, 0.002, 2).tolist()))
         if has_gyro and time > 25.0:
             localizer.add(Gyro(time, rng.normal(0.003, 0.002)))
     assert localizer.trust_at(time).trusted
@@ -121,7 +187,8 @@ def test_a_mount_that_is_mended_while_it_runs_is_learned_afresh():
     ]
     run = drive._replace(events=events).run()
     assert (run.since(40.0).misled, run.kinds) == (0.0, set())
-    assert run.learned["sensors.main.mount_correction.yaw"].value == pytest.approx(0.0, abs=0.03)
+    yaw, travel = (run.learned[name].value for name in ANGLES)
+    assert yaw - travel == pytest.approx(0.0, abs=0.03)  # a drive tells only their difference
 
 
 def test_a_range_that_repeats_while_the_robot_turns_on_the_spot_is_not_frozen():

@@ -14,7 +14,7 @@ LEAST_TRAVEL = 0.5  # m, unless the robot turns
 _LEAST_SCOUTED, _LEAST_ACCEPTED = 0.35, 0.6  # shares of the sightings that have an id
 _SLACK = 1.0  # m, on the length of a path
 # The Localizer carries on through these, but no parameter would put them right.
-_MISWIRED = ("mirrored_sensor", "reversed_odometry", "wrong_axes", "wrong_unit")
+_MISWIRED = ("mirrored_map", "mirrored_sensor", "reversed_odometry", "wrong_axes", "wrong_unit")
 _PLAUSIBLE = {
     "speed_gain": (1.0 / WORST_GAIN, WORST_GAIN),
     "turn_gain": (1.0 / WORST_GAIN, WORST_GAIN),

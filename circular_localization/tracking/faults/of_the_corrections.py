@@ -1,9 +1,11 @@
 """Faults of the corrections and of the noise: the robot or a sensor is not as it was learned."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from circular_localization.core.estimate import Covariance, FloatArray
 from circular_localization.filters.joint import POSE
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.chi_square import GATE
@@ -17,14 +19,16 @@ from circular_localization.tracking.faults.trouble import (
     UNPROVEN,
     Jump,
     Trouble,
+    afresh,
     loosened,
     nudged,
-    relearning,
     rests_on,
 )
 from circular_localization.tracking.hypothesis import Hypothesis
 
 _LAGS, _LAG_SIGMA = (-0.8, -0.4, 0.0, 0.55, 0.9), 0.15  # s, and their σ
+_LONGEST_STEP = 1.3  # s
+_SHOWING = 0.6  # m by which a wrong heading has led the pose astray, which would have shown
 _TURN = 0.06  # rad; the σ of how far a slip has turned the heading
 _UNDONE, _MOST_UNDONE = 3.0, 4  # log-odds for each moved landmark that is undone, up to so many
 _NOISIER = 3.0  # times the σ
@@ -49,32 +53,40 @@ def miscalibrated(trouble: Trouble) -> Iterator[Jump]:
     if is_readable and trouble.calibrator.is_on:
         group = view.scan.group if isinstance(view, View) else ""
         # A wrong gain soon surprises, and hindsight would only add up the bias of the jitter.
-        mishaps = ["latency", *(SENSOR_JUMPS if group else ())]
+        mishaps = ["latency", "crabbing", *(SENSOR_JUMPS if group else ())]
         # Once it has driven a while, the evidence grows slowly and they can take turns.
         turn = int(trouble.now.seconds) % len(mishaps)
         for mishap in mishaps[turn : turn + 1] if trouble.monitor.is_proven else mishaps:
-            rival, evidence = trouble.calibrator.in_hindsight(leader, mishap, group)
+            # After a lapse, a mount that is off may well have been knocked.
+            was_knocked = mishap == "knock" and trouble.monitor.lapse.distance > -math.inf
+            before = _knocked(trouble, view) if was_knocked and isinstance(view, View) else leader
+            rival, evidence = trouble.calibrator.in_hindsight(before, mishap, group)
             if evidence > 0.0:
                 yield (mishap, group), rival, evidence
 
 
 def delayed(trouble: Trouble) -> Iterator[Jump]:
     """A detector falls behind, or a clock is set. At a steady speed that looks like a slip."""
-    leader, calibrator = trouble.leader, trouble.calibrator
-    if leader.slip or not leader.priors[LAG - POSE.stop]:
-        return
-    yield from _after_a_mishap(trouble, leader, "latency")
-    # A long one is too far for a tangent, and by now the pose has followed the late sightings.
-    lag = calibrator.lag(leader.joint)
-    for other in _LAGS:
-        if abs(other - lag) > 2.0 * _LAG_SIGMA:
-            rival = relearning(trouble, loosened(trouble, SLIPS[0]))
-            delay = [rival.joint.mean[LAG] + other]
-            joint = rival.joint.reset(slice(LAG, LAG + 1), delay, np.array([[_LAG_SIGMA**2]]))
-            # A sighting that trails the odometry holds it back, and one that leads looks ahead.
-            time = leader.time + max(lag, 0.0) - max(other, 0.0)
-            joint.mean[POSE] += np.multiply(trouble.fit.by_lag, min(lag, 0.0) - min(other, 0.0))
-            yield other, jumped(rival, joint)._replace(time=time), 0.0
+    if not trouble.leader.slip:
+        yield from _after_a_mishap(trouble, trouble.leader, "latency")
+
+
+def out_of_step(trouble: Trouble) -> Iterator[Jump]:
+    """The lag is too long for a tangent, and by now the pose has followed the sightings."""
+    if not trouble.leader.slip:
+        for lag in _LAGS:
+            if abs(lag - trouble.calibrator.lag(trouble.leader.joint)) > 2.0 * _LAG_SIGMA:
+                yield from _with_lag(trouble, loosened(trouble, SLIPS[0]), lag, lag)
+
+
+def stepped(trouble: Trouble) -> Iterator[Jump]:
+    """What seemed a slip along the way was a step of a clock or of a latency."""
+    leader, monitor, speed = trouble.leader, trouble.monitor, trouble.velocity.forward
+    if speed and monitor.has_just_lapsed(trouble.now) and not leader.slip:
+        gap = monitor.lapse.gap(leader.joint.pose, trouble.now)
+        step = -gap.x / speed
+        if _LAG_SIGMA < abs(step) < _LONGEST_STEP and abs(gap.y) < 0.5 * abs(gap.x):
+            yield from _with_lag(trouble, leader, trouble.calibrator.lag(leader.joint) + step, None)
 
 
 def turned(trouble: Trouble) -> Iterator[Jump]:
@@ -88,8 +100,10 @@ def turned(trouble: Trouble) -> Iterator[Jump]:
         own and leader.priors[yaw - POSE.stop] and trouble.monitor.has_just_lapsed(trouble.now)
     ):
         return
-    angle = wrap(lapse.heading + trouble.now.yaw - leader.joint.pose.yaw)
-    if abs(angle) > _TURN:
+    angle = -wrap(lapse.gap(leader.joint.pose, trouble.now).yaw)
+    would_show = abs(angle) * (trouble.now.distance - lapse.distance) > _SHOWING
+    was_spun = trouble.monitor.is_young and abs(angle) > 0.25 * math.pi  # as `spun` has it
+    if abs(angle) > _TURN and not (would_show or was_spun):
         direction = np.zeros((1, len(leader.joint.mean)))
         direction[0, 2], direction[0, yaw] = 1.0, -1.0
         joint = leader.joint.shifted(direction, np.array([angle]), np.array([[_TURN**2]]))
@@ -104,7 +118,7 @@ def inherited(trouble: Trouble) -> Iterator[Jump]:
     """
     is_tried = trouble.surprises or (trouble.is_due and any(trouble.velocity))
     if trouble.is_inherited and is_tried and not trouble.monitor.is_proven:
-        yield None, _afresh(trouble, loosened(trouble)), 0.0
+        yield None, afresh(trouble, loosened(trouble)), 0.0
 
 
 def overfitted(trouble: Trouble) -> Iterator[Jump]:
@@ -113,7 +127,7 @@ def overfitted(trouble: Trouble) -> Iterator[Jump]:
     if monitor.objection(leader) == "unexplained":
         rival = landmark_states.released(leader, trouble.landmarks, list(leader.in_view))
         rival = nudged(trouble, rival._replace(moved={}), 0.0, *PUSH)
-        yield None, _afresh(trouble, rival), _UNDONE * min(len(leader.moved), _MOST_UNDONE)
+        yield None, afresh(trouble, rival), _UNDONE * min(len(leader.moved), _MOST_UNDONE)
 
 
 def noisier(trouble: Trouble) -> Iterator[Jump]:
@@ -143,20 +157,31 @@ def _after_a_mishap(
         yield (mishap, group), jumped(hypothesis, joint), UNPROVEN * trouble.monitor.is_young
 
 
+def _with_lag(
+    trouble: Trouble, hypothesis: Hypothesis, lag: float, subject: object
+) -> Iterator[Jump]:
+    """Gives it another lag, and keeps the place from which the last sightings were made."""
+    calibrator, entry = trouble.calibrator, LAG - POSE.stop
+    delay, before = calibrator.configured[entry] + lag, calibrator.lag(trouble.leader.joint)
+    if hypothesis.priors[entry] and calibrator.low[entry] < delay < calibrator.high[entry]:
+        joint = hypothesis.joint.reset(slice(LAG, LAG + 1), [delay], np.array([[_LAG_SIGMA**2]]))
+        # A sighting that trails the odometry holds it back, and one that leads looks ahead.
+        time = hypothesis.time + max(before, 0.0) - max(lag, 0.0)
+        joint.mean[POSE] += np.multiply(trouble.fit.by_lag, min(before, 0.0) - min(lag, 0.0))
+        # The sightings have fixed that place, whatever the lag.
+        joint = joint.propagate(joint.pose, _keeping_the_place(trouble), Covariance(*[0.0] * 6))
+        yield subject, jumped(hypothesis, joint)._replace(time=time), 0.0
+
+
+def _keeping_the_place(trouble: Trouble) -> FloatArray:
+    jacobian = np.eye(POSE.stop, LAG + 1)
+    jacobian[:, LAG] = np.negative(trouble.fit.by_lag)
+    return jacobian
+
+
 def _knocked(trouble: Trouble, view: View) -> Hypothesis:
     """Notes where a sensor was, unless no driving had borne that out."""
     leader, group = trouble.leader, view.scan.group
     if trouble.monitor.is_young:
         return leader
     return leader._replace(knocked={group: view.sensor.mount_correction, **leader.knocked})
-
-
-def _afresh(trouble: Trouble, hypothesis: Hypothesis) -> Hypothesis:
-    """Forgets the corrections. The sensor keeps its direction, and the robot turns under it."""
-    fresh, view = trouble.calibrator.afresh(hypothesis), trouble.fit.subject
-    if not (isinstance(view, View) and view.scan.group):
-        return fresh
-    now = trouble.calibrator.sensor(fresh.joint, fresh.noise, view.scan.group)
-    return nudged(
-        trouble, fresh, view.sensor.mount_correction.yaw - now.mount_correction.yaw, 0.0, 0.0
-    )

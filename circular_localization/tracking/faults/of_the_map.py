@@ -9,10 +9,10 @@ from circular_localization.tracking.faults.trouble import (
     Jump,
     Trouble,
 )
+from circular_localization.tracking.hypothesis import Place
 
 _STALE = 4.0  # log-odds by which a landmark has rather moved out of view than in it
 _AGAIN = 5.0  # log-odds by which one that has moved is likelier to move than another
-_HOME = 3.0  # log-odds in favour, if it is estimated near its mapped place
 _USUAL_MOVE = 0.3  # m, of a landmark; a longer one is less likely
 _RIGID = 0.15  # m by which the shifts of landmarks that move together may differ
 _MOST_ALONE = 2  # suspects of a scan that are tried one by one
@@ -70,13 +70,20 @@ def out_of_date(trouble: Trouble) -> Iterator[Jump]:
 
 
 def put_back(trouble: Trouble) -> Iterator[Jump]:
-    """It is where the map says again, or a glitch only made it seem to move."""
+    """A landmark that had moved is where the map says again."""
+    leader = trouble.leader
+    for landmark in leader.moved.keys() & {each.landmark for each in trouble.suspects}:
+        yield landmark, landmark_states.put_back(leader, trouble.landmarks, landmark), 0.0
+
+
+def never_moved(trouble: Trouble) -> Iterator[Jump]:
+    """A glitch, or a move of its neighbours, only made a landmark seem to move."""
     leader, landmarks = trouble.leader, trouble.landmarks
-    suspects = {each.landmark for each in trouble.suspects}
-    for landmark in leader.moved.keys() & {*suspects, *(each for _, each in trouble.fit.pairs)}:
-        is_home = not landmark_states.displacement(leader, landmarks, landmark)
-        if is_home or landmark in suspects:
-            yield landmark, landmark_states.put_back(leader, landmarks, landmark), _HOME * is_home
+    for landmark in leader.moved.keys() if leader.is_settled and leader.paper is None else ():
+        if Place(landmark) in leader.joint.layout:
+            rival, odds = map_errors.at_home(leader, landmarks, landmark)
+            if odds > 0.0:
+                yield landmark, rival, odds
 
 
 def exchanged(trouble: Trouble) -> Iterator[Jump]:

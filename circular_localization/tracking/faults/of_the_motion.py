@@ -3,16 +3,21 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from circular_localization.models.view import View
 from circular_localization.tracking.faults.trouble import (
     PUSH,
     SLIPS,
     Jump,
     Trouble,
+    afresh,
     loosened,
     nudged,
     relearning,
 )
+
+_SIDEWAYS = 0.12  # m/√s
 
 
 def slipped(trouble: Trouble) -> Iterator[Jump]:
@@ -50,3 +55,16 @@ def spun(trouble: Trouble) -> Iterator[Jump]:
     if isinstance(view, View) and trouble.monitor.is_young and trouble.surprises == 1:
         for turn in (0.5 * math.pi, math.pi, -0.5 * math.pi):
             yield turn, nudged(trouble, trouble.leader, turn, 0.0, 0.0), 0.0
+
+
+def skidding(trouble: Trouble) -> Iterator[Jump]:
+    """The robot strafes or skids, and its odometry says nothing of that."""
+    leader = trouble.leader
+    noise = trouble.calibrator.noise.raised(leader.noise, "motion.lateral_noise", _SIDEWAYS)
+    if noise is not None:
+        # What was learned of the mount rested on the robot going where it points.
+        rival = afresh(trouble, leader) if trouble.calibrator.is_askew(leader) else leader
+        left = np.zeros((1, len(rival.joint.mean)))
+        left[0, :2] = -math.sin(yaw := rival.joint.pose.yaw), math.cos(yaw)
+        joint = rival.joint.shifted(left, np.zeros(1), np.array([[_SIDEWAYS**2]]))
+        yield None, rival._replace(joint=joint, noise=noise, slip=0.0), 0.0

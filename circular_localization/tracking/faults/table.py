@@ -86,30 +86,35 @@ TABLE = (
     ),
     FaultModel(wiring.mirrored_map, Block.WIRING, MIRRORED_MAP.odds, When.ALWAYS, is_local=False),
     FaultModel(wiring.strafing_reversed, Block.WIRING, -11.0, When.ALWAYS),
-    FaultModel(motion.spun, Block.POSE, -10.0),
+    FaultModel(corrections.out_of_step, Block.DELAY, -10.0, When.IN_TURN),
+    FaultModel(corrections.stepped, Block.DELAY, -5.0, When.DUE, stands_by=Monitor.has_just_lapsed),
+    FaultModel(motion.skidding, Block.MOTION, -8.0),
+    FaultModel(motion.spun, Block.POSE, -11.0),
+    FaultModel(landmarks.never_moved, Block.MAP, -4.0, When.DUE),
 )
+_OF_THE_WHEELS = Block.POSE, Block.MOTION
 _GROSS = {fault.name for fault in TABLE if fault.is_gross}
 
 
 def rivals(trouble: Trouble, living: Sequence[Hypothesis]) -> Iterator[Hypothesis]:
     """Yields a rival for each jump, unless one that had the same jump is doing about as well."""
-    is_map_blamed, leader = False, trouble.leader
+    is_blamed, leader = False, trouble.leader
     # Once too much has been laid on the map, more of it would fit anything.
     is_map_spent = len(leader.moved) > 2 and trouble.monitor.objection(leader) == "unexplained"
     for row, fault in enumerate(TABLE):
-        # A slip that is too slow to surprise would otherwise be laid on the landmarks.
-        if not (_is_tried(fault, row, trouble) or (is_map_blamed and fault.block is Block.POSE)):
+        # A slip that is too slow to surprise would otherwise be laid on the map or a sensor.
+        if not (_is_tried(fault, row, trouble) or (is_blamed and fault.block in _OF_THE_WHEELS)):
             continue
         if fault.is_local and trouble.is_adrift:
             continue
-        if trouble.is_stalled and fault.block not in (Block.POSE, Block.MOTION):
+        if trouble.is_stalled and fault.block not in _OF_THE_WHEELS:
             continue
         for subject, rival, odds in fault.jumps(trouble):
             if is_map_spent and not rival.moved.keys() <= leader.moved.keys():
                 continue
             cause, odds = Cause(fault.name, subject, fault.block), fault.odds + odds
             if not any(each.cause == cause and each.odds > odds - _AS_GOOD for each in living):
-                is_map_blamed |= fault.block is Block.MAP and odds > LIKELY
+                is_blamed |= fault.block in (Block.MAP, Block.CORRECTIONS) and odds > LIKELY
                 yield rival._replace(cause=cause, odds=odds, birth_odds=odds)
 
 
@@ -126,8 +131,10 @@ def is_refuted(rival: Hypothesis, calm: Fit) -> bool:
     sensor = calm.subject.scan.sensor if isinstance(calm.subject, View) else ""
     # Only a turn tells a mirrored sensor from a mirrored map.
     are_twins = rival.wiring.bearing == calm.hypothesis.wiring.bearing == -1.0
+    # And only driving tells a turned sensor from a turned robot.
+    is_open = bool(rival.wiring.bearing_shift) and rival.odds > LIKELY
     blames_it = rival.cause.name in _GROSS and rival.wiring.sensor in ("", sensor)
-    return blames_it and not are_twins
+    return blames_it and not (are_twins or is_open)
 
 
 def _is_tried(fault: FaultModel, row: int, trouble: Trouble) -> bool:

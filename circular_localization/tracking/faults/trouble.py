@@ -11,6 +11,7 @@ from circular_localization.filters.joint import POSE
 from circular_localization.filters.protocol import Filter
 from circular_localization.maths.angles import wrap
 from circular_localization.models.preintegration import DeadReckoning
+from circular_localization.models.view import View
 from circular_localization.tracking.calibration import ODOMETRY, Calibrator
 from circular_localization.tracking.fitting import Fit
 from circular_localization.tracking.hypothesis import Hypothesis
@@ -91,3 +92,14 @@ def relearning(trouble: Trouble, hypothesis: Hypothesis) -> Hypothesis:
     calibrator, own = trouble.calibrator, slice(ODOMETRY.stop - POSE.stop)
     values, covariance = calibrator.configured[own], np.diag(hypothesis.priors[own])
     return hypothesis._replace(joint=hypothesis.joint.reset(ODOMETRY, values, covariance))
+
+
+def afresh(trouble: Trouble, hypothesis: Hypothesis) -> Hypothesis:
+    """Forgets the corrections. The sensor keeps its direction, and the robot turns under it."""
+    fresh, view = trouble.calibrator.afresh(hypothesis), trouble.fit.subject
+    if not (isinstance(view, View) and view.scan.group):
+        return fresh
+    now = trouble.calibrator.sensor(fresh.joint, fresh.noise, view.scan.group)
+    return nudged(
+        trouble, fresh, view.sensor.mount_correction.yaw - now.mount_correction.yaw, 0.0, 0.0
+    )

@@ -66,22 +66,23 @@ def test_an_ideal_robot_is_left_as_it_was():
     assert wording.verdict(result)[0].startswith("Nothing was changed")
 
 
-def test_a_robot_that_changes_during_the_drive_fails_the_check():
+def mended_at(time):
     tour = camera_tour({"sensors.main.range_scale": 0.85, "sensors.main.range_sigma": 0.05})
     recording = tour.recording(0)
 
     def mended(event):
-        if not isinstance(event, Scan) or event.time < 55.0:
+        if not isinstance(event, Scan) or event.time < time:
             return event
         return event._replace(
             sightings=tuple(s._replace(range=0.85 * s.range) for s in event.sightings)
         )
 
-    result = calibrated(with_events(recording, map(mended, recording.events())))
-    opening, check, *_ = wording.verdict(result)
-    assert result.new == result.old
-    assert opening.startswith("Calibration does not help")
-    assert "range residual does not shrink" in check
+    return calibrated(with_events(recording, map(mended, recording.events())))
+
+
+@pytest.mark.parametrize("time", [55.0, 63.0])
+def test_a_robot_that_changes_during_the_drive_is_calibrated_as_it_ends(time):
+    assert mended_at(time).new.sensors["main"].range_scale == pytest.approx(1.0, abs=0.015)
 
 
 def test_what_a_steady_circle_cannot_show_keeps_its_prior_and_gets_advice():

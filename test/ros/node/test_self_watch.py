@@ -11,7 +11,7 @@ pytest.importorskip("rclpy")
 from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import PointCloud2
-from std_msgs.msg import Bool, String
+from std_msgs.msg import Bool, Float32, String
 from support.fake_robot import FakeRobot
 
 from circular_localization.core.estimate import Covariance, Estimate
@@ -105,19 +105,17 @@ def test_a_restart_one_aisle_off_is_never_trusted_there(client, start_node, tmp_
     wrong = robot.start._replace(y=robot.start.y + 4.0)
     write_saved_pose(saved, Estimate(wrong, Covariance.from_sigmas(0.02, 0.01)))
     flags = client.record(Bool, "/localization_node/trusted")
-    errors_when_trusted = []
-    client.node.create_subscription(
-        Bool,
-        "/localization_node/trusted",
-        lambda flag: flag.data and errors_when_trusted.append(robot.error(robot.poses[-1])),
-        100,
-    )
+    bounds = client.record(Float32, "/localization_node/error_bound")
     path = write_map(tmp_path / "hall.csv", landmarks)
     node = start_node({"landmark_map": path, "saved_pose_file": saved})
-    client.until(lambda: len(errors_when_trusted) > 50, "trust")
+    client.until(lambda: sum(flag.data for flag in flags) > 50, "trust")
+    client.until(lambda: len(robot.poses) > 60, "the poses")
     assert robot.error(robot.poses[0]) > 3.5
     assert not flags[0].data
-    assert max(errors_when_trusted[3:]) < 0.3  # a flag can overtake its pose
+    # The flag has no stamp, but a trusted pose is one whose covariance is narrow.
+    sure = [pose for pose in robot.poses if pose.pose.covariance[7] < (1.0 / 4) ** 2]
+    assert max(map(robot.error, sure)) < 0.3
+    assert bounds[0].data > 4.0
     assert node.stop() == 0
     assert json.loads(saved.read_text())["y"] == pytest.approx(robot.start.y, abs=0.1)
 
