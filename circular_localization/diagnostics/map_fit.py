@@ -11,6 +11,7 @@ from circular_localization.core.events import AnySighting
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import Finding, Level, ScanOutcome, Verdict
 from circular_localization.core.settings import Settings
+from circular_localization.models.sensor import SensorModel, correct
 
 _RATIOS_KEPT, _RATIOS_NEEDED = 400, 15
 _SCALE_TOLERANCE = 0.12
@@ -36,7 +37,7 @@ class _Seen(NamedTuple):
 
 class MapFit:
     def __init__(self, landmarks: LandmarkMap, settings: Settings):
-        self._sensors = settings.sensors
+        self._sensors = {name: SensorModel.of(each) for name, each in settings.sensors.items()}
         self._landmarks = landmarks
         self._troubled_until = -math.inf
         self._recent: deque[bool] = deque(maxlen=_RECENT_SIGHTINGS)  # whether each was an outlier
@@ -77,7 +78,7 @@ class MapFit:
         if landmark is None or distance is None or bearing is None:
             return
         if outcome.scan and (given := self._sensors.get(outcome.scan.group)):
-            distance = distance * given.range_scale + given.range_offset
+            distance, bearing, *_ = correct(given, distance, bearing)
         sensor = outcome.odometry.compose(outcome.mount)
         seen = _Seen(
             outcome.time, landmark, sensor.position, cmath.rect(distance, bearing + sensor.yaw)

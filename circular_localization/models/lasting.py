@@ -14,13 +14,13 @@ OF_THE_VIEW = 0.5  # the share of the lasting variance that stays
 # A few seconds of sightings show little of that part. So it is taken to be there unless nothing
 # lasts, and a small one to be larger, up to what ordinary sensors have in metres and in radians.
 _CAUTION, _USUAL_STAYING = 2.0, (0.1, 0.013)
-_VIEW = 0.5  # rad, or the logarithm of a range, over which that part fades
+VIEW = 0.5  # rad, or the logarithm of a range, over which that part fades
 _LEAST_WHITE = 0.5  # of a variance; with less, every flaw of the model would be a surprise
 
 
 def view_change(metres: Number, radians: Number, distance: Number) -> Number:
     """Returns how far a move changes the view of a landmark, in correlation lengths."""
-    return abs(metres / distance + 1j * radians) / _VIEW
+    return abs(metres / distance + 1j * radians) / VIEW
 
 
 def correlations(sensor: SensorModel, seconds: float, view: float) -> tuple[float, ...]:

@@ -128,7 +128,8 @@ class Calibrator:
         joint = hypothesis.joint.reset(self.entries, values, np.diag(hypothesis.priors))
         return hypothesis._replace(
             joint=joint,
-            noise=hypothesis.noise._replace(covariance=np.diag(self.noise.priors)),
+            noise=self.noise.doubted(hypothesis.noise, hypothesis.is_inherited),
+            is_inherited=False,
             flawedness=1.0,
             is_pristine=self._scale == 1.0,
             knocked={},
@@ -177,10 +178,13 @@ class Calibrator:
         """Returns the seconds by which sightings trail the odometry, beyond what is configured."""
         return float(joint.mean[LAG]) - self._delay
 
-    def is_strained(self, hypothesis: Hypothesis) -> bool:
-        """Says whether a gain has been driven so low that this is a fault, and no correction."""
+    def is_strained(self, hypothesis: Hypothesis, rate: float = 0.0) -> bool:
+        """Says whether a gain has been driven so low that this is a fault, and no correction.
+
+        The speed's is taken at a usual turn rate, or at this one if it is higher.
+        """
         speed, turn, _, slowdown = hypothesis.joint.mean[ODOMETRY][:4].tolist()
-        speed *= math.exp(-_USUAL_TURN_RATE * (slowdown - self._slowdown))
+        speed *= math.exp(min(max(abs(rate), _USUAL_TURN_RATE) * (self._slowdown - slowdown), 1.0))
         return bool(speed < self._least_gains[0] or turn < self._least_gains[1])
 
     def is_askew(self, hypothesis: Hypothesis) -> bool:

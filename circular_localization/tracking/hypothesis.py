@@ -71,6 +71,7 @@ class Hypothesis(NamedTuple):
     priors: FloatArray  # the corrections' variances before any learning
     noise: Noise
     flawedness: float = 1.0  # the factor on `priors` for the published pose; see `shrinkage`
+    is_inherited: bool = False  # its corrections began as saved or as calibrated ones
     is_pristine: bool = True  # its corrections began from `priors`, and have not jumped since
     time: float = -math.inf  # of the odometry that the pose has taken in; it trails by the lag
     rest: float = 0.0  # s for which the wheels had stood still by then

@@ -6,12 +6,13 @@ parts apart whatever the filter made of them. Each window gives one step of Fish
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from circular_localization.core.estimate import FloatArray
-from circular_localization.core.settings import Settings
+from circular_localization.core.settings import MotionSettings, SensorSettings, Settings
 from circular_localization.maths.angles import Number
 from circular_localization.models import lasting
 from circular_localization.models.motion import SLIPPING_NOISE, MotionModel
@@ -61,21 +62,11 @@ class NoiseEstimator:
     """It knows which noise parameters there are, their priors, and how to update them."""
 
     def __init__(self, settings: Settings, is_on: bool):
-        motion = vars(settings.motion)
-        sizes = [max(motion[name], _LEAST_NOISE) for name in OF_MOTION[:3]]
-        sizes[1] *= _SIDEWAYS
-        usual = zip(OF_MOTION[3:], (*sizes, sizes[2]), _LIKE_A_SECOND, strict=True)
-        sizes += [motion[name] or size * ratio for name, size, ratio in usual]
         self.names = [f"motion.{name}" for name in OF_MOTION]
         self.entries: dict[str, slice] = {}  # of each sensor
-        for name, sensor in settings.sensors.items():
+        for name in settings.sensors:
             self.entries[name] = slice(len(self.names), len(self.names) + len(OF_A_SENSOR))
             self.names += [f"sensors.{name}.{part}" for part in OF_A_SENSOR]
-            lasts = sensor.correlation_time
-            shares = np.multiply((sensor.range_correlation, sensor.bearing_correlation), lasts > 0)
-            per_metre = sensor.range_sigma_per_metre or sensor.range_sigma / 20.0
-            sizes += [sensor.range_sigma, per_metre, sensor.bearing_sigma, lasts or 0.2]
-            sizes += shares.clip(*_FIRST_SHARES).tolist()
         values, parameters = settings.values(), settings.declared()
         self.configured = np.array([values[name] for name in self.names])
         self._scale = settings.learning.prior_scale
@@ -89,7 +80,9 @@ class NoiseEstimator:
         kinds += [_SIGMA, _SIGMA, _SIGMA, _TIME, _SHARE, _SHARE] * len(settings.sensors)
         spreads, self._longest_step_down = np.array(kinds).T
         self.priors = self._free * spreads**2  # variances
-        self.first = self._on_the_axes(np.array(sizes))
+        self.first = self._on_the_axes(_first_sizes(settings.motion, settings.sensors.values()))
+        unconfigured = MotionSettings(), [SensorSettings()] * len(settings.sensors)
+        self._usual = self._on_the_axes(_first_sizes(*unconfigured))
 
     def start(self) -> Noise:
         """Where a config is as sure as usual, a noise of zero only means that it was not set."""
@@ -98,7 +91,13 @@ class NoiseEstimator:
         least = np.minimum(2.0 * math.log(self._scale * _LEAST_FIRST_RANGE), self.first + WIDEST)
         is_range = np.array([name.endswith(".range_sigma") for name in self.names]) & self._free
         mean = np.where(is_range, np.maximum(mean, least), mean)
-        return self.of(mean, np.diag(self._scale**2 * self.priors))
+        # Noise changes with the floor and the light, so it is less sure than the corrections.
+        return self.of(mean, np.diag(self._scale * self.priors))
+
+    def doubted(self, noise: Noise, is_inherited: bool) -> Noise:
+        """Returns it as unknown again. Another robot's may be far too small for this one."""
+        mean = np.maximum(noise.mean, self._usual) if is_inherited else noise.mean
+        return self.of(np.minimum(mean, self.first + WIDEST), np.diag(self.priors))
 
     def of(self, mean: FloatArray, covariance: FloatArray) -> Noise:
         return Noise(mean, covariance, self.values(mean).tolist())
@@ -252,3 +251,19 @@ def _sensor_covariances(
     gradients += [by_share * is_range, by_share * ~is_range]
     of_the_map = same * np.sqrt(np.outer(table.map_variance, table.map_variance))
     return sensor + of_the_map + 1e-3 * white, gradients
+
+
+def _first_sizes(motion: MotionSettings, sensors: Iterable[SensorSettings]) -> FloatArray:
+    """Returns each noise parameter as configured, with a usual value where that is zero."""
+    configured = vars(motion)
+    sizes = [max(configured[name], _LEAST_NOISE) for name in OF_MOTION[:3]]
+    sizes[1] *= _SIDEWAYS
+    usual = zip(OF_MOTION[3:], (*sizes, sizes[2]), _LIKE_A_SECOND, strict=True)
+    sizes += [configured[name] or size * ratio for name, size, ratio in usual]
+    for sensor in sensors:
+        lasts = sensor.correlation_time
+        shares = np.multiply((sensor.range_correlation, sensor.bearing_correlation), lasts > 0)
+        per_metre = sensor.range_sigma_per_metre or sensor.range_sigma / 20.0
+        sizes += [sensor.range_sigma, per_metre, sensor.bearing_sigma, lasts or 0.2]
+        sizes += shares.clip(*_FIRST_SHARES).tolist()
+    return np.array(sizes)

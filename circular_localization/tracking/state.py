@@ -35,7 +35,6 @@ class Posterior(NamedTuple):
     recovery: Recovery = Recovery()
     repeats: Mapping[str, Repeats] = {}  # by sensor
     mounts: Mapping[str, StatedMount] = {}
-    is_inherited: bool = False  # the corrections began as saved or as calibrated ones
     stall: Run | None = None  # the view that has stood still, while the odometry has not
 
 

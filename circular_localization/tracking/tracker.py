@@ -63,10 +63,14 @@ class Tracker:
         covariance[POSE.stop :, POSE.stop :] = learned.covariance
         joint = self.calibrator.with_latencies(JointGaussian(mean, covariance, {}))
         first = Hypothesis(
-            joint, learned.priors, learned.noise, is_pristine=not learned.is_inherited
+            joint,
+            learned.priors,
+            learned.noise,
+            is_inherited=learned.is_inherited,
+            is_pristine=not learned.is_inherited,
         )
         mounts = {sensor: StatedMount(pose) for sensor, pose in learned.mounts.items()}
-        posterior = Posterior(Bank((first,)), mounts=mounts, is_inherited=learned.is_inherited)
+        posterior = Posterior(Bank((first,)), mounts=mounts)
         return self._begun(-math.inf, self._relocalizer.given(posterior, estimate, -math.inf))
 
     def learned(self, state: State) -> Learned:
@@ -78,7 +82,7 @@ class Tracker:
             leader.priors,
             leader.noise,
             {name: each.pose for name, each in posterior.mounts.items() if each.is_fixed(now)},
-            posterior.is_inherited,
+            posterior.bank.leader.is_inherited,
         )
 
     def move(self, state: State, time: float, to_a_stamp: bool = False) -> State:
@@ -221,11 +225,13 @@ class Tracker:
 
     def _is_troubled(self, prior: Posterior, fit: Fit) -> bool:
         leader = prior.bank.leader
+        # In a first turn, a reversed speed could pass for a slowdown.
+        rate = prior.excitation.velocity.turn * prior.monitor.is_young
         return (
             bool(leader.slip)
             or prior.monitor.trend.is_significant
             or is_surprising(fit, prior.rates.clutter)
-            or self.calibrator.is_strained(leader)
+            or self.calibrator.is_strained(leader, rate)
         )
 
     def _newborn(
@@ -257,7 +263,6 @@ class Tracker:
             is_adrift=bank.doubt > 0.0 and not any(query.is_named for query in fit.queries),
             is_stalled=is_scan and prior.stall is not None,
             is_due=is_due,
-            is_inherited=prior.is_inherited,
         )
         return table.rivals(trouble, bank.hypotheses[1:])
 

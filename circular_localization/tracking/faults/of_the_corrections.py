@@ -7,8 +7,9 @@ import numpy as np
 
 from circular_localization.core.estimate import Covariance, FloatArray
 from circular_localization.filters.joint import POSE
-from circular_localization.maths.angles import wrap
+from circular_localization.maths.angles import unit, wrap
 from circular_localization.maths.chi_square import GATE
+from circular_localization.maths.se2 import Pose
 from circular_localization.models.corrections import SENSOR_JUMPS
 from circular_localization.models.view import View
 from circular_localization.tracking import landmark_states
@@ -30,6 +31,7 @@ _LAGS, _LAG_SIGMA = (-0.8, -0.4, 0.0, 0.55, 0.9), 0.15  # s, and their σ
 _LONGEST_STEP = 1.3  # s
 _SHOWING = 0.6  # m by which a wrong heading has led the pose astray, which would have shown
 _TURN = 0.06  # rad; the σ of how far a slip has turned the heading
+_SHIFTS = 0.05, 0.3  # m by which a knock may shift a sensor
 _UNDONE, _MOST_UNDONE = 3.0, 4  # log-odds for each moved landmark that is undone, up to so many
 _NOISIER = 3.0  # times the σ
 _NOISIEST = 0.15  # rad, or of the range; with more noise, a wrong map would fit too
@@ -50,6 +52,7 @@ def miscalibrated(trouble: Trouble) -> Iterator[Jump]:
     """A block of the corrections was further off from the start than those of most robots."""
     leader, view = trouble.leader, trouble.fit.subject
     is_readable = leader.is_pristine and leader.is_settled and not leader.slip
+    is_readable &= not trouble.calibrator.is_strained(leader, trouble.velocity.turn)
     if is_readable and trouble.calibrator.is_on:
         group = view.scan.group if isinstance(view, View) else ""
         # A wrong gain soon surprises, and hindsight would only add up the bias of the jitter.
@@ -91,23 +94,32 @@ def stepped(trouble: Trouble) -> Iterator[Jump]:
 
 def turned(trouble: Trouble) -> Iterator[Jump]:
     """What seemed a slip of the heading was a knock that turned the sensor."""
-    leader, view, lapse = trouble.leader, trouble.fit.subject, trouble.monitor.lapse
-    if not (isinstance(view, View) and rests_on(trouble, view.scan.sensor)):
+    if not (knock := _knock_instead(trouble)):
         return
-    own = trouble.calibrator.sensors.get(view.scan.group)
-    yaw = own.stop - 1 if own else 0  # the mount's yaw comes last
-    if not (
-        own and leader.priors[yaw - POSE.stop] and trouble.monitor.has_just_lapsed(trouble.now)
-    ):
-        return
-    angle = -wrap(lapse.gap(leader.joint.pose, trouble.now).yaw)
-    would_show = abs(angle) * (trouble.now.distance - lapse.distance) > _SHOWING
+    view, yaw, gap = knock
+    leader, angle = trouble.leader, -wrap(gap.yaw)
+    would_show = abs(angle) * (trouble.now.distance - trouble.monitor.lapse.distance) > _SHOWING
     was_spun = trouble.monitor.is_young and abs(angle) > 0.25 * math.pi  # as `spun` has it
-    if abs(angle) > _TURN and not (would_show or was_spun):
+    if leader.priors[yaw - POSE.stop] and abs(angle) > _TURN and not (would_show or was_spun):
         direction = np.zeros((1, len(leader.joint.mean)))
         direction[0, 2], direction[0, yaw] = 1.0, -1.0
         joint = leader.joint.shifted(direction, np.array([angle]), np.array([[_TURN**2]]))
         joint.mean[yaw] = wrap(joint.mean[yaw])
+        yield view.scan.group, jumped(_knocked(trouble, view), joint), 0.0
+
+
+def shifted(trouble: Trouble) -> Iterator[Jump]:
+    """What seemed a short slip was a knock that shifted the sensor. Only a turn tells which."""
+    if trouble.leader.slip or not (knock := _knock_instead(trouble)):
+        return
+    (view, yaw, gap), leader = knock, trouble.leader
+    is_free = leader.priors[yaw - 2 - POSE.stop : yaw - POSE.stop].all()
+    if is_free and _SHIFTS[0] < abs(gap.position) < _SHIFTS[1] and abs(gap.yaw) < _TURN:
+        facing = unit(leader.joint.pose.yaw + view.scan.mount.yaw)
+        directions = np.zeros((2, len(leader.joint.mean)))
+        directions[:, :2] = (-facing.real, -facing.imag), (facing.imag, -facing.real)
+        directions[:, yaw - 2 : yaw] = np.eye(2)
+        joint = leader.joint.shifted(directions, np.zeros(2), abs(gap.position) ** 2 * np.eye(2))
         yield view.scan.group, jumped(_knocked(trouble, view), joint), 0.0
 
 
@@ -117,7 +129,7 @@ def inherited(trouble: Trouble) -> Iterator[Jump]:
     It is tried with no surprise, since a wrong angle only makes the pose drift off.
     """
     is_tried = trouble.surprises or (trouble.is_due and any(trouble.velocity))
-    if trouble.is_inherited and is_tried and not trouble.monitor.is_proven:
+    if trouble.leader.is_inherited and is_tried and not trouble.monitor.is_proven:
         yield None, afresh(trouble, loosened(trouble)), 0.0
 
 
@@ -177,6 +189,17 @@ def _keeping_the_place(trouble: Trouble) -> FloatArray:
     jacobian = np.eye(POSE.stop, LAG + 1)
     jacobian[:, LAG] = np.negative(trouble.fit.by_lag)
     return jacobian
+
+
+def _knock_instead(trouble: Trouble) -> tuple[View, int, Pose] | None:
+    """Returns the view, the entry of its mount's yaw, and a lapse that could be a knock."""
+    view, monitor = trouble.fit.subject, trouble.monitor
+    if not (isinstance(view, View) and view.scan.group and rests_on(trouble, view.scan.sensor)):
+        return None
+    if not monitor.has_just_lapsed(trouble.now):
+        return None
+    yaw = trouble.calibrator.sensors[view.scan.group].stop - 1  # it comes last, after x and y
+    return view, yaw, monitor.lapse.gap(trouble.leader.joint.pose, trouble.now)
 
 
 def _knocked(trouble: Trouble, view: View) -> Hypothesis:

@@ -9,6 +9,7 @@ from circular_localization.models.wiring import (
     MIRRORED_MAP,
     OF_A_SENSOR,
     OF_THE_ODOMETRY,
+    SPEED_REVERSED,
     STRAFE_REVERSED,
     Wiring,
 )
@@ -28,6 +29,7 @@ from circular_localization.tracking.hypothesis import Hypothesis
 from circular_localization.tracking.monitor import PROOF
 
 _LASTING = 150  # surprising scans in a row, after which the wiring is doubted again
+_FIRST_STEPS = 0.3  # m
 _TELLING_TURN = 0.3  # rad that show which way the robot turns
 
 
@@ -65,6 +67,16 @@ def mirrored_map(trouble: Trouble) -> Iterator[Jump]:
     if leader.wiring.bearing < 0.0 and leader.wiring != MIRRORED_MAP and radians < _TELLING_TURN:
         rival = nudged(trouble, leader, leader.wiring.bearing_shift, 0.0, 0.0)
         yield None, rival._replace(wiring=MIRRORED_MAP), 0.0
+
+
+def driving_reversed(trouble: Trouble) -> Iterator[Jump]:
+    """It is tried from the first step, since in a tight turn it looks like a sensor off-centre."""
+    leader, is_first = trouble.leader, 0.0 < trouble.now.distance < _FIRST_STEPS
+    if is_first and trouble.velocity.turn and leader.wiring == AS_CONFIGURED and leader.is_pristine:
+        rival = nudged(
+            trouble, relearning(trouble, leader), 0.0, 2.0 * trouble.now.distance**2, 0.0
+        )
+        yield None, rival._replace(wiring=SPEED_REVERSED), UNPROVEN
 
 
 def strafing_reversed(trouble: Trouble) -> Iterator[Jump]:

@@ -55,7 +55,7 @@ TABLE = (
     FaultModel(landmarks.moved, Block.MAP, -9.0, When.ALWAYS),
     FaultModel(landmarks.moved_together, Block.MAP, -9.0),
     FaultModel(landmarks.out_of_date, Block.MAP, 0.0, When.ALWAYS),
-    FaultModel(landmarks.put_back, Block.MAP, -5.0, When.ALWAYS),
+    FaultModel(landmarks.put_back, Block.MAP, -3.0, When.ALWAYS),
     FaultModel(landmarks.exchanged, Block.MAP, -11.0),
     FaultModel(motion.slipped, Block.POSE, SLIP),
     FaultModel(motion.slipping, Block.POSE, SLIP),
@@ -91,6 +91,8 @@ TABLE = (
     FaultModel(motion.skidding, Block.MOTION, -8.0),
     FaultModel(motion.spun, Block.POSE, -11.0),
     FaultModel(landmarks.never_moved, Block.MAP, -4.0, When.DUE),
+    FaultModel(wiring.driving_reversed, Block.WIRING, -11.0, When.DUE, is_local=False),
+    FaultModel(corrections.shifted, Block.CORRECTIONS, -5.0, When.DUE),
 )
 _OF_THE_WHEELS = Block.POSE, Block.MOTION
 _GROSS = {fault.name for fault in TABLE if fault.is_gross}

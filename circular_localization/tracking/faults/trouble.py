@@ -43,7 +43,6 @@ class Trouble(NamedTuple):
     is_adrift: bool  # lost, and with no id in the scan
     is_stalled: bool  # the view stands still, which says nothing of anything but the pose
     is_due: bool  # for the rows that are tried a few times a second
-    is_inherited: bool  # the corrections began as saved or as calibrated ones
 
 
 # What jumped, the hypothesis after the jump, and the log-odds of that among the row's jumps.
