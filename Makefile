@@ -100,5 +100,5 @@ $(OLDEST)/test.done: setup.py
 	rm -rf $(OLDEST)
 	"$(CONDA)" create --yes --quiet -p "$(CURDIR)/$(OLDEST)" --override-channels -c conda-forge python=3.10 pip
 	$(IN_OLDEST) python -m pip install --quiet --editable . numpy==1.21.5 scipy==1.8.0 matplotlib==3.5.1 \
-		beautifulsoup4==4.10.0 rosbags==0.11.7 hypothesis pytest==8.4.2
+		beautifulsoup4==4.10.0 ruamel.yaml==0.17.16 rosbags==0.11.7 hypothesis pytest==8.4.2
 	touch $@

@@ -27,6 +27,7 @@ setup(
     ],
     install_requires=[
         "beautifulsoup4>=4.10",  # decodes text files
+        "ruamel.yaml>=0.17",  # keeps the comments of a repaired map
         "matplotlib",
         "numpy>=1.21",
         "pillow",

@@ -1,8 +1,10 @@
 """Output that appears whole or not at all."""
 
+import glob
 import os
 import secrets
 import shutil
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -28,7 +30,10 @@ def atomic_output(path: str | Path, mode: str = "w") -> Iterator[IO[Any]]:
             return
         target = Path(os.path.realpath(path))  # writes through a link
         target.parent.mkdir(parents=True, exist_ok=True)
-        draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.part")
+        stem = f".{target.name[:40]}.{zlib.crc32(os.fsencode(target.name)):08x}"
+        for stray in target.parent.glob(f"{glob.escape(stem)}.*.part"):  # of a run that was killed
+            stray.unlink(missing_ok=True)
+        draft = target.with_name(f"{stem}.{secrets.token_hex(4)}.part")
         try:
             with draft.open(mode, **options) as file:
                 yield file

@@ -21,6 +21,7 @@ class Column(NamedTuple):
     required: bool = True
     may_be_empty: bool = False
     unless: str = ""  # a required column may be missing where this one is there
+    forgives: bool = False  # a cell that is no number counts as empty
 
 
 TIME_COLUMN = Column("time", "| t timestamp stamp", TIME)

@@ -24,7 +24,7 @@ from circular_localization.formats.tables import Table, guard_text, read_table
 
 _COLUMNS = (
     TIME_COLUMN,
-    Column("id", "| tagid markerid landmarkid | landmark tag", may_be_empty=True, unless="class"),
+    Column("id", "| tagid markerid landmarkid | landmark tag", required=False, may_be_empty=True),
     Column("range", "| r distance", LENGTH, may_be_empty=True, unless="bearing"),
     Column("bearing", "| angle azimuth", ANGLE, may_be_empty=True, unless="range"),
     Column("sensor", required=False, may_be_empty=True),
@@ -40,6 +40,11 @@ class SightingsFile:
         self.notes: list[str] = []
         self._settings = settings
         self._table = table = self._read(path, text)
+        if table.other_titles and not {"id", "class"} & table.texts.keys():
+            named = ", ".join(repr(title[:40]) for title in table.other_titles[:10])
+            raise InputError(
+                f"{path}: the header has no column id; name one of {named} so, or add an empty one"
+            )
         self.times = np.asarray(table.numbers["time"])
         self._sensors = _matched_sensors(path, table, settings)
         self._unmeasured = {name: self._without(name) for name in ("range", "bearing")}

@@ -1,6 +1,7 @@
 """The localizer's part of a ROS 2 parameter file: the very file that the node takes."""
 
 import difflib
+import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -63,6 +64,15 @@ def localizer_values(path: Path, node: str | None, substitute: Substitute) -> di
                     values[name] = _declaration(name).check(entry.typed(substitute))
             except InputError as error:
                 raise InputError(f"{path}, line {entry.line}: {error}") from None
+    return with_its_map(path, values)
+
+
+def with_its_map(path: Path, values: dict[str, object]) -> dict[str, object]:
+    """Returns a file's values, where a `landmark_map` that begins with ./ is the map beside it."""
+    name = values.get("landmark_map")
+    if isinstance(name, str) and name.startswith("./"):
+        beside = path.resolve().parent / name
+        return values | {"landmark_map": str(beside)} if os.path.isfile(beside) else values  # noqa: PTH113
     return values
 
 

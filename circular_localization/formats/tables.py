@@ -36,6 +36,17 @@ class Table(NamedTuple):
     empty: dict[str, set[int]]  # the rows where a number's cell is empty
     other_titles: list[str]
     summaries: list[int]  # the lines left out as the total or the mean of the rows above
+    bad_cells: dict[int, InputError]  # by row, in a column that forgives them
+
+
+class Layout(NamedTuple):
+    """This is how a table is written."""
+
+    separator: str
+    decimal: str
+    line: int  # of the header
+    width: int
+    places: dict[str, tuple[int, float]]  # each column's, with the size of its unit
 
 
 class _Header(NamedTuple):
@@ -55,6 +66,10 @@ def read_table(path: Path, text: str, columns: Sequence[Column], metres: float =
     return _TableReader(path, text, columns).read(metres)
 
 
+def layout_of(path: Path, text: str, columns: Sequence[Column], metres: float) -> Layout:
+    return _TableReader(path, text, columns).layout(metres)
+
+
 class _TableReader:
     def __init__(self, path: Path, text: str, columns: Sequence[Column]) -> None:
         self._path = path
@@ -70,7 +85,7 @@ class _TableReader:
         numbers = {name: array("d") for name in sizes}
         texts: dict[str, list[str]] = {name: [] for name in header.places if name not in sizes}
         empty: dict[str, set[int]] = {name: set() for name in sizes}
-        style = self._number_style()
+        style, bad_cells = self._number_style(), dict[int, InputError]()
         numeric = [(*header.places[name], numbers[name], size) for name, size in sizes.items()]
         textual = [(header.places[name][0], cells, {"": ""}) for name, cells in texts.items()]
         summaries = SummaryRows(numeric, style)
@@ -95,12 +110,21 @@ class _TableReader:
                 try:
                     values.append(style.parse(cell, column.units or {}, size))
                 except ValueError as error:
-                    raise self._refusal(line, f"{column.name}: {error}") from None
+                    bad_cells[len(values)] = self._refusal(line, f"{column.name}: {error}")
+                    if not column.forgives:
+                        raise bad_cells[len(values)] from None
+                    values.append(math.nan)
             for place, cells, shared in textual:
                 cells.append(shared.setdefault(row[place], row[place]))
             lines.append(line)
         texts = {name: _plain_texts(cells) for name, cells in texts.items()}
-        return Table(lines, dict(numbers), texts, empty, others, summaries.lines)
+        return Table(lines, dict(numbers), texts, empty, others, summaries.lines, bad_cells)
+
+    def layout(self, metres: float) -> Layout:
+        (separator, line, titles, places), sizes = self._header, self._unit_sizes(metres)
+        decimal = "." if self._number_style().points_are_decimal else ","
+        found = {name: (place, sizes.get(name, 1.0)) for name, (place, _) in places.items()}
+        return Layout(separator, decimal, line, len(titles), found)
 
     def _rows(self, separator: str) -> Iterator[tuple[int, list[str]]]:
         """Each row, with its first line. The last is empty, unless a quote is left open."""

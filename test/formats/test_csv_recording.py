@@ -164,7 +164,7 @@ def test_the_truth_is_read_only_when_asked_for(opened):
         ({"odometry": "time,v,omega\n0,fast,0\n"}, r"odometry\.csv, line 2: v: 'fast' is not"),
         ({"sightings": None}, r"no sightings\.csv"),
         ({"sightings": "time,id\n1,7\n"}, "the header has no column range or bearing"),
-        ({"sightings": "time,range,bearing\n1,7,0\n"}, "the header has no column id"),
+        ({"sightings": "time,code,range,bearing\n1,4,7,0\n"}, "no column id; name one of 'code'"),
         ({"fixes": "time,x,y\n1,2,3\n"}, r"fixes\.csv, line 2: x needs a sigma_x"),
         ({"odometry": None}, "is not a recording"),
     ],

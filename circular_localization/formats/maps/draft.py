@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from circular_localization.core.errors import InputError
 from circular_localization.core.landmarks import (
@@ -17,6 +17,7 @@ from circular_localization.formats.documents import Document
 
 Point = tuple[float, float, float]
 _WIDEST_YAW = 2 * math.pi + 0.02  # rad; a whole turn, rounded up
+_MOST_BAD = 0.25  # of a column's values; with more, it holds something else of that name
 
 
 class Landmark(NamedTuple):
@@ -36,7 +37,7 @@ class Draft:
         self.landmarks: list[Landmark] = []
         self._notes: list[str] = []
         self._left_out: dict[str, list[str]] = {}
-        self._unusable: set[str] = set()
+        self._unusable: dict[str, dict[int | None, InputError]] = {}
 
     def add(self, landmark: Landmark) -> None:
         place, name = landmark.place, landmark.id or unnamed(len(self.landmarks))
@@ -50,16 +51,18 @@ class Draft:
                 raise self.refusal(place, f"{axis} of landmark {name[:100]!r} is {cause}")
         if abs(landmark.yaw) > _WIDEST_YAW:
             cause = f"{landmark.yaw:g} rad is more than a turn; for degrees, name it yaw_deg"
-            self.ignore("yaw", self.refusal(place, cause))
+            self.ignore("yaw", self.refusal(place, cause), len(self.landmarks) - 1)
         for trait, value in (("sigma", landmark.sigma), ("radius", landmark.radius)):
             if value < 0 or value > FARTHEST_COORDINATE:
-                self.ignore(trait, self.refusal(place, f"{value:g} m is no {trait}"))
+                self.ignore(
+                    trait,
+                    self.refusal(place, f"{value:g} m is no {trait}"),
+                    len(self.landmarks) - 1,
+                )
 
-    def ignore(self, trait: str, cause: InputError) -> None:
-        """Does without an optional column, which may well hold something else of that name."""
-        if trait not in self._unusable:
-            self._unusable.add(trait)
-            self._notes.append(f"{cause}. No landmark's {trait} is used")
+    def ignore(self, trait: str, cause: InputError, index: int | None = None) -> None:
+        """Does without an optional value of the landmark with this index, or of every landmark."""
+        self._unusable.setdefault(trait, {}).setdefault(index, cause)
 
     def leave_out(self, place: str, reason: str) -> None:
         self._left_out.setdefault(reason, []).append(place)
@@ -134,12 +137,25 @@ class Draft:
         return LandmarkMap(
             places,
             points,
-            classes=None if "class" in self._unusable else classes,
-            yaws=None if "yaw" in self._unusable else yaws,
-            sigmas=None if "sigma" in self._unusable else sigmas,
-            radii=None if "radius" in self._unusable else radii,
+            classes=self._usable("class", classes, None),
+            yaws=self._usable("yaw", yaws, math.nan),
+            sigmas=self._usable("sigma", sigmas, math.nan),
+            radii=self._usable("radius", radii, math.nan),
             notes=[*self._notes, *(self._at("", text) for text in left_out)],
         )
+
+    def _usable(self, trait: str, values: Sequence[Any], unknown: object) -> Sequence[Any] | None:
+        """Returns an optional column without its bad values, or None if too many are bad."""
+        if not (bad := self._unusable.get(trait)):
+            return values
+        cause, others = next(iter(bad.values())), [v for n, v in enumerate(values) if n not in bad]
+        good = sum(bool(value) and value == value for value in others)
+        if None in bad or (len(bad) > _MOST_BAD * (len(bad) + good) and (len(bad) > 1 or good < 2)):
+            self._notes.append(f"{cause}. No landmark's {trait} is used")
+            return None
+        more = f", nor {len(bad) - 1} more" if len(bad) > 1 else ""
+        self._notes.append(f"{cause}. That {trait} is not used{more}")
+        return [unknown if n in bad else value for n, value in enumerate(values)]
 
     def _at(self, place: str, text: str) -> str:
         """A place may hold the file's keys, which must not steer a terminal or forge a log line."""

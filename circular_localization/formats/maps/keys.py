@@ -21,9 +21,9 @@ COLUMNS = (
 # These are read apart from the others, so that nothing in them can move or refuse a landmark.
 TRAITS = (
     Column("class", "classes | colour color", required=False, may_be_empty=True),
-    Column("yaw", "yaws | facing", ANGLE, required=False, may_be_empty=True),
-    Column("sigma", "sigmas", LENGTH, required=False, may_be_empty=True),
-    Column("radius", "radii", LENGTH, required=False, may_be_empty=True),
+    Column("yaw", "yaws | facing", ANGLE, required=False, may_be_empty=True, forgives=True),
+    Column("sigma", "sigmas", LENGTH, required=False, may_be_empty=True, forgives=True),
+    Column("radius", "radii", LENGTH, required=False, may_be_empty=True, forgives=True),
 )
 KEYS = HeadingReader(
     (*COLUMNS, Column("position", "| translation xyz xy pos location coordinates | pose", LENGTH))

@@ -170,7 +170,7 @@ class _Finder:
         try:
             numbers["yaw"] = wpilib.yaw_in(self._draft, place, item)
         except InputError as error:
-            self._draft.ignore("yaw", error)
+            self._draft.ignore("yaw", error, len(self._draft.landmarks))
         while isinstance(item, dict):
             located, values = KEYS.locate(item), list(item.values())
             metres = unit_size(located["x"][0][1]) if "x" in located else None
@@ -183,7 +183,7 @@ class _Finder:
                     elif value not in _NULLS:
                         numbers[name] = self._number(place, value, size, units)
                 except InputError as error:
-                    self._draft.ignore(name, error)
+                    self._draft.ignore(name, error, len(self._draft.landmarks))
             is_deeper = "position" in located and not _is_point(item)
             item = values[located["position"][0][0]] if is_deeper else None
         return Landmark(place, landmark.id, landmark.point, kind, **numbers)

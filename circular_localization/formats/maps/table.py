@@ -31,15 +31,20 @@ def read(draft: Draft, text: str) -> None:
         draft.add(Landmark(f"line {line}", ids[row], (xs[row], ys[row], z), kind, **numbers))
 
 
+def id_column(other_titles: list[str]) -> Column:
+    """Returns the column of ids, which one other title, such as `network_id`, may stand for."""
+    likely = list(filter(names_an_id, other_titles))
+    return Column("id", f"| {letters(likely[0].lower())}") if len(likely) == 1 else COLUMNS[0]
+
+
 def _ids(draft: Draft, text: str, table: Table) -> list[str]:
     if "id" in table.texts:
         return table.texts["id"]
     others = [title for title in table.other_titles if not TRAIT_KEYS.locate([title])]
     if not others:
         return [""] * len(table.lines)
-    if len(likely := list(filter(names_an_id, others))) == 1:
-        columns = (Column("id", letters(likely[0].lower())), *COLUMNS[1:])
-        return read_table(draft.path, text, columns, draft.metres).texts["id"]
+    if (column := id_column(others)) is not COLUMNS[0]:
+        return read_table(draft.path, text, (column, *COLUMNS[1:]), draft.metres).texts["id"]
     named = ", ".join(repr(title[:40]) for title in others[:10])
     raise draft.refusal(
         "", f"the header has no column id; name one of {named} so, or add an empty one"
@@ -60,6 +65,8 @@ def _traits(draft: Draft, text: str, table: Table) -> tuple[list[str], dict[str,
         except InputError as error:
             draft.ignore(column.name, error)
             continue
+        for row, cause in wider.bad_cells.items():
+            draft.ignore(column.name, cause, row)
         if column.units:
             numbers[column.name] = wider.numbers[column.name]
         else:

@@ -4,13 +4,14 @@ import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
 
 from circular_localization.core.errors import InputError
 from circular_localization.core.parameters import Parameter, Value
-from circular_localization.formats.parameter_files import other_nodes_names
+from circular_localization.formats.parameter_files import other_nodes_names, with_its_map
 
 # Node options that let `given` see every name, misspelt ones too.
 SEE_ALL_PARAMETERS = {"automatically_declare_parameters_from_overrides": True}
@@ -25,6 +26,7 @@ def given(node: Any) -> dict[str, object]:
             with suppress(InputError):  # rcl took the file, so every name in it then counts
                 for name in other_nodes_names(path, node.get_fully_qualified_name()):
                     values.pop(name, None)
+            values = with_its_map(Path(path), values)
     return values
 
 
