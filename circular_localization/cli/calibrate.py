@@ -51,19 +51,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from circular_localization.evaluation.summary import reader_notes
-    from circular_localization.mapping.calibration.passes import Source
     from circular_localization.mapping.calibration.procedure import calibrate
+    from circular_localization.mapping.calibration.scouting import Source
 
     _check_outputs(arguments, arguments.recordings)
     drives = [options.load_inputs(path, arguments) for path in arguments.recordings]
     _check_outputs(arguments, options.input_paths(drives[0], arguments))
-    sources = [Source.of(drive.recording, drive.landmarks, drive.start) for drive in drives]
+    sources = [Source(drive.recording, drive.landmarks, drive.start) for drive in drives]
     settings = _shared_settings(drives, arguments)
     if arguments.odometry:
         settings = settings.updated({"odometry.source": arguments.odometry})
     result = calibrate(sources, settings, arguments.hold, _stage)
 
-    _write_parameters(arguments.output, result, [source.name for source in sources])
+    _write_parameters(arguments.output, result, [drive.recording.name for drive in drives])
     notes = [note for drive in drives for note in reader_notes(drive.recording)]
     print(*notes, *_summary(result), f"Wrote {arguments.output}", sep="\n", flush=True)
     if arguments.report:
@@ -98,20 +98,20 @@ def _stage(name: str, total: float, unit: str) -> Iterator[Callable[[float], obj
 
 
 def _write_parameters(path: Path, result: "Calibration", names: Sequence[str]) -> None:
-    from circular_localization.formats.parameter_files import write_parameter_file
+    from circular_localization.cli import robot_file
     from circular_localization.mapping.calibration import wording
 
-    comments = {fitted.name: wording.comment(fitted) for fitted in wording.fitted_values(result)}
     paragraphs = [f"Calibrated on {', '.join(names)}.", *wording.verdict(result)]
     header = "\n".join(textwrap.fill(paragraph, _WIDTH - 2) for paragraph in paragraphs)
-    write_parameter_file(path, result.new, comments, header)
+    robot_file.write(path, path, result.robot, header, result.set_aside)
 
 
 def _summary(result: "Calibration") -> Iterator[str]:
     from circular_localization.evaluation.summary import printable
+    from circular_localization.mapping import meanings
     from circular_localization.mapping.calibration import wording
 
-    rows, old = wording.fitted_values(result), result.old.values()
+    rows, old = meanings.fitted_values(result.robot, result.set_aside), result.old.values()
     width = max(len(row.name) for row in rows)
     groups = {
         "Changed": [row for row in rows if row.value != old[row.name]],
@@ -121,7 +121,7 @@ def _summary(result: "Calibration") -> Iterator[str]:
     for title, group in groups.items():
         yield from [title] if group else []
         for row in group:
-            yield printable(f"  {row.name:<{width}} {row.value:>10.4g}  {wording.comment(row)}")
+            yield printable(f"  {row.name:<{width}} {row.value:>10.4g}  {meanings.comment(row)}")
     yield ""
     yield from (textwrap.fill(paragraph, _WIDTH) for paragraph in wording.verdict(result))
 
@@ -130,6 +130,7 @@ def _write_report(path: Path, result: "Calibration", drives: Sequence[options.In
     from circular_localization.evaluation.replay import ReportedRun, replay
     from circular_localization.evaluation.report.page import write_report
     from circular_localization.mapping.calibration import wording
+    from circular_localization.mapping.meanings import fitted_values
 
     total = 2.0 * sum(drive.recording.duration for drive in drives)
     with _stage("replaying for the report", total, "s") as advance:
@@ -137,5 +138,5 @@ def _write_report(path: Path, result: "Calibration", drives: Sequence[options.In
         for recording, landmarks, _, start in drives:
             run = partial(replay, recording, landmarks, start=start, on_progress=advance)
             runs.append(ReportedRun(run(result.new), before=run(result.old)))
-    fitted, verdict = wording.fitted_values(result), wording.verdict(result)
+    fitted, verdict = fitted_values(result.robot, result.set_aside), wording.verdict(result)
     write_report(path, "Calibration report", runs, fitted, verdict)

@@ -120,13 +120,13 @@ def load_unmapped(
 
 def input_paths(inputs: Inputs, arguments: argparse.Namespace) -> list[Path]:
     """The files named by the shared options, which no output may replace."""
-    configured = _configured_map(inputs.settings, arguments.config)
+    configured = configured_map(inputs.settings, arguments.config)
     return [path for path in (arguments.config, arguments.map, configured) if path]
 
 
 def map_path(settings: Settings, arguments: argparse.Namespace) -> Path | None:
     """The map that the user chose, if any."""
-    path: Path | None = arguments.map or _configured_map(settings, arguments.config)
+    path: Path | None = arguments.map or configured_map(settings, arguments.config)
     return path
 
 
@@ -162,7 +162,7 @@ def _chosen_map(arguments: argparse.Namespace, settings: Settings) -> LandmarkMa
     return read_map(path, settings.landmark_map_unit) if path else None
 
 
-def _configured_map(settings: Settings, config: Path | None) -> Path | None:
+def configured_map(settings: Settings, config: Path | None) -> Path | None:
     if not settings.landmark_map:
         return None
     path = Path(settings.landmark_map).expanduser()

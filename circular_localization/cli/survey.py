@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -63,38 +64,68 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from circular_localization.evaluation import survey_summary
     from circular_localization.evaluation.summary import printable
-    from circular_localization.formats.map_output import write_map
     from circular_localization.formats.maps import read_map
     from circular_localization.mapping.survey.procedure import survey
+    from circular_localization.mapping.survey.result import Refusal
 
     if arguments.start == "truth":
         raise InputError("--start truth: a survey never reads the truth; give X,Y,YAW or nothing")
-    _check_outputs(arguments, 1)
+    _check_outputs(arguments, [])
     drives = list(_drives(arguments))
+    configs = _check_outputs(arguments, [settings for _, settings in drives])
     unit = drives[0][1].landmark_map_unit
     anchors, old = (path and read_map(path, unit) for path in (arguments.anchors, arguments.map))
     given = arguments.distance
     try:
         result = survey(drives, anchors=anchors, distances=given, repairing=old, stage=_stage)
+        print(*map(printable, result.verdict), sep="\n")
+    except Refusal as refusal:
+        if arguments.report:
+            from circular_localization.evaluation.report.survey.page import write_refusal_report
+
+            write_refusal_report(arguments.report, refusal)
+            print(f"Wrote {arguments.report}")
+        raise
     finally:  # what the readers found may be why it failed
         said = [note for each in (anchors, old) if each for note in each.notes]
         for recording, _ in drives:
             said += [*recording.notes, *(f"{f.kind}: {f.message}" for f in recording.findings)]
         for line in dict.fromkeys(said):
             print(printable(line))
+    print(*survey_summary.lines(result, old is not None), sep="\n")
+    _write(arguments, result, configs, unit)
+    return 0
 
-    configs = _check_outputs(arguments, len(result.settings))
+
+def _write(arguments: argparse.Namespace, result: "Survey", configs: list[Path], unit: str) -> None:
+    from circular_localization.cli import robot_file
+    from circular_localization.formats.map_output import write_map
+    from circular_localization.formats.maps.editing import write_edited
+
     with outputs.all_or_none([arguments.output, arguments.report, *configs]) as drafts:
-        write_map(drafts[0], result.landmarks)
+        if not (arguments.map and write_edited(drafts[0], arguments.map, unit, result.landmarks)):
+            write_map(drafts[0], result.landmarks)
+            unit = "m"
+            if arguments.map:
+                print(
+                    "The new map is in metres, and lacks the old one's comments and other columns."
+                )
         if arguments.report:
             from circular_localization.evaluation.report.survey.page import write_survey_report
 
             write_survey_report(drafts[1], result)
-        for number, draft in enumerate(drafts[2:]):
-            _write_parameters(draft, result, number, arguments.output)
-    wrote = [f"Wrote {path}" for path in (arguments.output, *configs, arguments.report) if path]
-    print(*survey_summary.lines(result, old is not None), *wrote, sep="\n")
-    return 0
+        values = {"landmark_map": str(arguments.output), "landmark_map_unit": unit}
+        for draft, path, name, robot in zip(
+            drafts[2:], configs, result.names, result.robots, strict=False
+        ):
+            settings = starting_at(robot.settings, None).updated(
+                values
+            )  # the start was the drive's
+            robot_file.write(draft, path, robot._replace(settings=settings), f"Surveyed on {name}.")
+    print(
+        *(f"Wrote {path}" for path in (arguments.output, *configs, arguments.report) if path),
+        sep="\n",
+    )
 
 
 def _distance(text: str) -> tuple[str, str, float]:
@@ -123,12 +154,18 @@ def _drives(arguments: argparse.Namespace) -> Iterator[tuple[Recording, Settings
             is_first = False
 
 
-def _check_outputs(arguments: argparse.Namespace, robots: int) -> list[Path]:
+def _check_outputs(arguments: argparse.Namespace, robots: list[Settings]) -> list[Path]:
     """Returns a parameter file for each drive: robot.yaml, robot-2.yaml and so on."""
-    given = (arguments.config, arguments.map, arguments.anchors, *arguments.recordings)
+    named = [options.configured_map(settings, arguments.config) for settings in robots]
+    given = (arguments.config, arguments.map, arguments.anchors, *named, *arguments.recordings)
     inputs, first = [path for path in given if path], arguments.config_output
-    configs = [first] if first else []
-    configs += [first.with_stem(f"{first.stem}-{n}") for n in range(2, robots + 1) if first]
+    further = [first.with_stem(f"{first.stem}-{n}") for n in range(2, len(robots) + 1) if first]
+    if taken := next((path for path in further if os.path.lexists(path)), None):
+        raise InputError(
+            f"{taken}: would be replaced by the parameters of a further drive, though you did not "
+            "name it; move it away, or give --config-output another name"
+        )
+    configs = [first, *further] if first else []
     outputs.check_output(arguments.output, (".csv", *_YAML, ".json"), inputs, is_map=True)
     outputs.check_output(arguments.report, outputs.REPORT_SUFFIXES, inputs)
     for path in configs:
@@ -144,12 +181,3 @@ def _stage(name: str, total: float, unit: str) -> Iterator[Callable[[float], obj
     print(f"survey: {printable(name)}", file=sys.stderr, flush=True)
     with outputs.progress("survey", total, unit) as advance:
         yield advance
-
-
-def _write_parameters(path: Path, result: "Survey", number: int, map_path: Path) -> None:
-    from circular_localization.formats.parameter_files import write_parameter_file
-
-    # The start was that of the drive, and the map is in metres whatever the inputs were in.
-    values = {"landmark_map": str(map_path.resolve()), "landmark_map_unit": "m"}
-    settings = starting_at(result.settings[number], None).updated(values)
-    write_parameter_file(path, settings, {}, f"Surveyed on {result.names[number]}.")

@@ -1,8 +1,8 @@
 """Thins a recording to what a batch fit needs: keyframes, with their sightings and fixes."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
 
@@ -33,6 +33,7 @@ LONGEST_DRIVING = 8 * 3600.0  # s, of all the recordings of one fit
 MOST_SIGHTINGS = 1_000_000  # after thinning
 _LONGEST_INTERVAL = 1.0  # s between keyframes, unless the whole recording is silent for longer
 _PARKED = 4.0  # s
+_SEAM = 100.0  # s between two logs that are chained, in which every error has passed
 _GYRO_AT_REST = 0.1  # rad/s
 
 Table = NDArray[Any]  # a structured array
@@ -64,6 +65,18 @@ class DriveLog:
     times: FloatArray  # of the keyframes, from the first odometry stamp
     sightings: Table
     fixes: Table
+    is_measured: bool  # the odometry comes from the wheels, and is not what they were told
+    seams: tuple[float, ...] = ()  # the times at which further recordings were joined on
+
+    def up_to(self, keyframe: int) -> "DriveLog":
+        """Returns its beginning, with this keyframe."""
+        sightings, fixes = (
+            each[each["keyframe"] <= keyframe] for each in (self.sightings, self.fixes)
+        )
+        seams = tuple(time for time in self.seams if time <= self.times[keyframe])
+        return replace(
+            self, times=self.times[: keyframe + 1], sightings=sightings, fixes=fixes, seams=seams
+        )
 
     def sensors_with(self, column: str) -> list[str]:
         """Returns the sensors that measure the column, which is "range" or "bearing"."""
@@ -85,14 +98,46 @@ def read_drives(
     """
     check_length(recording.name, recording.duration)
     events = Timeline(settings).follow(recording.events())
+    source = settings.odometry.source
+    is_measured = recording.odometry_is_measured if source == "auto" else source == "measured"
     logs: list[DriveLog] = []
     for is_break, stretch in groupby(events, lambda event: isinstance(event, ClockWentBack)):
         if not is_break:
             name = f"{recording.name}, part {len(logs) + 1}" if logs else recording.name
-            logs += _read(name, settings, stretch, advance)
+            logs += _read(name, settings, is_measured, stretch, advance)
     if not logs:
         raise InputError(f"{recording.name}: the recording has no usable odometry")
     return logs
+
+
+def chained(logs: Sequence[DriveLog]) -> DriveLog:
+    """Returns one log of several by one robot, each shifted in time to follow the one before."""
+    first, sensors = logs[0], tuple(dict.fromkeys(name for log in logs for name in log.sensors))
+    motion: list[Odometry | Gyro] = []
+    times, sightings, fixes, end, count = [], [], [], first.times[0] - _SEAM, 0
+    for log in logs:
+        shift = end + _SEAM - log.times[0] if count else 0.0
+        motion += (
+            [each._replace(time=each.time + shift) for each in log.motion] if count else log.motion
+        )
+        times.append(log.times + shift)
+        sightings.append(log.sightings.copy())
+        fixes.append(log.fixes.copy())
+        for table in sightings[-1], fixes[-1]:
+            table["time"] += shift
+            table["keyframe"] += count
+        numbers = np.array([sensors.index(name) for name in log.sensors], int)
+        sightings[-1]["sensor"] = numbers[log.sightings["sensor"]]
+        end, count = times[-1][-1], count + len(log.times)
+    return replace(
+        first,
+        sensors=sensors,
+        motion=motion,
+        times=np.concatenate(times),
+        sightings=np.concatenate(sightings),
+        fixes=np.concatenate(fixes),
+        seams=tuple(each[0] for each in times[1:]),
+    )
 
 
 def check_length(name: str, seconds: float) -> None:
@@ -106,6 +151,7 @@ def check_length(name: str, seconds: float) -> None:
 def _read(
     name: str,
     settings: Settings,
+    is_measured: bool,
     events: Iterable[Event | ClockWentBack],
     advance: Callable[[float], object],
 ) -> list[DriveLog]:
@@ -152,7 +198,9 @@ def _read(
     times = _keyframes(stamps, np.concatenate([rows["time"] for rows in tables]))
     for rows in tables:
         rows["keyframe"] = np.searchsorted(times, rows["time"], side="right") - 1
-    return [DriveLog(name, settings, tuple(sensors), motion, times, *tables)]
+    return [
+        DriveLog(name, settings, tuple(sensors), motion, times, tables[0], tables[1], is_measured)
+    ]
 
 
 def _keyframes(stamps: FloatArray, wanted: FloatArray) -> FloatArray:

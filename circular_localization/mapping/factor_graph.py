@@ -9,7 +9,7 @@ from circular_localization.core.estimate import ComplexArray, FloatArray
 from circular_localization.mapping import solver
 from circular_localization.mapping.drive_log import Table, lacking
 from circular_localization.mapping.solver import HELD, SHARED, BoolArray, Factors, IntArray, Loss
-from circular_localization.mapping.trajectory import UNPAIRED, Trajectory
+from circular_localization.mapping.trajectory import FREE, UNPAIRED, Trajectory
 
 # `point` is NaN until the landmark is placed. `known` is where a map has it, to within
 # `known_sigma`, which is 0 to hold it there and infinite if no map has it. Where no map gives a
@@ -38,14 +38,6 @@ class Distance(NamedTuple):
     sigma: float
 
 
-class Tie(NamedTuple):
-    """A tie pulls together two landmarks that may be one, to try a loop closure."""
-
-    first: int
-    second: int
-    sigma: float
-
-
 def new_landmarks(ids: list[str | None]) -> Table:
     return np.array([(name, np.nan, 0.0, 0.0, 0j, np.inf) for name in ids], LANDMARK)
 
@@ -57,9 +49,9 @@ class FactorGraph:
     trajectories: list[Trajectory]
     landmarks: Table
     distances: list[Distance] = field(default_factory=list)
-    ties: list[Tie] = field(default_factory=list)
     uses_fixes: bool = False
     holds_start: bool = True  # the first pose sets the frame
+    first_pose: int = 0  # that pose's keyframe, in the first trajectory
     holds_scale: bool = True  # the sensors set it, as they are configured
     window: tuple[int, int] | None = None  # the keyframes to fit, of a graph with one trajectory
 
@@ -125,13 +117,13 @@ class FactorGraph:
         for trajectory, start in zip(self.trajectories, self.starts, strict=False):
             own = [trajectory.motion_factors(*self.span(trajectory)), trajectory.prior_factors()]
             own += [trajectory.fix_factors()] if self.uses_fixes else []
+            own += [] if trajectory is self.trajectories[0] else [_loose_start(trajectory)]
             own = [each._replace(unknowns=each.unknowns + start) for each in own]
             motion.append(own[0])
             rest += own[1:]
             sightings.append(self.sighting_factors(trajectory, start))
         rest += [self._scale_prior()] if self.holds_scale else []
         rest += [self._distance_factors()] if self.distances else []
-        rest += [self._tie_factors()] if self.ties else []
         return [*motion, *sightings, *rest, self._map_priors(), self._rise_priors()]
 
     def blocks(self) -> IntArray:
@@ -143,10 +135,11 @@ class FactorGraph:
         blocks[_rise(beacons)] = beacons[:, None]
         for trajectory, start in zip(self.trajectories, starts, strict=False):
             first, last = self.span(trajectory)
-            first += self.holds_start and trajectory is self.trajectories[0]
             poses = start + trajectory.pose_unknowns(np.arange(first, last + 1))
             blocks[poses] = poses[:, :1]
             blocks[start + np.flatnonzero(trajectory.is_free)] = SHARED
+            if self.holds_start and trajectory is self.trajectories[0]:
+                blocks[poses[self.first_pose]] = HELD
         return blocks
 
     def move(self, step: FloatArray) -> None:
@@ -162,6 +155,11 @@ class FactorGraph:
         points = unknowns[: self.starts[0]]
         return np.asarray(points[0::3] + 1j * points[1::3])
 
+    def corrections_of(self, unknowns: FloatArray) -> list[FloatArray]:
+        """Returns each trajectory's corrections from the same kind of table."""
+        starts = zip(self.trajectories, self.starts, strict=False)
+        return [unknowns[start : start + len(each.names)].copy() for each, start in starts]
+
     def solve(self, loss: Loss, tolerance: float = 1e-3, most_steps: int = 10) -> bool:
         return solver.minimise(self, self.blocks(), loss, tolerance, most_steps)
 
@@ -173,6 +171,14 @@ class FactorGraph:
         """Gives each landmark's sightings to its target, which may be UNPAIRED."""
         for trajectory in self.trajectories:
             trajectory.landmarks = np.append(targets, UNPAIRED)[trajectory.landmarks]
+
+    def merge(self, owners: IntArray) -> None:
+        """Makes one landmark of all that have the same owner, at their mean place."""
+        counts, sums = self.counts() + 1e-9, np.zeros(len(owners), complex)
+        np.add.at(sums, owners, self.points * counts)
+        self.landmarks["point"] = sums[owners] / np.bincount(owners, counts)[owners]
+        self.relabel(owners)
+        self.keep(owners == np.arange(len(owners)))
 
     def keep(self, kept: BoolArray) -> None:
         self.relabel(np.where(kept, np.cumsum(kept) - 1, UNPAIRED))
@@ -211,12 +217,6 @@ class FactorGraph:
         misses = (metres - np.abs(apart))[:, None]
         return Factors(misses, sigma[:, None] ** 2, gradients[:, None], unknowns, robust=False)
 
-    def _tie_factors(self) -> Factors:
-        first, second, sigma = map(np.array, zip(*self.ties, strict=True))
-        factors = _point_factors(self.points[second] - self.points[first], sigma, first)
-        gradients = np.concatenate([factors.gradients, -factors.gradients], axis=2)
-        return factors._replace(gradients=gradients, unknowns=np.hstack([_xy(first), _xy(second)]))
-
     def _rise_priors(self) -> Factors:
         places = self.beacons()
         misses, ones = -self.landmarks["rise"][places, None], np.ones((len(places), 1))
@@ -227,6 +227,12 @@ class FactorGraph:
         places = np.flatnonzero((sigmas > 0) & (sigmas < np.inf) & np.isfinite(self.points))
         misses = self.landmarks["known"][places] - self.points[places]
         return _point_factors(misses, sigmas[places], places)
+
+
+def _loose_start(trajectory: Trajectory) -> Factors:
+    """Says that a further drive may have begun anywhere, so that its errors are drawn so."""
+    unknowns = trajectory.pose_unknowns(np.zeros(1, int))
+    return Factors(np.zeros((1, 3)), np.array([FREE]), np.eye(3)[None], unknowns, robust=False)
 
 
 def _point_factors(misses: ComplexArray, sigmas: FloatArray, places: IntArray) -> Factors:

@@ -7,7 +7,7 @@ and it counts the errors that last from one sighting to the next.
 
 import math
 from collections.abc import Iterator
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.linalg import solve_banded
@@ -17,10 +17,13 @@ from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.solver import HALF_WEIGHT, Factors, IntArray, System, student_t
 from circular_localization.mapping.trajectory import MOTION_NOISE, Trajectory
 
+MOTION_CHANNELS = 3  # which come before the sensors' own
+CORRELATIONS = "correlation_time", "range_correlation", "bearing_correlation"
 _BATCH = 16  # draws at a time
 _FEWEST_DEGREES = 10.0  # of freedom: the weight of the value so far, against the drive's
 _LEAST_NOISE = 5e-4  # in any of the units
 _MOST_CORRELATION = 0.95
+_LEAST_BLUR = 0.03  # m
 
 
 def start_wide(trajectory: Trajectory) -> None:
@@ -63,6 +66,12 @@ def lasting_error(graph: FactorGraph) -> float:
     return math.sqrt(np.median(every)) if len(every) else 0.0
 
 
+def blur(graph: FactorGraph) -> float:
+    """Returns the σ of a usual range, or that of a landmark's body if it is larger."""
+    variances = [each.sighting_variances(graph.rows(each))[:, 0] for each in graph.trajectories]
+    return max(math.sqrt(np.median(np.concatenate(variances))), _LEAST_BLUR)
+
+
 def covariances(errors: ComplexArray) -> FloatArray:
     """Returns the covariance of x and y for each row of drawn errors."""
     x, y = errors.real, errors.imag
@@ -76,15 +85,42 @@ def widest(covariances: FloatArray) -> FloatArray:
     return np.asarray(np.sqrt(0.5 * (xx + yy) + np.hypot(0.5 * (xx - yy), xy)))
 
 
+class Channel(NamedTuple):
+    """These are one kind of residual, such as the turns or one sensor's ranges."""
+
+    # Each parameter, with what the square of its value is multiplied by in each variance.
+    causes: dict[str, FloatArray]
+    variances: FloatArray
+    real: FloatArray  # the residuals in σ, with outliers pulled in
+    drawn: FloatArray  # and the same for each simulation
+
+    def shares(self, name: str, value: float) -> FloatArray:
+        return value**2 * self.causes[name] / self.variances
+
+
+def channels_of(graph: FactorGraph) -> list[list[Channel]]:
+    """Returns for each trajectory the motion's three axes, and then each sensor's two readings.
+
+    A sensor's residuals are in the order of `in_turn`.
+    """
+    system = System(graph.factors(), graph.blocks(), student_t)
+    left = system.left_over(_simulated(graph, system, np.random.default_rng(0)))
+    every, count = [], len(graph.trajectories)
+    for number, trajectory in enumerate(graph.trajectories):
+        motion = _of_the_motion(trajectory, system.factors[number], left[number])
+        own = system.factors[count + number], left[count + number]
+        every.append([*motion, *_of_the_sensors(trajectory, graph.rows(trajectory), *own)])
+    return every
+
+
 def fit_noise(graph: FactorGraph) -> None:
     """Takes one step towards the noise at which simulated residuals match the real ones."""
-    system = System(graph.factors(), graph.blocks(), student_t)
-    errors = _simulated(graph, system, np.random.default_rng(0))
-    left = system.left_over(errors)
-    for number, trajectory in enumerate(graph.trajectories):
-        _fit_motion(trajectory, system.factors[number], left[number])
-        number += len(graph.trajectories)
-        _fit_sensors(trajectory, graph.rows(trajectory), system.factors[number], left[number])
+    for trajectory, channels in zip(graph.trajectories, channels_of(graph), strict=True):
+        values = trajectory.settings().values()
+        _fit_correlations(trajectory, graph.rows(trajectory), channels[MOTION_CHANNELS:])
+        for channel in channels:
+            for name in channel.causes:
+                trajectory.noise[name] = _rescaled(cast(float, values[name]), name, channel)
         discount_repeats(trajectory)
 
 
@@ -146,68 +182,70 @@ def _bounded(factors: Factors, simulated: FloatArray) -> tuple[FloatArray, Float
     return real * np.sqrt(student_t(real**2)), drawn * np.sqrt(student_t(drawn**2))
 
 
-def _rescaled(value: float, shares: FloatArray, real: FloatArray, drawn: FloatArray) -> float:
-    """Returns a noise parameter's next value, given its share of each residual's variance."""
-    found, expected = shares @ real**2, shares @ np.mean(drawn**2, axis=1)
+def unbounded(residual: float) -> float:
+    """Returns a channel's residual as it was before outliers were pulled in."""
+    return residual / math.sqrt(max(1.0 - residual**2 / HALF_WEIGHT, 1e-9))
+
+
+def _rescaled(value: float, name: str, channel: Channel) -> float:
+    """Returns a noise parameter's next value."""
+    shares = channel.shares(name, value)
+    found, expected = shares @ channel.real**2, shares @ np.mean(channel.drawn**2, axis=1)
     ratio = (found + _FEWEST_DEGREES) / (expected + _FEWEST_DEGREES)
     return max(value * float(ratio) ** 0.75, _LEAST_NOISE)  # 0.5 would match, but slowly
 
 
-def _fit_motion(trajectory: Trajectory, factors: Factors, simulated: FloatArray) -> None:
+def _of_the_motion(
+    trajectory: Trajectory, factors: Factors, simulated: FloatArray
+) -> Iterator[Channel]:
     real, drawn = _bounded(factors, simulated)
-    for name, (axis, cause) in MOTION_NOISE.items():
-        shares = (
-            trajectory.noise[name] ** 2
-            * getattr(trajectory.odometry, cause)
-            / factors.variances[:, axis]
-        )
-        trajectory.noise[name] = _rescaled(
-            trajectory.noise[name], shares, real[:, axis], drawn[:, axis]
-        )
-
-
-def _fit_sensors(
-    trajectory: Trajectory, rows: IntArray, factors: Factors, simulated: FloatArray
-) -> None:
-    order, gaps = in_turn(trajectory, rows)
-    real, drawn = (each[order] for each in _bounded(factors, simulated))
-    variances = factors.variances[order]
-    for number, (name, sensor) in enumerate(
-        zip(trajectory.log.sensors, trajectory.sensors(), strict=True)
-    ):
-        own = trajectory.log.sightings["sensor"][rows][order] == number
-        has = own[:, None] & np.isfinite(variances)
-        steady = sensor.range_sigma**2 / variances[:, 0]
-        fitted = {
-            key: _rescaled(
-                getattr(sensor, key), shares * has[:, axis], real[:, axis], drawn[:, axis]
-            )
-            for key, axis, shares in (
-                ("range_sigma", 0, steady),
-                ("range_sigma_per_metre", 0, 1.0 - steady),
-                ("bearing_sigma", 1, 1.0),
-            )
+    for axis in range(3):
+        causes = {
+            name: getattr(trajectory.odometry, cause)
+            for name, (own, cause) in MOTION_NOISE.items()
+            if own == axis
         }
-        after = np.flatnonzero(own & np.isfinite(gaps))
-        if len(after) > 5 * _FEWEST_DEGREES:
-            gap = max(float(np.median(gaps[after])), 0.01)
-            after = after[gaps[after] <= 1.5 * gap]
-            kept = math.exp(-gap / max(sensor.correlation_time, 1e-9))
-            assumed = kept * np.array([sensor.range_correlation, sensor.bearing_correlation])
-            excess = _correlation(real[..., None], after) - _correlation(drawn, after)
-            found = np.clip(assumed + excess, 0.01, _MOST_CORRELATION)
-            is_real = has.any(axis=0) & (found > 3.0 / math.sqrt(len(after)))  # beyond chance
-            found = np.where(is_real, found, 1e-3)
-            fitted["correlation_time"] = min(-gap / math.log(found.max()), 600.0)
-            fitted["range_correlation"], fitted["bearing_correlation"] = (
-                found / found.max()
-            ).tolist()
-        trajectory.noise |= {f"sensors.{name}.{key}": value for key, value in fitted.items()}
+        yield Channel(causes, factors.variances[:, axis], real[:, axis], drawn[:, axis])
 
 
-def _correlation(values: FloatArray, after: IntArray) -> FloatArray:
-    """Returns how the range and bearing residuals at `after` correlate with those before."""
-    now, before = values[after], values[after - 1]
-    return np.asarray(
-        2 * np.sum(now * before, (0, 2)) / (np.sum(now**2 + before**2, (0, 2)) + 1e-12)
+def _of_the_sensors(
+    trajectory: Trajectory, rows: IntArray, factors: Factors, simulated: FloatArray
+) -> Iterator[Channel]:
+    order, _ = in_turn(trajectory, rows)
+    (real, drawn), squares = (
+        _bounded(factors, simulated),
+        np.nan_to_num(trajectory.rays(rows)[2]) ** 2,
     )
+    for number, sensor in enumerate(trajectory.log.sensors):
+        own = order[trajectory.log.sightings["sensor"][rows][order] == number]
+        ones, group = np.ones(len(own)), f"sensors.{sensor}"
+        of_ranges = {f"{group}.range_sigma": ones, f"{group}.range_sigma_per_metre": squares[own]}
+        for axis, causes in enumerate([of_ranges, {f"{group}.bearing_sigma": ones}]):
+            yield Channel(causes, factors.variances[own, axis], real[own, axis], drawn[own, axis])
+
+
+def _fit_correlations(trajectory: Trajectory, rows: IntArray, channels: list[Channel]) -> None:
+    """Fits how long each sensor's errors last, from successive ones of one landmark."""
+    order, every_gap = in_turn(trajectory, rows)
+    for number, sensor in enumerate(trajectory.sensors()):
+        gaps = every_gap[trajectory.log.sightings["sensor"][rows][order] == number]
+        after, own = np.flatnonzero(np.isfinite(gaps)), channels[2 * number : 2 * number + 2]
+        if len(after) <= 5 * _FEWEST_DEGREES:
+            continue
+        gap = max(float(np.median(gaps[after])), 0.01)
+        after = after[gaps[after] <= 1.5 * gap]
+        kept = math.exp(-gap / max(sensor.correlation_time, 1e-9))
+        assumed = kept * np.array([sensor.range_correlation, sensor.bearing_correlation])
+        excess = [_correlation(c.real[:, None], after) - _correlation(c.drawn, after) for c in own]
+        found = np.clip(assumed + excess, 0.01, _MOST_CORRELATION)
+        is_measured = np.array([np.isfinite(channel.variances).any() for channel in own])
+        found = np.where(is_measured & (found > 3.0 / math.sqrt(len(after))), found, 1e-3)
+        fitted = [min(-gap / math.log(found.max()), 600.0), *(found / found.max()).tolist()]
+        names = (f"sensors.{trajectory.log.sensors[number]}.{key}" for key in CORRELATIONS)
+        trajectory.noise |= zip(names, fitted, strict=True)
+
+
+def _correlation(values: FloatArray, after: IntArray) -> float:
+    """Returns how the residuals at `after` correlate with those before."""
+    now, before = values[after], values[after - 1]
+    return float(2 * np.sum(now * before) / (np.sum(now**2 + before**2) + 1e-12))

@@ -6,15 +6,20 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from circular_localization.core.estimate import ComplexArray, FloatArray
 from circular_localization.core.events import Odometry
 from circular_localization.core.settings import Settings
 from circular_localization.inputs.odometry import OdometryLog
 from circular_localization.mapping.drive_log import DriveLog
+from circular_localization.mapping.solver import BoolArray
+from circular_localization.models.corrections import MOTION
 from circular_localization.models.motion import MotionModel, Segment, Step
 from circular_localization.models.preintegration import Preintegration
 
+MOVING = 0.05  # m/s or rad/s, beyond the jitter of an odometry
+_STEADY = 7  # intervals, over which a slower motion shows
 _LOOKAHEAD = 0.5  # s; a pose's increment is known only with the next message
 _VELOCITY_WINDOW = 0.2  # s
 
@@ -26,6 +31,9 @@ class PreintegratedOdometry(NamedTuple):
     turn: FloatArray
     # Of x, y and yaw, by the delay and then by each of `corrections.MOTION`.
     by_corrections: FloatArray
+    # The same where the motion is beyond jitter, and else zero. A gain that is fitted to jitter
+    # shrinks, and so does one fitted to the steering that keeps a robot on a straight line.
+    by_excited: FloatArray
     duration: FloatArray
     distance: FloatArray  # along the way
     angle: FloatArray  # turned either way
@@ -61,9 +69,39 @@ def preintegrate(log: DriveLog, settings: Settings) -> PreintegratedOdometry:
     by_delay = np.column_stack([later.real, later.imag, -np.diff(rate)])
     by_corrections = np.concatenate([by_delay[..., None], jacobians], axis=2)
     distance, angle = (np.diff(np.cumsum(np.abs(each))[ends]) for each in (moves, turns))
-    return PreintegratedOdometry(
-        shift, turn.real, by_corrections, np.diff(log.times), distance, angle, silences
+    duration = np.diff(log.times)
+    wobble = (
+        np.sqrt(model.turn_noise**2 * duration + model.turn_noise_per_metre**2 * distance)
+        / duration
     )
+    drives, turns = _beyond(np.abs(shift) / duration, 0.0), _beyond(turn.real / duration, wobble)
+    by_excited = (
+        by_corrections
+        * _excitation(drives, turns, np.linalg.norm(by_delay, axis=1) > MOVING + 4.0 * wobble)[
+            :, None
+        ]
+    )
+    return PreintegratedOdometry(
+        shift, turn.real, by_corrections, by_excited, duration, distance, angle, silences
+    )
+
+
+def _beyond(rates: FloatArray, sigmas: FloatArray | float) -> BoolArray:
+    """Returns where a motion is clearly more than its noise, at once or over a few intervals."""
+    is_steady = np.abs(median_filter(rates, _STEADY)) > 0.4 * MOVING + 2.0 * sigmas
+    return np.asarray(is_steady | (np.abs(rates) > 2.0 * MOVING + 4.0 * sigmas))
+
+
+def _excitation(drives: BoolArray, turns: BoolArray, changes: BoolArray) -> BoolArray:
+    """Returns whether each interval can teach the delay, and each of `corrections.MOTION`."""
+    needs = {
+        "speed_gain": drives,
+        "turn_gain": turns,
+        "gyro_gain": turns,
+        "turn_slowdown": drives & turns,
+    }
+    always = np.ones(len(drives), bool)
+    return np.column_stack([changes, *(needs.get(each.name, always) for each in MOTION)])
 
 
 def dead_reckoning(

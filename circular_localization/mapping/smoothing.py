@@ -11,9 +11,9 @@ from circular_localization.mapping import noise
 from circular_localization.mapping.drive_log import DriveLog, lacking
 from circular_localization.mapping.factor_graph import MAP_SIGMA, FactorGraph, new_landmarks
 from circular_localization.mapping.preintegrated import dead_reckoning
+from circular_localization.mapping.reassociation import reassociate
 from circular_localization.mapping.refining import converge, refine
 from circular_localization.mapping.solver import pseudo_huber
-from circular_localization.mapping.survey.culling import reassociate
 from circular_localization.mapping.trajectory import UNPAIRED, Trajectory
 from circular_localization.maths.angles import unit, wrap
 from circular_localization.maths.point_sets import as_rows

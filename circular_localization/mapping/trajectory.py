@@ -1,21 +1,25 @@
 """Holds one drive's unknowns, its poses and its robot's corrections, and makes their factors."""
 
+import copy
 from collections.abc import Sequence
+from enum import Enum
+from itertools import pairwise
 
 import numpy as np
 
 from circular_localization.core import parameters
 from circular_localization.core.estimate import ComplexArray, FloatArray
+from circular_localization.core.events import Odometry
 from circular_localization.core.settings import Settings
 from circular_localization.mapping.drive_log import DriveLog, Table
-from circular_localization.mapping.preintegrated import preintegrate
+from circular_localization.mapping.preintegrated import MOVING, preintegrate
 from circular_localization.mapping.solver import BoolArray, Factors, IntArray
 from circular_localization.maths.angles import Number, unit, wrap
 from circular_localization.maths.se2 import Pose
 from circular_localization.models import corrections
 from circular_localization.models.pose_fix import PoseFix
-from circular_localization.models.sensor import SensorModel, correct
-from circular_localization.models.sighting_factor import sighting_factor
+from circular_localization.models.sensor import SHORTEST_RANGE, SensorModel, correct
+from circular_localization.models.sighting_factor import SightingFactor, sighting_factor
 
 UNPAIRED = -1
 OF_MOTION = (corrections.DELAY, *corrections.MOTION)
@@ -30,8 +34,17 @@ MOTION_NOISE = {
     "motion.turn_noise_per_metre": (2, "distance"),
     "motion.turn_noise_per_radian": (2, "angle"),
 }
-_WIDER = 2.0  # times the declared spreads: a whole drive can afford to doubt the configuration
 _LEAST_VARIANCE = 1e-9  # m² or rad², of an interval
+FREE = 100.0**2, 100.0**2, 3.0**2  # m², m² and rad², of a motion that nothing measured
+
+
+class Break(Enum):
+    """Why no odometry leads from one keyframe to the next."""
+
+    GAP = "the recording has a gap"
+    CARRIED = "the robot was carried, or its wheels slipped"
+    DEAD = "the robot moved while its odometry stood still"
+    ANOTHER = "another recording begins"
 
 
 class Trajectory:
@@ -45,21 +58,39 @@ class Trajectory:
         self.names = list(self.declared)
         self.configured = np.array([configured[name] for name in self.names])
         self.unknowns = np.concatenate([self.configured, np.zeros(3 * len(log.times))])
-        self.corrections = self.unknowns[: len(self.names)]
-        self.poses = self.unknowns[len(self.names) :].reshape(-1, 3)  # the yaw is not wrapped
         # The corrections that set the scale of all lengths, and of all angles.
         self.range_scales, self.bearing_scales = (
             [self.names.index(f"sensors.{name}.{kind}_scale") for name in log.sensors_with(kind)]
             for kind in ("range", "bearing")
         )
         self.speed_gain = self.names.index("odometry.speed_gain")
-        held = _held(log) | set(log.settings.learning.hold)
-        self.is_free = np.array([name not in held for name in self.names])
         self.landmarks: IntArray = np.full(len(log.sightings), UNPAIRED)  # of each sighting
         self.repetition = np.ones((len(log.sightings), 2))
         self.slip_variances = np.zeros((len(log.times) - 1, 3))  # added where the odometry slipped
+        self.breaks = _gaps(log)  # by interval
         self.noise: dict[str, float] = {}  # fitted parameters, by name
         self.preintegrate()
+        self.twins = _twins(log)
+        held = {*self.twins[:1], *log.settings.learning.hold}
+        self.is_free = np.array([name not in held for name in self.names])
+        self.is_at_rest = self.odometry.distance + self.odometry.angle < 0.2 * MOVING * np.diff(
+            log.times
+        )
+
+    @property
+    def corrections(self) -> FloatArray:
+        return self.unknowns[: len(self.names)]
+
+    @property
+    def poses(self) -> FloatArray:
+        """The x, y and yaw of each keyframe. The yaw is not wrapped."""
+        return self.unknowns[len(self.names) :].reshape(-1, 3)
+
+    def copy(self) -> "Trajectory":
+        """Returns one whose unknowns can be changed without changing these."""
+        other = copy.copy(self)
+        other.unknowns = self.unknowns.copy()
+        return other
 
     def settings(self) -> Settings:
         """Returns the settings with the fitted corrections and noise, whatever their bounds."""
@@ -67,8 +98,7 @@ class Trajectory:
         return parameters.overridden(self.log.settings, fitted | self.noise)
 
     def sensors(self) -> list[SensorModel]:
-        groups = self.settings().sensors
-        return [SensorModel.of(groups[name]) for name in self.log.sensors]
+        return [self._sensor(n, self.corrections) for n in range(len(self.log.sensors))]
 
     def preintegrate(self) -> None:
         """Preintegrates the odometry, which then follows the corrections to first order."""
@@ -79,15 +109,18 @@ class Trajectory:
     def positions(self) -> ComplexArray:
         return np.asarray(self.poses[:, 0] + 1j * self.poses[:, 1])
 
-    def motion(self, intervals: slice) -> tuple[ComplexArray, FloatArray]:
-        """Returns the shifts and the turns that the corrected odometry gives."""
-        change = self.corrections[: len(OF_MOTION)] - self._preintegrated_at
+    def motion(self, intervals: slice, corrections: FloatArray) -> tuple[ComplexArray, FloatArray]:
+        """Returns the shifts and the turns that the odometry gives with these corrections."""
+        change = corrections[: len(OF_MOTION)] - self._preintegrated_at
         x, y, yaw = (self.odometry.by_corrections[intervals] @ change).T
         return self.odometry.shift[intervals] + x + 1j * y, self.odometry.turn[intervals] + yaw
 
     def dead_reckon(self, first: int, last: int) -> None:
         """Puts the keyframes after `first`, up to `last`, where the odometry leads."""
-        (shifts, turns), (x, y, yaw) = self.motion(slice(first, last)), self.poses[first]
+        (shifts, turns), (x, y, yaw) = (
+            self.motion(slice(first, last), self.corrections),
+            self.poses[first],
+        )
         yaws = yaw + np.cumsum(turns)
         positions = complex(x, y) + np.cumsum(shifts * unit(yaws - turns))
         self.poses[first + 1 : last + 1] = np.column_stack([positions.real, positions.imag, yaws])
@@ -103,13 +136,32 @@ class Trajectory:
                 self.noise.get(name, configured) ** 2 * getattr(self.odometry, cause)[intervals]
             )
         variances[:, 1] += variances[:, 2] * self.odometry.distance[intervals] ** 2 / 12
+        variances[self.is_broken[intervals]] = FREE
         return variances
+
+    @property
+    def is_broken(self) -> BoolArray:
+        """Whether each interval is a break."""
+        return np.isin(np.arange(len(self.poses) - 1), list(self.breaks))
+
+    @property
+    def stretches(self) -> IntArray:
+        """The number of breaks before each keyframe."""
+        return np.append(0, np.cumsum(self.is_broken))
+
+    def break_where_the_wheels_died(self) -> None:
+        """Breaks each standstill of the odometry in which the robot was seen to move."""
+        standstills = np.where(self.is_at_rest, np.cumsum(~self.is_at_rest), -1)
+        moved = standstills[self.slip_variances.any(axis=1) | self.is_broken]
+        for interval in np.flatnonzero(np.isin(standstills, moved[moved >= 0])).tolist():
+            if np.count_nonzero(moved == standstills[interval]) > 1:
+                self.breaks.setdefault(interval, Break.DEAD)
 
     def motion_factors(self, first: int, last: int) -> Factors:
         intervals, (x, y, yaw) = slice(first, last), self.poses[first : last + 1].T
-        (shift, turn), back = self.motion(intervals), unit(-yaw[:-1])
+        (shift, turn), back = self.motion(intervals, self.corrections), unit(-yaw[:-1])
         moved, turned = (np.diff(x) + 1j * np.diff(y)) * back, np.diff(yaw)
-        by = self.odometry.by_corrections[intervals]
+        by = self.odometry.by_excited[intervals]
         by_shift, by_turn = -(by[:, 0] + 1j * by[:, 1]), -by[:, 2]
         none, one = np.zeros(len(turn)), np.ones(len(turn))
         shifts = [shift - moved, by_shift, -back, -1j * back, -1j * moved, back, 1j * back, none]
@@ -122,7 +174,8 @@ class Trajectory:
         # counted in the sensors' own units. These are the gradients of dividing by their scales.
         lengths, angles = self.range_scales or [self.speed_gain], self.bearing_scales
         shares = [np.array([1, 1, 0]) / len(lengths)] * len(lengths)
-        shares += [np.array([0, 1, 1]) / len(angles) for _ in angles]
+        # Angles are charged to the sideways error alone: on real logs the turn's overcorrects.
+        shares += [np.array([0, 1, 0]) / len(angles) for _ in angles]
         by_scales = rows[..., :1] * np.transpose(shares) / self.corrections[lengths + angles]
         shared = np.tile([*lengths, *angles, *range(len(OF_MOTION))], (len(turn), 1))
         gradients = np.concatenate([by_scales, rows[..., 1:]], axis=2)
@@ -141,7 +194,6 @@ class Trajectory:
         for number, sensor in enumerate(self.sensors()):
             own = np.flatnonzero(sensors == number)
             (x, y, yaw), has = self.poses[keyframes[own]].T, self.measured(rows[own])
-            mount, landmarks = self._mounts(sensor, rows[own]), seen["point"][own]
             level = self.log.settings.sensors[self.log.sensors[number]].mount.z
             rise = np.where(seen["z"][own] == 0.0, seen["rise"][own], (seen["z"][own] - level) ** 2)
             reported = tuple(np.nan_to_num(table[name][rows[own]]) for name in ("range", "bearing"))
@@ -151,13 +203,11 @@ class Trajectory:
                 tuple(has.T),
                 x + 1j * y,
                 yaw,
-                mount,
-                landmarks,
+                self._mounts(sensor, rows[own]),
+                seen["point"][own],
                 np.sqrt(rise.clip(0.0)),
             )
-            blocks = factor.by_sensor, factor.by_pose, factor.by_landmark
-            gradients[own] = np.concatenate([_stacked(block) for block in blocks], axis=2)
-            residuals[own] = np.column_stack(factor.residuals)
+            gradients[own], residuals[own] = _gradients(factor), np.column_stack(factor.residuals)
             variances[own] = np.where(has, _stacked([factor.variances])[:, 0], np.inf)
             # The unknown is the height's square. Noise may ask for one below zero, so the range
             # goes on straight there.
@@ -168,6 +218,39 @@ class Trajectory:
         shared = len(OF_MOTION) + count * sensors[:, None] + np.arange(count)
         unknowns = np.hstack([shared, self.pose_unknowns(keyframes)])
         return Factors(residuals, variances, gradients, unknowns, self.repetition[rows])
+
+    def scan_factors(
+        self, rows: IntArray, corrections: FloatArray, pose: Pose, points: ComplexArray
+    ) -> Factors:
+        """Returns the factors of one scan's ranges and bearings, at a filter's values.
+
+        Their unknowns are only the sensor's corrections.
+        """
+        table = self.log.sightings[rows]
+        sensor = self._sensor(number := table["sensor"][0], corrections)
+        reported, mount = (
+            (table["range"], table["bearing"]),
+            sensor.mounted(Pose(*table["mount"][0])),
+        )
+        factor = sighting_factor(
+            sensor, reported, (1, 1), pose.position, pose.yaw, mount, points, 0.0
+        )
+        unknowns = len(OF_MOTION) + len(OF_A_SENSOR) * number + np.arange(len(OF_A_SENSOR))
+        variances = _stacked([factor.variances])[:, 0]
+        return Factors(
+            np.column_stack(factor.residuals), variances, _gradients(factor), unknowns[None]
+        )
+
+    def scan_points(
+        self, rows: IntArray, corrections: FloatArray, pose: Pose
+    ) -> tuple[ComplexArray, FloatArray]:
+        """Returns where one scan puts its landmarks at a filter's values, with the variances."""
+        table = self.log.sightings[rows]
+        sensor = self._sensor(table["sensor"][0], corrections)
+        origin = pose.compose(sensor.mounted(Pose(*table["mount"][0])))
+        distances, bearings, along, across = correct(sensor, table["range"], table["bearing"])
+        points = origin.position + distances.clip(SHORTEST_RANGE) * unit(origin.yaw + bearings)
+        return points, along + across * distances**2
 
     def sighting_variances(self, rows: IntArray) -> FloatArray:
         """Returns the variances of each sighting's range and bearing."""
@@ -188,10 +271,11 @@ class Trajectory:
         )
 
     def prior_factors(self) -> Factors:
-        spreads = np.array([[_WIDER * each.spread] for each in self.declared.values()])
+        """Returns the corrections' priors, whose heavy tails let a drive overrule them."""
+        spreads = np.array([[each.spread] for each in self.declared.values()])
         misses, places = self.configured - self.corrections, np.arange(len(spreads))
         ones = np.ones((len(spreads), 1, 1))
-        return Factors(misses[:, None], spreads**2, ones, places[:, None], robust=False)
+        return Factors(misses[:, None], spreads**2, ones, places[:, None])
 
     def rays(self, rows: IntArray) -> tuple[ComplexArray, FloatArray, FloatArray, FloatArray]:
         """Returns the sensor's place and yaw in the map, and the corrected range and bearing.
@@ -229,6 +313,16 @@ class Trajectory:
     def pose_unknowns(self, keyframes: IntArray) -> IntArray:
         return len(self.names) + 3 * keyframes[:, None] + np.arange(3)
 
+    def _sensor(self, number: int, corrections: FloatArray) -> SensorModel:
+        name, first = self.log.sensors[number], len(OF_MOTION) + len(OF_A_SENSOR) * number
+        *reading, x, y, yaw = corrections[first : first + len(OF_A_SENSOR)].tolist()
+        configured = self.log.settings.sensors[name]
+        noise = [
+            self.noise.get(f"sensors.{name}.{key}", getattr(configured, key))
+            for key in SensorModel._fields[len(reading) + 1 :]
+        ]
+        return SensorModel._make((*reading, Pose(x, y, yaw), *noise))
+
     def _corrected(self, sensor: SensorModel, rows: IntArray) -> tuple[Number, ...]:
         table = self.log.sightings
         return correct(sensor, *(np.nan_to_num(table[name][rows]) for name in ("range", "bearing")))
@@ -240,21 +334,51 @@ class Trajectory:
         return Pose(position.real, position.imag, yaw + sensor.mount_correction.yaw)
 
 
-def _held(log: DriveLog) -> set[str]:
-    """Returns the corrections to hold, so that the rest can be observed.
+def _gaps(log: DriveLog) -> dict[int, Break]:
+    """Returns the intervals in which the odometry fell silent while the robot was under way."""
+    messages = sorted((each for each in log.motion if isinstance(each, Odometry)), key=_stamp)
+    gaps: dict[int, Break] = {}
+    for before, after in pairwise(messages):
+        if after.time - before.time > log.settings.odometry.timeout:
+            speeds = [abs(n) for each in (before, after) for n in (each.v, each.vy, each.omega)]
+            is_spanned = before.pose and after.pose and log.settings.odometry.use != "twist"
+            if max(speeds) > MOVING and not is_spanned:
+                first, last = np.searchsorted(log.times, [before.time + 1e-3, after.time - 1e-3])
+                gaps |= dict.fromkeys(
+                    range(max(first - 1, 0), min(last, len(log.times) - 1)), Break.GAP
+                )
+    return gaps | {int(np.searchsorted(log.times, time)) - 1: Break.ANOTHER for time in log.seams}
+
+
+def _stamp(message: Odometry) -> float:
+    return message.time
+
+
+def _twins(log: DriveLog) -> tuple[str, ...]:
+    """Returns two corrections that the drive cannot tell apart, the one to hold first, or none.
 
     No drive tells a turned sensor from a robot that travels askew, unless fixes give the yaw. A
     mount that was stated is believed.
     """
-    if np.isfinite(log.fixes["sigma"][:, 2]).any():
-        return set()
     first = log.sightings[(log.sightings["sensor"] == 0) & ~np.isnan(log.sightings["bearing"])]
-    if first["mount"].any():
-        return {f"sensors.{log.sensors[0]}.mount_correction.yaw"}
-    return {"odometry.travel_angle"} if len(first) else set()
+    if not len(first) or np.isfinite(log.fixes["sigma"][:, 2]).any():
+        return ()
+    twins = f"sensors.{log.sensors[0]}.mount_correction.yaw", "odometry.travel_angle"
+    if set(twins) & set(log.settings.learning.hold):
+        return ()
+    return twins if first["mount"].any() else twins[::-1]
+
+
+def _gradients(factor: SightingFactor) -> FloatArray:
+    """Returns those by the sensor's corrections, by the pose and by the landmark, in that order."""
+    blocks = factor.by_sensor, factor.by_pose, factor.by_landmark
+    return _stacked([[cell for block in blocks for cell in block[row]] for row in range(2)])
 
 
 def _stacked(matrix: Sequence[Sequence[Number]]) -> FloatArray:
     """Returns an array of matrices, given one matrix whose cells are arrays and numbers."""
-    cells = np.broadcast_arrays(*(cell for row in matrix for cell in row))
-    return np.stack(cells, axis=-1).reshape(len(cells[0]), len(matrix), len(matrix[0]))
+    cells = [cell for row in matrix for cell in row]
+    stacked = np.empty((len(cells), len(next(cell for cell in cells if np.ndim(cell)))))
+    for row, cell in zip(stacked, cells, strict=True):
+        row[:] = cell
+    return stacked.T.reshape(-1, len(matrix), len(matrix[0]))

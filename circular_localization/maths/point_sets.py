@@ -47,6 +47,11 @@ class Similarity(NamedTuple):
     def __call__(self, points: _Points) -> _Points:
         return points * self.turn + self.shift
 
+    def rigid_about(self, centre: complex) -> "Similarity":
+        """Returns the transform without its scale, which still takes `centre` to the same place."""
+        turn = self.turn / abs(self.turn)
+        return Similarity(turn, self.shift + (self.turn - turn) * centre)
+
     @classmethod
     def of(cls, source: _Points, target: _Points) -> "Similarity":
         """Returns the transform that lays the source on the target, by least squares."""

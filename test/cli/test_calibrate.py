@@ -15,18 +15,17 @@ def drive_in(folder, duration=45.0, seed=0):
     return folder
 
 
-def test_the_truth_is_never_read_and_the_file_is_complete(capsys, tmp_path):
+def test_the_truth_is_never_read_and_the_file_has_only_what_differs(capsys, tmp_path):
     drive, first, second = drive_in(tmp_path / "drive"), tmp_path / "a.yaml", tmp_path / "b.yaml"
     outcome = run_command(capsys, "calibrate", drive, "--output", first)
     assert outcome.status == 0
-    assert "4/4" in outcome.err
+    assert "fitting" in outcome.err
     (drive / "truth.csv").write_text("time,x,y,yaw\n0,not,a,number\n")
     assert run_command(capsys, "replay", drive).refused("truth.csv")
     assert run_command(capsys, "calibrate", drive, "--output", second).status == 0
     assert first.read_text() == second.read_text()
     values = read_parameter_file(first)
-    assert values["learning.hold"] == ()
-    assert values.keys() == Settings().values().keys()
+    assert not values.items() & Settings().values().items()
     assert values["odometry.turn_gain"] == pytest.approx(0.9, abs=0.04)
 
 
@@ -39,7 +38,7 @@ def test_two_short_drives_add_up_and_the_report_keeps_their_names_as_text(capsys
     words = ("--output", output, "--report", report, "--hold", "odometry.speed_gain")
     assert run_command(capsys, "calibrate", *drives, *words).status == 0
     values, page = read_parameter_file(output), report.read_text(encoding="utf-8")
-    assert values["odometry.speed_gain"] == 1.0
+    assert not values.keys() & {"odometry.speed_gain", "learning.hold"}
     assert values["sensors.main.range_as_depth"] == pytest.approx(1.0, abs=0.2)
     assert "&lt;b&gt;a" in page
     assert "<b>" not in page
@@ -57,6 +56,7 @@ def test_the_node_loads_the_file_as_it_is(capsys, tmp_path, monkeypatch):
         outcome = run_command(
             capsys, "calibrate", ".", "--map", "landmarks.csv", "--output", output
         )
+    assert '"./drive/landmarks.csv"' in output.read_text()
     assert outcome.status == 0
     with live_client() as client:
         client.start("localization_node", {}, "--params-file", str(output))
@@ -70,7 +70,7 @@ def test_an_interrupted_fit_leaves_the_old_file(tmp_path, number):
     drive, output = drive_in(tmp_path / "drive"), tmp_path / "robot.yaml"
     output.write_text("# mine\n")
     with start_command("calibrate", drive, "--output", output) as child:
-        assert any("2/4" in line for line in child.stderr)
+        assert any("finding the robot" in line for line in child.stderr)
         os.killpg(child.pid, number)
         assert "Traceback" not in child.stderr.read()
     assert child.returncode == 128 + number

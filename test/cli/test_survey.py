@@ -5,6 +5,8 @@ import csv
 import dataclasses
 import re
 import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -39,7 +41,8 @@ def test_record_survey_and_replay_with_the_parameter_file(drive, tmp_path, capsy
     words = "--output", site, "--config-output", config, "--report", report
     done = run_command(capsys, "survey", drive, *words)
     assert done.status == 0
-    assert "fitting the path" in done.err
+    assert "following the landmarks" in done.err
+    assert done.out.startswith("Verdict: the map passed")
     assert rmse(read_map(site), SITE, "rigid") < 0.03
     assert read_map(site).sigmas.min() > 0
     settings = Settings().updated(read_parameter_file(config))
@@ -101,6 +104,54 @@ def test_a_refusal_leaves_the_old_map(drive, tmp_path, monkeypatch, capsys, word
     assert (tmp_path / "site.yaml").read_text() == "old"
 
 
+def test_the_folder_can_be_copied_and_its_config_has_only_what_differs(
+    drive, tmp_path, monkeypatch, capsys
+):
+    (drive / "landmarks.csv").unlink()
+    monkeypatch.chdir(tmp_path)
+    words = "--output", "site/map.csv", "--config-output", "site/robot.yaml"
+    assert run_command(capsys, "survey", drive, *words).status == 0
+    config = (tmp_path / "site").rename(tmp_path / "copy") / "robot.yaml"
+    (tmp_path / "map.csv").write_text("another map, in the working folder")
+    assert run_command(capsys, "replay", drive, "--config", config).status == 0
+    values, defaults = read_parameter_file(config), Settings().values()
+    assert all(value != defaults[name] for name, value in values.items())
+    assert values["sensors.main.range_sigma"] == pytest.approx(0.03, abs=0.01)
+    assert re.search(r"turn_gain: [\d.]+  # 95%: ", config.read_text())
+
+
+def test_no_output_replaces_the_configs_map_or_a_file_that_was_not_named(drive, tmp_path, capsys):
+    site, config, second = (tmp_path / name for name in ("site.csv", "robot.yaml", "r-2.yaml"))
+    config.write_text("/**:\n  ros__parameters:\n    landmark_map: site.csv\n")
+    site.write_text("mine")
+    second.write_text("mine")
+    done = run_command(capsys, "survey", drive, "--config", config, "--output", site)
+    assert done.refused("would change the input")
+    words = "--output", tmp_path / "new.csv", "--config-output", tmp_path / "r.yaml"
+    assert run_command(capsys, "survey", drive, drive, *words).refused("did not name it")
+    assert site.read_text() == second.read_text() == "mine"
+
+
+def test_a_refusal_still_writes_the_report(tmp_path, capsys):
+    drive, site, report = (
+        record(tmp_path / "d", mirrored=True),
+        tmp_path / "m.csv",
+        tmp_path / "r.html",
+    )
+    assert run_command(capsys, "survey", drive, "--output", site, "--report", report).status == 2
+    assert not site.exists()
+    assert "is the sensor upside down" in report.read_text()
+
+
+def test_the_draft_of_a_killed_run_is_gone_after_the_next(drive, tmp_path, capsys):
+    site = tmp_path / "site.csv"
+    killed = f"from circular_localization.formats.atomic import *; a = atomic_output({str(site)!r})"
+    subprocess.run([sys.executable, "-c", f"{killed}; a.__enter__(); os._exit(0)"], check=True)
+    assert len(list(tmp_path.glob(".*.part"))) == 1
+    assert run_command(capsys, "survey", drive, "--output", site).status == 0
+    assert not list(tmp_path.glob(".*.part"))
+
+
 @pytest.mark.parametrize("verb", ["survey", "replay"])
 @pytest.mark.parametrize("link", ["symbolic", "hard", "from the recording"])
 def test_no_output_replaces_a_recordings_file_through_a_link(drive, tmp_path, capsys, verb, link):
@@ -118,7 +169,7 @@ def test_an_interrupted_survey_leaves_the_files_as_they_were(drive, tmp_path, mo
     site = tmp_path / "site.csv"
     site.write_text("old")
     with start_command("survey", drive, "--output", site) as child:
-        while "fitting the path" not in child.stderr.readline():
+        while "following the landmarks" not in child.stderr.readline():
             assert child.poll() is None
         child.send_signal(signal.SIGINT)
         assert child.wait() == 130

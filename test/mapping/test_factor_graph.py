@@ -6,7 +6,7 @@ from support.sites import Robot, scattered
 
 from circular_localization.mapping import noise
 from circular_localization.mapping.drive_log import read_drives
-from circular_localization.mapping.factor_graph import Distance, FactorGraph, Tie, new_landmarks
+from circular_localization.mapping.factor_graph import Distance, FactorGraph, new_landmarks
 from circular_localization.mapping.solver import HELD
 from circular_localization.mapping.trajectory import Trajectory
 
@@ -47,7 +47,7 @@ def differences(graph):
 @pytest.mark.parametrize("reports", ["id range bearing", "id range", "id bearing"])
 def test_every_gradient(reports):
     graph, rows = graph_of(reports=reports, fix_sigma=0.1), []
-    graph.uses_fixes, graph.ties = True, [Tie(1, 2, 0.5)]
+    graph.uses_fixes = True
     for each in graph.factors():
         scaled = each.gradients / np.sqrt(each.variances)[..., None]
         for gradients, unknowns in zip(scaled, each.unknowns, strict=True):

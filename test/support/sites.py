@@ -25,6 +25,15 @@ def scattered(seed=0, count=20, size=14 + 8j, apart=1.5):
     return {str(number + 1): point for number, point in enumerate(points.tolist())}
 
 
+def aisles(count=3, length=21.0, pitch=7.0, bay=3.0):
+    """The uprights of racks, which look the same everywhere, and a route through them and back."""
+    lines = [pitch * n + side for n in range(count) for side in (-1.5, 1.5)]
+    points = [complex(x, y) for y in lines for x in np.arange(0, length + 0.1, bay).tolist()]
+    route = [complex(x, pitch * n) for n in range(count) for x in (-3, length + 3)[:: (-1) ** n]]
+    back = [route[-1].real + 0j, length / 2 + 0j]
+    return {f"R{n}": point for n, point in enumerate(points)}, (*route, *back)
+
+
 def as_map(points, **traits):
     return LandmarkMap(points, [(p.real, p.imag) for p in points.values()], **traits)
 
@@ -73,6 +82,10 @@ class Robot:
     changes: dict = field(default_factory=dict)  # by id: a time, and its place from then on
     scan_every: int = 5
     slips: dict = field(default_factory=dict)  # by step: a shift and a turn that go unreported
+    gap: tuple = (0, 0)  # the times between which nothing is recorded
+    dead: tuple = (0, 0)  # and between which the odometry says that the robot stands
+    misprints: dict = field(default_factory=dict)  # by id: the id that is printed on the tag
+    riders: bool = False  # the people carry tags
 
     def drive(self, points, seed=0, name="drive"):
         """A recording and its settings, as `survey` takes them."""
@@ -82,7 +95,13 @@ class Robot:
         for time, x, y, _ in truth[::10].tolist() if self.fix_sigma else ():
             x, y = rng.normal((x, y), self.fix_sigma).tolist()
             events.append(Fix(time, x, y, None, self.fix_sigma, self.fix_sigma))
-        events.sort(key=lambda event: event.time)
+        events = [
+            Odometry(e.time, 0.0, 0.0)
+            if isinstance(e, Odometry) and self.dead[0] <= e.time < self.dead[1]
+            else e
+            for e in sorted(events, key=lambda event: event.time)
+            if not self.gap[0] <= e.time < self.gap[1]
+        ]
         mount = {"sensors.main.mount.x": self.mount.real, "sensors.main.mount.y": self.mount.imag}
         recording = Recording(name, lambda: iter(events), truth[-1, 0], truth=lambda: truth)
         return recording, Settings().updated(mount)
@@ -107,7 +126,10 @@ class Robot:
         return np.array(truth), events
 
     def _scans(self, truth, points, rng):
-        ids, places = [*points, *[None] * self.people], np.array(list(points.values()))
+        ids, places = (
+            [*points, *(f"rider {n}" if self.riders else None for n in range(self.people))],
+            np.array(list(points.values())),
+        )
         walkers = rng.choice(places, self.people) + 0.8
         headings, interval = rng.uniform(0, math.tau, self.people), self.scan_every * STEP
         kept = math.exp(-interval / self.lasting) if self.lasting else 0.0
@@ -144,7 +166,7 @@ class Robot:
             facing = self.facings[name] - yaw + rng.normal(0, 0.05)
             facing = 2 * (bearing + math.pi) - facing if rng.random() < 0.3 else facing
         return sighting_of(
-            name if "id" in self.reports else None,
+            self.misprints.get(name, name) if "id" in self.reports else None,
             float(distance) if "range" in self.reports else None,
             float(-bearing if self.mirrored else bearing) if "bearing" in self.reports else None,
             self.classes.get(name),

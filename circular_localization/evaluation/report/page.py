@@ -10,7 +10,7 @@ from circular_localization.evaluation.report.drive import drive_section
 from circular_localization.evaluation.report.markup import Html, tag, void
 from circular_localization.evaluation.report.style import STYLE
 from circular_localization.formats.atomic import atomic_output
-from circular_localization.mapping.calibration.wording import FittedValue
+from circular_localization.mapping.meanings import FittedValue
 
 MOST_ILLUSTRATED_DRIVES = 10  # further ones get their numbers only
 _NOTHING_FROM_OUTSIDE = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

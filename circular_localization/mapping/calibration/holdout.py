@@ -1,30 +1,41 @@
-"""Judges parameters on the part of the drive that they were not learned from."""
+"""Judges corrections on the part of the drive that they were not fitted to."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from circular_localization.core.estimate import FloatArray
-from circular_localization.mapping.calibration.passes import Pass
+from circular_localization.mapping.factor_graph import FactorGraph
+from circular_localization.mapping.solver import pseudo_huber
+from circular_localization.maths.angles import unit
 
 HELD_OUT = 0.3  # the last share of the sightings
 SAME = 0.03  # a median that changes by a smaller share has not changed
-_WORSE = 1.15  # times the residuals; tighter noise alone leaves them up to so much larger
-_KEEPS_UP = 0.7  # of the sightings that the other pass follows
+_WORSE = 1.15  # times the residuals
 
 
 class Medians(NamedTuple):
-    """Of the residuals' magnitudes, before each update. NaN if there are none."""
+    """These are of the residuals' magnitudes, and NaN where there are none."""
 
     range: float  # m
     bearing: float  # rad
 
 
 class Check(NamedTuple):
+    """It holds the residuals with the old values, and with those fitted to the earlier part."""
+
     before: Medians
     after: Medians
-    growth: float  # of the residuals: 0 if only the old values lose the robot, ∞ if the new ones do
+
+    @property
+    def growth(self) -> float:
+        # A sensor of ranges or bearings alone has no residual in the other.
+        ratios = [
+            now / then for then, now in zip(self.before, self.after, strict=True) if then > 0.0
+        ]
+        return float(math.prod(ratios) ** (1.0 / max(len(ratios), 1)))
 
     @property
     def helps(self) -> bool:
@@ -35,22 +46,41 @@ class Check(NamedTuple):
         return self.growth > _WORSE
 
 
-def compare(before: Pass, after: Pass, cut: float) -> Check:
-    """On the sightings after the first `cut`. Neither pass may have learned from them."""
-    old, new = (
-        np.abs(rows[rows[:, 0] >= cut, 1:])
-        for rows in (before.residuals.rows, after.residuals.rows)
+def check(fitted: FactorGraph) -> Check:
+    """Fits the corrections of a graph with one trajectory again, without its last sightings."""
+    (trajectory,) = fitted.trajectories
+    keyframes = trajectory.log.sightings["keyframe"][fitted.rows(trajectory)]
+    cut = int(keyframes[int((1.0 - HELD_OUT) * len(keyframes))])
+    early = _copied(fitted).between(0, cut)
+    early.solve(pseudo_huber, 1e-2, 8)
+    candidates = trajectory.configured, early.trajectories[0].corrections
+    return Check(
+        *(
+            _foreseen(_copied(fitted).between(cut, len(trajectory.poses) - 1), each)
+            for each in candidates
+        )
     )
-    medians = _medians(old), _medians(new)
-    had, has = (sum(tally.followed for tally in each.tallies) for each in (before, after))
-    if has < _KEEPS_UP * had or (len(old) and not len(new)):
-        return Check(*medians, math.inf)
-    if had < _KEEPS_UP * has or (len(new) and not len(old)):
-        return Check(*medians, 0.0)
-    # A sensor of ranges or bearings alone has no residual in the other.
-    ratios = [now / then for then, now in zip(*medians, strict=True) if then > 0.0]
-    return Check(*medians, math.prod(ratios) ** (1.0 / max(len(ratios), 1)))
 
 
-def _medians(rows: FloatArray) -> Medians:
-    return Medians(*np.median(rows, axis=0).tolist() if len(rows) else (math.nan, math.nan))
+def _copied(graph: FactorGraph) -> FactorGraph:
+    return replace(
+        graph, trajectories=[graph.trajectories[0].copy()], landmarks=graph.landmarks.copy()
+    )
+
+
+def _foreseen(late: FactorGraph, corrections: FloatArray) -> Medians:
+    """Returns how well each keyframe's sightings follow from the pose before, and the odometry."""
+    (trajectory,) = late.trajectories
+    trajectory.corrections[:], trajectory.is_free = corrections, np.zeros(len(corrections), bool)
+    trajectory.preintegrate()
+    late.solve(pseudo_huber, 1e-2, 8)
+    shifts, turns = trajectory.motion(slice(None), corrections)
+    yaws = trajectory.poses[:-1, 2]
+    positions = trajectory.positions[:-1] + shifts * unit(yaws)
+    trajectory.poses[1:] = np.column_stack([positions.real, positions.imag, yaws + turns])
+    factors = late.sighting_factors(trajectory)
+    channels = (
+        np.abs(each[np.isfinite(variances)])
+        for each, variances in zip(factors.residuals.T, factors.variances.T, strict=True)
+    )
+    return Medians(*(float(np.median(each)) if len(each) else math.nan for each in channels))

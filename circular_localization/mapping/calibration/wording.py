@@ -1,45 +1,13 @@
-"""A calibration in plain words, for the terminal, the parameter file and the report."""
+"""Puts a calibration in plain words, for the terminal, the parameter file and the report."""
 
 import math
-from typing import NamedTuple
 
 from circular_localization.mapping.calibration.holdout import HELD_OUT, SAME
-from circular_localization.mapping.calibration.meanings import meaning_of
 from circular_localization.mapping.calibration.procedure import Calibration
-
-_TWIN = "No drive tells a turned sensor from travelling askew. To fit this one, --hold the other."
-
-
-class FittedValue(NamedTuple):
-    name: str  # the parameter's dotted name
-    value: float
-    low: float  # the 95% interval
-    high: float
-    unit: str
-    determined: bool  # False if the drive could not tell, and the value is the prior
-    words: str  # what it means; if not determined, how to drive to find it
-
-
-def fitted_values(result: Calibration) -> list[FittedValue]:
-    old, new = result.old.values(), result.new.values()
-    declared, rows = result.new.declared(), []
-    for name, (low, high, determined) in result.intervals.items():
-        value = new[name]
-        assert isinstance(value, float)
-        changed = value != old[name]
-        determined = changed or (determined and name not in result.twins)
-        words = meaning_of(name).words.format(value)
-        if not changed:
-            words = "The drive agrees with the old value." if determined else _advice(name, result)
-        if result.set_aside and not low <= value <= high:
-            determined, words = False, f"The fit, which was not used, gave {low:.3g} to {high:.3g}."
-        low, high = min(low, value), max(high, value)
-        rows.append(FittedValue(name, value, low, high, declared[name].unit, determined, words))
-    return rows
 
 
 def verdict(result: Calibration) -> list[str]:
-    """Paragraphs."""
+    """Returns paragraphs on whether the calibration helps."""
     check, new = result.check, result.new
     if result.set_aside:
         opening = (
@@ -70,20 +38,8 @@ def verdict(result: Calibration) -> list[str]:
     return paragraphs
 
 
-def comment(fitted: FittedValue) -> str:
-    if not fitted.determined:
-        return f"not determined. {fitted.words}"
-    return f"95%: {fitted.low:.4g} to {fitted.high:.4g} {fitted.unit}".strip()
-
-
-def _advice(name: str, result: Calibration) -> str:
-    return _TWIN if name in result.twins else f"To find it, {meaning_of(name).advice}."
-
-
 def _change(before: float, after: float, unit: str) -> str:
     if math.isnan(after):
-        return "cannot be had, as the robot was lost"
-    if math.isnan(before):
-        return f"is {after:.2g} {unit}, where the old values lost the robot"
+        return "is not measured"
     verb = "shrinks" if after < (1.0 - SAME) * before else "does not shrink,"
     return f"{verb} from {before:.3g} to {after:.3g} {unit}"

@@ -1,41 +1,89 @@
-"""Culls what is no landmark, and gives the landmarks all their sightings."""
+"""Finds what is no landmark: what moved, what has the id of another, and what was hardly seen."""
+
+from enum import Enum
 
 import numpy as np
 
 from circular_localization.mapping import noise
-from circular_localization.mapping.drive_log import lacking
 from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.solver import BoolArray
-from circular_localization.mapping.survey import views
+from circular_localization.mapping.survey import parts, views
 from circular_localization.mapping.survey.incremental import outlier_shares
-from circular_localization.mapping.survey.pairing import (
-    alike,
-    kinds_of,
-    point_covariances,
-    squared_distances,
-)
 from circular_localization.mapping.survey.registration import tree_of
-from circular_localization.mapping.trajectory import UNPAIRED
-from circular_localization.maths.chi_square import GATE
-from circular_localization.maths.point_sets import as_rows
+from circular_localization.mapping.survey.repeated_ids import namesakes
 
-SELDOM, MOVED, UNDETERMINED = "seen too seldom", "did not stay in one place", "not determined"
 FEWEST_WITH_ID, _FEWEST_WITHOUT = 3, 6  # sightings that fit, after thinning
+_STRAY_SHARE = 0.25  # of an id's sightings that may be misread, or poor
+_RARE = 0.05  # of the sightings of a tag, that another id may get in its place
+_ELSEWHERE = 0.3  # m
+
+
+class Cause(Enum):
+    """Why something is left out of the map."""
+
+    SELDOM = "seen too seldom"
+    UNDETERMINED = "not determined"
+    MOVED = "did not stay in one place"
+    TWICE = "seen in two places"
+    MISREAD = "taken for a misread id"
+    APART = "seen only in a part of the drive that could not be placed"
+    OPEN = "not told from landmarks that were seen before, or seen beyond an open loop"
+
+
+def blamed(mask: BoolArray, cause: Cause, otherwise: object = None) -> np.ndarray:
+    """Returns a cause for each landmark, as `faults_of` does."""
+    return np.where(mask, np.array(cause), np.array(otherwise))
 
 
 def faults_of(graph: FactorGraph) -> np.ndarray:
-    """Returns for each landmark why it should be left out, or None."""
-    counts, count = graph.counts(), len(graph.landmarks)
-    unnamed = graph.unnamed
-    faults = np.full(count, None)
-    strays = outlier_shares(graph)
-    faults[strays > 0.4] = MOVED
+    """Returns for each landmark the cause for which it should be left out, or None."""
+    counts, unnamed, strays = graph.counts(), graph.unnamed, outlier_shares(graph)
+    faults = np.full(len(graph.landmarks), None)
+    faults[strays > 0.4] = Cause.MOVED
     if unnamed.any():
-        faults[unnamed & _is_fleeting(graph)] = MOVED
+        faults[unnamed & _is_fleeting(graph)] = Cause.MOVED
     fewest = np.where(unnamed, _FEWEST_WITHOUT, FEWEST_WITH_ID)
-    faults[np.rint(counts * (1.0 - strays)) < fewest] = SELDOM
-    faults[np.isnan(graph.points)] = UNDETERMINED
+    faults[np.rint(counts * (1.0 - strays)) < fewest] = Cause.SELDOM
+    faults[_is_misread(graph)] = Cause.MISREAD
+    for places in namesakes(graph).values():
+        faults[places] = _of_one_id(graph.points[places], counts[places], faults[places])
     return faults
+
+
+def wanderers(graph: FactorGraph) -> np.ndarray:
+    """Returns the same for only those ids that are in many places of one part, as on a robot."""
+    counts, labels, faults = (
+        graph.counts(),
+        parts.labels_of(graph)[0],
+        np.full(len(graph.points), None),
+    )
+    for places in map(np.array, namesakes(graph).values()):
+        own = places[labels[places] == labels[places[counts[places].argmax()]]]
+        if (
+            np.count_nonzero(counts[own] >= FEWEST_WITH_ID) > 3
+            and 2 * counts[own].max() < counts[own].sum()
+        ):
+            faults[places] = Cause.MOVED
+    return faults
+
+
+def _of_one_id(points: np.ndarray, counts: np.ndarray, faults: np.ndarray) -> np.ndarray:
+    """Keeps the best seen of several places, unless the others are more than misreadings."""
+    main, is_real = counts.argmax(), counts >= FEWEST_WITH_ID
+    is_rival = (np.abs(points - points[main]) > _ELSEWHERE) & (counts >= _FEWEST_WITHOUT)
+    strays = counts[counts > 1].sum() - counts[main]
+    if is_rival.any() or (strays >= FEWEST_WITH_ID and strays > _STRAY_SHARE * counts.sum()):
+        return blamed(is_real, Cause.TWICE if is_real.sum() == 2 else Cause.MOVED, Cause.MISREAD)
+    return blamed(np.arange(len(counts)) != main, Cause.MISREAD, faults)
+
+
+def _is_misread(graph: FactorGraph) -> BoolArray:
+    """Returns which ids were seen now and then in the very place of another, and in its stead."""
+    counts, is_misread = graph.counts(), np.zeros(len(graph.points), bool)
+    pairs = tree_of(graph.points).query_pairs(2.0 * noise.blur(graph), output_type="ndarray")
+    for rare, usual in (*pairs, *pairs[:, ::-1]):
+        is_misread[rare] |= counts[rare] < _RARE * counts[usual]
+    return np.asarray(is_misread & ~graph.unnamed)
 
 
 def _is_fleeting(graph: FactorGraph) -> BoolArray:
@@ -51,23 +99,3 @@ def _is_fleeting(graph: FactorGraph) -> BoolArray:
     if (poor := views.poor_rate(every, count)) > 0.8 * in_the_clear:  # nothing hides landmarks here
         is_fleeting |= (at_best < 0.8 * poor * chances) & (at_best > usual * meanwhile)
     return np.asarray(is_fleeting)
-
-
-def reassociate(graph: FactorGraph, classes: np.ndarray) -> None:
-    """Gives each sighting without an id to the landmark that it fits, if any."""
-    if not len(graph.landmarks):
-        return
-    tree = tree_of(graph.points)
-    for trajectory in graph.trajectories:
-        table = trajectory.log.sightings
-        rows = np.flatnonzero(lacking(table["id"]))
-        rows = rows[trajectory.measured(rows).all(axis=1)]
-        points = trajectory.seen_at(rows)
-        nearest = tree.query(as_rows(points))[1]
-        squares = squared_distances(
-            points - graph.points[nearest], point_covariances(trajectory, rows)
-        )
-        kinds = kinds_of(np.concatenate([classes, table["class"][rows]]))
-        fits = (squares < 2.0 * GATE) & alike(kinds[nearest], kinds[len(classes) :])
-        trajectory.landmarks[rows] = np.where(fits, nearest, UNPAIRED)
-        noise.discount_repeats(trajectory)

@@ -9,10 +9,12 @@ import numpy as np
 from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import ComplexArray, FloatArray
 from circular_localization.core.landmarks import LandmarkMap
-from circular_localization.mapping.factor_graph import Distance, FactorGraph
-from circular_localization.mapping.solver import IntArray
+from circular_localization.mapping.factor_graph import MAP_SIGMA, Distance, FactorGraph
+from circular_localization.mapping.noise import covariances, widest
+from circular_localization.mapping.solver import BoolArray, IntArray
 from circular_localization.mapping.survey import marginals
-from circular_localization.mapping.survey.joining import transform
+from circular_localization.mapping.survey.culling import FEWEST_WITH_ID
+from circular_localization.mapping.survey.parts import Part, move, parts_of, whole
 from circular_localization.mapping.survey.registration import (
     icp,
     nearest_pairs,
@@ -23,17 +25,22 @@ from circular_localization.mapping.survey.wording import listed
 from circular_localization.maths.angles import unit
 from circular_localization.maths.point_sets import Similarity
 
-TAPE_SIGMA = 0.005  # m, of a measured distance
 _WORST_SCALE = 1.25  # no sensor's ranges are further off than this, either way
-_SLACK, _SLACK_PER_METRE = 0.15, 0.005  # m, m/m: beyond the fit's own σ, before it is a fault
+_SURE = 4.0  # σ, beyond which a measurement contradicts the drive
 _GOOD_SCALE = 0.01  # relative σ at which fixes know the scale better than a sensor does
 _STRAY_FIXES = 100.0  # χ², in the median
-_FARTHEST_MOVE = 1.5  # m; a landmark without an id that is further from the map's is another
+FARTHEST_MOVE = 1.5  # m; a landmark without an id that is further from the map's is another
 
 
-def by_id(graph: FactorGraph, known: LandmarkMap) -> tuple[IntArray, IntArray]:
-    """Returns the graph's landmarks whose ids the map has, and their indices in the map."""
-    found = {known.find(name): n for n, name in enumerate(graph.landmarks["id"]) if name}
+def by_id(
+    graph: FactorGraph, known: LandmarkMap, among: BoolArray | bool = True
+) -> tuple[IntArray, IntArray]:
+    """Returns the best seen landmark for each id that the map has, and their indices in the map."""
+    counts, ids = graph.counts(), graph.landmarks["id"]
+    places = np.flatnonzero(among & ~graph.unnamed & (counts >= FEWEST_WITH_ID))
+    found = {
+        known.find(ids[n]): n for n in places[np.argsort(counts[places], kind="stable")].tolist()
+    }
     found.pop(None, None)
     return np.array(list(found.values()), int), np.array(list(found), int)
 
@@ -43,40 +50,41 @@ def matched(graph: FactorGraph, known: LandmarkMap) -> tuple[IntArray, IntArray]
     (ours, theirs), points = by_id(graph, known), np.array(known.points)
     unnamed = np.flatnonzero(graph.unnamed)
     open_ = np.setdiff1d(np.arange(len(known)), theirs)
-    near, partners = nearest_pairs(graph.points[unnamed], points[open_], _FARTHEST_MOVE)
+    near, partners = nearest_pairs(graph.points[unnamed], points[open_], FARTHEST_MOVE)
     return np.append(ours, unnamed[near]), np.append(theirs, open_[partners])
 
 
-def onto_map(graph: FactorGraph, known: LandmarkMap, is_near: bool) -> int:
-    """Moves the graph into the map's frame if there is just one way, and returns how many.
+def onto_map(graph: FactorGraph, part: Part, known: LandmarkMap, is_near: bool) -> int:
+    """Moves a part into the map's frame if there is just one way, and returns how many.
 
     `is_near` says that it is roughly there already.
     """
-    (ours, theirs), points = by_id(graph, known), np.array(known.points)
+    (ours, theirs), points = by_id(graph, known, part.landmarks), np.array(known.points)
+    own = graph.points[part.landmarks & (graph.counts() >= FEWEST_WITH_ID)]
     if len(ours) > 1:
         ways = [Similarity.of_most(graph.points[ours], points[theirs])]
-    elif not graph.unnamed.any():
+    elif not graph.unnamed.any() or len(own) < 2:
         ways = []
     elif is_near:
-        reach = min(0.4 * float(np.median(spacings(graph.points))), _FARTHEST_MOVE)
-        count, way = icp(
-            Similarity(), graph.points, points, reach, graph.trajectories[0].positions[0]
-        )
+        reach = min(0.4 * float(np.median(spacings(own))), FARTHEST_MOVE)
+        count, way = icp(Similarity(), own, points, reach, own[0])
         ways = [way] if count > 1 else []
     else:
-        ways = placements(graph.points, points)
+        ways = placements(own, points)
     if len(ways) == 1:
-        transform(graph, ways[0])
+        move(graph, part, ways[0])
         graph.holds_start = graph.holds_scale = False
     return len(ways)
 
 
-def onto_fixes(graph: FactorGraph) -> bool:
-    """Moves the graph into the frame of its fixes, and returns whether they give one."""
-    fixes = np.concatenate([trajectory.log.fixes for trajectory in graph.trajectories])
+def onto_fixes(graph: FactorGraph, part: Part) -> bool:
+    """Moves a part into the frame of its fixes, and returns whether they give one."""
+    drives = list(zip(graph.trajectories, part.keyframes, strict=True))
+    tables = [d.log.fixes[own[d.log.fixes["keyframe"]]] for d, own in drives]
     poses = np.concatenate(
-        [trajectory.poses[trajectory.log.fixes["keyframe"]] for trajectory in graph.trajectories]
+        [d.poses[t["keyframe"]] for (d, _), t in zip(drives, tables, strict=True)]
     )
+    fixes = np.concatenate(tables)
     placed = np.isfinite(fixes["sigma"][:, :2]).all(axis=1)
     if not placed.any():
         return False
@@ -90,12 +98,14 @@ def onto_fixes(graph: FactorGraph) -> bool:
         turn = unit(float(np.angle(unit(fixes["pose"][turned, 2] - poses[turned, 2]).sum())))
     else:
         return False
-    graph.holds_start, graph.holds_scale = False, sharpness * _GOOD_SCALE < 1.0
-    if graph.holds_scale:
+    graph.holds_start = False
+    if sharpness * _GOOD_SCALE < 1.0:
         turn /= abs(turn)
+    else:
+        graph.holds_scale = False
     _check_scale(abs(turn), "the fixes")
     shifts = theirs - turn * ours
-    transform(graph, Similarity(turn, complex(np.median(shifts.real), np.median(shifts.imag))))
+    move(graph, part, Similarity(turn, complex(np.median(shifts.real), np.median(shifts.imag))))
     return True
 
 
@@ -106,29 +116,38 @@ def adopt_names(graph: FactorGraph, names: Sequence[str], anchors: LandmarkMap) 
             graph.landmarks["id"][place] = name
 
 
-def check_fixes(graph: FactorGraph) -> None:
-    """Raises InputError if the fixes contradict the map that the graph was laid on."""
-    for trajectory in graph.trajectories:
-        factors = trajectory.fix_factors()
-        if len(factors.squares) and np.median(factors.squares) > _STRAY_FIXES:
-            x, y, yaw = np.median(
-                np.abs(factors.residuals) * np.isfinite(factors.variances), axis=0
-            )
+def check_fixes(graph: FactorGraph, placed: Sequence[Part]) -> None:
+    """Raises InputError if the fixes contradict the map that these parts were laid on."""
+    for number, trajectory in enumerate(graph.trajectories):
+        factors, keyframes = trajectory.fix_factors(), trajectory.log.fixes["keyframe"]
+        own = np.any([part.keyframes[number][keyframes] for part in placed], axis=0)
+        if own.any() and np.median(factors.squares[own]) > _STRAY_FIXES:
+            misses = np.abs(factors.residuals) * np.isfinite(factors.variances)
+            x, y, yaw = np.median(misses[own], axis=0)
             raise InputError(
                 f"{trajectory.log.name}: its fixes contradict the given landmarks, by "
                 f"{math.hypot(x, y):.2f} m and {yaw:.2f} rad. Both must be in one frame"
             )
 
 
-def hold_anchors(graph: FactorGraph, anchors: LandmarkMap) -> None:
+def hold_anchors(graph: FactorGraph, anchors: LandmarkMap) -> str:
+    """Holds the anchors where they were measured, and returns a sentence on how well they fit."""
     ours, theirs = matched(graph, anchors)
-    points = np.array(anchors.points)[theirs]
-    if len(ours) > 2:
-        sigmas = marginals.rough_sigmas(replace(graph, holds_start=True, holds_scale=True))
-        _check_shape(graph.points[ours], points, sigmas[ours], [anchors.ids[n] for n in theirs])
+    points, fit = (
+        np.array(anchors.points)[theirs],
+        "Two anchors cannot check each other; a third would.",
+    )
+    if len(ours) > 2 and len(parts_of(graph)) == 1:
+        errors = marginals.errors_of(replace(graph, holds_start=True, holds_scale=True)).landmarks
+        names, sigmas = (
+            [anchors.ids[n] for n in theirs],
+            np.maximum(anchors.sigmas[theirs], MAP_SIGMA),
+        )
+        fit = _checked_shape(graph.points[ours], points, errors[ours], sigmas, names)
     for name, value in (("point", points), ("known", points), ("known_sigma", 0.0)):
         graph.landmarks[name][ours] = value
     graph.landmarks["z"][ours] = anchors.z[theirs]
+    return fit if len(parts_of(graph)) == 1 and len(ours) > 1 else ""
 
 
 def check_scale_against(graph: FactorGraph, what: str) -> None:
@@ -151,20 +170,23 @@ def ends_of(names: Sequence[str], distances: Sequence[tuple[str, str, float]]) -
             )
         if first == second or not 0.0 < metres < math.inf:
             raise InputError(f"a distance needs two landmarks and a length, not {pair}, {metres:g}")
-        found.append(Distance(first, second, metres, TAPE_SIGMA))
+        found.append(Distance(first, second, metres, marginals.TAPE_SIGMA))
     return found
 
 
 def measure(
     graph: FactorGraph, names: Sequence[str], distances: Sequence[tuple[str, str, float]]
-) -> None:
-    """Adds measured distances to the graph, whose landmarks will be written with `names`."""
-    sigmas, graph.distances = marginals.rough_sigmas(graph), ends_of(names, distances)
+) -> str:
+    """Adds measured distances between the landmarks with these `names`, and says how they fit."""
+    errors, graph.distances = marginals.errors_of(graph).landmarks, ends_of(names, distances)
     starts, ends, lengths, _ = map(np.array, zip(*graph.distances, strict=True))
     found = np.abs(graph.points[starts] - graph.points[ends])
     scale = float(lengths @ found / (found @ found)) if graph.holds_scale else 1.0
     _check_scale(scale, "the measured distances")
-    allowed = _SLACK + _SLACK_PER_METRE * found + 5.0 * np.hypot(sigmas[starts], sigmas[ends])
+    along = unit(-np.angle(graph.points[starts] - graph.points[ends]))[:, None]
+    allowed = _SURE * np.hypot(
+        np.std(((errors[starts] - errors[ends]) * along).real, axis=1), MAP_SIGMA
+    )
     if (excess := np.abs(lengths - scale * found) / allowed).max() > 1.0:
         worst = int(excess.argmax())
         raise InputError(
@@ -172,10 +194,13 @@ def measure(
             f"{distances[worst][1]!r} is {lengths[worst]:.3f} m, where the drive and the other "
             f"measurements give {scale * found[worst]:.3f} m. Check each length and its ids"
         )
-    centre = graph.trajectories[0].positions[0]
+    is_checked, graph.holds_scale = len(found) > graph.holds_scale, False
     if graph.holds_start:
-        transform(graph, Similarity(scale, centre * (1.0 - scale)))
-    graph.holds_scale = False
+        centre = graph.trajectories[0].positions[graph.first_pose]
+        move(graph, whole(graph), Similarity(scale, centre * (1.0 - scale)))
+    if not is_checked:
+        return "One distance cannot be checked; a second would."
+    return f"The distances fit the drive to {np.abs(lengths - scale * found).max():.3f} m."
 
 
 def _check_scale(scale: float, what: str) -> None:
@@ -187,19 +212,34 @@ def _check_scale(scale: float, what: str) -> None:
         )
 
 
-def _check_shape(
-    ours: ComplexArray, theirs: ComplexArray, sigmas: FloatArray, ids: list[str]
-) -> None:
-    allowed = _SLACK + _SLACK_PER_METRE * np.abs(ours - ours.mean()) + 5.0 * sigmas
-    misses = np.abs(Similarity.of_most(ours, theirs)(ours) - theirs)
+def _checked_shape(
+    ours: ComplexArray,
+    theirs: ComplexArray,
+    errors: ComplexArray,
+    sigmas: FloatArray,
+    ids: list[str],
+) -> str:
+    """Raises InputError unless the anchors have the shape that the drive gives them.
+
+    `errors` are draws of ours, and `sigmas` those of theirs.
+    """
+    way = Similarity.of(ours, theirs)
+    misses, design = np.abs(way(ours) - theirs), np.column_stack([ours**0, ours - ours.mean()])
+    tapes = np.random.default_rng(0).standard_normal((*errors.shape, 2)) @ (1, 1j) * sigmas[:, None]
+    left = (np.eye(len(ours)) - design @ np.linalg.pinv(design)) @ (errors + tapes)
+    allowed = _SURE * widest(covariances(left))
     if (misses <= allowed).all():
-        return
+        return f"The anchors fit the shape that the drive gives them to {misses.max():.3f} m."
+    misses = np.abs(Similarity.of_most(ours, theirs)(ours) - theirs)
     if (np.abs(Similarity.of(ours.conj(), theirs)(ours.conj()) - theirs) <= allowed).all():
         cause = "they are its mirror image. Check for exchanged ids or axes, or a y that runs right"
     elif len(ids) == 3:
-        cause = f"the triangle of {listed(ids)} has another shape, so one of the three is wrong"
+        cause = (
+            f"the triangle of {listed(ids)} has another shape, by up to {misses.max():.2f} m, so "
+            "one of the three is wrong. A fourth anchor would tell which"
+        )
     else:
-        far = np.flatnonzero(misses > allowed)
+        far = np.flatnonzero(misses >= min(misses.max(), 2.0 * allowed.max()))
         cause = listed([f"{ids[n]!r} is {misses[n]:.2f} m" for n in far], quote=False)
         cause += " from where the drive and the other anchors put it"
     raise InputError(f"the anchors contradict the drive: {cause}")

@@ -1,190 +1,136 @@
-"""Closes loops: finds the landmarks without ids that are one, and makes them one."""
+"""Closes loops: finds the landmarks that are one, makes them one, and undoes what does not fit.
 
-from dataclasses import replace
+It works in rounds, the surest closures first, since each narrows the drift for the others.
+"""
+
+from itertools import combinations, compress
 
 import numpy as np
-from scipy import sparse
 
 from circular_localization.core.estimate import FloatArray
 from circular_localization.mapping import noise
-from circular_localization.mapping.factor_graph import FactorGraph, Tie
+from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.solver import IntArray, pseudo_huber, student_t
-from circular_localization.mapping.survey import registration
-from circular_localization.mapping.survey.pairing import alike, kinds_of, squared_distances
-from circular_localization.mapping.survey.registration import ARMS, NONE, tree_of
-from circular_localization.mapping.survey.traits import classes_of
-from circular_localization.maths.chi_square import GATE
-from circular_localization.maths.point_sets import as_rows
+from circular_localization.mapping.survey import parts, repeated_ids, visits
+from circular_localization.mapping.survey.constellations import Constellations
+from circular_localization.mapping.survey.drift import CONTRADICTION, Drift
+from circular_localization.mapping.survey.registration import nearest_pairs, placements, spacings
+from circular_localization.mapping.survey.repeated_ids import Pairs
+from circular_localization.mapping.trajectory import Break
+from circular_localization.maths.point_sets import Similarity
 
-_DRAWS = 32
-_CAUTION = 2.0  # times the fit's variances, since real errors are not Gaussian
-_NEAREST, _MOST_SEEDS, _MOST_CANDIDATES = 8, 150, 300
-_LONELY = 3.0  # m to the next landmark, at most, that a lack of seen ones can show
-_A_WHILE = 6.0  # s, in which the odometry keeps a pattern's shape
-_MOST_ROUNDS = 25
+_MOST_ROUNDS = 40
+_SURE = 0.25  # m; closures with less drift than this need not wait for each other
+_RIVAL = 0.5  # of its landmarks; a placement of a part must have no rival that pairs so many
 
 
 def close_loops(graph: FactorGraph) -> bool:
-    """Merges the landmarks that are one, and returns whether there were any.
+    """Merges the landmarks that are one, and returns whether there were any."""
+    graph.keep(graph.counts() > 0)
+    count = len(graph.landmarks)
+    for _ in range(_MOST_ROUNDS):
+        if len(graph.landmarks) < 2 or not _merge(graph, _next_closures(graph)):
+            break
+        graph.solve(pseudo_huber, 1e-1, 5)
+    if has_merged := len(graph.landmarks) < count:
+        graph.solve(student_t, 1e-2, 4)
+        visits.part_with_misfits(graph)
+    return has_merged
 
-    It works in rounds, as each loop that is closed makes others plain.
+
+def _next_closures(graph: FactorGraph) -> list[Pairs]:
+    """Returns the surest closures. It may break a drive or move a part, to let them meet."""
+    drift = Drift(graph)
+    found = [_surest(*repeated_ids.within_the_drift(graph, drift))]
+    if graph.unnamed.any():
+        constellations = Constellations(graph, drift)
+        found.append(_surest(*constellations.plain_pairs()))
+        if len(found[-1].first) < 0.1 * len(graph.landmarks):
+            found += _consistent(constellations.matches(), drift)
+    if any(len(pairs.first) for pairs in found):
+        return found
+    for pairs in repeated_ids.in_one_shape(graph, drift):
+        if _made_room_for(graph, drift, pairs):
+            return [pairs]
+    return _joined_by_pattern(graph)
+
+
+def _surest(pairs: Pairs, sigmas: FloatArray) -> Pairs:
+    chosen = sigmas <= max(_SURE, 2.0 * sigmas.min(initial=np.inf))
+    return Pairs(pairs.first[chosen], pairs.second[chosen])
+
+
+def _consistent(matches: list[Pairs], drift: Drift) -> list[Pairs]:
+    """Drops the matches that conflict with the most others, until all that are left agree.
+
+    The drift may allow a room to be either of two that look alike, but not both.
     """
-    for done in range(_MOST_ROUNDS):
-        graph.keep(graph.counts() > 0)
-        if len(graph.landmarks) < 2:
-            return done > 0
-        candidates = _Candidates(graph)
-        pairs = candidates.plain_pairs()
-        if len(pairs) < 0.1 * len(graph.landmarks):
-            pairs += _verified(graph, candidates.constellation_pairs(), candidates.blur)
-        if not _merge(graph, pairs, candidates.together):
-            return done > 0
-        graph.solve(pseudo_huber, 1e-1, 3)
+    seeds = np.array([(each.first[0], each.second[0]) for each in matches], int).reshape(-1, 2)
+    conflicts, kept = drift.discord(*seeds.T) > CONTRADICTION, np.ones(len(matches), bool)
+    while (counts := kept * (conflicts & kept).sum(axis=1)).any():
+        kept &= counts < counts.max()
+    return list(compress(matches, kept))
+
+
+def _made_room_for(graph: FactorGraph, drift: Drift, pairs: Pairs) -> bool:
+    """Lets a closure that the odometry contradicts, or says nothing of, be made. Returns if it can.
+
+    The odometry is wrong where it alone ties the two ends together. Every such place is broken,
+    since nothing tells which it was. If there is none, a few landmarks have rather moved together.
+    """
+    labels = parts.labels_of(graph)[0]
+    if labels[pairs.first[0]] == labels[pairs.second[0]]:
+        if np.median(drift.between(*pairs).squares) < CONTRADICTION:
+            return True
+        links = list(parts.blind_links(graph, *pairs))
+        if not links:
+            return len(pairs.first) > 2
+        for drive, interval in links:
+            graph.trajectories[drive].breaks[interval] = Break.CARRIED
+    return _laid_together(graph, pairs)
+
+
+def _laid_together(graph: FactorGraph, pairs: Pairs) -> bool:
+    """Moves the later of two parts onto the earlier, if two of the pairs are between them."""
+    labels, keyframes = parts.labels_of(graph)
+    ends = np.sort(np.array(pairs), axis=0)
+    ends = np.take_along_axis(ends, np.argsort(labels[ends], axis=0), axis=0)
+    links, counts = np.unique(labels[ends], axis=1, return_counts=True)
+    fixed, loose = links[:, counts.argmax()]
+    if fixed == loose or counts.max() < 2:
+        return False
+    is_between = (labels[ends[0]] == fixed) & (labels[ends[1]] == loose)
+    ours, theirs = (graph.points[each[is_between]] for each in ends)
+    part = parts.Part(labels == loose, [each == loose for each in keyframes])
+    parts.move(graph, part, Similarity.of_most(theirs, ours).rigid_about(theirs.mean()))
     return True
 
 
-class _Candidates:
-    """Proposes pairs of landmarks that may be one, by their marginal covariances."""
-
-    def __init__(self, graph: FactorGraph):
-        self._points = points = graph.points.copy()
-        self._errors = np.hstack(
-            [graph.points_of(each) for each in noise.draw_errors(graph, _DRAWS)]
-        )
-        self._kinds = kinds_of(classes_of(graph))
-        self._unnamed = graph.unnamed
-        self.together = _seen_together(graph, 0.0)
-        sigmas = [np.sqrt(d.sighting_variances(graph.rows(d))[:, 0]) for d in graph.trajectories]
-        # A landmark has a body, and seems to be elsewhere from another side.
-        self.blur = max(float(np.median(np.concatenate(sigmas))), 0.03)
-        self._neighbours = np.full((len(points), 2 * ARMS), NONE)
-        self._room = np.full(len(points), max(_LONELY, 10 * self.blur))
-        for place, others in enumerate(_seen_together(graph, _A_WHILE)):
-            away = {other: abs(points[other] - points[place]) for other in others}
-            apart = [away[other] for other in others & self.together[place]]
-            self._room[place] = min([self._room[place], *apart])
-            near = [n for n in sorted(others, key=away.__getitem__) if away[n] > 4 * self.blur][
-                : 2 * ARMS
-            ]
-            self._neighbours[place, : len(near)] = near
-        self._arms = np.append(points, np.nan)[self._neighbours] - points[:, None]
-
-    def plain_pairs(self) -> list[tuple[int, int]]:
-        """Returns the pairs that are surely too close to be neighbours, the best first."""
-        points, ranks = self._points, np.arange(2, min(_NEAREST + 1, len(self._points)) + 1)
-        second = tree_of(points).query(as_rows(points), ranks)[1].ravel()
-        first = np.repeat(np.arange(len(points)), len(ranks))
-        squares, sigmas = self._apart(first, second)
-        reach = np.abs(points[first] - points[second]) + 3.0 * sigmas
-        plain = (squares < GATE) & (reach < np.minimum(self._room[first], self._room[second]))
-        order = np.flatnonzero(plain)[np.argsort(reach[plain])]
-        return list(zip(first[order].tolist(), second[order].tolist(), strict=True))
-
-    def constellation_pairs(self) -> list[tuple[int, int]]:
-        """Returns the pairs from each landmark whose neighbours fit just one other place."""
-        seeds = np.flatnonzero(self._unnamed & (self._neighbours[:, 2] != NONE))
-        seeds = np.random.default_rng(len(self._points)).permutation(seeds)[:_MOST_SEEDS]
-        return [pair for seed in seeds.tolist() for pair in self._match(seed)]
-
-    def _match(self, seed: int) -> list[tuple[int, int]]:
-        everyone = np.arange(len(self._points))
-        squares = self._apart(np.array([seed]), everyone)[0]
-        squares[[seed, *self.together[seed]]] = np.inf
-        others = np.argsort(squares)[: min(np.count_nonzero(squares < GATE), _MOST_CANDIDATES)]
-        own = self._neighbours[seed, :ARMS]
-        own, tolerance = own[own != NONE], 4.0 * self.blur
-        arms = self._arms[seed, : len(own)]
-        rows, turns, matches = registration.overlays(arms, self._arms[others], tolerance, 0.0)
-        if not len(rows):
-            return []
-        places = others[rows]
-        partners = np.where(matches == NONE, NONE, self._neighbours[places[:, None], matches])
-        counts = ((partners != NONE) & (partners != own)).sum(axis=1)
-        counts[np.abs(np.angle(turns)) > 4.0 * self._twist(seed, places) + 0.1] = 0
-        best = int(counts.argmax())
-        # A second place that fits is no rival if it may be the first again, from another visit.
-        rivals = (self._apart(places[best : best + 1], places)[0] > GATE) | (
-            (places == places[best]) & (np.abs(turns - turns[best]) > 0.3)
-        )
-        rivals |= np.isin(places, list(self.together[places[best]]))
-        if counts[best] < max(3, 0.4 * len(own), 2 * counts[rivals].max(initial=0)):
-            return []
-        pairs = zip([seed, *own.tolist()], [places[best], *partners[best].tolist()], strict=True)
-        return [(a, b) for a, b in pairs if b not in (NONE, a) and self._unnamed[[a, b]].all()]
-
-    def _apart(self, first: IntArray, second: IntArray) -> tuple[FloatArray, FloatArray]:
-        """Returns each pair's squared Mahalanobis distance, and the widest σ of its offset.
-
-        The distance is infinite if the two cannot be one.
-        """
-        covariances = _CAUTION * noise.covariances(self._errors[first] - self._errors[second])
-        sigmas = noise.widest(covariances)
-        offsets = self._points[first] - self._points[second]
-        squares = squared_distances(offsets, covariances + self.blur**2 * np.eye(2))
-        possible = alike(self._kinds[first], self._kinds[second])
-        possible &= self._unnamed[first] & self._unnamed[second]
-        return np.where(possible, squares, np.inf), sigmas
-
-    def _twist(self, seed: int, others: IntArray) -> FloatArray:
-        """Returns the σ of the angle between the seed's surroundings and each other's."""
-        places = np.append(others, seed)
-        arms = np.nan_to_num(self._arms[places])
-        errors = self._errors[self._neighbours[places]] - self._errors[places, None]
-        angles = (arms.conj()[..., None] * errors).imag.sum(axis=1)
-        angles /= np.sum(np.abs(arms) ** 2, axis=1)[:, None] + 1e-12
-        return np.asarray(np.sqrt(_CAUTION * np.mean((angles[:-1] - angles[-1]) ** 2, axis=1)))
+def _joined_by_pattern(graph: FactorGraph) -> list[Pairs]:
+    """Lays a part on an earlier one, if their landmarks without ids fit in one way alone."""
+    for fixed, loose in combinations(parts.parts_of(graph), 2):
+        ours, theirs = (np.flatnonzero(each.landmarks & graph.unnamed) for each in (fixed, loose))
+        ways = placements(graph.points[theirs], graph.points[ours], _RIVAL)
+        if len(ways) == 1:
+            reach = 0.2 * float(np.median(spacings(graph.points[ours])))
+            near = nearest_pairs(graph.points[ours], ways[0](graph.points[theirs]), reach)
+            if _laid_together(graph, pairs := Pairs(ours[near[0]], theirs[near[1]])):
+                return [pairs]
+    return []
 
 
-def _seen_together(graph: FactorGraph, seconds: float) -> list[set[int]]:
-    """Returns for each landmark those seen within about `seconds` of it; with 0, in one scan."""
-    shared = sparse.csr_matrix((len(graph.landmarks),) * 2)
-    for trajectory in graph.trajectories:
-        rows = graph.rows(trajectory)
-        table, sensors = trajectory.log.sightings, len(trajectory.log.sensors)
-        scans = table["keyframe"][rows] * sensors + table["sensor"][rows]
-        landmarks = trajectory.landmarks[rows]
-        if seconds:  # each sighting is in two spans, which overlap
-            spans = ((table["time"][rows] - trajectory.log.times[0]) // seconds).astype(int)
-            scans, landmarks = np.append(spans, spans + 1), np.tile(landmarks, 2)
-        shape = scans.max(initial=0) + 1, len(graph.landmarks)
-        seen = sparse.csr_matrix((np.ones(len(scans)), (scans, landmarks)), shape)
-        shared += seen.T @ seen
-    counts, shared = shared.diagonal(), shared.tocoo()
-    # A reflector that one scan splits in two is still one.
-    firm = shared.data > np.minimum(0.1 * np.minimum(counts[shared.row], counts[shared.col]), 5)
-    together: list[set[int]] = [set() for _ in counts]
-    for first, second in zip(shared.row[firm].tolist(), shared.col[firm].tolist(), strict=True):
-        if first != second:
-            together[first].add(second)
-    return together
-
-
-def _verified(
-    graph: FactorGraph, pairs: list[tuple[int, int]], blur: float
-) -> list[tuple[int, int]]:
-    """Pulls the pairs together, and keeps those that the rest of the fit lets meet."""
-    if not pairs:
-        return []
-    tied = replace(graph, ties=[Tie(*pair, 2.0 * blur) for pair in sorted(set(pairs))])
-    tied.solve(pseudo_huber, 1e-2, 8)
-    tied.solve(student_t, 1e-2, 3)
-    return [(a, b) for a, b in pairs if abs(graph.points[a] - graph.points[b]) < 4.0 * blur]
-
-
-def _merge(graph: FactorGraph, pairs: list[tuple[int, int]], together: list[set[int]]) -> bool:
+def _merge(graph: FactorGraph, closures: list[Pairs]) -> bool:
     """Merges the pairs, except any that were seen together, and returns whether it merged any."""
-    owners, counts = np.arange(len(graph.landmarks)), graph.counts()
+    owners: IntArray = np.arange(len(graph.landmarks))
     members = {place: {place} for place in range(len(owners))}
-    for pair in pairs:
+    together = [set(row) for row in visits.seen_together(graph).tolil().rows]
+    for pair in (pair for pairs in closures for pair in zip(*pairs, strict=True)):
         first, second = sorted(owners[list(pair)].tolist())
         if first != second and together[first].isdisjoint(members[second]):
             owners[list(members[second])] = first
             members[first] |= members.pop(second)
             together[first] |= together[second]
-    sums = np.zeros(len(owners), complex)
-    np.add.at(sums, owners, graph.points * counts)
-    graph.landmarks["point"] = sums[owners] / np.bincount(owners, counts)[owners]
-    graph.relabel(owners)
+    graph.merge(owners)
     for trajectory in graph.trajectories:
         noise.discount_repeats(trajectory)
     return len(members) < len(owners)

@@ -1,34 +1,67 @@
 """Samples each landmark's marginal covariance, and says what would narrow it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from circular_localization.core.estimate import ComplexArray, FloatArray
 from circular_localization.mapping import noise
 from circular_localization.mapping.factor_graph import FactorGraph
+from circular_localization.mapping.solver import BoolArray
+from circular_localization.mapping.survey.free_space import FreeSpace, sight_lines
 from circular_localization.mapping.survey.incremental import outlier_shares
 from circular_localization.mapping.survey.registration import spacings
 from circular_localization.mapping.survey.wording import at
 from circular_localization.maths.angles import unit
+from circular_localization.maths.point_sets import as_rows
+from circular_localization.models import lasting
 
 _WEAK, _GOOD_ENOUGH = 2.5, 0.02  # times the median σ; m
 _FEW = 10  # sightings
 _MOST_STRAYS = 0.15  # of its sightings
-_STAYS = 0.3  # of the sightings' lasting error, in a landmark seen from several sides
 _CONFUSABLE = 0.2  # of the usual distance between landmarks
-_CAUTION = 1.1  # the noise that the errors are drawn from is itself only fitted
+_DRAWS = 256  # give each σ to about 4%
+TAPE_SIGMA, _LONGEST_TAPE = 0.005, 30.0  # m
+_TO_STAND = 0.5  # m before a landmark, which need not have been seen to be clear
 _MOST_ENDS = 150
 
 
-def errors_of(graph: FactorGraph, draws: int) -> ComplexArray:
-    """Returns a row of drawn errors for each landmark.
+class Errors(NamedTuple):
+    """Each row has draws of one unknown's error."""
 
-    Where only the first pose sets the frame, a shift or turn of the whole map is no error: the
-    localizer could not notice it.
+    landmarks: ComplexArray
+    corrections: list[FloatArray]  # for each trajectory
+
+
+def errors_of(graph: FactorGraph) -> Errors:
+    """Draws the errors of the landmarks and of the corrections."""
+    draws = [
+        (graph.points_of(each), graph.corrections_of(each))
+        for each in noise.draw_errors(graph, _DRAWS)
+    ]
+    errors, corrections = zip(*draws, strict=True)
+    landmarks = np.hstack(errors)
+    own = np.random.default_rng(1).standard_normal((*landmarks.shape, 2)) @ (1, 1j)
+    landmarks += (_of_the_view(graph) * landmarks.any(axis=1))[:, None] * own
+    return Errors(
+        _within_the_map(graph, landmarks),
+        [np.hstack(each) for each in zip(*corrections, strict=True)],
+    )
+
+
+def _of_the_view(graph: FactorGraph) -> FloatArray:
+    """Returns the σ of each landmark's error that belongs to the points of view it was seen from.
+
+    A longer look does not average it away, and a fit absorbs it with no trace in the residuals.
     """
-    errors = np.hstack([graph.points_of(each) for each in noise.draw_errors(graph, draws)])
-    errors *= _CAUTION
-    own = np.random.default_rng(1).standard_normal((*errors.shape, 2)) @ (1, 1j)
-    errors += _STAYS * noise.lasting_error(graph) * own * errors.any(axis=1, keepdims=True)
+    seen, offsets = sight_lines(graph)
+    views = np.unique(np.column_stack([seen, as_rows(np.log(offsets)) // lasting.VIEW]), axis=0)
+    counts = np.bincount(views[:, 0].astype(int), minlength=len(graph.landmarks))
+    return np.asarray(noise.lasting_error(graph) * np.sqrt(lasting.OF_THE_VIEW / counts.clip(1)))
+
+
+def _within_the_map(graph: FactorGraph, errors: ComplexArray) -> ComplexArray:
+    """Where only the first pose sets the frame, a shift or turn of the whole map is no error."""
     if not graph.holds_start or len(errors) < 3:
         return errors
     weights = np.ones(len(errors))
@@ -42,18 +75,16 @@ def errors_of(graph: FactorGraph, draws: int) -> ComplexArray:
     return errors
 
 
-def rough_sigmas(graph: FactorGraph) -> FloatArray:
-    return noise.widest(noise.covariances(errors_of(graph, 32)))
-
-
-def best_to_measure(points: ComplexArray, errors: ComplexArray, tape: float) -> tuple[int, int]:
-    """Returns the pair of landmarks whose distance the drive knows best for its length."""
-    lever = np.abs(points - points.mean()) / np.hypot(np.std(errors, axis=1), tape)
-    ends = np.argsort(-lever)[:_MOST_ENDS]
+def best_to_measure(graph: FactorGraph, errors: ComplexArray, among: BoolArray) -> tuple[int, int]:
+    """Returns the pair in a clear line whose distance the drive knows best for its length."""
+    points, places = graph.points, np.flatnonzero(among)
+    ends = places[np.argsort(np.std(errors[places], axis=1), kind="stable")[:_MOST_ENDS]]
     first, second = (ends[each] for each in np.triu_indices(len(ends), 1))
     apart = points[first] - points[second]
     along = ((errors[first] - errors[second]) * unit(-np.angle(apart))[:, None]).real
-    best = np.argmax(np.abs(apart) / np.hypot(np.std(along, axis=1), tape))
+    worth = np.abs(apart) / np.hypot(np.std(along, axis=1), TAPE_SIGMA)
+    is_clear = FreeSpace(graph).joins(points[first], points[second], _TO_STAND)
+    best = np.lexsort((worth, is_clear & (np.abs(apart) < _LONGEST_TAPE)))[-1]
     return min(first[best], second[best]), max(first[best], second[best])
 
 
@@ -68,13 +99,8 @@ def advice(graph: FactorGraph, names: list[str], errors: ComplexArray) -> dict[s
         is_weak |= sigmas > _CONFUSABLE * np.median(spacings(graph.points))
     strays = outlier_shares(graph)
     is_weak |= strays > _MOST_STRAYS
-    seen = np.concatenate(
-        [trajectory.landmarks[graph.rows(trajectory)] for trajectory in graph.trajectories]
-    )
-    origins = np.concatenate(
-        [trajectory.rays(graph.rows(trajectory))[0] for trajectory in graph.trajectories]
-    )
-    offsets = origins - graph.points[seen]
+    seen, offsets = sight_lines(graph)
+    origins = offsets + graph.points[seen]
     close, firm = np.percentile(np.abs(offsets), 20), np.flatnonzero(sigmas <= usual)
     words = {}
     for place in sorted(np.flatnonzero(is_weak).tolist(), key=lambda place: -sigmas[place]):

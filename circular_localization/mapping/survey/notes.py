@@ -1,17 +1,48 @@
 """Words what a user should know of a new map."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from itertools import groupby
+
+import numpy as np
 
 from circular_localization.core.estimate import ComplexArray
 from circular_localization.mapping.factor_graph import FactorGraph
-from circular_localization.mapping.survey import gauge, marginals
-from circular_localization.mapping.survey.wording import listed
+from circular_localization.mapping.solver import BoolArray
+from circular_localization.mapping.survey import marginals, parts, scale
+from circular_localization.mapping.survey.culling import Cause
+from circular_localization.mapping.survey.verdict import Omission, Verdict
+from circular_localization.mapping.survey.wording import at, counted, listed, when
+
+_MOST_TOLD = 8  # faults of one kind
+_SLIGHT = Cause.SELDOM, Cause.UNDETERMINED, Cause.MOVED, Cause.MISREAD
 
 
-def on_frame(
-    graph: FactorGraph, source: str, names: list[str], errors: ComplexArray
+def on_the_verdict(graph: FactorGraph, account: Verdict, written: BoolArray) -> Iterator[str]:
+    """Yields whether the map passed its checks, and then each fault with what would mend it."""
+    faults = [
+        *_on_ids(graph, account),
+        *_on_breaks(graph, account),
+        *_on_open_loops(graph, account),
+    ]
+    closed = sum(loop.is_closed for loop in account.loops)
+    failed = account.in_doubt(graph) + len({each.name for each in _of_ids(account)})
+    opening = "Verdict: the map passed its checks"
+    if failed:
+        opening = f"Verdict: {written.sum():,} landmarks passed the checks and {failed:,} did not"
+    if closed:
+        yield f"{opening}, with {counted(closed, 'loop')} closed."
+    else:
+        yield f"{opening}. No loop was closed, so nothing has checked the drift."
+    yield from faults
+
+
+def on_the_frame(
+    graph: FactorGraph, source: str, names: list[str], errors: ComplexArray, written: BoolArray
 ) -> Iterator[str]:
     """Yields notes on what set the map's scale, and on `source`, which set its frame."""
+    wheels, sensor, best, low, high = scale.weigh(graph)
+    says = f"By the wheels the site is {_change(wheels)} than this map"
+    says += f", and by the sensor {_change(sensor)}." if sensor else "."
     if not graph.holds_scale:
         measured = "the measured distance" + "s" * (len(graph.distances) > 1)
         if graph.holds_start:
@@ -19,26 +50,116 @@ def on_frame(
         else:
             also = f" and {measured}" if graph.distances else ""
             yield f"The frame and the scale come from {source}{also}."
+        yield says
+        if not low < 1.0 < high:
+            yield (
+                "That is more than they are usually off, so check what you measured: it made the "
+                f"map {_change(1.0 / best)}."
+            )
         return
-    has_ranges = any(trajectory.range_scales for trajectory in graph.trajectories)
-    rests = "the sensor's ranges" if has_ranges else "the odometry's speed"
     yield f"The frame comes from {source}."
-    yield f"The scale rests on {rests}, which may be a few percent off. No sigma includes that."
-    if len(names) > 1:
-        first, second = marginals.best_to_measure(graph.points, errors, gauge.TAPE_SIGMA)
+    yield f"No drive can tell its own scale. {says}"
+    yield (
+        f"The true site is {low:.3f} to {high:.3f} times as large as the map (95%). No sigma "
+        "includes that."
+    )
+    if written.sum() > 1:
+        ends = list(marginals.best_to_measure(graph, errors, written))
+        first, second = (f"{names[each]!r} at {at(graph.points[each])}" for each in ends)
         yield (
-            f"To set it, measure from {names[first]!r} to {names[second]!r}, about "
-            f"{abs(graph.points[first] - graph.points[second]):.2f} m, and add "
-            f"--distance {names[first]},{names[second]},METRES."
+            f"To set it, measure from {first} to {second}, about "
+            f"{abs(np.diff(graph.points[ends]).item()):.2f} m, and add "
+            f"--distance {names[ends[0]]},{names[ends[1]]},METRES."
         )
 
 
-def on_left_out(left_out: list[tuple[str | None, str]], graph: FactorGraph) -> Iterator[str]:
-    """Yields a note for each fault, given the id, if any, and the fault of each landmark culled."""
-    kept = set(graph.landmarks["id"])
-    for fault in dict.fromkeys(fault for _, fault in left_out):
-        names = [name for name, why in left_out if why == fault]
-        shown = [repr(name) for name in dict.fromkeys(names) if name and name not in kept]
-        shown += [f"{names.count(None):,} without an id"] if None in names else []
-        if shown:
-            yield f"Left out, {fault}: {listed(shown, quote=False)}."
+def on_the_unused(graph: FactorGraph, account: Verdict) -> Iterator[str]:
+    """Yields a note for each cause for which a thing was never taken for a landmark."""
+    told = {*graph.landmarks["id"], *(each.name for each in _of_ids(account))}
+    for cause in _SLIGHT:
+        if sentence := _left_out(account, cause, told):
+            yield sentence
+        told |= {each.name for each in account.omissions if each.cause is cause}
+
+
+def _left_out(account: Verdict, cause: Cause, told: Collection[str | None]) -> str:
+    """Returns a sentence on what was left out for this cause, but for the ids that are `told`."""
+    names = [each.name for each in account.omissions if each.cause is cause]
+    shown = [repr(name) for name in dict.fromkeys(names) if name and name not in told]
+    shown += [f"{names.count(None):,} without an id"] if None in names else []
+    return f"Left out, {cause.value}: {listed(shown, quote=False)}." if shown else ""
+
+
+def _of_ids(account: Verdict) -> list[Omission]:
+    return [
+        each for each in account.omissions if each.name and each.cause in (Cause.TWICE, Cause.MOVED)
+    ]
+
+
+def _on_ids(graph: FactorGraph, account: Verdict) -> Iterator[str]:
+    twice = sorted(
+        (each for each in _of_ids(account) if each.cause is Cause.TWICE),
+        key=lambda each: str(each.name),
+    )
+    for name, own in groupby(twice, lambda each: each.name):
+        places = " and at ".join(at(_place(graph, each)) for each in own)
+        yield (
+            f"{name!r} is left out: it was seen at {places}. Two tags have that id, or it was "
+            "moved during the drive."
+        )
+    if moved := list(
+        dict.fromkeys(str(each.name) for each in _of_ids(account) if each.cause is Cause.MOVED)
+    ):
+        yield f"Left out, {Cause.MOVED.value}: {listed(moved)}. Is one on a robot or a cart?"
+
+
+def _on_breaks(graph: FactorGraph, account: Verdict) -> Iterator[str]:
+    """Words each break, and what became of the parts."""
+    labels, keyframes = parts.labels_of(graph)
+    lines = []
+    for drive, trajectory in enumerate(graph.trajectories):
+        is_placed = np.isin(keyframes[drive], labels)
+        edges = np.flatnonzero(np.diff(trajectory.is_broken, prepend=False, append=False))
+        for ends in edges.reshape(-1, 2):
+            cause = trajectory.breaks[int(ends[0])].value
+            line = f"The drive breaks {when(graph, (drive, ends[0]))}: {cause}."
+            if is_placed[ends].all():
+                lines.append(f"{line} Its parts were joined again.")
+            elif is_placed[ends].any():
+                side = "after" if is_placed[ends[0]] else "before"
+                place = at(trajectory.positions[ends[is_placed[ends]][0]])
+                lines.append(
+                    f"{line} What was seen just {side} that could not be placed. To mend it, drive "
+                    f"that stretch again, through {place}, and survey both recordings."
+                )
+    yield from _capped(lines, "break")
+    if lost := _left_out(account, Cause.APART, set(graph.landmarks["id"])):
+        yield lost
+
+
+def _on_open_loops(graph: FactorGraph, account: Verdict) -> Iterator[str]:
+    lines = []
+    for first, again, _ in (loop for loop in account.loops if not loop.is_closed):
+        place = graph.trajectories[first.drive].positions[first.keyframe]
+        lines.append(
+            f"A loop is open: {when(graph, again)} the robot may have seen what it saw "
+            f"{when(graph, first)}, but the drive cannot tell. To close it, come back to "
+            f"{at(place)} by a shorter way, or put up a tag or an odd landmark there."
+        )
+    yield from _capped(lines, "open loop")
+    if doubted := _left_out(account, Cause.OPEN, ()):
+        yield doubted
+
+
+def _capped(lines: list[str], noun: str) -> Iterator[str]:
+    yield from lines[:_MOST_TOLD]
+    if len(lines) > _MOST_TOLD:
+        yield f"There are {counted(len(lines), noun)} in all."
+
+
+def _place(graph: FactorGraph, omission: Omission) -> complex:
+    return complex(graph.trajectories[omission.drive].seen_at(np.array([omission.row])).item())
+
+
+def _change(factor: float) -> str:
+    return f"{abs(factor - 1.0):.1%} {'larger' if factor > 1.0 else 'smaller'}"

@@ -1,28 +1,24 @@
 """Refuses the drives and fits that cannot give a map, and says why."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from circular_localization.core.errors import InputError
+from circular_localization.core.estimate import FloatArray
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.mapping.factor_graph import FactorGraph
-from circular_localization.mapping.plausibility import LEAST_TURN, MOST_BEARING_SIGMA, WORST_GAIN
-from circular_localization.mapping.solver import OUTLIER_GATE
-from circular_localization.mapping.survey.joining import shared_ids
-from circular_localization.mapping.survey.wording import listed
+from circular_localization.mapping.plausibility import absurdity
+from circular_localization.mapping.solver import OUTLIER_GATE, BoolArray
+from circular_localization.mapping.survey.culling import FEWEST_WITH_ID
+from circular_localization.mapping.survey.verdict import Loop, Moment, Verdict
+from circular_localization.mapping.survey.visits import first_visits
+from circular_localization.mapping.survey.wording import at, listed, when
 from circular_localization.mapping.trajectory import Trajectory
 
 MOST_LANDMARKS = 5000
-_LEAST_TRAVEL = 0.3  # m
-_MOST_DRIFT = 0.25  # m or rad: the σ of the odometry between two keyframes
-
-
-def check_moves(trajectory: Trajectory) -> None:
-    reach = np.abs(trajectory.positions - trajectory.positions[0]).max()
-    if reach < _LEAST_TRAVEL and np.ptp(trajectory.poses[:, 2]) < LEAST_TURN:
-        raise InputError(
-            f"{trajectory.log.name}: the robot never moves: it stays within {reach:.2f} m of its "
-            "start. Record a drive around the site; if this is one, check the odometry's topic"
-        )
+_TEAR = 0.5  # m
+_LEAST_PROVEN = 0.5  # of the landmarks
 
 
 def check_size(count: int) -> None:
@@ -65,7 +61,9 @@ def check_fit(graph: FactorGraph, converged: bool = True) -> None:
 
 def unplaced(graph: FactorGraph, given: LandmarkMap, source: str, ways: int) -> InputError:
     names = listed([trajectory.log.name for trajectory in graph.trajectories], quote=False)
-    seen = [name for name in graph.landmarks["id"] if name]
+    seen = list(
+        dict.fromkeys(filter(None, graph.landmarks["id"][graph.counts() >= FEWEST_WITH_ID]))
+    )
     shared = [name for name in seen if given.find(name) is not None]
     if not graph.unnamed.any():
         found = f"only {shared[0]!r}" if shared else "none"
@@ -79,53 +77,80 @@ def unplaced(graph: FactorGraph, given: LandmarkMap, source: str, ways: int) -> 
     return InputError(f"{names} cannot be laid on {source}: {cause}")
 
 
-def unlinked(graph: FactorGraph, others: list[FactorGraph]) -> InputError:
-    shared = [name for other in others for name in shared_ids(graph, other)]
+def check_linked(graph: FactorGraph, is_placed: BoolArray) -> None:
+    """Raises InputError if a whole recording has no way into the map's frame."""
+    seen = [each.landmarks[graph.rows(each)] for each in graph.trajectories]
+    is_in = [bool(is_placed[own].any()) for own in seen]
+    if all(is_in):
+        return
     names = [
-        listed([d.log.name for s in group for d in s.trajectories]) for group in ([graph], others)
+        listed(
+            [d.log.name for d, has in zip(graph.trajectories, is_in, strict=True) if has == side]
+        )
+        for side in (True, False)
     ]
-    what = f"only the landmark {shared[0]!r}" if shared else "no landmark"
-    if graph.unnamed.any():
+    ids = graph.landmarks["id"]
+    shared = sorted({*ids[is_placed]} & {*ids[~is_placed]} - {None})
+    what = f"only the landmark {shared[0]!r}" if len(shared) == 1 else "no landmark"
+    if len(shared) > 1:
+        what = f"the ids {listed(shared)}, but in another layout,"
+    elif graph.unnamed.any():
         what += " that can be told by its surroundings"
-    return InputError(
+    raise InputError(
         f"the drives share too little: {names[0]} has {what} in common with {names[1]}. Two with "
         "ids, or a pattern without, tie drives together; so do two anchors in each, or fixes"
     )
 
 
-def _fault(graph: FactorGraph, trajectory: Trajectory) -> str | None:
-    values, declared = (
-        dict(zip(trajectory.names, trajectory.corrections, strict=True)),
-        trajectory.log.settings.declared(),
+def check_no_tear(graph: FactorGraph, torn: FloatArray) -> None:
+    """Raises InputError if loops that no id vouches for have `torn` the path by so many metres."""
+    if graph.unnamed.all() and torn.max(initial=0.0) > _TEAR:
+        keyframe = int(torn.argmax())
+        raise InputError(
+            f"two places look alike, so no map is made: to close the loops, the path would have to "
+            f"jump by {torn.max():.1f} m {when(graph, (0, keyframe))} of "
+            f"{graph.trajectories[0].log.name}. Put up a tag or an odd landmark where the robot "
+            "was then"
+        )
+
+
+def check_no_overlap(graph: FactorGraph, moment: Moment | None, account: Verdict) -> None:
+    """Raises InputError if there is a moment at which the map lies on itself."""
+    if moment is None:
+        return
+    here = graph.trajectories[moment.drive].positions[moment.keyframe]
+    firsts = first_visits(graph)
+    earlier = [Moment(*each) for each in firsts[["drive", "first"]].tolist()]
+    distances = np.where([each < moment for each in earlier], np.abs(graph.points - here), np.inf)
+    account.loops.append(Loop(earlier[int(distances.argmin())], moment, False))
+    raise InputError(
+        f"a loop is open, so no map is made: {when(graph, moment)} the path comes back to "
+        f"{at(here)}, but the robot sees other landmarks there than it did before. It was carried "
+        "or its wheels slipped while it saw little, or the site changed. Drive that loop again "
+        "with landmarks in view all the way, and go on for a while along its beginning"
     )
-    ratios = {
-        name: values[name] / configured
-        for name, configured in zip(trajectory.names, trajectory.configured, strict=True)
-        if declared[name].default == 1.0
-    }
-    if min(ratios["odometry.turn_gain"], ratios["odometry.gyro_gain"]) < 0.0:
+
+
+def check_enough(doubted: int, written: BoolArray, verdict: Sequence[str], is_repair: bool) -> None:
+    """Raises InputError if less of the site is proven than is in doubt."""
+    if written.sum() < _LEAST_PROVEN * (written.sum() + doubted) and not is_repair:
+        raise InputError(
+            f"the drive proves only {written.sum():,} of the {written.sum() + doubted:,} landmarks "
+            f"that it seems to have, so no map is made. {' '.join(verdict[1:])}".removesuffix(".")
+        )
+
+
+def _fault(graph: FactorGraph, trajectory: Trajectory) -> str | None:
+    fitted, old = trajectory.settings().odometry, trajectory.log.settings.odometry
+    if min(fitted.turn_gain / old.turn_gain, fitted.gyro_gain / old.gyro_gain) < 0.0:
         return (
             "the robot turns one way by its odometry and the other by its sightings. Both must "
             "count to the left: is the sensor upside down, or the turn rate's sign reversed?"
         )
-    absurd = [name for name, ratio in ratios.items() if not 1 / WORST_GAIN < ratio < WORST_GAIN]
-    moving = trajectory.odometry.distance + trajectory.odometry.angle > 0
-    drift = np.sqrt(np.median(trajectory.odometry_variances(slice(None))[moving], axis=0))
-    squares = graph.sighting_factors(trajectory).squares
-    if not np.isfinite(trajectory.unknowns).all():
-        symptom = "the numbers ran away"
-    elif absurd:
-        symptom = f"it would take {absurd[0]} = {values[absurd[0]]:.3g}"
-    elif drift.max() > _MOST_DRIFT:
-        symptom = "the odometry does not agree with the sightings"
-    elif (
-        np.mean(squares > OUTLIER_GATE) > 0.3
-        or max(sensor.bearing_sigma for sensor in trajectory.sensors()) > MOST_BEARING_SIGMA
-    ):
+    symptom = absurdity(trajectory)
+    if not symptom and np.mean(graph.sighting_factors(trajectory).squares > OUTLIER_GATE) > 0.3:
         symptom = "the sightings do not agree with each other"
-    else:
-        return None
-    return (
+    return symptom and (
         f"{symptom}. Check that turns and bearings both count to the left, that the sensor's mount "
         "and axes are right, and that the units are metres and radians"
     )

@@ -57,33 +57,14 @@ def overlays(
     return rows, turns, np.where(misses.min(axis=2) < tolerance, misses.argmin(axis=2), NONE)
 
 
-def slip_between(
-    ours: ComplexArray,
-    theirs: ComplexArray,
-    tolerance: float,
-    fewest: int,
-    most: tuple[float, float],
-) -> Similarity | None:
-    """Returns the least shift and turn, within `most`, that lays the most of ours on theirs."""
-    ours, theirs = (each[np.argsort(np.abs(each))[:ARMS]] for each in (ours, theirs))
-    others, ways = _arms(theirs, ARMS), []
-    for centre, arms in zip(ours[:4], _arms(ours, ARMS), strict=False):
-        rows, turns, matches = overlays(arms, others, tolerance, 0.0)
-        shifts, counts = theirs[rows] - turns * centre, 1 + (matches != NONE).sum(axis=1)
-        sizes = np.maximum(np.abs(shifts) / most[0], np.abs(np.angle(turns)) / most[1])
-        for way in np.flatnonzero((counts >= fewest) & (sizes < 1.0)):
-            ways.append((sizes[way] - counts[way], Similarity(turns[way], shifts[way])))
-    if not ways:
-        return None
-    return icp(min(ways, key=lambda way: way[0])[1], ours, theirs, tolerance, 0j)[1]
-
-
-def placements(ours: ComplexArray, theirs: ComplexArray) -> list[Similarity]:
-    """Returns the best way to lay `ours` on `theirs`, and then each that is nearly as good."""
+def placements(ours: ComplexArray, theirs: ComplexArray, rival: float = 0.8) -> list[Similarity]:
+    """Returns the best way to lay `ours` on `theirs`, and then each `rival` times as good."""
     if min(len(ours), len(theirs)) < 3 or max(len(ours), len(theirs)) > _MOST_SEARCHED:
         return []
     if len(ours) > len(theirs):
-        return [Similarity(1 / turn, -shift / turn) for turn, shift in placements(theirs, ours)]
+        return [
+            Similarity(1 / turn, -shift / turn) for turn, shift in placements(theirs, ours, rival)
+        ]
     tolerance = min(0.2 * float(np.median(spacings(theirs))), 0.5)
     is_sparse = np.median(spacings(ours)) > 1.5 * np.median(spacings(theirs))
     own, others = _arms(ours, ARMS // 2), _arms(theirs, _MOST_ARMS if is_sparse else ARMS)
@@ -103,9 +84,8 @@ def placements(ours: ComplexArray, theirs: ComplexArray) -> list[Similarity]:
     found.sort(key=lambda each: -each[0])
     best: list[Similarity] = []
     for count, way in found:
-        if count >= max(0.8 * found[0][0], min(0.6 * len(ours), 8), 3) and not any(
-            _agree(way, other, ours, tolerance) for other in best
-        ):
+        least = rival * found[0][0] if best else min(0.6 * len(ours), 8)
+        if count >= max(least, 3) and not any(_agree(way, each, ours, tolerance) for each in best):
             best.append(way)
     return best
 

@@ -7,11 +7,18 @@ from circular_localization.core.estimate import ComplexArray
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.mapping.factor_graph import MAP_SIGMA, FactorGraph
 from circular_localization.mapping.map_changes import LEAST_MOVE, has_moved
+from circular_localization.mapping.noise import covariances, widest
 from circular_localization.mapping.solver import BoolArray, IntArray, pseudo_huber, student_t
 from circular_localization.mapping.survey import gauge, marginals, views
+from circular_localization.mapping.survey.free_space import FreeSpace
+from circular_localization.mapping.survey.visits import seen_together
 from circular_localization.mapping.survey.wording import at
+from circular_localization.maths.point_sets import as_rows
 
 _MISSED = 12.0  # sightings that a poorly visible landmark would have had, before it is called gone
+_BEYOND, _BEFORE = 0.4, 0.7  # m past a landmark, or short of a tag, to which a line must be clear
+_A_WHILE = 6.0  # s
+_SURE = 4.0  # σ
 
 
 def confirm(graph: FactorGraph, known: LandmarkMap) -> None:
@@ -31,7 +38,9 @@ def confirm(graph: FactorGraph, known: LandmarkMap) -> None:
     if not len(ours):
         return
     # The map has pulled each landmark towards itself, the more so the less the drive knows.
-    sigmas = np.minimum(marginals.rough_sigmas(graph)[ours], 3.0 * stated)
+    sigmas = np.minimum(
+        widest(covariances(marginals.errors_of(graph).landmarks[ours])), 3.0 * stated
+    )
     offsets = graph.points[ours] - points[theirs]
     scatter = float(np.median(np.abs(offsets))) / 1.2 if len(ours) > 4 else 0.0
     spread = np.hypot(sigmas, np.maximum(known.sigmas[theirs], min(scatter, 0.04)))
@@ -47,15 +56,39 @@ def confirm(graph: FactorGraph, known: LandmarkMap) -> None:
     table["z"][ours[stays]] = known.z[theirs[stays]]
 
 
-def gone(graph: FactorGraph, known: LandmarkMap, unseen: IntArray) -> BoolArray:
-    """Returns whether each unseen landmark was missed too often in plain view to be there."""
+def unproven(graph: FactorGraph, known: LandmarkMap, errors: ComplexArray) -> BoolArray:
+    """Returns the landmarks without ids that the drive does not prove to have moved, or be new.
+
+    Where their neighbours are not as mapped either, it is rather the path that is off.
+    """
+    is_held, near = graph.landmarks["known_sigma"] == 0.0, seen_together(graph, _A_WHILE)
+    has_ground = 2 * (near @ is_held.astype(int)) > near @ np.ones(len(is_held), int)
+    away = known.tree.query(as_rows(graph.points))[0]
+    is_remote = away > gauge.FARTHEST_MOVE + _SURE * widest(covariances(errors))
+    return np.asarray(graph.unnamed & ~(is_held | has_ground | is_remote))
+
+
+def missed(graph: FactorGraph, known: LandmarkMap, unseen: IntArray) -> tuple[BoolArray, BoolArray]:
+    """Returns which unseen landmarks were often within reach, and which of those in plain view.
+
+    The survey knows of no walls. A view is plain if other sightings, or the path, showed all of its
+    line to be clear. That must hold beyond the landmark too, unless it is known to face this way.
+    """
     count, points = len(graph.landmarks), np.array(known.points)[unseen]
     every = views.views_of(graph, np.append(graph.points, points))
-    facings = np.append(np.full(count, np.nan), known.yaws[unseen])[every["landmark"]]
-    every = every[~(np.cos(np.angle(every["offset"]) - facings) < 0.5)]  # a tag has no back
-    chances = views.tallies(every, count + len(unseen))[1][count:]
-    # Where walls hide some landmarks from most of the path, being missed says less.
-    return np.asarray(views.poor_rate(every, count) * chances > _MISSED)
+    rate, every = views.poor_rate(every, count), every[every["landmark"] >= count]
+    places, lengths = every["landmark"] - count, np.abs(every["offset"])
+    facing = np.cos(np.angle(every["offset"]) - known.yaws[unseen][places])
+    is_before = ~(facing < 0.5)  # a tag has no back
+    ends = (
+        points[places] + np.where(np.isnan(facing), -_BEYOND, _BEFORE) * every["offset"] / lengths
+    )
+    is_plain = is_before & FreeSpace(graph).joins(points[places] + every["offset"], ends, 0.0)
+    often, plainly = (
+        rate * np.bincount(places[each], minlength=len(unseen)) > _MISSED
+        for each in (is_before, is_plain)
+    )
+    return often, plainly
 
 
 def exchanges(new: ComplexArray, old: ComplexArray, reach: float) -> dict[int, int]:

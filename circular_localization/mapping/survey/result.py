@@ -1,19 +1,26 @@
 """Puts a survey's result together from the fitted graph."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
+from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import ComplexArray, FloatArray
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.settings import Settings
 from circular_localization.mapping import noise
+from circular_localization.mapping.drive_log import DriveLog
 from circular_localization.mapping.factor_graph import FactorGraph
+from circular_localization.mapping.fitted_robot import FittedRobot, fitted_robots
+from circular_localization.mapping.preintegrated import dead_reckoning
+from circular_localization.mapping.solver import BoolArray
 from circular_localization.mapping.survey import gauge, marginals, repair, traits
-from circular_localization.mapping.survey.wording import at
-from circular_localization.mapping.trajectory import Trajectory
+from circular_localization.mapping.survey.parts import parts_of
+from circular_localization.mapping.survey.verdict import Loop
+from circular_localization.mapping.survey.wording import at, listed
 
 _DECIMALS = 4
 _ROW = np.dtype(
@@ -27,6 +34,26 @@ _ROW = np.dtype(
 )
 
 
+class Sketch(NamedTuple):
+    """This is what the odometry alone gives of each drive's keyframes, and the loops among them."""
+
+    paths: tuple[ComplexArray, ...]
+    loops: tuple[Loop, ...]
+
+
+class Refusal(InputError):
+    """The drives give no map. The sketch helps to see why."""
+
+    def __init__(self, message: str, sketch: Sketch):
+        super().__init__(message)
+        self.sketch = sketch
+
+
+class Wording(NamedTuple):
+    verdict: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
 @dataclass(frozen=True)
 class Survey:
     """A survey is a map and all else that the drives told, in the order of `landmarks`."""
@@ -36,11 +63,17 @@ class Survey:
     sightings: tuple[int, ...]  # how many the fit used, of each
     weak: dict[str, str]  # by id, the weakest first: where to drive to improve it
     changes: tuple[str, ...]  # to the map that was to be repaired
-    notes: tuple[str, ...]  # what set the frame and the scale, and what was left out
+    verdict: tuple[str, ...]  # whether the map passed its checks, and what failed them
+    notes: tuple[str, ...]  # what set the frame and the scale, and what was hardly seen
+    sketch: Sketch
     # For each drive: its name, rows of time, x, y and yaw, and its robot's fitted parameters.
     names: tuple[str, ...]
     paths: tuple[FloatArray, ...]
-    settings: tuple[Settings, ...]
+    robots: tuple[FittedRobot, ...]
+
+    @property
+    def settings(self) -> tuple[Settings, ...]:
+        return tuple(robot.settings for robot in self.robots)
 
 
 def names_of(graph: FactorGraph, *maps: LandmarkMap | None) -> list[str]:
@@ -55,21 +88,30 @@ def names_of(graph: FactorGraph, *maps: LandmarkMap | None) -> list[str]:
     return [name or next(fresh) for name in names]
 
 
+def sketch(logs: Iterable[DriveLog], loops: Iterable[Loop]) -> Sketch:
+    paths = tuple(np.interp(log.times, *dead_reckoning(log, log.settings)[:2]) for log in logs)
+    return Sketch(paths, tuple(loops))
+
+
 def assemble(
     graph: FactorGraph,
-    errors: ComplexArray,
+    errors: marginals.Errors,
     names: list[str],
+    written: BoolArray,
     known: LandmarkMap | None,
     anchors: LandmarkMap | None,
-    notes: list[str],
+    wording: Wording,
+    loops: list[Loop],
 ) -> Survey:
-    fitted = _fitted_rows(graph, errors, names)
-    rows = {row["id"]: row for row in sorted(fitted, key=lambda row: _natural(row["id"]))}
+    """Makes the map of the landmarks that are `written`, and of those that are given."""
+    fitted = _fitted_rows(graph, errors.landmarks, names)
+    rows = {row["id"]: row for row in sorted(fitted[written], key=lambda row: _natural(row["id"]))}
     changes: list[str] = []
+    said = list(wording.notes)
     if known:
         old = set(known.ids)
         added = {name: row for name, row in rows.items() if name not in old}
-        rows = _repaired(graph, fitted, known, changes) | added
+        rows = _repaired(graph, fitted, written, known, changes, said) | added
     for row in _given_rows(anchors) if anchors else ():
         rows[row["id"]] = _completed(row, rows[row["id"]]) if row["id"] in rows else row
     table = np.array(list(rows.values()), _ROW)
@@ -81,19 +123,24 @@ def assemble(
         sigmas=table["sigma"],
         radii=table["radius"],
     )
+    weak, placed = marginals.advice(graph, names, errors.landmarks), parts_of(graph)
     return Survey(
         landmarks,
         table["covariance"],
         tuple(table["sightings"].tolist()),
-        marginals.advice(graph, names, errors),
+        {name: advice for name, advice in weak.items() if written[names.index(name)]},
         tuple(changes),
-        tuple(notes),
-        tuple(trajectory.log.name for trajectory in graph.trajectories),
+        wording.verdict,
+        tuple(said),
+        sketch((each.log for each in graph.trajectories), loops),
+        tuple(each.log.name for each in graph.trajectories),
         tuple(
-            np.column_stack([trajectory.log.times, trajectory.poses])
-            for trajectory in graph.trajectories
+            np.column_stack([each.log.times, each.poses])[
+                np.any([part.keyframes[n] for part in placed], axis=0)
+            ]
+            for n, each in enumerate(graph.trajectories)
         ),
-        tuple(map(_tuned, graph.trajectories)),
+        tuple(fitted_robots(graph, errors.corrections)),
     )
 
 
@@ -133,27 +180,44 @@ def _completed(row: np.void, other: np.void) -> np.void:
 
 
 def _repaired(
-    graph: FactorGraph, fitted: np.ndarray, known: LandmarkMap, changes: list[str]
+    graph: FactorGraph,
+    fitted: np.ndarray,
+    written: BoolArray,
+    known: LandmarkMap,
+    changes: list[str],
+    said: list[str],
 ) -> dict[str, np.void]:
     """Returns the given map's rows after the repair, and describes it in `changes`."""
     rows, (ours, theirs) = _given_rows(known), gauge.matched(graph, known)
     rows["sightings"][theirs] = fitted["sightings"][ours]
     old, new = rows["point"][theirs], graph.points[ours]
-    moved = np.flatnonzero(old != new)
+    moved = np.flatnonzero((old != new) & written[ours])
+    moved = moved[np.argsort(theirs[moved])]
     changes += repair.describe_moves([known.ids[n] for n in theirs[moved]], new[moved], old[moved])
     for place, found in zip(theirs[moved], fitted[ours[moved]], strict=True):
         rows["yaw"][place] = np.nan  # it may have been turned too
         rows[place] = _completed(found, rows[place])
-    added = np.delete(fitted, ours)
+    added = fitted[np.setdiff1d(np.flatnonzero(written), ours)]
     changes += [f"added {row['id']!r} at {at(row['point'])}" for row in added]
     unseen = np.setdiff1d(np.arange(len(known)), theirs)
     sighted = {
         known.find(name) for d in graph.trajectories for name in set(d.log.sightings["id"]) if name
     }
     unseen = np.array([place for place in unseen if place not in sighted], int)
-    removed = unseen[repair.gone(graph, known, unseen)]
+    often, plainly = repair.missed(graph, known, unseen)
+    # Near a landmark that is in doubt, the path may be off.
+    doubted = graph.points[~written]
+    plainly &= ~(np.abs(rows["point"][unseen, None] - doubted) < 2.0 * gauge.FARTHEST_MOVE).any(
+        axis=1
+    )
+    removed = unseen[plainly]
+    if kept := rows["id"][unseen[often & ~plainly]].tolist():
+        said.append(
+            f"Kept, though never seen while within reach: {listed(kept)}. A wall may hide them, so "
+            "see for yourself whether they are there."
+        )
     changes += [
-        f"removed {row['id']!r}, which was often in view at {at(row['point'])} and never seen"
+        f"removed {row['id']!r}, which was often in plain view at {at(row['point'])} and never seen"
         for row in rows[removed]
     ]
     return {row["id"]: row for row in np.delete(rows, removed)}
@@ -162,14 +226,3 @@ def _repaired(
 def _natural(name: str) -> tuple[str, int, str]:
     stem = name.rstrip("0123456789")
     return stem, len(name), name
-
-
-def _tuned(trajectory: Trajectory) -> Settings:
-    return trajectory.log.settings.updated(dict(_within_bounds(trajectory)))
-
-
-def _within_bounds(trajectory: Trajectory) -> Iterator[tuple[str, float]]:
-    declared = trajectory.log.settings.declared()
-    for name, value in zip(trajectory.names, trajectory.corrections.tolist(), strict=True):
-        low, high = declared[name].bounds or (value, value)
-        yield name, min(max(round(value, 5) + 0.0, low), high)

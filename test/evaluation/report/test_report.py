@@ -20,7 +20,7 @@ from circular_localization.evaluation.metrics import Errors
 from circular_localization.evaluation.replay import ReportedRun
 from circular_localization.evaluation.report.landmarks import MOST_LANDMARK_ROWS
 from circular_localization.evaluation.report.page import write_report
-from circular_localization.mapping.calibration.wording import FittedValue
+from circular_localization.mapping.meanings import FittedValue
 
 ODD_IDS = ("<b>dock</b>", r"$\frac{$ 門", '"><script>1</script>', "A&amp;B")
 ODD_NAME = "<img src=missing.png> & 'drive' \udcff.db3"

@@ -11,22 +11,24 @@ from support.tours import FLAWS, camera_tour
 from circular_localization.core.errors import InputError
 from circular_localization.core.events import Odometry, Scan
 from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.recording import Recording
 from circular_localization.core.settings import Settings
 from circular_localization.evaluation.replay import replay, true_start
 from circular_localization.formats.recordings import open_recording
 from circular_localization.mapping.calibration import wording
-from circular_localization.mapping.calibration.passes import Source
 from circular_localization.mapping.calibration.procedure import calibrate
+from circular_localization.mapping.calibration.scouting import Source
+from circular_localization.mapping.meanings import fitted_values
 from circular_localization.maths.se2 import Pose
 
 
 def calibrated(recording, landmarks=None, settings=None, held=()):
-    source = Source.of(recording, landmarks or recording.landmarks, None)
+    source = Source(recording, landmarks or recording.landmarks, None)
     return calibrate([source], settings or Settings(), held)
 
 
 def rows_of(result):
-    return {row.name: row for row in wording.fitted_values(result)}
+    return {row.name: row for row in fitted_values(result.robot, result.set_aside)}
 
 
 def score_of(recording, settings):
@@ -81,8 +83,12 @@ def mended_at(time):
 
 
 @pytest.mark.parametrize("time", [55.0, 63.0])
-def test_a_robot_that_changes_during_the_drive_is_calibrated_as_it_ends(time):
-    assert mended_at(time).new.sensors["main"].range_scale == pytest.approx(1.0, abs=0.015)
+def test_a_robot_that_changes_during_the_drive_fails_the_check(time):
+    result = mended_at(time)
+    opening, check, *_ = wording.verdict(result)
+    assert result.new == result.old
+    assert opening.startswith("Calibration does not help")
+    assert "range residual does not shrink" in check
 
 
 def test_what_a_steady_circle_cannot_show_keeps_its_prior_and_gets_advice():
@@ -124,7 +130,7 @@ def test_reflectors_without_ids_serve_too():
 
 def test_a_fast_cars_fit_is_kept():
     drive = robots.racing_car(0, duration=35.0).drive(0)
-    source = Source("car", lambda: iter(drive.events), drive.landmarks, Pose(), 35.0, False)
+    source = Source(Recording("car", lambda: iter(drive.events), 35.0), drive.landmarks, Pose())
     result = calibrate([source], Settings())
     assert result.check.helps
     assert result.new.odometry.speed_gain == pytest.approx(1 / 1.02, abs=0.002)

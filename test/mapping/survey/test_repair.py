@@ -1,12 +1,17 @@
 """An earlier map, with planted changes."""
 
+import math
+
 import numpy as np
 import pytest
-from support.sites import LOOP, Robot, as_map, as_points, scattered
+from support.sites import LOOP, Robot, aisles, as_map, as_points, scattered
 
+from circular_localization import Pose
+from circular_localization.core.settings import starting_at
 from circular_localization.mapping.survey.procedure import survey
 
 OLD = {name: point + 1e-7j for name, point in scattered().items()} | {"elsewhere": 60 + 0j}
+OLD["5"] = 10.5 + 6j  # among the others, so that lines of sight pass it
 
 
 def repaired(site, seed=0, **robot):
@@ -46,3 +51,22 @@ def test_two_exchanged_tags_are_named_as_such():
 def test_a_right_map_is_left_as_it_is_by_a_poor_camera():
     result = repaired(OLD, range_sigma=0.1, bearing_sigma=0.02, lasting=2.0, half_view=0.6)
     assert (result.changes, as_points(result.landmarks)) == ((), OLD)
+
+
+def test_what_a_wall_may_hide_is_kept_and_named_unless_it_faces_the_robot():
+    corridor = {str(n): complex(1.3 * n, 1.5 * (-1) ** n) for n in range(20)}
+    old = corridor | {"behind": 11.7 + 1.8j, "next aisle": 14 - 3.5j, "facing": 14.3 + 1.5j}
+    yaws = [-math.pi / 2 if name == "facing" else math.nan for name in old]
+    drive = Robot(route=(0j, 25 + 0j, 0j), reach=8.0).drive(corridor)
+    result = survey([drive], repairing=as_map(old, yaws=yaws))
+    assert [change.split(",")[0] for change in result.changes] == ["removed 'facing'"]
+    assert (
+        "Kept, though never seen while within reach: 'behind' and 'next aisle'" in result.notes[-1]
+    )
+
+
+def test_a_right_map_of_regular_aisles_is_left_as_it_is():
+    site, route = aisles()
+    recording, settings = Robot(route, reach=4.0, reports="range bearing").drive(site)
+    result = survey([(recording, starting_at(settings, Pose(-3, 0, 0)))], repairing=as_map(site))
+    assert (result.changes, as_points(result.landmarks)) == ((), site)

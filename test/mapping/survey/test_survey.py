@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 
 import numpy as np
 import pytest
@@ -42,14 +43,13 @@ def test_neither_the_truth_nor_the_recordings_map_is_read():
     assert maps[0].points == maps[1].points
 
 
-def test_the_scale_rests_on_the_sensor_until_the_distance_that_it_asks_for_is_given():
+def test_the_scale_rests_on_a_laser_until_the_distance_that_it_asks_for_is_given():
     drive = Robot(range_scale=1.06).drive(SITE)
     free = survey([drive])
     assert abs(aligned(free.landmarks.points, list(SITE.values()), True)[1]) == pytest.approx(
         1.06, abs=0.004
     )
-    assert "rests on the sensor's ranges" in free.notes[1]
-    first, second, _ = free.notes[2].rpartition(" ")[2].split(",")
+    first, second, _ = free.notes[3].rpartition(" ")[2].split(",")
     assert abs(SITE[first] - SITE[second]) > 12
     measured = survey([drive], distances=[(first, second, abs(SITE[first] - SITE[second]))])
     assert rmse(measured.landmarks, SITE, "rigid") < 0.015
@@ -180,7 +180,7 @@ def test_a_parameter_that_is_held_stays():
 def test_a_gyros_bias_is_fitted():
     result = survey([Robot(gyro_bias=-0.02, half_view=0.8).drive(SITE)])
     assert result.settings[0].odometry.gyro_bias == pytest.approx(-0.02, abs=0.004)
-    assert rmse(result.landmarks, SITE, "rigid") < 0.05
+    assert rmse(result.landmarks, SITE, "scaled") < 0.05
 
 
 def test_tags_get_their_class_and_their_facing_though_the_detector_flips():
@@ -206,9 +206,9 @@ def test_a_tag_that_moved_during_the_drive_or_was_misread_once_is_named():
             yield event
 
     result = survey([(dataclasses.replace(recording, events=once), settings)])
-    assert result.landmarks.ids == (*SITE, "door")
-    assert "put it elsewhere" in result.weak["door"]
-    assert "Left out, did not stay in one place: 'cart'." in result.notes
+    assert result.landmarks.ids == tuple(SITE)
+    assert re.search(r"'cart' .* seen at \(7\.0\d, [12]\.\d\d\) and at \([45]\.", result.verdict[1])
+    assert result.verdict[2].startswith("'door' is left out")
     assert "Left out, seen too seldom: 'typo'." in result.notes
 
 

@@ -10,7 +10,7 @@ from circular_localization.evaluation.report.markup import Html, tag
 from circular_localization.evaluation.report.page import write_page
 from circular_localization.evaluation.report.survey import plots
 from circular_localization.evaluation.survey_summary import headline
-from circular_localization.mapping.survey.result import Survey
+from circular_localization.mapping.survey.result import Refusal, Sketch, Survey
 from circular_localization.mapping.trajectory import OF_A_SENSOR, OF_MOTION
 
 _TITLE = "Survey report"
@@ -21,14 +21,33 @@ def write_survey_report(path: Path, survey: Survey) -> None:
     write_page(path, _TITLE, _body(survey))
 
 
+def write_refusal_report(path: Path, refusal: Refusal) -> None:
+    verdict = tag(
+        "div", tag("p", "Verdict: no map is made."), tag("p", str(refusal)), class_="verdict"
+    )
+    write_page(path, _TITLE, [tag("h1", _TITLE), verdict, *_loops(refusal.sketch)])
+
+
+def _loops(sketch: Sketch) -> Iterator[Html]:
+    yield tag("h2", "Loops")
+    caption = (
+        "The path is the odometry's alone, each drive from its own start. A line joins two moments "
+        "at which the robot was in one place: green if that loop was closed, and red if it is open."
+    )
+    yield markup.picture(plots.loops(sketch), "The loops over the odometry", caption)
+
+
 def _body(survey: Survey) -> Iterator[Html]:
     yield tag("h1", _TITLE)
     yield tag(
-        "div", *(tag("p", text) for text in (headline(survey), *survey.notes)), class_="verdict"
+        "div",
+        *(tag("p", text) for text in (*survey.verdict, headline(survey), *survey.notes)),
+        class_="verdict",
     )
     png, times = plots.site(survey)
     size = f"drawn {times:g} times as large as they are" if times > 1 else "to scale"
     yield markup.picture(png, "The map and the path", f"The 95% ellipses are {size}.")
+    yield from _loops(survey.sketch)
     if survey.changes:
         yield tag("h2", "Changes to the map")
         yield tag("ul", *(tag("li", change) for change in survey.changes))

@@ -4,10 +4,12 @@ import io
 import itertools
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
 
 from circular_localization.evaluation import plots
-from circular_localization.mapping.survey.result import Survey
+from circular_localization.mapping.survey.result import Sketch, Survey
 
 _NINETY_FIVE = 2.448  # σ, in two dimensions
 _MOST_LABELS = 60
@@ -52,10 +54,43 @@ def site(survey: Survey) -> tuple[bytes, int]:
     for place in shown if few else weak[:_MOST_LABELS]:
         label, point = plots.plain(found.ids[place]), tuple(found.xy[place])
         axes.annotate(label, point, xytext=(6, 5), textcoords="offset points", fontsize=8, zorder=5)
+    return _finished(figure, axes), times
+
+
+def loops(sketch: Sketch) -> bytes:
+    """Returns a PNG of the odometry's paths, with a line across each loop."""
+    figure = plots.new_figure(10.5, 7.5)
+    axes = figure.add_subplot()
+    for number, path in enumerate(sketch.paths):
+        axes.plot(
+            path.real,
+            path.imag,
+            color=plots.GREY,
+            linewidth=0.8,
+            label=None if number else "odometry",
+        )
+        axes.plot(
+            path[0].real, path[0].imag, "o", color=plots.INK, label=None if number else "start"
+        )
+    for is_closed, style, colour, label in (
+        (True, "o-", plots.GREEN, "closed loop"),
+        (False, "x--", plots.RED, "open loop"),
+    ):
+        own = [loop for loop in sketch.loops if loop.is_closed == is_closed]
+        if ends := [
+            [*(sketch.paths[drive][at] for drive, at in loop[:2]), complex(np.nan, np.nan)]
+            for loop in own
+        ]:
+            line = np.ravel(ends)
+            axes.plot(line.real, line.imag, style, color=colour, markersize=5, label=label)
+    return _finished(figure, axes)
+
+
+def _finished(figure: Figure, axes: Axes) -> bytes:
     axes.set_aspect("equal", adjustable="datalim")
     axes.ticklabel_format(style="plain", useOffset=False)  # for UTM
     axes.set(xlabel="x (m)", ylabel="y (m)")
     plots.legend_above(axes)
     file = io.BytesIO()
     plots.write_figure(figure, file, "png")
-    return file.getvalue(), times
+    return file.getvalue()

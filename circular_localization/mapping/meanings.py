@@ -1,7 +1,8 @@
-"""What each fitted parameter means in plain words, and how to drive to determine it."""
+"""Says what each fitted parameter means in plain words, and how to drive to determine it."""
 
 from typing import NamedTuple
 
+from circular_localization.mapping.fitted_robot import FittedRobot
 from circular_localization.models.corrections import DELAY, MOTION, MOUNT, READING
 
 _NEAR_FAR = "see landmarks from both near and far"
@@ -38,3 +39,44 @@ _OF_A_SENSOR = {
 
 def meaning_of(name: str) -> Meaning:
     return _OF_THE_ROBOT.get(name) or _OF_A_SENSOR[name.split(".", 2)[2]]
+
+
+_TWIN = "No drive tells a turned sensor from travelling askew. To fit this one, --hold the other."
+
+
+class FittedValue(NamedTuple):
+    name: str  # the parameter's dotted name
+    value: float
+    low: float  # the 95% interval
+    high: float
+    unit: str
+    determined: bool  # False if the drive could not tell, and the value is the prior
+    words: str  # what it means; if not determined, how to drive to find it
+
+
+def fitted_values(robot: FittedRobot, set_aside: bool = False) -> list[FittedValue]:
+    old, new = robot.old.values(), robot.settings.values()
+    declared, rows = robot.settings.declared(), []
+    for name, (low, high, determined) in robot.intervals.items():
+        value = new[name]
+        assert isinstance(value, float)
+        changed = value != old[name]
+        determined = changed or (determined and name not in robot.twins)
+        words = meaning_of(name).words.format(value)
+        if not changed:
+            words = "The drive agrees with the old value." if determined else _advice(name, robot)
+        if set_aside and not low <= value <= high:
+            determined, words = False, f"The fit, which was not used, gave {low:.3g} to {high:.3g}."
+        low, high = min(low, value), max(high, value)
+        rows.append(FittedValue(name, value, low, high, declared[name].unit, determined, words))
+    return rows
+
+
+def comment(fitted: FittedValue) -> str:
+    if not fitted.determined:
+        return f"not determined. {fitted.words}"
+    return f"95%: {fitted.low:.4g} to {fitted.high:.4g} {fitted.unit}".strip()
+
+
+def _advice(name: str, robot: FittedRobot) -> str:
+    return _TWIN if name in robot.twins else f"To find it, {meaning_of(name).advice}."

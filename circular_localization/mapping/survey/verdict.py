@@ -1,0 +1,195 @@
+"""Checks a map by tests that do not assume its pairings, and keeps account of what fails.
+
+A fit's sigmas cannot show that a pairing is wrong or missing. What can is whether the landmarks
+were seen again where they should have been, and whether any two of them could be one.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from circular_localization.core.estimate import FloatArray
+from circular_localization.mapping.drive_log import lacking
+from circular_localization.mapping.factor_graph import FactorGraph
+from circular_localization.mapping.solver import OUTLIER_GATE, BoolArray
+from circular_localization.mapping.survey import views
+from circular_localization.mapping.survey.constellations import Constellations
+from circular_localization.mapping.survey.culling import Cause, blamed
+from circular_localization.mapping.survey.drift import CONTRADICTION, Drift
+from circular_localization.mapping.survey.free_space import sight_lines
+from circular_localization.mapping.survey.parts import blind_links
+from circular_localization.mapping.survey.visits import first_visits, visits_of
+
+# In the sensor's usual range: the shortest loop, and the way between two landmarks of one.
+_LEAST_LOOP, _SAME_LOOP = 3.5, 2.5
+_FEWEST_OPEN = 3  # moments at which a landmark may have been seen again
+_MOST_COPIES = 5
+_WINDOW = 20  # keyframes
+_FEWEST_MISSED, _FEWEST_CHANCES = 5, 3  # landmarks that show an overlap, and views of each
+
+
+class Moment(NamedTuple):
+    """This is a keyframe of the trajectory that has the number `drive`."""
+
+    drive: int
+    keyframe: int
+
+
+class Loop(NamedTuple):
+    """The robot came back at `again` to where it had been at `first`, or may have."""
+
+    first: Moment
+    again: Moment
+    is_closed: bool
+
+
+class Omission(NamedTuple):
+    """A landmark was left out. Its place is kept as a sighting, which follows the fit's frame."""
+
+    cause: Cause
+    name: str | None
+    drive: int
+    row: int
+
+
+@dataclass
+class Verdict:
+    """It holds what was left out of a graph so far, and the loops that were found."""
+
+    omissions: list[Omission] = field(default_factory=list)
+    loops: list[Loop] = field(default_factory=list)
+
+    def note(self, graph: FactorGraph, causes: np.ndarray, first_drive: int = 0) -> None:
+        """Notes each landmark that has a cause. `first_drive` numbers the graph's trajectories."""
+        waiting = ~lacking(causes)
+        for drive, trajectory in enumerate(graph.trajectories, first_drive):
+            places, rows = np.unique(trajectory.landmarks, return_index=True)
+            for place, row in zip(places.tolist(), rows.tolist(), strict=True):
+                if place >= 0 and waiting[place]:
+                    waiting[place] = False
+                    self.omissions.append(
+                        Omission(causes[place], graph.landmarks["id"][place], drive, row)
+                    )
+
+    def leave_out(self, graph: FactorGraph, causes: np.ndarray, first_drive: int = 0) -> None:
+        """Notes the same, and takes those landmarks out of the graph."""
+        self.note(graph, causes, first_drive)
+        graph.keep(lacking(causes))
+
+    def in_doubt(self, graph: FactorGraph) -> int:
+        """Counts the landmarks that are there, but for which the drive has no sure place."""
+        names = [each.name for each in self.omissions if each.cause in (Cause.APART, Cause.OPEN)]
+        return names.count(None) + len({*names} - {None, *graph.landmarks["id"]})
+
+    def possible_doubles(self, graph: FactorGraph) -> np.ndarray:
+        """Returns a cause for each landmark that the drift allows to be an earlier one.
+
+        Several in a row are an open loop. What follows would leave a seam, so it goes too.
+        """
+        if np.count_nonzero(graph.unnamed) < 2:
+            return np.full(len(graph.landmarks), None)
+        drift, firsts = Drift(graph), first_visits(graph)
+        constellations = Constellations(graph, drift)
+        first, second = constellations.nearby()
+        is_free = graph.landmarks["known_sigma"] > 0.0
+        ranks = np.argsort(np.lexsort((firsts["first"], firsts["drive"], is_free)))
+        first, second = np.where(ranks[first] < ranks[second], (first, second), (second, first))
+        _, squares, sigmas = drift.between(first, second)
+        doubtful = (squares < OUTLIER_GATE) & is_free[second]
+        moments = [Moment(*each) for each in firsts[["drive", "first"]].tolist()]
+        is_out = np.isin(np.arange(len(moments)), second[doubtful])
+        drifted = doubtful & (sigmas > drift.blur)
+        ends = [
+            (moments[a], moments[b]) for a, b in zip(first[drifted], second[drifted], strict=True)
+        ]
+        for loop, width in _loops(graph, ends, False):
+            if width >= _FEWEST_OPEN:
+                is_out |= is_free & self._hanging_on(loop.again, moments)
+                self.loops.append(loop)
+        # A place that is a copy of another may be that place, if a blind carry came between.
+        for pairs in constellations.matches(anywhere=True)[:_MOST_COPIES]:
+            earlier, later = sorted(moments[each[0]] for each in pairs)
+            if link := next(blind_links(graph, *pairs), None):
+                if not is_out[[each[0] for each in pairs]].any():
+                    self.loops.append(Loop(earlier, later, False))
+                is_out |= is_free & self._hanging_on(Moment(link[0], link[1] + 1), moments)
+        return blamed(is_out & graph.unnamed, Cause.OPEN)
+
+    def _hanging_on(self, start: Moment, moments: list[Moment]) -> BoolArray:
+        """Says which moments follow this one, before a closed loop ties the path back."""
+        ties = [
+            loop.again for loop in self.loops if loop.is_closed and loop.first < start < loop.again
+        ]
+        end = min([*ties, Moment(start.drive + 1, 0)])
+        return np.array([start <= each < end for each in moments])
+
+
+def closed_loops(graph: FactorGraph) -> list[Loop]:
+    """Returns a loop for each stretch in which the robot saw landmarks again."""
+    visits = visits_of(graph)
+    again = np.flatnonzero(np.diff(visits["landmark"]) == 0)
+    ends = [
+        (Moment(before["drive"], before["last"]), Moment(after["drive"], after["first"]))
+        for before, after in zip(visits[again], visits[again + 1], strict=True)
+    ]
+    return [loop for loop, _ in _loops(graph, ends, True)]
+
+
+def strains(graph: FactorGraph) -> FloatArray:
+    """Returns the metres by which each step of a lone drive is off its odometry, if by over 10σ."""
+    (trajectory,) = graph.trajectories
+    factors = trajectory.motion_factors(0, len(trajectory.poses) - 1)
+    return np.asarray(np.hypot(*factors.residuals[:, :2].T) * (factors.squares > CONTRADICTION))
+
+
+def overlap(graph: FactorGraph) -> Moment | None:
+    """Returns when the path first led among landmarks that it missed, while it found new ones.
+
+    The path is then somewhere else than it seems, or the site has changed.
+    """
+    count, firsts = len(graph.landmarks), first_visits(graph)
+    clear = views.unhidden(views.views_of(graph, graph.points), count)
+    starts = np.array(graph.starts[:-1])
+    begun = (starts[firsts["drive"]] + firsts["first"]) // _WINDOW
+    cells, which = np.unique(
+        clear["turn"] // _WINDOW * count + clear["landmark"], return_inverse=True
+    )
+    chances, hits = np.bincount(which), np.bincount(which, clear["seen"])
+    windows, places = np.divmod(cells, count)
+    is_old, size = begun[places] < windows - 1, int(max(begun.max(), windows.max(initial=0))) + 2
+    missed, found, new = (
+        np.convolve(np.bincount(each, minlength=size), np.ones(3), "same")
+        for each in (
+            windows[is_old & (hits == 0) & (chances >= _FEWEST_CHANCES)],
+            windows[is_old & (hits > 0)],
+            begun,
+        )
+    )
+    for window in np.flatnonzero(
+        (missed >= _FEWEST_MISSED) & (missed > 3 * found) & (2 * new > missed)
+    ):
+        turn = int(clear["turn"][np.abs(clear["turn"] - (window + 0.5) * _WINDOW).argmin()])
+        drive = int(np.searchsorted(starts, turn, side="right")) - 1
+        return Moment(drive, turn - int(starts[drive]))
+    return None
+
+
+def _loops(
+    graph: FactorGraph, ends: list[tuple[Moment, Moment]], is_closed: bool
+) -> list[tuple[Loop, int]]:
+    """Returns a loop for each run of these pairs that are far apart, and the run's length."""
+    reach = np.median(np.abs(sight_lines(graph)[1]))
+    ways = [
+        np.append(0.0, np.cumsum(each.odometry.distance)) / reach for each in graph.trajectories
+    ]
+    runs: list[list[Loop]] = []
+    last = -1, 0.0
+    for first, again in sorted(map(sorted, ends), key=lambda pair: pair[1]):
+        way = ways[again.drive][again.keyframe]
+        if first.drive != again.drive or way - ways[first.drive][first.keyframe] > _LEAST_LOOP:
+            if last[0] != again.drive or way - last[1] > _SAME_LOOP:
+                runs.append([])
+            runs[-1].append(Loop(first, again, is_closed))
+            last = again.drive, way
+    return [(run[0], len({loop.again for loop in run})) for run in runs]

@@ -1,0 +1,177 @@
+"""Drives with faults give the right map, or say what they lack."""
+
+import dataclasses
+import re
+
+import numpy as np
+import pytest
+from support import random_sites
+from support.sites import LOOP, Robot, aisles, aligned, as_map, as_points, rmse, scattered
+
+from circular_localization import InputError, Scan
+from circular_localization.mapping.survey import parts, procedure
+from circular_localization.mapping.survey.procedure import survey
+from circular_localization.mapping.survey.result import Refusal
+from circular_localization.maths.point_sets import Similarity
+
+SITE = scattered(count=30)
+CAMERA = {"half_view": 0.7, "speed_gain": 1.0}
+UNNAMED = {"reports": "range bearing"}
+
+
+def farthest(landmarks, site):
+    """The most that one of ours is from a true one, where both have the frame of the start."""
+    ours, true = np.array(landmarks.points), np.array(list(site.values()))
+    for _ in range(3):
+        nearest = true[abs(ours[:, None] - true).argmin(axis=1)]
+        ours = aligned(ours, nearest, scaled=True)[0]
+    assert len(set(nearest)) == len(ours)
+    return abs(ours - nearest).max()
+
+
+def test_a_sound_drive_passes_and_its_loop_joins_two_moments_at_one_place():
+    recording, settings = Robot(route=(*LOOP[:5], 7 + 0j), **CAMERA).drive(SITE)
+    result = survey([(recording, settings)])
+    assert result.verdict == ("Verdict: the map passed its checks, with 1 loop closed.",)
+    ((first, again, is_closed),), path = result.sketch.loops, result.paths[0]
+    assert is_closed
+    assert path[again.keyframe, 0] - path[first.keyframe, 0] > 30
+    assert np.hypot(*(path[again.keyframe, 1:3] - path[first.keyframe, 1:3])) < 12
+
+
+def test_an_id_that_is_printed_twice_is_named_and_does_not_fold_the_map():
+    ring = (0j, 30 + 0j, 30 + 15j, 15j, 0j, 10 + 0j)
+    site = scattered(2, 70, 30 + 15j)
+    one, other = (min(site, key=lambda n, at=at: abs(site[n] - at)) for at in (8, 22 + 15j))
+    result = survey([Robot(ring, misprints={other: one}, **CAMERA).drive(site)])
+    assert result.verdict[1].startswith(f"{one!r} is left out: it was seen at")
+    assert one not in result.landmarks.ids
+    assert rmse(result.landmarks, site, "scaled") < 0.1
+
+
+def test_tags_on_other_robots_are_named_and_left_out():
+    recording, settings = Robot(people=2, riders=True).drive(SITE)
+    scans = (event for event in recording.events() if isinstance(event, Scan))
+    riders = {sighting.id for scan in scans for sighting in scan.sightings} - {*SITE}
+    result = survey([(recording, settings)])
+    assert result.landmarks.ids == tuple(SITE)
+    assert set(re.findall(r"rider \d", result.verdict[1])) == riders != set()
+    assert rmse(result.landmarks, SITE, "scaled") < 0.02
+
+
+BREAKS = {
+    "gap": ({"gap": (24, 31)}, "at 2[34] s: the recording has a gap"),
+    "carry": ({"slips": {250: (-6 + 1j, 2.0)}}, "at 2[345] s: the robot was carried"),
+    "dead wheels": ({"dead": (24, 36)}, "at 2[34] s: the robot (moved while|was carried)"),
+}
+
+
+@pytest.mark.parametrize("fault", BREAKS)
+@pytest.mark.parametrize("robot", [CAMERA, UNNAMED], ids=["camera", "no ids"])
+def test_a_broken_drive_is_joined_by_what_its_parts_share(fault, robot):
+    traits, words = BREAKS[fault]
+    result = survey([Robot(**traits, **robot).drive(SITE)])
+    assert re.search(f"The drive breaks {words}", result.verdict[1])
+    assert len(result.landmarks) >= 0.8 * len(SITE)
+    assert farthest(result.landmarks, SITE) < 0.15
+
+
+def test_a_part_that_shares_nothing_is_left_out_with_where_to_drive():
+    site = scattered(1, 60, 60 + 4j)
+    result = survey([Robot((0j, 60 + 0j), gap=(45, 65)).drive(site)])
+    assert max(point.real for point in result.landmarks.points) < 43
+    assert re.search(r"just after that could not be placed.*through \(3[56]\.", result.verdict[1])
+    assert result.paths[0][-1, 0] < 45
+
+
+def test_regular_aisles_without_ids_are_not_folded():
+    site, route = aisles()
+    result = survey([Robot(route, reach=5.0, drift=0.004, **UNNAMED).drive(site)])
+    assert len(result.landmarks) == len(site)
+    shifted = {name: point - route[0] for name, point in site.items()}
+    assert farthest(result.landmarks, shifted) < 0.3  # a tenth of a bay
+
+
+def test_a_loop_that_the_drift_leaves_in_doubt_is_named_with_where_to_drive():
+    site, route = aisles()
+    with pytest.raises(Refusal, match=r"A loop is open: .* To close it, come back to") as refusal:
+        survey([Robot(route, half_view=0.6, reach=5.0, drift=0.02, **UNNAMED).drive(site)])
+    assert not all(loop.is_closed for loop in refusal.value.sketch.loops)
+
+
+def test_a_false_closure_that_tears_the_path_gives_no_map(monkeypatch):
+    site = {f"{x} {y}": complex(x, y) for x in range(0, 22, 3) for y in (-1.5, 1.5)}
+
+    def take_the_fifth_bay_for_the_fourth(graph):
+        if len(graph.landmarks) == len(site):
+            beyond = graph.points.real > 10.5, [graph.trajectories[0].positions.real > 10.5]
+            parts.move(graph, parts.Part(*beyond), Similarity(1.0, -3.0))
+            graph.merge((abs(graph.points[:, None] - graph.points) < 1.0).argmax(axis=1))
+
+    monkeypatch.setattr(procedure, "close_loops", take_the_fifth_bay_for_the_fourth)
+    with pytest.raises(Refusal, match=r"two places look alike.* jump by [23]\.\d m"):
+        survey([Robot((0j, 22 + 0j), reach=2.0, speed_gain=1.0, **UNNAMED).drive(site)])
+
+
+def test_six_drives_that_start_apart_are_joined_by_their_ids():
+    starts = [(*LOOP[n % 4 : 4], *LOOP[: n % 4 + 1]) for n in range(6)]
+    result = survey([Robot(route, **CAMERA).drive(SITE) for route in starts])
+    assert len(result.paths) == 6
+    assert rmse(result.landmarks, SITE, "scaled") < 0.03
+
+
+def test_a_straight_corridor_gives_a_map_and_leaves_the_turn_gain_alone():
+    site = scattered(1, 50, 70 + 0j)
+    result = survey([Robot((0j, 70 + 0j), **UNNAMED).drive(site)])
+    assert len(result.landmarks) == len(site)
+    assert result.settings[0].odometry.turn_gain == 1.0
+    assert "nothing has checked the drift" in result.verdict[0]
+
+
+def test_a_thing_that_two_cameras_report_is_one_landmark():
+    recording, settings = Robot(range_sigma=0.15, **UNNAMED).drive(SITE)
+    rng = np.random.default_rng(0)
+
+    def doubled():
+        for event in recording.events():
+            if isinstance(event, Scan):
+                again = [s for s in event.sightings if abs(s.bearing) < 0.8]
+                again = [s._replace(range=s.range + rng.normal(0, 0.2)) for s in again]
+                event = event._replace(sightings=(*event.sightings, *again))
+            yield event
+
+    result = survey([(dataclasses.replace(recording, events=doubled), settings)])
+    assert len(result.landmarks) == len(SITE)
+
+
+@pytest.mark.parametrize(("ranges", "wheels"), [(1.12, 1.0), (0.93, 1.0), (1.0, 1.06)])
+def test_the_interval_holds_the_true_scale_when_the_camera_or_the_wheels_are_off(ranges, wheels):
+    result = survey([Robot(half_view=0.7, range_scale=ranges, speed_gain=wheels).drive(SITE)])
+    low, high = map(float, re.search(r"is ([\d.]+) to ([\d.]+) times", result.notes[2]).groups())
+    found = as_points(result.landmarks)
+    true = abs(aligned(list(found.values()), [SITE[name] for name in found], True)[1])
+    assert low < true < high < low + 0.25
+
+
+def test_a_distance_that_is_a_tenth_too_long_is_told_by_how_much():
+    metres = 1.1 * abs(SITE["1"] - SITE["2"])
+    result = survey([Robot(**CAMERA).drive(SITE)], distances=[("1", "2", metres)])
+    assert re.search(r"wheels the site is [89]\.\d% smaller.* sensor [89]\.\d%", result.notes[1])
+
+
+def test_one_of_three_anchors_that_is_off_along_a_line_is_noticed():
+    ends = [pick(SITE, key=lambda name: SITE[name].real) for pick in (min, max)]
+    third = max(SITE, key=lambda name: SITE[name].imag - abs(SITE[name].real - 7))
+    anchors, drive = {name: SITE[name] for name in (*ends, third)}, Robot().drive(SITE)
+    assert re.search(
+        r"fit the shape .* to 0\.0[01]", survey([drive], anchors=as_map(anchors)).notes[2]
+    )
+    anchors[ends[0]] -= 0.3
+    with pytest.raises(InputError, match="one of the three is wrong"):
+        survey([drive], anchors=as_map(anchors))
+
+
+@pytest.mark.parametrize(("seed", "fault"), [(17, None), (43, "carried"), (71, "carried")])
+def test_hard_random_sites_give_no_wrong_map(seed, fault):
+    outcome = random_sites.surveyed(seed, fault)
+    assert outcome.wrong == 0, outcome.words
