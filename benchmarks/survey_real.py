@@ -8,17 +8,17 @@ The exit status is 1 if a target is missed.
 import argparse
 import sys
 import time
-from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
+from support.real_sites import on_the_reference, shares_within_a_metre, true_scale, without_ids
 from support.sites import aligned, as_map, as_points, rmse
 from survey_gtsam import gtsam_map
 
-from circular_localization import Scan, Settings, read_map, read_parameter_file
+from circular_localization import Settings, read_map, read_parameter_file
 from circular_localization.evaluation.hindsight import smoothed
 from circular_localization.evaluation.replay import replay
 from circular_localization.formats.recordings import open_recording
@@ -73,14 +73,8 @@ def woods(data):
     recording, settings = opened(data / "woods/dataset2.mat")
     true = np.array(recording.landmarks.points)
 
-    def unnamed():
-        for event in recording.events():
-            if isinstance(event, Scan):
-                event = Scan(event.time, tuple(s._replace(id=None) for s in event.sightings))
-            yield event
-
-    for words, events in (("with ids", recording.events), ("without", unnamed)):
-        found = survey([(replace(recording, events=events), settings)]).landmarks
+    for words, drive in (("with ids", recording), ("without", without_ids(recording))):
+        found = survey([(drive, settings)]).landmarks
         points = np.array(found.points)
         ours, theirs = nearest_pairs(placements(points, true)[0](points), true, 0.2)
         show(f"Woods {words}, landmarks and those that are true", [len(points), len(ours)], 17, 17)
@@ -134,6 +128,34 @@ def victoria(data):
         show("    share within 2 m of the surveyed path", np.mean(apart < 2.0), least=0.98)
 
 
+def formula(data):
+    began = time.process_time()
+    laps = [survey([opened(data / "formula_student" / n)]).landmarks for n in ("lap1", "lap7")]
+    show("Formula Student, s of CPU for a lap", (time.process_time() - began) / 2, 15.0)
+    show("Formula Student, big cones", [lap.classes.count("big_orange") for lap in laps], 4, 4)
+    show("Formula Student, share within 1 m", shares_within_a_metre(*laps), least=0.9)
+
+
+def dlr(data):
+    recording, settings = opened(data / "dlr")
+    found = survey([(recording, settings)]).landmarks
+    error = rmse(found, as_points(recording.landmarks), "scaled")
+    show(f"DLR with ids, {len(found)} discs, scaled", error, 0.25)
+    ours, nearest = on_the_reference(survey([(without_ids(recording), settings)]), recording)
+    show(f"DLR without, {len(ours)} discs, scaled", np.sqrt(np.mean(abs(ours - nearest) ** 2)), 0.5)
+
+
+def tags(data):
+    drive = opened(data / "mrclam4_robot1")
+    found = survey([drive]).landmarks
+    error = rmse(found, as_points(drive[0].landmarks), "scaled")
+    show(f"MRCLAM set 4, {len(found)} landmarks, scaled", error, 0.025)
+    for name in ("canterbury", "mbot"):
+        drive = opened(data / name)
+        low, true, high = true_scale(survey([drive]), drive[0])
+        show(f"{name}, the true scale against {low} to {high}", true, high, low)
+
+
 def bags(data):
     points = np.array(survey([opened(data / "unsw/bag")]).landmarks.points)
     show("UNSW, poles", len(points), 5, 5)
@@ -146,7 +168,10 @@ def bags(data):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (mrclam, smooth, woods, plaza, victoria, bags)}
+    parts = {
+        part.__name__: part
+        for part in (mrclam, smooth, woods, plaza, victoria, formula, dlr, tags, bags)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)} (default: all)")

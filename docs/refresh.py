@@ -98,6 +98,7 @@ PAGES = {
     "README.md": draw_readme,
     "docs/your-robot.md": draw_tutorial,
     "docs/planning.md": lambda: save("floor.png", "floor.png"),
+    "docs/survey.md": lambda: None,
     "docs/python.md": lambda: None,
 }
 

@@ -1,10 +1,8 @@
 """`calibrate`: fits a robot's parameters to its own recordings."""
 
 import argparse
-import sys
 import textwrap
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,6 +17,7 @@ if TYPE_CHECKING:
 HELP = "Fit the robot's parameters to its own drives, with no ground truth."
 EXAMPLES = ("calibrate my_bag --map map.csv --output robot.yaml",)
 _WIDTH = 100
+_stage = partial(outputs.stage, "calibrate")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,12 +62,14 @@ def run(arguments: argparse.Namespace) -> int:
         settings = settings.updated({"odometry.source": arguments.odometry})
     result = calibrate(sources, settings, arguments.hold, _stage)
 
-    _write_parameters(arguments.output, result, [drive.recording.name for drive in drives])
     notes = [note for drive in drives for note in reader_notes(drive.recording)]
-    print(*notes, *_summary(result), f"Wrote {arguments.output}", sep="\n", flush=True)
-    if arguments.report:
-        _write_report(arguments.report, result, drives)
-        print(f"Wrote {arguments.report}")
+    print(*notes, *_summary(result), sep="\n", flush=True)
+    paths, names = [arguments.output, arguments.report], [drive.recording.name for drive in drives]
+    with outputs.all_or_none(paths) as drafts:
+        _write_parameters(drafts[0], arguments.output, result, names)
+        if arguments.report:
+            _write_report(drafts[1], result, drives)
+    print(*(f"Wrote {path}" for path in paths if path), sep="\n")
     return 0
 
 
@@ -90,20 +91,13 @@ def _shared_settings(drives: Sequence[options.Inputs], arguments: argparse.Names
     return settings.updated({"landmark_map": str(path.resolve())}) if path else settings
 
 
-@contextmanager
-def _stage(name: str, total: float, unit: str) -> Iterator[Callable[[float], object]]:
-    print(f"calibrate: {name}", file=sys.stderr, flush=True)
-    with outputs.progress("calibrate", total, unit) as advance:
-        yield advance
-
-
-def _write_parameters(path: Path, result: "Calibration", names: Sequence[str]) -> None:
+def _write_parameters(draft: Path, path: Path, result: "Calibration", names: Sequence[str]) -> None:
     from circular_localization.cli import robot_file
     from circular_localization.mapping.calibration import wording
 
     paragraphs = [f"Calibrated on {', '.join(names)}.", *wording.verdict(result)]
     header = "\n".join(textwrap.fill(paragraph, _WIDTH - 2) for paragraph in paragraphs)
-    robot_file.write(path, path, result.robot, header, result.set_aside)
+    robot_file.write(draft, path, result.robot, header, result.set_aside)
 
 
 def _summary(result: "Calibration") -> Iterator[str]:

@@ -114,6 +114,16 @@ def progress(description: str, total: float, unit: str) -> Iterator[Callable[[fl
             bar.close()
 
 
+@contextmanager
+def stage(command: str, name: str, total: float, unit: str) -> Iterator[Callable[[float], object]]:
+    """Names a stage of a command's work on standard error, and shows its progress."""
+    from circular_localization.evaluation.summary import printable
+
+    print(f"{command}: {printable(name)}", file=sys.stderr, flush=True)
+    with progress(command, total, unit) as advance:
+        yield advance
+
+
 def _replaces(target: Path, source: Path) -> bool:
     """By the files' identity, since either may be a link, and so may a recording's own files."""
     files = [source]

@@ -33,10 +33,10 @@ def write(
 
 
 def _from_the_folder(landmarks: Path, file: Path) -> str:
-    """Returns a path that survives copying the file's folder, whether the map is in it or not."""
+    """Returns a relative path to a map in or beside the file's folder, and else an absolute one."""
     landmarks, folder = landmarks.resolve(), file.resolve().parent
-    return (
-        f"./{landmarks.relative_to(folder).as_posix()}"
-        if landmarks.is_relative_to(folder)
-        else str(landmarks)
-    )
+    if landmarks.is_relative_to(folder):
+        return f"./{landmarks.relative_to(folder).as_posix()}"
+    if landmarks.is_relative_to(folder.parent):
+        return f"./../{landmarks.relative_to(folder.parent).as_posix()}"
+    return str(landmarks)

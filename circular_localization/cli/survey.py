@@ -3,9 +3,8 @@
 import argparse
 import math
 import os
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -77,7 +76,13 @@ def run(arguments: argparse.Namespace) -> int:
     anchors, old = (path and read_map(path, unit) for path in (arguments.anchors, arguments.map))
     given = arguments.distance
     try:
-        result = survey(drives, anchors=anchors, distances=given, repairing=old, stage=_stage)
+        result = survey(
+            drives,
+            anchors=anchors,
+            distances=given,
+            repairing=old,
+            stage=partial(outputs.stage, "survey"),
+        )
         print(*map(printable, result.verdict), sep="\n")
     except Refusal as refusal:
         if arguments.report:
@@ -121,7 +126,8 @@ def _write(arguments: argparse.Namespace, result: "Survey", configs: list[Path],
             settings = starting_at(robot.settings, None).updated(
                 values
             )  # the start was the drive's
-            robot_file.write(draft, path, robot._replace(settings=settings), f"Surveyed on {name}.")
+            header = f"Surveyed on {name}. The gains and scales are relative to the map's scale."
+            robot_file.write(draft, path, robot._replace(settings=settings), header)
     print(
         *(f"Wrote {path}" for path in (arguments.output, *configs, arguments.report) if path),
         sep="\n",
@@ -172,12 +178,3 @@ def _check_outputs(arguments: argparse.Namespace, robots: list[Settings]) -> lis
         outputs.check_output(path, _YAML, inputs)
     outputs.check_distinct([arguments.output, arguments.report, *configs])
     return configs
-
-
-@contextmanager
-def _stage(name: str, total: float, unit: str) -> Iterator[Callable[[float], object]]:
-    from circular_localization.evaluation.summary import printable
-
-    print(f"survey: {printable(name)}", file=sys.stderr, flush=True)
-    with outputs.progress("survey", total, unit) as advance:
-        yield advance

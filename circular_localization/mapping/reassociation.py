@@ -1,5 +1,6 @@
 """Gives each sighting without an id to the landmark that it fits, once the path is known."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,9 @@ _NEAREST = 4  # landmarks that a sighting is compared with
 _EXPLAINED = 0.7  # of its sightings that others could take, before a landmark is needless
 _RESOLUTION = 1.5  # times the σ of a usual range
 
+# Says of pairs of landmarks whether the drift between them is so small that nearness counts.
+Ties = Callable[[IntArray, IntArray], BoolArray]
+
 
 class _Candidates(NamedTuple):
     """Each entry is a sighting with a landmark that it fits, the best fits first."""
@@ -32,10 +36,10 @@ class _Candidates(NamedTuple):
     slots: IntArray  # equal for one landmark in one scan
 
 
-def reassociate(graph: FactorGraph, classes: np.ndarray) -> None:
+def reassociate(graph: FactorGraph, classes: np.ndarray, are_tied: Ties | None = None) -> None:
     """Pairs greedily, the best fits first. One scan sees each landmark once."""
     for trajectory in graph.trajectories if len(graph.landmarks) else ():
-        rows, landmarks, slots = _candidates(graph, trajectory, classes)
+        rows, landmarks, slots = _candidates(graph, trajectory, classes, are_tied)
         trajectory.landmarks[lacking(trajectory.log.sightings["id"])] = UNPAIRED
         while len(rows):
             firsts = [np.unique(each, return_index=True)[1] for each in (rows, slots)]
@@ -46,7 +50,7 @@ def reassociate(graph: FactorGraph, classes: np.ndarray) -> None:
         noise.discount_repeats(trajectory)
 
 
-def doubles(graph: FactorGraph, classes: np.ndarray) -> BoolArray:
+def doubles(graph: FactorGraph, classes: np.ndarray, are_tied: Ties) -> BoolArray:
     """Returns the landmarks whose sightings fit better seen ones, which those scans then lacked.
 
     Two real landmarks that are so close would be seen together.
@@ -54,7 +58,7 @@ def doubles(graph: FactorGraph, classes: np.ndarray) -> BoolArray:
     counts = graph.counts()
     ranks, explained = np.argsort(np.argsort(counts, kind="stable")), np.zeros(len(counts))
     for trajectory in graph.trajectories:
-        rows, landmarks, slots = _candidates(graph, trajectory, classes)
+        rows, landmarks, slots = _candidates(graph, trajectory, classes, are_tied)
         owners = trajectory.landmarks[rows]
         is_free = (owners != UNPAIRED) & ~np.isin(slots, slots[owners == landmarks])
         rows = np.unique(rows[is_free & (ranks[landmarks] > ranks[owners])])
@@ -62,7 +66,7 @@ def doubles(graph: FactorGraph, classes: np.ndarray) -> BoolArray:
     return np.asarray(graph.unnamed & (explained > _EXPLAINED * counts))
 
 
-def unresolved(graph: FactorGraph, classes: np.ndarray) -> IntArray:
+def unresolved(graph: FactorGraph, classes: np.ndarray, are_tied: Ties) -> IntArray:
     """Returns an owner for each landmark: itself, or its neighbour if the sensor cannot part them.
 
     Cameras whose views overlap report one thing twice, so being seen together proves nothing here.
@@ -75,10 +79,13 @@ def unresolved(graph: FactorGraph, classes: np.ndarray) -> IntArray:
     )
     are_one = (distances < _RESOLUTION * noise.blur(graph)) & (nearest[nearest] == owners)
     are_one &= graph.unnamed & graph.unnamed[nearest] & alike(kinds, kinds[nearest])
+    are_one[are_one] = are_tied(owners[are_one], nearest[are_one])
     return np.where(are_one, np.minimum(owners, nearest), owners)
 
 
-def _candidates(graph: FactorGraph, trajectory: Trajectory, classes: np.ndarray) -> _Candidates:
+def _candidates(
+    graph: FactorGraph, trajectory: Trajectory, classes: np.ndarray, are_tied: Ties | None
+) -> _Candidates:
     table = trajectory.log.sightings
     rows = np.flatnonzero(lacking(table["id"]))
     rows = rows[trajectory.measured(rows).all(axis=1)]
@@ -89,6 +96,10 @@ def _candidates(graph: FactorGraph, trajectory: Trajectory, classes: np.ndarray)
     )
     kinds = kinds_of(np.concatenate([classes, table["class"][rows]]))
     fits = (squares < OUTLIER_GATE) & alike(kinds[nearest], kinds[len(classes) :, None])
+    if are_tied and len(paired := np.flatnonzero(trajectory.landmarks != UNPAIRED)):
+        # A sighting has drifted with its own landmark, or else with the last one that was seen.
+        last = paired[(np.searchsorted(paired, rows, side="right") - 1).clip(0)]
+        fits[fits] = are_tied(trajectory.landmarks[last][np.nonzero(fits)[0]], nearest[fits])
     order = np.argsort(squares[fits], kind="stable")
     rows, landmarks = rows[np.nonzero(fits)[0][order]], nearest[fits][order]
     scans = table["keyframe"][rows] * len(trajectory.log.sensors) + table["sensor"][rows]

@@ -1,6 +1,7 @@
 """Writes a repaired map as an edited copy of its file, which keeps all else in it."""
 
 import csv
+import difflib
 import io
 import json
 import math
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from circular_localization.core.errors import InputError
-from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.core.landmarks import LandmarkMap, is_unnamed
 from circular_localization.core.settings import METRES_PER_UNIT
 from circular_localization.formats.atomic import atomic_output
 from circular_localization.formats.columns import unit_size
@@ -48,7 +49,17 @@ def write_edited(path: Path, source: Path, unit: str, new: LandmarkMap) -> bool:
         found = read_map(path, unit)
     except (InputError, ValueError):
         return False
-    return len(found) == len(new) and np.allclose(found.xy, new.xy, 0.0, 10.0**-_DECIMALS)
+    return _is_faithful(found, new)
+
+
+def _is_faithful(found: LandmarkMap, new: LandmarkMap) -> bool:
+    """Says whether the edited file reads as the new map, but for what its layout cannot hold."""
+    if len(found) != len(new) or not np.allclose(found.xy, new.xy, 0.0, 10.0**-_DECIMALS):
+        return False
+    named = [place for place, name in enumerate(found.ids) if not is_unnamed(name)]
+    is_off = np.abs(found.yaws - new.yaws) > 0.01
+    is_off |= (found.sigmas > 0.0) & ~np.isclose(found.sigmas, new.sigmas, 0.01, 10.0**-_DECIMALS)
+    return all(found.ids[place] == new.ids[place] for place in named) and not is_off.any()
 
 
 def _differences(old: LandmarkMap, new: LandmarkMap) -> _Edit:
@@ -133,8 +144,14 @@ def _table_row(layout: Layout, cells: list[str], values: Values, ending: str) ->
             cells[place] = (
                 "" if value is None else repr(_in_units(value, size)).replace(".", layout.decimal)
             )
-    row = io.StringIO()
-    csv.writer(row, delimiter=layout.separator, lineterminator=ending).writerow(cells)
+    # Between spaces, an empty cell would vanish unless it is quoted.
+    row, is_quoted = io.StringIO(), layout.separator == " " and "" in cells
+    csv.writer(
+        row,
+        delimiter=layout.separator,
+        lineterminator=ending,
+        quoting=csv.QUOTE_ALL if is_quoted else csv.QUOTE_MINIMAL,
+    ).writerow(cells)
     return row.getvalue()
 
 
@@ -170,7 +187,19 @@ def _edited_document(text: str, is_json: bool, old: LandmarkMap, edit: _Edit) ->
     if is_json:
         return json.dumps(document, indent=2, ensure_ascii=False) + "\n"
     yaml.dump(document, output)
-    return output.getvalue()
+    return _with_comments_of(text, output.getvalue())
+
+
+def _with_comments_of(old: str, new: str) -> str:
+    """Puts back the lines of comment that followed a removed entry, and went with it."""
+    before, after = old.splitlines(), new.splitlines()
+    matcher = difflib.SequenceMatcher(None, [*map(str.strip, before)], [*map(str.strip, after)])
+    for kind, first, last, start, end in reversed(matcher.get_opcodes()):
+        if kind in ("delete", "replace"):
+            kept = {line.strip() for line in after[start:end]}
+            comments = [line for line in before[first:last] if line.lstrip().startswith("#")]
+            after[start:start] = [line for line in comments if line.strip() not in kept]
+    return "".join(f"{line}\n" for line in after)
 
 
 def _entries(node: Any, count: int) -> Any:
@@ -206,7 +235,8 @@ def _keys(entry: Any) -> dict[str, Any]:
 def _blank_like(entry: Any) -> Any:
     """Returns a record with this one's id and position, and nothing else of it."""
     if not isinstance(entry, dict):
-        return [0.0] * len(_position(entry)[1]) if isinstance(entry, list) else 0.0
+        cells = entry[: _position(entry)[1][-1] + 1] if isinstance(entry, list) else None
+        return [("" if isinstance(cell, str) else 0.0) for cell in cells] if cells else 0.0
     found = _keys(entry)
     return {
         found[name]: _blank_like(entry[found[name]])
@@ -220,6 +250,8 @@ def _fill(entry: Any, values: Values, size: float) -> None:
     for name, key in zip("xyz", axes, strict=False):
         if name in values:
             holder[key] = _in_units(values[name] or 0.0, size)
+    if isinstance(entry, list) and entry[0] == "":
+        entry[0] = values["id"]
     found = _keys(entry)
     for name in ("id", "class", "yaw", "sigma") if isinstance(entry, dict) else ():
         key, value = found.get(name, name), values.get(name)

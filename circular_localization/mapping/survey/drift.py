@@ -12,6 +12,7 @@ from circular_localization.mapping.solver import OUTLIER_GATE, BoolArray, IntArr
 from circular_localization.mapping.survey.visits import first_visits
 
 CONTRADICTION = 4.0 * OUTLIER_GATE  # 10σ, which no heavy tail of the drift explains
+SLIGHT = 0.25  # m, as the σ of a drift
 _DRAWS = 48
 _LOOSE = 1.0  # rad
 
@@ -60,6 +61,17 @@ class Drift:
     def are_linked(self, first: IntArray, second: IntArray) -> BoolArray:
         """Says whether the fit knows which way one lies from the other, as within one part."""
         return self.twist(first, second) < _LOOSE
+
+    def are_tied(self, first: IntArray, second: IntArray) -> BoolArray:
+        """Says whether the drift is too small to have laid one on the other by chance."""
+        pairs, which = np.unique(first * len(self.points) + second, return_inverse=True)
+        sigmas = self.between(*np.divmod(pairs, len(self.points))).sigmas
+        return np.asarray(sigmas < max(SLIGHT, 2.0 * self.blur))[which]
+
+    def keep(self, kept: BoolArray | IntArray) -> None:
+        """Follows a graph that has kept only these of its landmarks."""
+        self.points, self._errors = self.points[kept], self._errors[kept]
+        self._turns, self._ranks = self._turns[kept], self._ranks[kept]
 
     def _relative(self, first: IntArray, second: IntArray, offsets: ComplexArray) -> ComplexArray:
         """Returns the errors of the offsets, less what a turn of both together would make."""

@@ -1,4 +1,4 @@
-"""Fits one drive by itself: its tracks, its noise, and then its loops."""
+"""Fits one drive by itself: its tracks and its noise, with no loop closed."""
 
 from collections.abc import Callable
 
@@ -59,7 +59,7 @@ def _fitted(trajectory: Trajectory, advance: Callable[[float], object]) -> Facto
     graph = FactorGraph([trajectory], new_landmarks(list(keys.values())[1:]))
     noise.discount_repeats(trajectory)
     if believed:
-        fit_incrementally(graph, lambda _: None)
+        fit_incrementally(graph)
     else:
         place(graph, trajectory, np.flatnonzero(trajectory.landmarks != UNPAIRED))
         graph.solve(pseudo_huber, 1e-2, 6)

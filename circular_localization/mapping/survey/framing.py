@@ -7,13 +7,13 @@ from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.survey import gauge, parts, refusals, result
 from circular_localization.mapping.survey.culling import FEWEST_WITH_ID, Cause, blamed
 from circular_localization.mapping.survey.parts import Part
-from circular_localization.mapping.survey.verdict import Verdict
+from circular_localization.mapping.survey.verdict import Account
 from circular_localization.maths.angles import unit
 from circular_localization.maths.point_sets import Similarity
 
 
 def set_frame(
-    graph: FactorGraph, anchors: LandmarkMap | None, repairing: LandmarkMap | None, account: Verdict
+    graph: FactorGraph, anchors: LandmarkMap | None, repairing: LandmarkMap | None, account: Account
 ) -> str:
     """Returns the name of what set the frame."""
     every, settings = parts.parts_of(graph), graph.trajectories[0].log.settings

@@ -1,6 +1,7 @@
 """Fixes the gauge, a map's frame and scale, by anchors, an earlier map, fixes or distances."""
 
 import math
+import string
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -21,6 +22,7 @@ from circular_localization.mapping.survey.registration import (
     placements,
     spacings,
 )
+from circular_localization.mapping.survey.traits import classes_of
 from circular_localization.mapping.survey.wording import listed
 from circular_localization.maths.angles import unit
 from circular_localization.maths.point_sets import Similarity
@@ -29,6 +31,7 @@ _WORST_SCALE = 1.25  # no sensor's ranges are further off than this, either way
 _SURE = 4.0  # σ, beyond which a measurement contradicts the drive
 _GOOD_SCALE = 0.01  # relative σ at which fixes know the scale better than a sensor does
 _STRAY_FIXES = 100.0  # χ², in the median
+_IN_PLACE = 0.3  # m
 FARTHEST_MOVE = 1.5  # m; a landmark without an id that is further from the map's is another
 
 
@@ -51,7 +54,29 @@ def matched(graph: FactorGraph, known: LandmarkMap) -> tuple[IntArray, IntArray]
     unnamed = np.flatnonzero(graph.unnamed)
     open_ = np.setdiff1d(np.arange(len(known)), theirs)
     near, partners = nearest_pairs(graph.points[unnamed], points[open_], FARTHEST_MOVE)
-    return np.append(ours, unnamed[near]), np.append(theirs, open_[partners])
+    near, partners = unnamed[near], open_[partners]
+    seen, mapped = classes_of(graph)[near], np.array(known.classes, object)[partners]
+    agree = [
+        not (a and b) or a.casefold() == b.casefold() for a, b in zip(seen, mapped, strict=True)
+    ]
+    near, partners = near[agree], partners[agree]
+    is_in_place = np.abs(graph.points[near] - points[partners]) < _IN_PLACE
+    can_be = are_like(known, partners, partners[is_in_place])
+    return np.append(ours, near[can_be]), np.append(theirs, partners[can_be])
+
+
+def are_like(known: LandmarkMap, places: IntArray, found: IntArray) -> BoolArray:
+    """Says which of a map's landmarks are of a kind that the sensors have `found` others of.
+
+    A laser sees no tags. A kind is a class and a style of numbering, such as 7 or L7.
+    """
+
+    def kind(place: int) -> tuple[str | None, str]:
+        stem = known.ids[place].rstrip(string.digits)
+        return known.classes[place], "" if stem == known.ids[place] else stem
+
+    kinds = set(map(kind, found))
+    return np.array([kind(place) in kinds for place in places], bool)
 
 
 def onto_map(graph: FactorGraph, part: Part, known: LandmarkMap, is_near: bool) -> int:
@@ -131,7 +156,7 @@ def check_fixes(graph: FactorGraph, placed: Sequence[Part]) -> None:
 
 
 def hold_anchors(graph: FactorGraph, anchors: LandmarkMap) -> str:
-    """Holds the anchors where they were measured, and returns a sentence on how well they fit."""
+    """Holds the anchors where they were measured, and says how well they fit."""
     ours, theirs = matched(graph, anchors)
     points, fit = (
         np.array(anchors.points)[theirs],
@@ -147,7 +172,10 @@ def hold_anchors(graph: FactorGraph, anchors: LandmarkMap) -> str:
     for name, value in (("point", points), ("known", points), ("known_sigma", 0.0)):
         graph.landmarks[name][ours] = value
     graph.landmarks["z"][ours] = anchors.z[theirs]
-    return fit if len(parts_of(graph)) == 1 and len(ours) > 1 else ""
+    sentences = [fit] if len(parts_of(graph)) == 1 and len(ours) > 1 else []
+    if unseen := [name for place, name in enumerate(anchors.ids) if place not in theirs]:
+        sentences.append(f"The drive did not find these anchors, so check them: {listed(unseen)}.")
+    return " ".join(sentences)
 
 
 def check_scale_against(graph: FactorGraph, what: str) -> None:
@@ -174,7 +202,7 @@ def ends_of(names: Sequence[str], distances: Sequence[tuple[str, str, float]]) -
     return found
 
 
-def measure(
+def add_distances(
     graph: FactorGraph, names: Sequence[str], distances: Sequence[tuple[str, str, float]]
 ) -> str:
     """Adds measured distances between the landmarks with these `names`, and says how they fit."""
@@ -194,11 +222,12 @@ def measure(
             f"{distances[worst][1]!r} is {lengths[worst]:.3f} m, where the drive and the other "
             f"measurements give {scale * found[worst]:.3f} m. Check each length and its ids"
         )
-    is_checked, graph.holds_scale = len(found) > graph.holds_scale, False
+    spare = len(found) - (1 if graph.holds_scale else 0)  # one is spent on the scale
+    graph.holds_scale = False
     if graph.holds_start:
         centre = graph.trajectories[0].positions[graph.first_pose]
         move(graph, whole(graph), Similarity(scale, centre * (1.0 - scale)))
-    if not is_checked:
+    if not spare:
         return "One distance cannot be checked; a second would."
     return f"The distances fit the drive to {np.abs(lengths - scale * found).max():.3f} m."
 

@@ -1,7 +1,5 @@
 """Fits one drive a stretch at a time, so that each stretch starts near its answer."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from circular_localization.mapping import solver
@@ -23,8 +21,8 @@ _SOON, _NEAR = 2.0, 1.5  # s, m
 _GROWTH = 1.4  # between fits of all so far, which together then cost a few fits of the whole
 
 
-def fit_incrementally(graph: FactorGraph, advance: Callable[[float], object]) -> None:
-    """Makes the first fit of a graph with one trajectory, and tells `advance` the seconds done."""
+def fit_incrementally(graph: FactorGraph) -> None:
+    """Makes the first fit of a graph with one trajectory."""
     (trajectory,) = graph.trajectories
     every, trajectory.landmarks = (
         trajectory.landmarks,
@@ -48,7 +46,6 @@ def fit_incrementally(graph: FactorGraph, advance: Callable[[float], object]) ->
             blocks[: graph.starts[0]][np.repeat(~unplaced, 3)] = HELD
             blocks[blocks == SHARED] = HELD
             solver.minimise(recent, blocks, pseudo_huber, 1e-1, 6)
-        advance(trajectory.log.times[last] - trajectory.log.times[done])
     is_lone, trajectory.landmarks = trajectory.landmarks != every, every
     _place_among(graph, trajectory, np.arange(len(every)), ends[-1], again=False)
     rows = graph.rows(trajectory)

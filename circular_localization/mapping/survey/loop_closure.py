@@ -8,34 +8,57 @@ from itertools import combinations, compress
 import numpy as np
 
 from circular_localization.core.estimate import FloatArray
-from circular_localization.mapping import noise
+from circular_localization.mapping import noise, reassociation
 from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.solver import IntArray, pseudo_huber, student_t
 from circular_localization.mapping.survey import parts, repeated_ids, visits
 from circular_localization.mapping.survey.constellations import Constellations
-from circular_localization.mapping.survey.drift import CONTRADICTION, Drift
+from circular_localization.mapping.survey.drift import CONTRADICTION, SLIGHT, Drift
 from circular_localization.mapping.survey.registration import nearest_pairs, placements, spacings
 from circular_localization.mapping.survey.repeated_ids import Pairs
+from circular_localization.mapping.survey.traits import classes_of
 from circular_localization.mapping.trajectory import Break
 from circular_localization.maths.point_sets import Similarity
 
 _MOST_ROUNDS = 40
-_SURE = 0.25  # m; closures with less drift than this need not wait for each other
 _RIVAL = 0.5  # of its landmarks; a placement of a part must have no rival that pairs so many
 
 
-def close_loops(graph: FactorGraph) -> bool:
-    """Merges the landmarks that are one, and returns whether there were any."""
+def close_loops(graph: FactorGraph) -> None:
+    """Merges the landmarks that are one."""
     graph.keep(graph.counts() > 0)
     count = len(graph.landmarks)
     for _ in range(_MOST_ROUNDS):
         if len(graph.landmarks) < 2 or not _merge(graph, _next_closures(graph)):
             break
         graph.solve(pseudo_huber, 1e-1, 5)
-    if has_merged := len(graph.landmarks) < count:
+    if len(graph.landmarks) < count:
         graph.solve(student_t, 1e-2, 4)
         visits.part_with_misfits(graph)
-    return has_merged
+
+
+def gather_sightings(graph: FactorGraph) -> None:
+    """Gives the landmarks without ids all their sightings, and drops their doubles.
+
+    It closes no loop, since it pairs nothing across a drift.
+    """
+    drift = Drift(graph)
+    while True:
+        owners = reassociation.unresolved(graph, classes_of(graph), drift.are_tied)
+        if len(set(owners)) == len(owners):
+            break
+        graph.merge(owners)
+        drift.keep(np.unique(owners))
+    classes = classes_of(graph)
+    while True:
+        reassociation.reassociate(graph, classes, drift.are_tied)
+        kept = ~reassociation.doubles(graph, classes, drift.are_tied)
+        if kept.all():
+            break
+        graph.keep(kept)
+        drift.keep(kept)
+        classes = classes[kept]
+    graph.keep(graph.counts() > 0)
 
 
 def _next_closures(graph: FactorGraph) -> list[Pairs]:
@@ -56,7 +79,8 @@ def _next_closures(graph: FactorGraph) -> list[Pairs]:
 
 
 def _surest(pairs: Pairs, sigmas: FloatArray) -> Pairs:
-    chosen = sigmas <= max(_SURE, 2.0 * sigmas.min(initial=np.inf))
+    """Closures across a slight drift need not wait for each other."""
+    chosen = sigmas <= max(SLIGHT, 2.0 * sigmas.min(initial=np.inf))
     return Pairs(pairs.first[chosen], pairs.second[chosen])
 
 

@@ -10,14 +10,14 @@ from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.solver import BoolArray
 from circular_localization.mapping.survey import marginals, parts, scale
 from circular_localization.mapping.survey.culling import Cause
-from circular_localization.mapping.survey.verdict import Omission, Verdict
+from circular_localization.mapping.survey.verdict import Account, Omission
 from circular_localization.mapping.survey.wording import at, counted, listed, when
 
 _MOST_TOLD = 8  # faults of one kind
 _SLIGHT = Cause.SELDOM, Cause.UNDETERMINED, Cause.MOVED, Cause.MISREAD
 
 
-def on_the_verdict(graph: FactorGraph, account: Verdict, written: BoolArray) -> Iterator[str]:
+def on_the_verdict(graph: FactorGraph, account: Account, written: BoolArray) -> Iterator[str]:
     """Yields whether the map passed its checks, and then each fault with what would mend it."""
     faults = [
         *_on_ids(graph, account),
@@ -50,12 +50,9 @@ def on_the_frame(
         else:
             also = f" and {measured}" if graph.distances else ""
             yield f"The frame and the scale come from {source}{also}."
-        yield says
+        yield f"{says} Without what you gave, the map would be {_change(best)}."
         if not low < 1.0 < high:
-            yield (
-                "That is more than they are usually off, so check what you measured: it made the "
-                f"map {_change(1.0 / best)}."
-            )
+            yield "That is more than they are usually off, so check what you measured."
         return
     yield f"The frame comes from {source}."
     yield f"No drive can tell its own scale. {says}"
@@ -73,7 +70,7 @@ def on_the_frame(
         )
 
 
-def on_the_unused(graph: FactorGraph, account: Verdict) -> Iterator[str]:
+def on_the_unused(graph: FactorGraph, account: Account) -> Iterator[str]:
     """Yields a note for each cause for which a thing was never taken for a landmark."""
     told = {*graph.landmarks["id"], *(each.name for each in _of_ids(account))}
     for cause in _SLIGHT:
@@ -82,7 +79,7 @@ def on_the_unused(graph: FactorGraph, account: Verdict) -> Iterator[str]:
         told |= {each.name for each in account.omissions if each.cause is cause}
 
 
-def _left_out(account: Verdict, cause: Cause, told: Collection[str | None]) -> str:
+def _left_out(account: Account, cause: Cause, told: Collection[str | None]) -> str:
     """Returns a sentence on what was left out for this cause, but for the ids that are `told`."""
     names = [each.name for each in account.omissions if each.cause is cause]
     shown = [repr(name) for name in dict.fromkeys(names) if name and name not in told]
@@ -90,13 +87,13 @@ def _left_out(account: Verdict, cause: Cause, told: Collection[str | None]) -> s
     return f"Left out, {cause.value}: {listed(shown, quote=False)}." if shown else ""
 
 
-def _of_ids(account: Verdict) -> list[Omission]:
+def _of_ids(account: Account) -> list[Omission]:
     return [
         each for each in account.omissions if each.name and each.cause in (Cause.TWICE, Cause.MOVED)
     ]
 
 
-def _on_ids(graph: FactorGraph, account: Verdict) -> Iterator[str]:
+def _on_ids(graph: FactorGraph, account: Account) -> Iterator[str]:
     twice = sorted(
         (each for each in _of_ids(account) if each.cause is Cause.TWICE),
         key=lambda each: str(each.name),
@@ -104,7 +101,7 @@ def _on_ids(graph: FactorGraph, account: Verdict) -> Iterator[str]:
     for name, own in groupby(twice, lambda each: each.name):
         places = " and at ".join(at(_place(graph, each)) for each in own)
         yield (
-            f"{name!r} is left out: it was seen at {places}. Two tags have that id, or it was "
+            f"{name!r} is not placed: it was seen at {places}. Two tags have that id, or it was "
             "moved during the drive."
         )
     if moved := list(
@@ -113,7 +110,7 @@ def _on_ids(graph: FactorGraph, account: Verdict) -> Iterator[str]:
         yield f"Left out, {Cause.MOVED.value}: {listed(moved)}. Is one on a robot or a cart?"
 
 
-def _on_breaks(graph: FactorGraph, account: Verdict) -> Iterator[str]:
+def _on_breaks(graph: FactorGraph, account: Account) -> Iterator[str]:
     """Words each break, and what became of the parts."""
     labels, keyframes = parts.labels_of(graph)
     lines = []
@@ -137,7 +134,7 @@ def _on_breaks(graph: FactorGraph, account: Verdict) -> Iterator[str]:
         yield lost
 
 
-def _on_open_loops(graph: FactorGraph, account: Verdict) -> Iterator[str]:
+def _on_open_loops(graph: FactorGraph, account: Account) -> Iterator[str]:
     lines = []
     for first, again, _ in (loop for loop in account.loops if not loop.is_closed):
         place = graph.trajectories[first.drive].positions[first.keyframe]

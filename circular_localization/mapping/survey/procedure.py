@@ -7,7 +7,7 @@ from circular_localization.core.errors import InputError
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.recording import Recording
 from circular_localization.core.settings import Settings
-from circular_localization.mapping import drive_log, plausibility, reassociation
+from circular_localization.mapping import drive_log, plausibility
 from circular_localization.mapping.drive_log import DriveLog, lacking
 from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.refining import converge, refine
@@ -25,13 +25,12 @@ from circular_localization.mapping.survey import (
     repair,
     result,
     scale,
-    traits,
     verdict,
 )
 from circular_localization.mapping.survey.culling import Cause
-from circular_localization.mapping.survey.loop_closure import close_loops
+from circular_localization.mapping.survey.loop_closure import close_loops, gather_sightings
 from circular_localization.mapping.survey.result import Refusal, Survey
-from circular_localization.mapping.survey.verdict import Verdict
+from circular_localization.mapping.survey.verdict import Account
 from circular_localization.mapping.survey.wording import listed
 from circular_localization.maths.point_sets import Similarity
 
@@ -61,16 +60,18 @@ def survey(
     the configured initial pose is that pose. A recording's own map and truth are not read.
     """
     seconds = sum(recording.duration for recording, _ in drives)
-    drive_log.check_length(listed([recording.name for recording, _ in drives]), seconds)
-    with stage("reading", seconds, "s") as advance:
-        logs = [drive_log.chained(drive_log.read_drives(*each, advance)) for each in drives]
-    refusals.check_size(len({name for log in logs for name in log.sightings["id"]}))
-    given, account = _Given(anchors, distances, repairing), Verdict()
+    given, account, logs = _Given(anchors, distances, repairing), Account(), []
     try:
+        drive_log.check_length(listed([recording.name for recording, _ in drives]), seconds)
+        with stage("reading", seconds, "s") as advance:
+            logs = [drive_log.chained(drive_log.read_drives(*each, advance)) for each in drives]
+        refusals.check_size(len({name for log in logs for name in log.sightings["id"]}))
         _check_given(logs, given)
         graphs = [_fit_alone(log, number, account, stage) for number, log in enumerate(logs)]
         with stage("fitting the map", 1, "step"):
-            return _concluded(parts.united(graphs), given, account)
+            graph = parts.united(graphs)
+            frame = _settle(graph, given, account)
+            return _judged(graph, given, account, frame, _hold(graph, given))
     except InputError as error:
         raise Refusal(str(error), result.sketch(logs, account.loops)) from None
 
@@ -88,7 +89,7 @@ def _check_given(logs: list[DriveLog], given: _Given) -> None:
         gauge.ends_of(seen, distances)
 
 
-def _fit_alone(log: DriveLog, number: int, account: Verdict, stage: Stage) -> FactorGraph:
+def _fit_alone(log: DriveLog, number: int, account: Account, stage: Stage) -> FactorGraph:
     plausibility.check_moves([log])
     with stage(
         f"{log.name}: following the landmarks", log.times[-1] - log.times[0], "s"
@@ -113,22 +114,14 @@ def _fit_alone(log: DriveLog, number: int, account: Verdict, stage: Stage) -> Fa
 
 
 def _close(graph: FactorGraph) -> None:
-    """Closes the loops, and then gives the landmarks without ids all their sightings."""
     close_loops(graph)
     if graph.unnamed.any():
-        while len(set(owners := reassociation.unresolved(graph, traits.classes_of(graph)))) < len(
-            owners
-        ):
-            graph.merge(owners)
-        reassociation.reassociate(graph, classes := traits.classes_of(graph))
-        while (doubles := reassociation.doubles(graph, classes)).any():
-            graph.keep(~doubles)
-            reassociation.reassociate(graph, classes := classes[~doubles])
-        graph.keep(graph.counts() > 0)
+        gather_sightings(graph)
 
 
-def _concluded(graph: FactorGraph, given: _Given, account: Verdict) -> Survey:
-    anchors, distances, repairing = given
+def _settle(graph: FactorGraph, given: _Given, account: Account) -> str:
+    """Joins the drives, leaves out what is no landmark, and returns what set the frame."""
+    anchors, _, repairing = given
     if len(graph.trajectories) > 1:
         _close(graph)
         refine(graph, 1)
@@ -139,11 +132,19 @@ def _concluded(graph: FactorGraph, given: _Given, account: Verdict) -> Survey:
     refusals.check_some_placed(graph)
     refusals.check_size(len(graph.landmarks))
 
+    return frame
+
+
+def _hold(graph: FactorGraph, given: _Given) -> list[str]:
+    """Makes the last fit with what the user measured, and returns how well that fits."""
+    anchors, distances, repairing = given
     misfits = [gauge.hold_anchors(graph, anchors)] if anchors else []
     if repairing:
         repair.confirm(graph, repairing)
     if distances:
-        misfits += [gauge.measure(graph, result.names_of(graph, repairing, anchors), distances)]
+        misfits += [
+            gauge.add_distances(graph, result.names_of(graph, anchors, repairing), distances)
+        ]
     if not (graph.holds_start and graph.holds_scale):
         graph.solve(pseudo_huber, 1e-2, 8)
     refusals.check_fit(graph, converge(graph))
@@ -151,8 +152,16 @@ def _concluded(graph: FactorGraph, given: _Given, account: Verdict) -> Survey:
         factor, centre = scale.weigh(graph).best, framing.centre_of(graph)
         parts.move(graph, parts.whole(graph), Similarity(factor, centre * (1.0 - factor)))
 
-    errors, names = marginals.errors_of(graph), result.names_of(graph, repairing, anchors)
-    causes = account.possible_doubles(graph)
+    return [sentence for sentence in misfits if sentence]
+
+
+def _judged(
+    graph: FactorGraph, given: _Given, account: Account, frame: str, misfits: list[str]
+) -> Survey:
+    """Returns the map of the landmarks that are proven, with the verdict."""
+    anchors, _, repairing = given
+    errors, names = marginals.errors_of(graph), result.names_of(graph, anchors, repairing)
+    causes = account.note_open_loops(graph)
     if repairing:
         causes[repair.unproven(graph, repairing, errors.landmarks)] = Cause.OPEN
     account.note(graph, causes)
@@ -161,7 +170,7 @@ def _concluded(graph: FactorGraph, given: _Given, account: Verdict) -> Survey:
     refusals.check_enough(account.in_doubt(graph), written, judgement, is_repair=bool(repairing))
     said = [
         *notes.on_the_frame(graph, frame, names, errors.landmarks, written),
-        *filter(None, misfits),
+        *misfits,
         *notes.on_the_unused(graph, account),
     ]
     wording = result.Wording(tuple(judgement), tuple(said))

@@ -11,7 +11,7 @@ from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.plausibility import absurdity
 from circular_localization.mapping.solver import OUTLIER_GATE, BoolArray
 from circular_localization.mapping.survey.culling import FEWEST_WITH_ID
-from circular_localization.mapping.survey.verdict import Loop, Moment, Verdict
+from circular_localization.mapping.survey.verdict import Account, Loop, Moment
 from circular_localization.mapping.survey.visits import first_visits
 from circular_localization.mapping.survey.wording import at, listed, when
 from circular_localization.mapping.trajectory import Trajectory
@@ -114,7 +114,7 @@ def check_no_tear(graph: FactorGraph, torn: FloatArray) -> None:
         )
 
 
-def check_no_overlap(graph: FactorGraph, moment: Moment | None, account: Verdict) -> None:
+def check_no_overlap(graph: FactorGraph, moment: Moment | None, account: Account) -> None:
     """Raises InputError if there is a moment at which the map lies on itself."""
     if moment is None:
         return

@@ -77,7 +77,7 @@ class Survey:
 
 
 def names_of(graph: FactorGraph, *maps: LandmarkMap | None) -> list[str]:
-    """Returns the ids to write: a given map's, else the sensor's, else L1, L2 and so on."""
+    """Returns the ids to write: the last given map's, else the sensor's, else L1, L2 and so on."""
     names: list[str | None] = list(graph.landmarks["id"])
     taken = set(names)
     for known in filter(None, maps):
@@ -112,7 +112,7 @@ def assemble(
         old = set(known.ids)
         added = {name: row for name, row in rows.items() if name not in old}
         rows = _repaired(graph, fitted, written, known, changes, said) | added
-    for row in _given_rows(anchors) if anchors else ():
+    for row in _anchor_rows(graph, names, anchors, is_repair=bool(known)) if anchors else ():
         rows[row["id"]] = _completed(row, rows[row["id"]]) if row["id"] in rows else row
     table = np.array(list(rows.values()), _ROW)
     landmarks = LandmarkMap(
@@ -170,6 +170,15 @@ def _given_rows(given: LandmarkMap) -> np.ndarray:
     return rows
 
 
+def _anchor_rows(
+    graph: FactorGraph, names: list[str], anchors: LandmarkMap, is_repair: bool
+) -> np.ndarray:
+    """Returns the anchors under the ids to write. A repair takes only those that were seen."""
+    rows, (ours, theirs) = _given_rows(anchors), gauge.matched(graph, anchors)
+    rows["id"][theirs] = [names[place] for place in ours]
+    return rows[theirs] if is_repair else rows
+
+
 def _completed(row: np.void, other: np.void) -> np.void:
     """Returns a landmark's row, filled in with what only the other row knows."""
     row["class"], row["sightings"] = row["class"] or other["class"], other["sightings"]
@@ -204,6 +213,7 @@ def _repaired(
         known.find(name) for d in graph.trajectories for name in set(d.log.sightings["id"]) if name
     }
     unseen = np.array([place for place in unseen if place not in sighted], int)
+    unseen = unseen[gauge.are_like(known, unseen, theirs)]
     often, plainly = repair.missed(graph, known, unseen)
     # Near a landmark that is in doubt, the path may be off.
     doubted = graph.points[~written]

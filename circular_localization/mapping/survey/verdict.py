@@ -54,7 +54,7 @@ class Omission(NamedTuple):
 
 
 @dataclass
-class Verdict:
+class Account:
     """It holds what was left out of a graph so far, and the loops that were found."""
 
     omissions: list[Omission] = field(default_factory=list)
@@ -82,10 +82,10 @@ class Verdict:
         names = [each.name for each in self.omissions if each.cause in (Cause.APART, Cause.OPEN)]
         return names.count(None) + len({*names} - {None, *graph.landmarks["id"]})
 
-    def possible_doubles(self, graph: FactorGraph) -> np.ndarray:
+    def note_open_loops(self, graph: FactorGraph) -> np.ndarray:
         """Returns a cause for each landmark that the drift allows to be an earlier one.
 
-        Several in a row are an open loop. What follows would leave a seam, so it goes too.
+        Several in a row are noted as an open loop. What follows would leave a seam, so it goes too.
         """
         if np.count_nonzero(graph.unnamed) < 2:
             return np.full(len(graph.landmarks), None)

@@ -36,12 +36,8 @@ def first_visits(graph: FactorGraph) -> Table:
     return np.take(visits, np.unique(visits["landmark"], return_index=True)[1])
 
 
-def part_with_misfits(graph: FactorGraph) -> bool:
-    """Undoes false closures: a visit that does not fit its landmark gets one of its own.
-
-    Returns whether there was any.
-    """
-    count = len(graph.landmarks)
+def part_with_misfits(graph: FactorGraph) -> None:
+    """Undoes false closures: a visit that does not fit its landmark gets one of its own."""
     for trajectory in graph.trajectories:
         rows, numbers = _numbered(graph, trajectory)
         is_far = np.zeros(len(trajectory.landmarks))
@@ -59,9 +55,7 @@ def part_with_misfits(graph: FactorGraph) -> bool:
         )
         place(graph, trajectory, rows)
         noise.discount_repeats(trajectory)
-    found = len(graph.landmarks) > count
     graph.keep(graph.counts() > 0)
-    return found
 
 
 def seen_together(graph: FactorGraph, seconds: float = 0.0) -> sparse.csr_matrix:

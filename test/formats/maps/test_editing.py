@@ -75,3 +75,21 @@ def test_one_bad_cell_costs_no_column(tmp_path, cell):
     found = read_map(path)
     assert found.yaws == pytest.approx([1, float("nan"), 2, 3], nan_ok=True)
     assert "line 3" in found.notes[0]
+
+
+def test_a_table_with_spaces_keeps_its_cells_in_their_columns(tmp_path):
+    text = repaired(tmp_path, "m.csv", "id x y note\na 1 2 door\nb 3 4 wall\nc 5 6 rack\n")
+    assert "door" in text
+
+
+def test_a_removed_entry_leaves_the_comment_of_the_next(tmp_path):
+    entries = [f"- id: {name}\n  x: 1\n  y: 2\n" for name in "acb"]
+    text = repaired(tmp_path, "m.yaml", "{}{}# aisle B\n{}".format(*entries))
+    assert "# aisle B\n- id: b" in text
+
+
+def test_a_landmark_that_is_added_to_lists_keeps_its_id(tmp_path):
+    (source := tmp_path / "m.yaml").write_text("- [a, 1, 2]\n- [b, 3, 4]\n")
+    new = LandmarkMap("abd", [(1, 2), (3, 4), (7, 8)])
+    assert write_edited(tmp_path / "new.yaml", source, "m", new)
+    assert read_map(tmp_path / "new.yaml").ids == new.ids

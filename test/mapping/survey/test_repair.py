@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.sites import LOOP, Robot, aisles, as_map, as_points, scattered
 
-from circular_localization import Pose
+from circular_localization import LandmarkMap, Pose
 from circular_localization.core.settings import starting_at
 from circular_localization.mapping.survey.procedure import survey
 
@@ -70,3 +70,25 @@ def test_a_right_map_of_regular_aisles_is_left_as_it_is():
     recording, settings = Robot(route, reach=4.0, reports="range bearing").drive(site)
     result = survey([(recording, starting_at(settings, Pose(-3, 0, 0)))], repairing=as_map(site))
     assert (result.changes, as_points(result.landmarks)) == ((), site)
+
+
+@pytest.mark.parametrize("classes", [None, ["reflector"] * 20 + ["tag"] * 3])
+def test_a_laser_neither_removes_nor_moves_the_tags_that_it_cannot_see(classes):
+    reflectors = {f"L{name}": point for name, point in scattered().items()}
+    tags = {"50": 5 + 2.5j, "51": 11 + 5j, "52": 3 + 7j}
+    site = reflectors | {"new": tags["50"] + 0.8}
+    drive = Robot(LOOP[:5], reports="range bearing").drive(site)
+    result = survey([drive], repairing=as_map(reflectors | tags, classes=classes))
+    assert [change.split()[0] for change in result.changes] == ["added"]
+
+
+@pytest.mark.parametrize("has_ids", [True, False])
+def test_anchors_are_the_maps_own_landmarks_however_they_are_named(has_ids):
+    site, chosen = scattered(), ("10", "11", "12")
+    old = LandmarkMap(site if has_ids else None, as_map(site).xy)
+    names = [f"tag_{name}" for name in chosen] if has_ids else None
+    anchors = LandmarkMap(names, as_map({name: site[name] for name in chosen}).xy)
+    drive = Robot(LOOP[:5], reports="id " * has_ids + "range bearing").drive(site)
+    found = survey([drive], repairing=old, anchors=anchors).landmarks
+    assert found.ids == old.ids
+    assert found.xy == pytest.approx(old.xy)

@@ -208,7 +208,7 @@ def test_a_tag_that_moved_during_the_drive_or_was_misread_once_is_named():
     result = survey([(dataclasses.replace(recording, events=once), settings)])
     assert result.landmarks.ids == tuple(SITE)
     assert re.search(r"'cart' .* seen at \(7\.0\d, [12]\.\d\d\) and at \([45]\.", result.verdict[1])
-    assert result.verdict[2].startswith("'door' is left out")
+    assert result.verdict[2].startswith("'door' is not placed")
     assert "Left out, seen too seldom: 'typo'." in result.notes
 
 

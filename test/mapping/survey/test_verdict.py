@@ -44,7 +44,7 @@ def test_an_id_that_is_printed_twice_is_named_and_does_not_fold_the_map():
     site = scattered(2, 70, 30 + 15j)
     one, other = (min(site, key=lambda n, at=at: abs(site[n] - at)) for at in (8, 22 + 15j))
     result = survey([Robot(ring, misprints={other: one}, **CAMERA).drive(site)])
-    assert result.verdict[1].startswith(f"{one!r} is left out: it was seen at")
+    assert result.verdict[1].startswith(f"{one!r} is not placed: it was seen at")
     assert one not in result.landmarks.ids
     assert rmse(result.landmarks, site, "scaled") < 0.1
 
@@ -144,9 +144,10 @@ def test_a_thing_that_two_cameras_report_is_one_landmark():
     assert len(result.landmarks) == len(SITE)
 
 
+@pytest.mark.parametrize("view", [0.7, 1.3])
 @pytest.mark.parametrize(("ranges", "wheels"), [(1.12, 1.0), (0.93, 1.0), (1.0, 1.06)])
-def test_the_interval_holds_the_true_scale_when_the_camera_or_the_wheels_are_off(ranges, wheels):
-    result = survey([Robot(half_view=0.7, range_scale=ranges, speed_gain=wheels).drive(SITE)])
+def test_the_interval_holds_the_true_scale_when_the_camera_or_wheels_are_off(ranges, wheels, view):
+    result = survey([Robot(half_view=view, range_scale=ranges, speed_gain=wheels).drive(SITE)])
     low, high = map(float, re.search(r"is ([\d.]+) to ([\d.]+) times", result.notes[2]).groups())
     found = as_points(result.landmarks)
     true = abs(aligned(list(found.values()), [SITE[name] for name in found], True)[1])
@@ -157,6 +158,11 @@ def test_a_distance_that_is_a_tenth_too_long_is_told_by_how_much():
     metres = 1.1 * abs(SITE["1"] - SITE["2"])
     result = survey([Robot(**CAMERA).drive(SITE)], distances=[("1", "2", metres)])
     assert re.search(r"wheels the site is [89]\.\d% smaller.* sensor [89]\.\d%", result.notes[1])
+
+
+def test_an_anchor_that_was_not_seen_is_named():
+    anchors = as_map({"1": SITE["1"], "2": SITE["2"], "33": SITE["3"]})
+    assert "so check them: '33'" in survey([Robot().drive(SITE)], anchors=anchors).notes[2]
 
 
 def test_one_of_three_anchors_that_is_off_along_a_line_is_noticed():
@@ -171,7 +177,9 @@ def test_one_of_three_anchors_that_is_off_along_a_line_is_noticed():
         survey([drive], anchors=as_map(anchors))
 
 
-@pytest.mark.parametrize(("seed", "fault"), [(17, None), (43, "carried"), (71, "carried")])
+@pytest.mark.parametrize(
+    ("seed", "fault"), [(17, None), (65, None), (43, "carried"), (71, "carried")]
+)
 def test_hard_random_sites_give_no_wrong_map(seed, fault):
     outcome = random_sites.surveyed(seed, fault)
     assert outcome.wrong == 0, outcome.words

@@ -25,14 +25,15 @@ def write_refusal_report(path: Path, refusal: Refusal) -> None:
     verdict = tag(
         "div", tag("p", "Verdict: no map is made."), tag("p", str(refusal)), class_="verdict"
     )
-    write_page(path, _TITLE, [tag("h1", _TITLE), verdict, *_loops(refusal.sketch)])
+    loops = _loops(refusal.sketch) if refusal.sketch.paths else ()
+    write_page(path, _TITLE, [tag("h1", _TITLE), verdict, *loops])
 
 
 def _loops(sketch: Sketch) -> Iterator[Html]:
     yield tag("h2", "Loops")
     caption = (
         "The path is the odometry's alone, each drive from its own start. A line joins two moments "
-        "at which the robot was in one place: green if that loop was closed, and red if it is open."
+        "that saw the same landmarks. It is green if that loop was closed, and red if it is open."
     )
     yield markup.picture(plots.loops(sketch), "The loops over the odometry", caption)
 
