@@ -49,13 +49,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from circular_localization.evaluation.summary import reader_notes
+    from circular_localization.evaluation.summary import printable, reader_notes
     from circular_localization.mapping.calibration.procedure import calibrate
     from circular_localization.mapping.calibration.scouting import Source
 
     _check_outputs(arguments, arguments.recordings)
     drives = [options.load_inputs(path, arguments) for path in arguments.recordings]
-    _check_outputs(arguments, options.input_paths(drives[0], arguments))
+    _check_outputs(arguments, options.input_paths(drives[0].settings, arguments))
     sources = [Source(drive.recording, drive.landmarks, drive.start) for drive in drives]
     settings = _shared_settings(drives, arguments)
     if arguments.odometry:
@@ -63,6 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
     result = calibrate(sources, settings, arguments.hold, _stage)
 
     notes = [note for drive in drives for note in reader_notes(drive.recording)]
+    notes += [printable(f"{each.kind}: {each.message}") for each in result.findings]
     print(*notes, *_summary(result), sep="\n", flush=True)
     paths, names = [arguments.output, arguments.report], [drive.recording.name for drive in drives]
     with outputs.all_or_none(paths) as drafts:

@@ -118,15 +118,21 @@ def load_unmapped(
     return recording, settings, _start(arguments.start, recording, settings)
 
 
-def input_paths(inputs: Inputs, arguments: argparse.Namespace) -> list[Path]:
-    """The files named by the shared options, which no output may replace."""
-    configured = configured_map(inputs.settings, arguments.config)
-    return [path for path in (arguments.config, arguments.map, configured) if path]
+def input_paths(settings: Settings, arguments: argparse.Namespace) -> list[Path]:
+    """The files named by the shared options, which no output may replace.
+
+    That is every map which the parameters could mean, even one that `--set` hides.
+    """
+    layers = [layer.values.get("landmark_map") for layer in _user_layers(arguments)]
+    names = [name for name in (settings.landmark_map, *layers) if name and isinstance(name, str)]
+    maps = [Path(name).expanduser() for name in names]
+    maps += [arguments.config.parent / each for each in maps if arguments.config]
+    return [path for path in (arguments.config, arguments.map, *maps) if path]
 
 
 def map_path(settings: Settings, arguments: argparse.Namespace) -> Path | None:
     """The map that the user chose, if any."""
-    path: Path | None = arguments.map or configured_map(settings, arguments.config)
+    path: Path | None = arguments.map or _configured_map(settings, arguments.config)
     return path
 
 
@@ -162,7 +168,7 @@ def _chosen_map(arguments: argparse.Namespace, settings: Settings) -> LandmarkMa
     return read_map(path, settings.landmark_map_unit) if path else None
 
 
-def configured_map(settings: Settings, config: Path | None) -> Path | None:
+def _configured_map(settings: Settings, config: Path | None) -> Path | None:
     if not settings.landmark_map:
         return None
     path = Path(settings.landmark_map).expanduser()

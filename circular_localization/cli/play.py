@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("--wait must be 0 or more, and --duration above 0")
     inputs = options.load_inputs(arguments.recording, arguments)
     if arguments.save_map:
-        sources = [arguments.recording, *options.input_paths(inputs, arguments)]
+        sources = [arguments.recording, *options.input_paths(inputs.settings, arguments)]
         outputs.check_output(arguments.save_map, (".csv",), sources)
         write_map(arguments.save_map, inputs.landmarks)
         print(f"Wrote {len(inputs.landmarks):,} landmark(s) to {arguments.save_map}")

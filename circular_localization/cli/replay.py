@@ -69,7 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     _check_outputs(arguments, [arguments.recording])
     inputs = options.load_inputs(arguments.recording, arguments)
-    _check_outputs(arguments, options.input_paths(inputs, arguments))
+    _check_outputs(arguments, options.input_paths(inputs.settings, arguments))
     recording = inputs.recording
     if arguments.smooth:
         from circular_localization.mapping.drive_log import check_length

@@ -162,8 +162,10 @@ def _drives(arguments: argparse.Namespace) -> Iterator[tuple[Recording, Settings
 
 def _check_outputs(arguments: argparse.Namespace, robots: list[Settings]) -> list[Path]:
     """Returns a parameter file for each drive: robot.yaml, robot-2.yaml and so on."""
-    named = [options.configured_map(settings, arguments.config) for settings in robots]
-    given = (arguments.config, arguments.map, arguments.anchors, *named, *arguments.recordings)
+    named = [
+        path for each in robots or [Settings()] for path in options.input_paths(each, arguments)
+    ]
+    given = (arguments.anchors, *named, *arguments.recordings)
     inputs, first = [path for path in given if path], arguments.config_output
     further = [first.with_stem(f"{first.stem}-{n}") for n in range(2, len(robots) + 1) if first]
     if taken := next((path for path in further if os.path.lexists(path)), None):

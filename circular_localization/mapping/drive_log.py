@@ -33,6 +33,7 @@ LONGEST_DRIVING = 8 * 3600.0  # s, of all the recordings of one fit
 MOST_SIGHTINGS = 1_000_000  # after thinning
 _LONGEST_INTERVAL = 1.0  # s between keyframes, unless the whole recording is silent for longer
 _PARKED = 4.0  # s
+_FROZEN = 3.0  # s; a coarse sensor may well read the same for less
 _SEAM = 100.0  # s between two logs that are chained, in which every error has passed
 _GYRO_AT_REST = 0.1  # rad/s
 
@@ -66,6 +67,7 @@ class DriveLog:
     sightings: Table
     fixes: Table
     is_measured: bool  # the odometry comes from the wheels, and is not what they were told
+    frozen: float = 0.0  # s for which a sensor repeated one scan while the robot moved
     seams: tuple[float, ...] = ()  # the times at which further recordings were joined on
 
     def up_to(self, keyframe: int) -> "DriveLog":
@@ -136,6 +138,7 @@ def chained(logs: Sequence[DriveLog]) -> DriveLog:
         times=np.concatenate(times),
         sightings=np.concatenate(sightings),
         fixes=np.concatenate(fixes),
+        frozen=sum(log.frozen for log in logs),
         seams=tuple(each[0] for each in times[1:]),
     )
 
@@ -161,6 +164,7 @@ def _read(
     fixes: dict[int, tuple[Any, ...]] = {}
     scans: list[Scan] = []
     due = moved = -math.inf
+    freezes = _Freezes()
     last = None
     for event in events:
         if isinstance(event, Odometry | Gyro):
@@ -174,7 +178,7 @@ def _read(
         elif isinstance(event, Fix):
             if fix := usable_fix(event):
                 fixes.setdefault(int(event.time // (2 * SPACING)), _fix_row(event.time, fix))
-        elif isinstance(event, Scan):
+        elif isinstance(event, Scan) and not freezes.repeats(event, moved):
             if event.time >= due:
                 if moved + _PARKED < event.time < due + _PARKED:
                     continue  # a parked robot sees the same errors over and over
@@ -199,8 +203,40 @@ def _read(
     for rows in tables:
         rows["keyframe"] = np.searchsorted(times, rows["time"], side="right") - 1
     return [
-        DriveLog(name, settings, tuple(sensors), motion, times, tables[0], tables[1], is_measured)
+        DriveLog(
+            name,
+            settings,
+            tuple(sensors),
+            motion,
+            times,
+            tables[0],
+            tables[1],
+            is_measured,
+            freezes.seconds,
+        )
     ]
+
+
+class _Freezes:
+    """It finds the scans that only repeat an old view, and adds up how long that went on."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._last: dict[str, tuple[float, Scan]] = {}  # each sensor's, and since when it was so
+
+    def repeats(self, scan: Scan, moved: float) -> bool:
+        """`moved` is when the robot last did."""
+        since, last = self._last.get(scan.sensor, (scan.time, None))
+        if last is None or not scan.sightings or scan.sightings != last.sightings:
+            self._last[scan.sensor] = scan.time, scan
+            return False
+        is_moving = moved > last.time
+        self._last[scan.sensor] = since if is_moving else scan.time, scan
+        if is_moving and scan.time > since + _FROZEN:
+            self.seconds += (
+                scan.time - last.time + (last.time - since) * (last.time <= since + _FROZEN)
+            )
+        return is_moving
 
 
 def _keyframes(stamps: FloatArray, wanted: FloatArray) -> FloatArray:

@@ -10,6 +10,7 @@ from circular_localization.mapping.preintegrated import dead_reckoning
 from circular_localization.mapping.trajectory import Trajectory
 
 _LEAST_TRAVEL, _LEAST_TURN = 0.3, 1.0  # m, or rad if the robot hardly travels
+_LONGEST_USUAL_RANGE = 150.0  # m
 _WORST_GAIN = 2.5  # the factor by which a gain or a scale may be off, either way
 _MOST_BEARING_SIGMA = 0.25  # rad
 _MOST_DRIFT = 0.25  # m or rad: the σ of the odometry between two keyframes
@@ -23,6 +24,16 @@ def check_moves(logs: Sequence[DriveLog]) -> None:
         raise InputError(
             f"{logs[0].name}: the robot never moves: it stays within {reach:.2f} m of its "
             "start. Record a drive around the site; if this is one, check the odometry's topic"
+        )
+
+
+def check_ranges(log: DriveLog) -> None:
+    """Raises InputError if the ranges of a camera or a laser cannot be in metres."""
+    ranges = log.sightings["range"][np.isfinite(log.sightings["range"] + log.sightings["bearing"])]
+    if len(ranges) and (usual := np.median(ranges)) > _LONGEST_USUAL_RANGE:
+        raise InputError(
+            f"{log.name}: the usual range is {usual:,.0f} m, which no camera or laser sees. If the "
+            "detector reports millimetres or centimetres, have it report metres"
         )
 
 

@@ -1,6 +1,6 @@
 """Smooths a drive: finds its best trajectory in hindsight, in a known map."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -66,15 +66,18 @@ def start_from(trajectory: Trajectory, filtered: FloatArray) -> bool:
     return True
 
 
-def graph_in_map(trajectory: Trajectory, landmarks: LandmarkMap) -> FactorGraph:
-    """Returns a nearly fitted graph of the trajectory and the mapped landmarks that it saw."""
+def graph_in_map(
+    trajectory: Trajectory, landmarks: LandmarkMap, moved: Sequence[int] = ()
+) -> FactorGraph:
+    """Returns a nearly fitted graph of the trajectory and the unmoved landmarks that it saw."""
     ids = trajectory.log.sightings["id"]
     found = {name: landmarks.find(name) if name else None for name in set(ids)}
     trajectory.landmarks = np.array([UNPAIRED if found[n] is None else found[n] for n in ids], int)
     unnamed = trajectory.seen_at(np.flatnonzero(lacking(ids)))
     near = landmarks.tree.query(as_rows(unnamed[np.isfinite(unnamed)]))[1]
-    places = np.setdiff1d(np.append(trajectory.landmarks, near), UNPAIRED)
-    is_paired = trajectory.landmarks != UNPAIRED
+    places = np.setdiff1d(np.append(trajectory.landmarks, near), [UNPAIRED, *moved])
+    is_paired = np.isin(trajectory.landmarks, places)
+    trajectory.landmarks[~is_paired] = UNPAIRED
     trajectory.landmarks[is_paired] = np.searchsorted(places, trajectory.landmarks[is_paired])
 
     table = new_landmarks([None] * len(places))

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import spilu, splu
 
+from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import FloatArray
 from circular_localization.maths.chi_square import quantile
 
@@ -17,6 +18,10 @@ Loss = Callable[[FloatArray], FloatArray]  # a factor's weight, by its squared l
 
 OUTLIER_GATE = quantile(2, 3.7e-6)  # 5σ, beyond which a sighting does not fit
 HALF_WEIGHT = 9.0  # the squared length in σ at which Student's t halves a weight
+USUAL_CAUSES = (
+    "Check that turns and bearings both count to the left, that each sensor's mount and axes are "
+    "right, that the units are metres and radians, and that all stamps are by one clock"
+)
 _RIDGE = 1e-9  # holds what nothing determines, as a prior of 30 km would
 _BOLD_STEPS, _SHARES = 4, (1 / 2, 1 / 4, 1 / 16, 1 / 64)
 _AS_CHOLESKY = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
@@ -94,7 +99,12 @@ class System:
         self._jacobian.eliminate_zeros()
         weighted = sparse.diags(self._roots) @ self._jacobian
         normal = weighted.T.tocsr() @ weighted + _RIDGE * sparse.identity(len(self._free))
-        self._lu = splu(normal.T, "NATURAL", relax=1, panel_size=6, **_AS_CHOLESKY)
+        try:
+            self._lu = splu(normal.T, "NATURAL", relax=1, panel_size=6, **_AS_CHOLESKY)
+        except RuntimeError:  # with the ridge, only numbers that ran away make it singular
+            raise InputError(
+                f"the fit did not converge: the numbers ran away. {USUAL_CAUSES}"
+            ) from None
 
     def response(self, errors: Sequence[FloatArray]) -> FloatArray:
         """Returns how the unknowns move with errors of the measurements, each (n, m, cases)."""
@@ -122,6 +132,7 @@ class System:
         return float(np.sum((self._roots * (self._jacobian @ step[self._free])) ** 2))
 
 
+@np.errstate(all="ignore")  # numbers that run away end in a refusal
 def minimise(
     problem: Problem, blocks: IntArray, loss: Loss, tolerance: float, most_steps: int
 ) -> bool:

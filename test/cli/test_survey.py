@@ -104,14 +104,15 @@ def test_a_refusal_leaves_the_old_map(drive, tmp_path, monkeypatch, capsys, word
     assert (tmp_path / "site.yaml").read_text() == "old"
 
 
+@pytest.mark.parametrize("maps", ["config", "maps"])
 def test_the_folder_can_be_copied_and_its_config_has_only_what_differs(
-    drive, tmp_path, monkeypatch, capsys
+    drive, tmp_path, monkeypatch, capsys, maps
 ):
     (drive / "landmarks.csv").unlink()
     monkeypatch.chdir(tmp_path)
-    words = "--output", "site/map.csv", "--config-output", "site/robot.yaml"
+    words = "--output", f"site/{maps}/map.csv", "--config-output", "site/config/robot.yaml"
     assert run_command(capsys, "survey", drive, *words).status == 0
-    config = (tmp_path / "site").rename(tmp_path / "copy") / "robot.yaml"
+    config = (tmp_path / "site").rename(tmp_path / "copy") / "config/robot.yaml"
     (tmp_path / "map.csv").write_text("another map, in the working folder")
     assert run_command(capsys, "replay", drive, "--config", config).status == 0
     values, defaults = read_parameter_file(config), Settings().values()
@@ -127,6 +128,8 @@ def test_no_output_replaces_the_configs_map_or_a_file_that_was_not_named(drive, 
     second.write_text("mine")
     done = run_command(capsys, "survey", drive, "--config", config, "--output", site)
     assert done.refused("would change the input")
+    words = "--config", config, "--set", "landmark_map=other.csv", "--output", site
+    assert run_command(capsys, "survey", drive, *words).refused("would change the input")
     words = "--output", tmp_path / "new.csv", "--config-output", tmp_path / "r.yaml"
     assert run_command(capsys, "survey", drive, drive, *words).refused("did not name it")
     assert site.read_text() == second.read_text() == "mine"

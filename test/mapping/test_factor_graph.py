@@ -47,7 +47,11 @@ def differences(graph):
 @pytest.mark.parametrize("reports", ["id range bearing", "id range", "id bearing"])
 def test_every_gradient(reports):
     graph, rows = graph_of(reports=reports, fix_sigma=0.1), []
-    graph.uses_fixes = True
+    graph.uses_fixes, (trajectory,) = True, graph.trajectories
+    # The fit leaves out those of the corrections where the motion is too slight to teach them.
+    trajectory.odometry = trajectory.odometry._replace(
+        by_excited=trajectory.odometry.by_corrections
+    )
     for each in graph.factors():
         scaled = each.gradients / np.sqrt(each.variances)[..., None]
         for gradients, unknowns in zip(scaled, each.unknowns, strict=True):

@@ -45,7 +45,9 @@ def write_edited(path: Path, source: Path, unit: str, new: LandmarkMap) -> bool:
         elif any(edit):
             text = _edited_document(text, suffix == ".json", old, edit)
         with atomic_output(path, "wb") as file:
-            file.write(text.encode() if any(edit) else source.read_bytes())
+            # A spreadsheet takes a table with no byte order mark for its own code page.
+            encoding = "utf-8-sig" if suffix == ".csv" and not text.isascii() else "utf-8"
+            file.write(text.encode(encoding) if any(edit) else source.read_bytes())
         found = read_map(path, unit)
     except (InputError, ValueError):
         return False
@@ -236,7 +238,7 @@ def _blank_like(entry: Any) -> Any:
     """Returns a record with this one's id and position, and nothing else of it."""
     if not isinstance(entry, dict):
         cells = entry[: _position(entry)[1][-1] + 1] if isinstance(entry, list) else None
-        return [("" if isinstance(cell, str) else 0.0) for cell in cells] if cells else 0.0
+        return [*map(_blank_like, cells)] if cells else ("" if isinstance(entry, str) else 0)
     found = _keys(entry)
     return {
         found[name]: _blank_like(entry[found[name]])
@@ -258,5 +260,7 @@ def _fill(entry: Any, values: Values, size: float) -> None:
         if isinstance(value, float):
             heading = TRAIT_KEYS.locate([key])[name][0][1]
             value = _in_units(value, unit_size(heading) or (1.0 if name == "yaw" else size))
-        if name in values and (name != "id" or name in found):
+        if name == "id" and isinstance(entry.get(key), int) and str(value).isdecimal():
+            value = int(str(value)) if str(int(str(value))) == value else value
+        if name in values and (name in found or (name != "id" and value is not None)):
             entry[key] = value

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from circular_localization.core.errors import InputError
+from circular_localization.core.outcomes import Finding
 from circular_localization.core.settings import Settings
 from circular_localization.mapping import drive_log, noise
 from circular_localization.mapping.calibration import refusals
@@ -29,6 +30,7 @@ from circular_localization.mapping.trajectory import UNPAIRED, Trajectory
 from circular_localization.tracking.calibration import Calibrator
 
 _NOISE_ROUNDS, _DRAWS = 8, 256
+_TOLD = "moved_landmark", "frozen_sensor", "wheel_slip", "unexplained"
 
 
 class Calibration(NamedTuple):
@@ -36,6 +38,7 @@ class Calibration(NamedTuple):
 
     robot: FittedRobot
     check: Check
+    findings: tuple[Finding, ...] = ()  # faults of the site or the drive, which no value mends
     set_aside: bool = False
 
     @property
@@ -63,9 +66,13 @@ def calibrate(
     with stage("reading", seconds, "s") as advance:
         logs = [drive_log.read_drives(source.recording, holding, advance) for source in sources]
     refusals.check_drive(logs, [source.landmarks for source in sources])
-    graphs = [
-        each for pair in zip(sources, logs, strict=True) for each in _in_the_map(*pair, stage)
+    scouted = [
+        _scouted(source, own[0].settings, stage) for source, own in zip(sources, logs, strict=True)
     ]
+    graphs = [
+        each for drive in zip(sources, logs, scouted, strict=True) for each in _in_the_map(*drive)
+    ]
+    findings = tuple(f for own in scouted for each in own for f in each.summary if f.kind in _TOLD)
     with stage("fitting", 1, "step"):
         graph = _pooled(graphs)
         refine(graph, _NOISE_ROUNDS)
@@ -81,8 +88,8 @@ def calibrate(
     kept = {name: settings.values()[name] for name in ("learning.hold", *set(FLOORS) & set(held))}
     robot = robot._replace(old=settings, settings=robot.settings.updated(kept))
     if robot.settings != settings and verdict.harms:
-        return Calibration(robot._replace(settings=settings), verdict, set_aside=True)
-    return Calibration(robot, verdict)
+        return Calibration(robot._replace(settings=settings), verdict, findings, set_aside=True)
+    return Calibration(robot, verdict, findings)
 
 
 def _check_held(names: list[str], held: Collection[str]) -> None:
@@ -94,21 +101,24 @@ def _check_held(names: list[str], held: Collection[str]) -> None:
         raise InputError("--hold: nothing is left to fit")
 
 
-def _in_the_map(source: Source, logs: list[DriveLog], stage: Stage) -> Iterator[FactorGraph]:
+def _in_the_map(
+    source: Source, logs: list[DriveLog], stretches: list[Scouted]
+) -> Iterator[FactorGraph]:
     """Yields a first fit of each stretch of the recording in which the robot is found."""
-    stretches, found = _scouted(source, logs[0].settings, stage), False
+    found = False
     refusals.check_wiring(source.recording.name, [each for s in stretches for each in s.findings])
+    refusals.check_steady(source.recording.name, [each for s in stretches for each in s.summary])
     stretches = [each for each in stretches if len(each.track)]
     for log in logs:
         if stretches and log.times[0] - 1.0 <= stretches[0].track[0, 0] <= log.times[-1]:
-            track, learned, *_ = stretches.pop(0)
+            scouted = stretches.pop(0)
             noise.start_wide(trajectory := Trajectory(log))
-            values = [learned[name] for name in trajectory.names]
+            values = [scouted.learned[name] for name in trajectory.names]
             trajectory.corrections[:] = np.where(trajectory.is_free, values, trajectory.configured)
             trajectory.preintegrate()
-            if start_from(trajectory, track):
+            if start_from(trajectory, scouted.track):
                 found = True
-                yield graph_in_map(trajectory, source.landmarks)
+                yield graph_in_map(trajectory, source.landmarks, scouted.moved)
     if not found:
         raise refusals.mismatch(source.recording.name, "the robot was never found on it")
 

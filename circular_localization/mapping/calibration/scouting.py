@@ -1,5 +1,6 @@
 """Finds the robot in the map with the Localizer, which gives the fit its start."""
 
+from collections import Counter
 from collections.abc import Iterable
 from itertools import groupby
 from typing import NamedTuple
@@ -35,6 +36,8 @@ class Scouted(NamedTuple):
     track: FloatArray  # rows as in the estimates file, while it was tracking
     learned: dict[str, float]
     findings: list[Finding]  # at the end
+    summary: list[Finding]  # of the whole stretch
+    moved: list[int]  # the landmarks that were mostly seen away from their mapped places
     range_ratios: dict[str, float]  # measured over mapped distances, of each sensor that is far off
 
 
@@ -58,8 +61,12 @@ def _followed(
     localizer: Localizer, events: Iterable[Event | ClockWentBack], advance: Advance
 ) -> Scouted:
     rows: list[tuple[float, ...]] = []
+    suspicion: Counter[int] = Counter()
 
     def keep(outcome: ScanOutcome) -> None:
+        for each in outcome.verdicts:
+            if each.landmark is not None:
+                suspicion[each.landmark] += 1 if each.suspect else -1
         is_due = not rows or outcome.time > rows[-1][0] + _PERIOD
         if is_due and outcome.status is Status.TRACKING and outcome.estimate:
             rows.append((outcome.time, *outcome.estimate.pose, *outcome.estimate.covariance))
@@ -71,10 +78,12 @@ def _followed(
         if isinstance(event, Odometry):
             advance(event.time - (last or event).time)
             last = event
-    localizer.summary()  # takes in the last scans
+    summary = localizer.summary()  # takes in the last scans
     return Scouted(
         np.reshape(rows, (-1, 10)),
         {each.name: each.value for each in localizer.learned()},
         localizer.findings(last.time) if last else [],
+        summary,
+        [landmark for landmark, votes in suspicion.items() if votes > 0],
         localizer.health.map_fit.range_scales(_SCATTER),
     )

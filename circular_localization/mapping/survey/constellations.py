@@ -11,13 +11,12 @@ from circular_localization.mapping.survey.drift import Drift
 from circular_localization.mapping.survey.registration import ARMS, NONE, tree_of
 from circular_localization.mapping.survey.repeated_ids import Pairs
 from circular_localization.mapping.survey.traits import classes_of
-from circular_localization.mapping.survey.visits import seen_together
+from circular_localization.mapping.survey.visits import A_WHILE, seen_together
 from circular_localization.maths.chi_square import GATE
 from circular_localization.maths.point_sets import as_rows
 
 _NEAREST, _MOST_SEEDS, _MOST_CANDIDATES = 8, 100, 150
 _LONELY = 3.0  # m to the next landmark, at most, that a lack of seen ones can show
-_A_WHILE = 6.0  # s, in which the odometry keeps a pattern's shape
 _FALSE = 0.002  # the expected number of false closures, at which one is made
 _BY_CHANCE = 0.1, 0.5  # the least and the most often that a landmark falls on another by chance
 
@@ -33,7 +32,7 @@ class Constellations:
         self._room = np.full(len(points), max(_LONELY, 10 * drift.blur))
         rows, columns = self._together.nonzero()
         np.minimum.at(self._room, rows, np.abs(points[rows] - points[columns]))
-        lately = seen_together(graph, _A_WHILE)
+        lately = seen_together(graph, A_WHILE)
         for place, others in enumerate(np.split(lately.indices, lately.indptr[1:-1])):
             away = np.abs(points[others] - points[place])
             near = others[np.argsort(away)][np.sort(away) > 4 * drift.blur][: 2 * ARMS]

@@ -5,8 +5,9 @@ from enum import Enum
 import numpy as np
 
 from circular_localization.mapping import noise
+from circular_localization.mapping.drive_log import Table
 from circular_localization.mapping.factor_graph import FactorGraph
-from circular_localization.mapping.solver import BoolArray
+from circular_localization.mapping.solver import BoolArray, IntArray
 from circular_localization.mapping.survey import parts, views
 from circular_localization.mapping.survey.incremental import outlier_shares
 from circular_localization.mapping.survey.registration import tree_of
@@ -15,7 +16,9 @@ from circular_localization.mapping.survey.repeated_ids import namesakes
 FEWEST_WITH_ID, _FEWEST_WITHOUT = 3, 6  # sightings that fit, after thinning
 _STRAY_SHARE = 0.25  # of an id's sightings that may be misread, or poor
 _RARE = 0.05  # of the sightings of a tag, that another id may get in its place
-_ELSEWHERE = 0.3  # m
+_FEWEST_MISSES = 5  # in a row
+ELSEWHERE = 0.3  # m
+FARTHEST_MOVE = 1.5  # m; a landmark without an id that is further from its place is another
 
 
 class Cause(Enum):
@@ -41,7 +44,8 @@ def faults_of(graph: FactorGraph) -> np.ndarray:
     faults = np.full(len(graph.landmarks), None)
     faults[strays > 0.4] = Cause.MOVED
     if unnamed.any():
-        faults[unnamed & _is_fleeting(graph)] = Cause.MOVED
+        every = views.views_of(graph, np.nan_to_num(graph.points))
+        faults[unnamed & (_is_fleeting(graph, every) | _was_shifted(graph, every))] = Cause.MOVED
     fewest = np.where(unnamed, _FEWEST_WITHOUT, FEWEST_WITH_ID)
     faults[np.rint(counts * (1.0 - strays)) < fewest] = Cause.SELDOM
     faults[_is_misread(graph)] = Cause.MISREAD
@@ -70,7 +74,7 @@ def wanderers(graph: FactorGraph) -> np.ndarray:
 def _of_one_id(points: np.ndarray, counts: np.ndarray, faults: np.ndarray) -> np.ndarray:
     """Keeps the best seen of several places, unless the others are more than misreadings."""
     main, is_real = counts.argmax(), counts >= FEWEST_WITH_ID
-    is_rival = (np.abs(points - points[main]) > _ELSEWHERE) & (counts >= _FEWEST_WITHOUT)
+    is_rival = (np.abs(points - points[main]) > ELSEWHERE) & (counts >= _FEWEST_WITHOUT)
     strays = counts[counts > 1].sum() - counts[main]
     if is_rival.any() or (strays >= FEWEST_WITH_ID and strays > _STRAY_SHARE * counts.sum()):
         return blamed(is_real, Cause.TWICE if is_real.sum() == 2 else Cause.MOVED, Cause.MISREAD)
@@ -86,9 +90,29 @@ def _is_misread(graph: FactorGraph) -> BoolArray:
     return np.asarray(is_misread & ~graph.unnamed)
 
 
-def _is_fleeting(graph: FactorGraph) -> BoolArray:
+def _was_shifted(graph: FactorGraph, every: Table) -> BoolArray:
+    """Returns both ends of each move: one landmark vanished, and then one appeared beside it."""
+    count = len(graph.landmarks)
+    first, last = views.spans(every, count)
+
+    def misses(own: Table) -> tuple[IntArray, IntArray]:
+        """Counts each landmark's views after its last sighting, and those before its first."""
+        places, turns = own["landmark"], own["turn"]
+        after, before = places[turns > last[places]], places[turns < first[places]]
+        return np.bincount(after, minlength=count), np.bincount(before, minlength=count)
+
+    (after, before), plainly = misses(every), misses(views.unhidden(every, count))
+    pairs = tree_of(np.nan_to_num(graph.points)).query_pairs(FARTHEST_MOVE, output_type="ndarray")
+    pairs = np.concatenate([pairs, pairs[:, ::-1]])
+    old, new = pairs[(graph.counts()[pairs] >= _FEWEST_WITHOUT).all(axis=1)].T
+    is_move = (last[old] < first[new]) & (np.minimum(after[old], before[new]) >= _FEWEST_MISSES)
+    is_move &= plainly[0][old] + plainly[1][new] >= _FEWEST_MISSES  # or a wall is between them
+    return np.isin(np.arange(count), [old[is_move], new[is_move]])
+
+
+def _is_fleeting(graph: FactorGraph, every: Table) -> BoolArray:
     """Returns which landmarks stood only for a while, and were missed in plain view."""
-    every, count = views.views_of(graph, np.nan_to_num(graph.points)), len(graph.landmarks)
+    count = len(graph.landmarks)
     seen, chances = views.tallies(every, count)
     clear = views.tallies(views.unhidden(every, count), count)[1]
     meanwhile = views.tallies(views.while_there(every, count), count)[1]

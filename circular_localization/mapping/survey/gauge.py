@@ -14,7 +14,7 @@ from circular_localization.mapping.factor_graph import MAP_SIGMA, Distance, Fact
 from circular_localization.mapping.noise import covariances, widest
 from circular_localization.mapping.solver import BoolArray, IntArray
 from circular_localization.mapping.survey import marginals
-from circular_localization.mapping.survey.culling import FEWEST_WITH_ID
+from circular_localization.mapping.survey.culling import ELSEWHERE, FARTHEST_MOVE, FEWEST_WITH_ID
 from circular_localization.mapping.survey.parts import Part, move, parts_of, whole
 from circular_localization.mapping.survey.registration import (
     icp,
@@ -31,8 +31,6 @@ _WORST_SCALE = 1.25  # no sensor's ranges are further off than this, either way
 _SURE = 4.0  # σ, beyond which a measurement contradicts the drive
 _GOOD_SCALE = 0.01  # relative σ at which fixes know the scale better than a sensor does
 _STRAY_FIXES = 100.0  # χ², in the median
-_IN_PLACE = 0.3  # m
-FARTHEST_MOVE = 1.5  # m; a landmark without an id that is further from the map's is another
 
 
 def by_id(
@@ -60,7 +58,7 @@ def matched(graph: FactorGraph, known: LandmarkMap) -> tuple[IntArray, IntArray]
         not (a and b) or a.casefold() == b.casefold() for a, b in zip(seen, mapped, strict=True)
     ]
     near, partners = near[agree], partners[agree]
-    is_in_place = np.abs(graph.points[near] - points[partners]) < _IN_PLACE
+    is_in_place = np.abs(graph.points[near] - points[partners]) < ELSEWHERE
     can_be = are_like(known, partners, partners[is_in_place])
     return np.append(ours, near[can_be]), np.append(theirs, partners[can_be])
 
@@ -236,8 +234,9 @@ def _check_scale(scale: float, what: str) -> None:
     if not 1.0 / _WORST_SCALE < scale < _WORST_SCALE:
         raise InputError(
             f"{what} contradict the drive: they make the site {scale:.3g} times as large as the "
-            "robot measures it. Check their ids and their unit, and the size of the tags that the "
-            "detector was told; if its ranges are that far off, set sensors.NAME.range_scale"
+            "robot measures it. Check their ids, their unit, that they are not mirrored, and the "
+            "size of the tags that the detector was told; if its ranges are that far off, set "
+            "sensors.NAME.range_scale"
         )
 
 

@@ -10,9 +10,16 @@ import numpy as np
 from circular_localization.core.estimate import FloatArray
 from circular_localization.mapping import noise, reassociation
 from circular_localization.mapping.factor_graph import FactorGraph
-from circular_localization.mapping.solver import IntArray, pseudo_huber, student_t
+from circular_localization.mapping.solver import (
+    OUTLIER_GATE,
+    BoolArray,
+    IntArray,
+    pseudo_huber,
+    student_t,
+)
 from circular_localization.mapping.survey import parts, repeated_ids, visits
 from circular_localization.mapping.survey.constellations import Constellations
+from circular_localization.mapping.survey.culling import ELSEWHERE
 from circular_localization.mapping.survey.drift import CONTRADICTION, SLIGHT, Drift
 from circular_localization.mapping.survey.registration import nearest_pairs, placements, spacings
 from circular_localization.mapping.survey.repeated_ids import Pairs
@@ -21,6 +28,7 @@ from circular_localization.mapping.trajectory import Break
 from circular_localization.maths.point_sets import Similarity
 
 _MOST_ROUNDS = 40
+_MOST_COMPARED = 150  # closures, with each other
 _RIVAL = 0.5  # of its landmarks; a placement of a part must have no rival that pairs so many
 
 
@@ -64,12 +72,18 @@ def gather_sightings(graph: FactorGraph) -> None:
 def _next_closures(graph: FactorGraph) -> list[Pairs]:
     """Returns the surest closures. It may break a drive or move a part, to let them meet."""
     drift = Drift(graph)
-    found = [_surest(*repeated_ids.within_the_drift(graph, drift))]
+    pairs, sigmas = repeated_ids.within_the_drift(graph, drift)
+    kept = _agreeing(pairs, drift, OUTLIER_GATE)
+    found = [_surest(Pairs(pairs.first[kept], pairs.second[kept]), sigmas[kept])]
     if graph.unnamed.any():
         constellations = Constellations(graph, drift)
         found.append(_surest(*constellations.plain_pairs()))
         if len(found[-1].first) < 0.1 * len(graph.landmarks):
-            found += _consistent(constellations.matches(), drift)
+            matches = constellations.matches()
+            seeds = np.array([(each.first[0], each.second[0]) for each in matches], int)
+            found += compress(
+                matches, _agreeing(Pairs(*seeds.reshape(-1, 2).T), drift, CONTRADICTION)
+            )
     if any(len(pairs.first) for pairs in found):
         return found
     for pairs in repeated_ids.in_one_shape(graph, drift):
@@ -84,27 +98,33 @@ def _surest(pairs: Pairs, sigmas: FloatArray) -> Pairs:
     return Pairs(pairs.first[chosen], pairs.second[chosen])
 
 
-def _consistent(matches: list[Pairs], drift: Drift) -> list[Pairs]:
-    """Drops the matches that conflict with the most others, until all that are left agree.
+def _agreeing(pairs: Pairs, drift: Drift, gate: float) -> BoolArray:
+    """Drops the closures that conflict with the most others, until all that are left agree.
 
-    The drift may allow a room to be either of two that look alike, but not both.
+    The drift may allow a room to be either of two that look alike, but not both. It may allow a
+    tag to be where it was, or its neighbours to be, but not both.
     """
-    seeds = np.array([(each.first[0], each.second[0]) for each in matches], int).reshape(-1, 2)
-    conflicts, kept = drift.discord(*seeds.T) > CONTRADICTION, np.ones(len(matches), bool)
-    while (counts := kept * (conflicts & kept).sum(axis=1)).any():
-        kept &= counts < counts.max()
-    return list(compress(matches, kept))
+    kept, order = np.ones(len(pairs.first), bool), np.argsort(pairs.second, kind="stable")
+    for own in np.array_split(order, 1 + len(order) // _MOST_COMPARED):
+        conflicts = drift.discord(pairs.first[own], pairs.second[own]) > gate
+        while (counts := kept[own] * (conflicts & kept[own]).sum(axis=1)).any():
+            kept[own] &= counts < counts.max()
+    return kept
 
 
 def _made_room_for(graph: FactorGraph, drift: Drift, pairs: Pairs) -> bool:
     """Lets a closure that the odometry contradicts, or says nothing of, be made. Returns if it can.
 
     The odometry is wrong where it alone ties the two ends together. Every such place is broken,
-    since nothing tells which it was. If there is none, a few landmarks have rather moved together.
+    since nothing tells which it was. Landmarks have rather moved together if they are few, or if
+    others around them stayed.
     """
     labels = parts.labels_of(graph)[0]
     if labels[pairs.first[0]] == labels[pairs.second[0]]:
-        if np.median(drift.between(*pairs).squares) < CONTRADICTION:
+        metres, squares, _ = drift.between(*pairs)
+        if np.median(metres) > ELSEWHERE and _have_neighbours_in_common(graph, pairs):
+            return False
+        if np.median(squares) < CONTRADICTION:
             return True
         links = list(parts.blind_links(graph, *pairs))
         if not links:
@@ -112,6 +132,13 @@ def _made_room_for(graph: FactorGraph, drift: Drift, pairs: Pairs) -> bool:
         for drive, interval in links:
             graph.trajectories[drive].breaks[interval] = Break.CARRIED
     return _laid_together(graph, pairs)
+
+
+def _have_neighbours_in_common(graph: FactorGraph, pairs: Pairs) -> bool:
+    """Says whether several other landmarks were seen at about the same time as either end."""
+    near = visits.seen_together(graph, visits.A_WHILE)
+    ours, theirs = (set(near[each].indices) for each in pairs)
+    return len((ours & theirs) - {*pairs.first, *pairs.second}) > 2
 
 
 def _laid_together(graph: FactorGraph, pairs: Pairs) -> bool:

@@ -21,6 +21,7 @@ def on_the_verdict(graph: FactorGraph, account: Account, written: BoolArray) -> 
     """Yields whether the map passed its checks, and then each fault with what would mend it."""
     faults = [
         *_on_ids(graph, account),
+        *_on_freezes(graph),
         *_on_breaks(graph, account),
         *_on_open_loops(graph, account),
     ]
@@ -108,6 +109,14 @@ def _on_ids(graph: FactorGraph, account: Account) -> Iterator[str]:
         dict.fromkeys(str(each.name) for each in _of_ids(account) if each.cause is Cause.MOVED)
     ):
         yield f"Left out, {Cause.MOVED.value}: {listed(moved)}. Is one on a robot or a cart?"
+
+
+def _on_freezes(graph: FactorGraph) -> Iterator[str]:
+    for log in (each.log for each in graph.trajectories if each.log.frozen):
+        yield (
+            f"A detector froze for {log.frozen:.0f} s of {log.name}: it repeated one scan while "
+            "the robot moved. Those scans were not used."
+        )
 
 
 def _on_breaks(graph: FactorGraph, account: Account) -> Iterator[str]:

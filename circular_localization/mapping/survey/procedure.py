@@ -91,6 +91,7 @@ def _check_given(logs: list[DriveLog], given: _Given) -> None:
 
 def _fit_alone(log: DriveLog, number: int, account: Account, stage: Stage) -> FactorGraph:
     plausibility.check_moves([log])
+    plausibility.check_ranges(log)
     with stage(
         f"{log.name}: following the landmarks", log.times[-1] - log.times[0], "s"
     ) as advance:

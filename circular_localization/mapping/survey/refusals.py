@@ -9,7 +9,7 @@ from circular_localization.core.estimate import FloatArray
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.plausibility import absurdity
-from circular_localization.mapping.solver import OUTLIER_GATE, BoolArray
+from circular_localization.mapping.solver import OUTLIER_GATE, USUAL_CAUSES, BoolArray
 from circular_localization.mapping.survey.culling import FEWEST_WITH_ID
 from circular_localization.mapping.survey.verdict import Account, Loop, Moment
 from circular_localization.mapping.survey.visits import first_visits
@@ -150,7 +150,4 @@ def _fault(graph: FactorGraph, trajectory: Trajectory) -> str | None:
     symptom = absurdity(trajectory)
     if not symptom and np.mean(graph.sighting_factors(trajectory).squares > OUTLIER_GATE) > 0.3:
         symptom = "the sightings do not agree with each other"
-    return symptom and (
-        f"{symptom}. Check that turns and bearings both count to the left, that the sensor's mount "
-        "and axes are right, and that the units are metres and radians"
-    )
+    return symptom and f"{symptom}. {USUAL_CAUSES}"

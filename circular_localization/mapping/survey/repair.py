@@ -1,5 +1,7 @@
 """Compares a surveyed site with an earlier map of it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from circular_localization.core.errors import InputError
@@ -9,15 +11,17 @@ from circular_localization.mapping.factor_graph import MAP_SIGMA, FactorGraph
 from circular_localization.mapping.map_changes import LEAST_MOVE, has_moved
 from circular_localization.mapping.noise import covariances, widest
 from circular_localization.mapping.solver import BoolArray, IntArray, pseudo_huber, student_t
-from circular_localization.mapping.survey import gauge, marginals, views
+from circular_localization.mapping.survey import culling, gauge, marginals, views
 from circular_localization.mapping.survey.free_space import FreeSpace
-from circular_localization.mapping.survey.visits import seen_together
+from circular_localization.mapping.survey.parts import parts_of
+from circular_localization.mapping.survey.visits import A_WHILE, seen_together
 from circular_localization.mapping.survey.wording import at
-from circular_localization.maths.point_sets import as_rows
+from circular_localization.maths.point_sets import Similarity, as_rows
 
 _MISSED = 12.0  # sightings that a poorly visible landmark would have had, before it is called gone
 _BEYOND, _BEFORE = 0.4, 0.7  # m past a landmark, or short of a tag, to which a line must be clear
-_A_WHILE = 6.0  # s
+_FEWEST_TOGETHER = 3  # landmarks, since any two fit a similarity
+_CLEAR_MINORITY = 0.6  # of the landmarks that stayed
 _SURE = 4.0  # σ
 
 
@@ -25,12 +29,12 @@ def confirm(graph: FactorGraph, known: LandmarkMap) -> None:
     """Holds the landmarks that are where the map has them. The two must be in one frame."""
     table, points = graph.landmarks, np.array(known.points)
     is_anchor = table["known_sigma"] == 0.0
-    for loss in (
-        pseudo_huber,
-        student_t,
-    ):  # a large site bends onto the map, and more of it then pairs
+    has_left = _plainly_moved(graph, known, is_anchored=bool(is_anchor.any()))
+    # A large site bends onto the map, and more of it then pairs.
+    for loss, is_spared in ((pseudo_huber, has_left), (student_t, is_anchor)):
         ours, theirs = gauge.matched(graph, known)
-        ours, theirs = ours[~is_anchor[ours]], theirs[~is_anchor[ours]]
+        is_pulled = ~(is_anchor | is_spared)[ours]
+        ours, theirs = ours[is_pulled], theirs[is_pulled]
         table["known_sigma"][~is_anchor] = np.inf
         table["known"][ours] = points[theirs]
         table["known_sigma"][ours] = stated = np.maximum(known.sigmas[theirs], MAP_SIGMA)
@@ -56,15 +60,41 @@ def confirm(graph: FactorGraph, known: LandmarkMap) -> None:
     table["z"][ours[stays]] = known.z[theirs[stays]]
 
 
+def _plainly_moved(graph: FactorGraph, known: LandmarkMap, is_anchored: bool) -> BoolArray:
+    """Returns the landmarks that the drive's own shape puts elsewhere, before the map bends it.
+
+    Raises InputError if so many have moved as one that it may be the others that did.
+    """
+    has_left = np.zeros(len(graph.points), bool)
+    ours, theirs = gauge.matched(graph, known)
+    if len(ours) < 2 * _FEWEST_TOGETHER or len(parts_of(graph)) > 1:
+        return has_left
+    errors = marginals.errors_of(replace(graph, holds_start=True, holds_scale=True)).landmarks
+    sigmas = np.hypot(widest(covariances(errors[ours])), known.sigmas[theirs])
+    found, mapped = graph.points[ours], np.array(known.points)[theirs]
+    misses = np.abs(found - mapped)
+    has_left[ours] = is_far = misses > np.maximum(_SURE * sigmas, culling.ELSEWHERE)
+    if is_far.sum() >= _FEWEST_TOGETHER and not is_anchored:
+        way = Similarity.of_most(found[is_far], mapped[is_far])
+        together = np.count_nonzero(np.abs(way(found) - mapped)[is_far] < LEAST_MOVE)
+        if together >= max(_CLEAR_MINORITY * (~is_far).sum(), _FEWEST_TOGETHER):
+            raise InputError(
+                f"{together:,} of the map's landmarks have moved together against "
+                f"{(~is_far).sum():,} others, and the drive cannot tell which group it was. Give "
+                "two that stayed with --anchors"
+            )
+    return has_left
+
+
 def unproven(graph: FactorGraph, known: LandmarkMap, errors: ComplexArray) -> BoolArray:
     """Returns the landmarks without ids that the drive does not prove to have moved, or be new.
 
     Where their neighbours are not as mapped either, it is rather the path that is off.
     """
-    is_held, near = graph.landmarks["known_sigma"] == 0.0, seen_together(graph, _A_WHILE)
+    is_held, near = graph.landmarks["known_sigma"] == 0.0, seen_together(graph, A_WHILE)
     has_ground = 2 * (near @ is_held.astype(int)) > near @ np.ones(len(is_held), int)
     away = known.tree.query(as_rows(graph.points))[0]
-    is_remote = away > gauge.FARTHEST_MOVE + _SURE * widest(covariances(errors))
+    is_remote = away > culling.FARTHEST_MOVE + _SURE * widest(covariances(errors))
     return np.asarray(graph.unnamed & ~(is_held | has_ground | is_remote))
 
 

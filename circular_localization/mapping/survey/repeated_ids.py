@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from circular_localization.core.estimate import ComplexArray
 from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.solver import OUTLIER_GATE, IntArray
 from circular_localization.mapping.survey import parts
@@ -17,6 +18,7 @@ _EARLIER = 3  # namesakes just before a landmark that it is compared with, besid
 _MOST_PLACES = 4  # in one part, of an id that does not wander about
 _STRETCH = 0.06  # of a length, by which two drives' scales or a drift may change it
 _FIRM = 0.2  # of their distance; the σ within which two landmarks hold a shape
+_ROUGH = 0.15  # m by which two views of one landmark may differ
 _MOST_TRIED = 60  # pairs, the best seen first
 
 
@@ -59,7 +61,9 @@ def in_one_shape(graph: FactorGraph, drift: Drift) -> Iterator[Pairs]:
         yield from _rigid_sets(graph, drift, *np.array(pairs[:_MOST_TRIED], np.intp).T)
 
 
-def _rigid_sets(graph: FactorGraph, drift: Drift, first: IntArray, second: IntArray) -> list[Pairs]:
+def _rigid_sets(
+    graph: FactorGraph, drift: Drift, first: IntArray, second: IntArray
+) -> Iterator[Pairs]:
     """Returns the sets of these pairs that keep their shape, the largest first."""
     points = graph.points
     ours, theirs = (drift.between(each[:, None], each[None]) for each in (first, second))
@@ -74,10 +78,16 @@ def _rigid_sets(graph: FactorGraph, drift: Drift, first: IntArray, second: IntAr
         )
         members = np.union1d(np.flatnonzero(fits), [one, other])
         found[tuple(members[np.unique(ids[members], return_index=True)[1]].tolist())] = None
-    return [
-        Pairs(first[list(each)], second[list(each)])
-        for each in sorted(found, key=len, reverse=True)
-    ]
+    sets = (list(each) for each in sorted(found, key=len, reverse=True))
+    return (_tightest(points, Pairs(first[each], second[each])) for each in sets)
+
+
+def _tightest(points: ComplexArray, pairs: Pairs) -> Pairs:
+    """Leaves those that fit far worse than the rest for later, since they may have moved."""
+    ours, theirs = (points[each] for each in pairs)
+    misses = np.abs(Similarity.of_most(theirs, ours)(theirs) - ours)
+    fits = misses <= max(3.0 * np.median(misses), _ROUGH)
+    return Pairs(pairs.first[fits], pairs.second[fits])
 
 
 def namesakes(graph: FactorGraph) -> dict[str, list[int]]:

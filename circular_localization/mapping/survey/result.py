@@ -17,7 +17,7 @@ from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.fitted_robot import FittedRobot, fitted_robots
 from circular_localization.mapping.preintegrated import dead_reckoning
 from circular_localization.mapping.solver import BoolArray
-from circular_localization.mapping.survey import gauge, marginals, repair, traits
+from circular_localization.mapping.survey import culling, gauge, marginals, repair, traits
 from circular_localization.mapping.survey.parts import parts_of
 from circular_localization.mapping.survey.verdict import Loop
 from circular_localization.mapping.survey.wording import at, listed
@@ -204,7 +204,9 @@ def _repaired(
     moved = moved[np.argsort(theirs[moved])]
     changes += repair.describe_moves([known.ids[n] for n in theirs[moved]], new[moved], old[moved])
     for place, found in zip(theirs[moved], fitted[ours[moved]], strict=True):
-        rows["yaw"][place] = np.nan  # it may have been turned too
+        if np.isnan(found["yaw"]) and not np.isnan(rows["yaw"][place]):
+            changes.append(f"dropped the yaw of {found['id']!r}, which may have been turned too")
+        rows["yaw"][place] = np.nan
         rows[place] = _completed(found, rows[place])
     added = fitted[np.setdiff1d(np.flatnonzero(written), ours)]
     changes += [f"added {row['id']!r} at {at(row['point'])}" for row in added]
@@ -217,7 +219,7 @@ def _repaired(
     often, plainly = repair.missed(graph, known, unseen)
     # Near a landmark that is in doubt, the path may be off.
     doubted = graph.points[~written]
-    plainly &= ~(np.abs(rows["point"][unseen, None] - doubted) < 2.0 * gauge.FARTHEST_MOVE).any(
+    plainly &= ~(np.abs(rows["point"][unseen, None] - doubted) < 2.0 * culling.FARTHEST_MOVE).any(
         axis=1
     )
     removed = unseen[plainly]

@@ -15,10 +15,11 @@ from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.solver import OUTLIER_GATE, BoolArray
 from circular_localization.mapping.survey import views
 from circular_localization.mapping.survey.constellations import Constellations
-from circular_localization.mapping.survey.culling import Cause, blamed
+from circular_localization.mapping.survey.culling import FARTHEST_MOVE, Cause, blamed
 from circular_localization.mapping.survey.drift import CONTRADICTION, Drift
 from circular_localization.mapping.survey.free_space import sight_lines
 from circular_localization.mapping.survey.parts import blind_links
+from circular_localization.mapping.survey.registration import tree_of
 from circular_localization.mapping.survey.visits import first_visits, visits_of
 
 # In the sensor's usual range: the shortest loop, and the way between two landmarks of one.
@@ -163,7 +164,7 @@ def overlap(graph: FactorGraph) -> Moment | None:
         for each in (
             windows[is_old & (hits == 0) & (chances >= _FEWEST_CHANCES)],
             windows[is_old & (hits > 0)],
-            begun,
+            begun[~_have_shifted(graph)],
         )
     )
     for window in np.flatnonzero(
@@ -173,6 +174,13 @@ def overlap(graph: FactorGraph) -> Moment | None:
         drive = int(np.searchsorted(starts, turn, side="right")) - 1
         return Moment(drive, turn - int(starts[drive]))
     return None
+
+
+def _have_shifted(graph: FactorGraph) -> BoolArray:
+    """Says which landmarks have a namesake close by, and so are not new."""
+    pairs = tree_of(graph.points).query_pairs(FARTHEST_MOVE, output_type="ndarray")
+    ids = graph.landmarks["id"][pairs]
+    return np.isin(np.arange(len(graph.points)), pairs[ids[:, 0] == ids[:, 1]]) & ~graph.unnamed
 
 
 def _loops(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from circular_localization.core.estimate import ComplexArray
+from circular_localization.core.estimate import ComplexArray, FloatArray
 from circular_localization.mapping.drive_log import Table
 from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.solver import IntArray
@@ -70,11 +70,17 @@ def poor_rate(views: Table, count: int) -> float:
     return float(np.percentile(rates, 10)) if len(rates) else 0.0
 
 
-def while_there(views: Table, count: int) -> Table:
-    """Returns the views from each landmark's first sighting to its last."""
+def spans(views: Table, count: int) -> tuple[FloatArray, FloatArray]:
+    """Returns the turns of each landmark's first sighting and of its last."""
     first, last, hits = np.full(count, np.inf), np.full(count, -np.inf), views[views["seen"]]
     np.minimum.at(first, hits["landmark"], hits["turn"])
     np.maximum.at(last, hits["landmark"], hits["turn"])
+    return first, last
+
+
+def while_there(views: Table, count: int) -> Table:
+    """Returns the views from each landmark's first sighting to its last."""
+    first, last = spans(views, count)
     places = views["landmark"]
     return np.compress((first[places] <= views["turn"]) & (views["turn"] <= last[places]), views)
 

@@ -10,6 +10,7 @@ from circular_localization.mapping.solver import OUTLIER_GATE, IntArray
 from circular_localization.mapping.survey.triangulation import place
 from circular_localization.mapping.trajectory import Trajectory
 
+A_WHILE = 6.0  # s, in which the odometry keeps a pattern's shape
 _ABSENCE = 3.0  # s out of sight that end a visit
 _ASTRAY = 0.15  # m; less is an error of the view, however sharp the sensor
 # `first` and `last` are keyframes of the trajectory numbered `drive`.

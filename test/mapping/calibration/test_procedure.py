@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 from support import robots
 from support.replays import short_recording, with_events
+from support.sites import Robot, as_map, scattered
 from support.tours import FLAWS, camera_tour
 
 from circular_localization.core.errors import InputError
@@ -89,6 +90,26 @@ def test_a_robot_that_changes_during_the_drive_fails_the_check(time):
     assert result.new == result.old
     assert opening.startswith("Calibration does not help")
     assert "range residual does not shrink" in check
+
+
+def test_a_landmark_that_was_moved_is_named_and_does_not_count_as_noise():
+    site = scattered()
+    recording, _ = Robot().drive(site | {name: site[name] + 0.6 for name in "123"})
+    result = calibrated(recording, as_map(site))
+    assert "moved_landmark" in [each.kind for each in result.findings]
+    assert result.new.sensors["main"].bearing_sigma < 0.015
+
+
+def test_a_sensor_that_is_knocked_on_the_way_is_refused():
+    def knocked(event):
+        if not isinstance(event, Scan) or event.time < 35:
+            return event
+        turned = (each._replace(bearing=each.bearing + 0.15) for each in event.sightings)
+        return event._replace(sightings=tuple(turned))
+
+    recording, _ = Robot(half_view=0.8).drive(site := scattered(0, 30))
+    with pytest.raises(InputError, match="a sensor moved on the robot"):
+        calibrated(with_events(recording, map(knocked, recording.events())), as_map(site))
 
 
 def test_what_a_steady_circle_cannot_show_keeps_its_prior_and_gets_advice():

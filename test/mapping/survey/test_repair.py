@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.sites import LOOP, Robot, aisles, as_map, as_points, scattered
 
-from circular_localization import LandmarkMap, Pose
+from circular_localization import InputError, LandmarkMap, Pose
 from circular_localization.core.settings import starting_at
 from circular_localization.mapping.survey.procedure import survey
 
@@ -92,3 +92,11 @@ def test_anchors_are_the_maps_own_landmarks_however_they_are_named(has_ids):
     found = survey([drive], repairing=old, anchors=anchors).landmarks
     assert found.ids == old.ids
     assert found.xy == pytest.approx(old.xy)
+
+
+def test_a_repair_does_not_guess_which_half_of_a_site_moved():
+    site = scattered(0, 30)
+    east = sorted(site, key=lambda name: site[name].real)[13:]
+    drive = Robot().drive(site | {name: site[name] + 0.5 for name in east})
+    with pytest.raises(InputError, match="cannot tell which group"):
+        survey([drive], repairing=as_map(site))

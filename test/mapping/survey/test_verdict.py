@@ -59,6 +59,61 @@ def test_tags_on_other_robots_are_named_and_left_out():
     assert rmse(result.landmarks, SITE, "scaled") < 0.02
 
 
+def shelf(site, count):
+    """The new places of the landmarks nearest to the middle of the first leg."""
+    names = sorted(site, key=lambda name: abs(site[name] - 7))[:count]
+    return {name: site[name] + 0.6 + 0.3j for name in names}
+
+
+@pytest.mark.parametrize("seed", [1, 3])
+@pytest.mark.parametrize("is_between_drives", [False, True])
+def test_a_shelf_of_tags_that_was_moved_does_not_bend_the_map(seed, is_between_drives):
+    site, robot = scattered(seed, 30), Robot(half_view=0.8)
+    if is_between_drives:
+        drives = [robot.drive(site, seed), robot.drive(site | shelf(site, 8), seed + 50)]
+    else:
+        robot.changes = {name: (35, place) for name, place in shelf(site, 5).items()}
+        drives = [robot.drive(site, seed)]
+    result = survey(drives)
+    assert "moved during the drive" in result.verdict[1]
+    assert len(result.landmarks) >= 22
+    assert rmse(result.landmarks, site, "scaled") < 0.04
+
+
+def test_reflectors_that_were_moved_are_not_mapped_in_both_places():
+    site = scattered(2, 30)
+    changes = {name: (35, place) for name, place in shelf(site, 5).items()}
+    found = survey([Robot(changes=changes, **UNNAMED).drive(site, 2)]).landmarks
+    assert len(found) == 25
+    assert farthest(found, site) < 0.05
+
+
+def edited(drive, edit):
+    """The drive with each scan's sightings replaced by `edit(scan)`."""
+    events = [
+        event._replace(sightings=edit(event)) if isinstance(event, Scan) else event
+        for event in drive[0].events()
+    ]
+    return dataclasses.replace(drive[0], events=lambda: iter(events)), drive[1]
+
+
+def test_a_frozen_detector_is_named_and_not_taken_for_a_carry():
+    views = []
+
+    def frozen(scan):
+        views.extend([] if 20 < scan.time < 32 else [scan.sightings])
+        return views[-1]
+
+    result = survey([edited(Robot(**CAMERA).drive(SITE), frozen)])
+    assert re.fullmatch(r"A detector froze for 1[12] s .*", *result.verdict[1:])
+    assert rmse(result.landmarks, SITE, "scaled") < 0.05
+
+
+def test_ranges_in_millimetres_are_named():
+    with pytest.raises(Refusal, match="millimetres"):
+        survey([Robot(range_scale=1e-3, **CAMERA).drive(SITE)])
+
+
 BREAKS = {
     "gap": ({"gap": (24, 31)}, "at 2[34] s: the recording has a gap"),
     "carry": ({"slips": {250: (-6 + 1j, 2.0)}}, "at 2[345] s: the robot was carried"),
