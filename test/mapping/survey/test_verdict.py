@@ -233,7 +233,8 @@ def test_one_of_three_anchors_that_is_off_along_a_line_is_noticed():
 
 
 @pytest.mark.parametrize(
-    ("seed", "fault"), [(17, None), (65, None), (43, "carried"), (71, "carried")]
+    ("seed", "fault"),
+    [(17, None), (65, None), (43, "carried"), (82, "dead wheels"), (71, "carried")],
 )
 def test_hard_random_sites_give_no_wrong_map(seed, fault):
     outcome = random_sites.surveyed(seed, fault)
