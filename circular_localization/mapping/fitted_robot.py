@@ -146,7 +146,7 @@ def _noise_of(trajectory: Trajectory, channels: list[Channel]) -> dict[str, floa
     """Returns the noise of what was measured. Its parts stand in for each other, so all change."""
     unmeasured = {name for c in channels if not np.isfinite(c.variances).any() for name in c.causes}
     values = {name: value for name, value in trajectory.noise.items() if name not in unmeasured}
-    for channel in channels[noise.MOTION_CHANNELS :]:
+    for channel in channels:
         values |= {name: values[name] * _tail(channel) for name in channel.causes if name in values}
     # The poses absorb much of an error that lasts, so no fit shows that errors pass sooner.
     old = cast(dict[str, float], trajectory.log.settings.values())

@@ -17,7 +17,6 @@ from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.solver import HALF_WEIGHT, Factors, IntArray, System, student_t
 from circular_localization.mapping.trajectory import MOTION_NOISE, Trajectory
 
-MOTION_CHANNELS = 3  # which come before the sensors' own
 CORRELATIONS = "correlation_time", "range_correlation", "bearing_correlation"
 _BATCH = 16  # draws at a time
 _FEWEST_DEGREES = 10.0  # of freedom: the weight of the value so far, against the drive's
@@ -117,7 +116,7 @@ def fit_noise(graph: FactorGraph) -> None:
     """Takes one step towards the noise at which simulated residuals match the real ones."""
     for trajectory, channels in zip(graph.trajectories, channels_of(graph), strict=True):
         values = trajectory.settings().values()
-        _fit_correlations(trajectory, graph.rows(trajectory), channels[MOTION_CHANNELS:])
+        _fit_correlations(trajectory, graph.rows(trajectory), channels[3:])
         for channel in channels:
             for name in channel.causes:
                 trajectory.noise[name] = _rescaled(cast(float, values[name]), name, channel)

@@ -128,7 +128,7 @@ class Calibrator:
         joint = hypothesis.joint.reset(self.entries, values, np.diag(hypothesis.priors))
         return hypothesis._replace(
             joint=joint,
-            noise=self.noise.doubted(hypothesis.noise, hypothesis.is_inherited),
+            noise=hypothesis.noise._replace(covariance=np.diag(self.noise.priors)),
             is_inherited=False,
             flawedness=1.0,
             is_pristine=self._scale == 1.0,

@@ -81,8 +81,6 @@ class NoiseEstimator:
         spreads, self._longest_step_down = np.array(kinds).T
         self.priors = self._free * spreads**2  # variances
         self.first = self._on_the_axes(_first_sizes(settings.motion, settings.sensors.values()))
-        unconfigured = MotionSettings(), [SensorSettings()] * len(settings.sensors)
-        self._usual = self._on_the_axes(_first_sizes(*unconfigured))
 
     def start(self) -> Noise:
         """Where a config is as sure as usual, a noise of zero only means that it was not set."""
@@ -93,11 +91,6 @@ class NoiseEstimator:
         mean = np.where(is_range, np.maximum(mean, least), mean)
         # Noise changes with the floor and the light, so it is less sure than the corrections.
         return self.of(mean, np.diag(self._scale * self.priors))
-
-    def doubted(self, noise: Noise, is_inherited: bool) -> Noise:
-        """Returns it as unknown again. Another robot's may be far too small for this one."""
-        mean = np.maximum(noise.mean, self._usual) if is_inherited else noise.mean
-        return self.of(np.minimum(mean, self.first + WIDEST), np.diag(self.priors))
 
     def of(self, mean: FloatArray, covariance: FloatArray) -> Noise:
         return Noise(mean, covariance, self.values(mean).tolist())

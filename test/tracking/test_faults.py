@@ -7,7 +7,7 @@ from support.faults import KINDS, ONSET, kidnapped
 from support.geometry import miss
 from support.scenes import Scene, fed, follow, in_order, only
 
-from circular_localization import Settings, read_recording
+from circular_localization import Settings, read_recording, survey
 from circular_localization.core.events import Fix
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import Status
@@ -159,3 +159,16 @@ def test_real_logs_are_blamed_for_what_is_wrong_with_them(data):
     assert [each.kind for each in exchanged] == ["moved_landmark"] * 2
     assert {each.message.split()[1] for each in exchanged} == {"'5'", "'6'"}
     assert findings("tiers", Pose(0.654, 7.102, -3.039)) == ()
+
+
+def test_a_nudge_before_the_first_turn_is_not_taken_for_a_wrong_wiring(data):
+    """This robot moves at 7 s, while its odometry has turned by a milliradian."""
+    recording = read_recording(data / "mbot")
+    site = survey(recording)
+    sigmas = {
+        k: 0.7 * v
+        for k, v in site.settings[0].values().items()
+        if "main.range_sig" in k or "main.bearing_sig" in k
+    }
+    findings = replay(recording, site.landmarks, site.settings[0].updated(sigmas), None).findings
+    assert not {"reversed_odometry", "wrong_unit"} & {each.kind for each in findings}

@@ -30,7 +30,7 @@ from circular_localization.mapping.trajectory import UNPAIRED, Trajectory
 from circular_localization.tracking.calibration import Calibrator
 
 _NOISE_ROUNDS, _DRAWS = 8, 256
-_TOLD = "moved_landmark", "frozen_sensor", "wheel_slip", "unexplained"
+_TOLD = "moved_landmark", "moved_sensor", "frozen_sensor", "wheel_slip", "unexplained"
 
 
 class Calibration(NamedTuple):
@@ -107,7 +107,6 @@ def _in_the_map(
     """Yields a first fit of each stretch of the recording in which the robot is found."""
     found = False
     refusals.check_wiring(source.recording.name, [each for s in stretches for each in s.findings])
-    refusals.check_steady(source.recording.name, [each for s in stretches for each in s.summary])
     stretches = [each for each in stretches if len(each.track)]
     for log in logs:
         if stretches and log.times[0] - 1.0 <= stretches[0].track[0, 0] <= log.times[-1]:

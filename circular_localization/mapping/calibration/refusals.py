@@ -44,14 +44,6 @@ def check_wiring(name: str, findings: Sequence[Finding]) -> None:
             raise mismatch(name, f"{finding.kind}: {finding.message.partition('. ')[0]}")
 
 
-def check_steady(name: str, findings: Sequence[Finding]) -> None:
-    if any(finding.kind == "moved_sensor" for finding in findings):
-        raise InputError(
-            f"{name}: a sensor moved on the robot during the drive, so no one mount fits it all. "
-            "Fasten it, and record the drive again"
-        )
-
-
 def check_fit(graph: FactorGraph) -> None:
     """Raises InputError if the fit is poor, or has the absurd values that a wrong map needs."""
     (trajectory,), table = graph.trajectories, graph.landmarks

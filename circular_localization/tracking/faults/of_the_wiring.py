@@ -29,18 +29,22 @@ from circular_localization.tracking.hypothesis import Hypothesis
 from circular_localization.tracking.monitor import PROOF
 
 _LASTING = 150  # surprising scans in a row, after which the wiring is doubted again
+_LEAST_MOTION = 0.02  # m or rad
 _FIRST_STEPS = 0.3  # m
 _TELLING_TURN = 0.3  # rad that show which way the robot turns
 
 
 def odometry_miswired(trouble: Trouble) -> Iterator[Jump]:
     """A sign or a unit of the odometry jumps to a known wrong value, or any wiring jumps back."""
-    (metres, radians), velocity = _proof(trouble), trouble.velocity
+    (metres, radians), velocity, now = _proof(trouble), trouble.velocity, trouble.now
+    # Before there is a motion to reverse, the jump would only stand in for a slip, and then stay.
+    drives = velocity.forward and now.distance > _LEAST_MOTION
+    turns = velocity.turn and now.turning > _LEAST_MOTION
     for wiring in (AS_CONFIGURED, *OF_THE_ODOMETRY):
         if (
             wiring != trouble.leader.wiring
-            and (wiring.speed == 1.0 or (metres < PROOF and velocity.forward))
-            and (wiring.turn == 1.0 or (radians < PROOF and velocity.turn))
+            and (wiring.speed == 1.0 or (metres < PROOF and drives))
+            and (wiring.turn == 1.0 or (radians < PROOF and turns))
         ):
             yield wiring, *_rewired(trouble, wiring)
 

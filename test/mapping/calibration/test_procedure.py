@@ -100,7 +100,7 @@ def test_a_landmark_that_was_moved_is_named_and_does_not_count_as_noise():
     assert result.new.sensors["main"].bearing_sigma < 0.015
 
 
-def test_a_sensor_that_is_knocked_on_the_way_is_refused():
+def test_a_sensor_that_is_knocked_on_the_way_is_named():
     def knocked(event):
         if not isinstance(event, Scan) or event.time < 35:
             return event
@@ -108,8 +108,8 @@ def test_a_sensor_that_is_knocked_on_the_way_is_refused():
         return event._replace(sightings=tuple(turned))
 
     recording, _ = Robot(half_view=0.8).drive(site := scattered(0, 30))
-    with pytest.raises(InputError, match="a sensor moved on the robot"):
-        calibrated(with_events(recording, map(knocked, recording.events())), as_map(site))
+    result = calibrated(with_events(recording, map(knocked, recording.events())), as_map(site))
+    assert "moved_sensor" in [each.kind for each in result.findings]
 
 
 def test_what_a_steady_circle_cannot_show_keeps_its_prior_and_gets_advice():
