@@ -6,7 +6,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 MANIFEST = ET.parse(ROOT / "package.xml")
-ROSDEP_KEYS = {"tf2_ros": "tf2_ros_py", "PIL": "python3-pil"} | {
+ROSDEP_KEYS = {"tf2_ros": "tf2_ros_py", "PIL": "python3-pil", "ruamel": "python3-ruamel.yaml"} | {
     name: f"python3-{name}" for name in ("bs4", "matplotlib", "numpy", "scipy", "tqdm", "yaml")
 }
 # Optional, and from pip alone: rosbags with the decompressors that it brings.
