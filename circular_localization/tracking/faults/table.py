@@ -85,7 +85,7 @@ TABLE = (
         wiring.sensor_miswired, Block.WIRING, -11.0, When.IN_TURN, is_local=False, is_gross=True
     ),
     FaultModel(wiring.mirrored_map, Block.WIRING, MIRRORED_MAP.odds, When.ALWAYS, is_local=False),
-    FaultModel(wiring.strafing_reversed, Block.WIRING, -11.0, When.ALWAYS),
+    FaultModel(wiring.strafing_reversed, Block.WIRING, -9.0, When.ALWAYS),
     FaultModel(corrections.out_of_step, Block.DELAY, -10.0, When.IN_TURN),
     FaultModel(corrections.stepped, Block.DELAY, -5.0, When.DUE, stands_by=Monitor.has_just_lapsed),
     FaultModel(motion.skidding, Block.MOTION, -8.0),
