@@ -30,6 +30,7 @@ from circular_localization.tracking.monitor import PROOF
 
 _LASTING = 150  # surprising scans in a row, after which the wiring is doubted again
 _LEAST_MOTION = 0.02  # m or rad
+_LEAST_STRAFE = 0.04  # m/s; the poses of a robot that cannot strafe give a little too
 _FIRST_STEPS = 0.3  # m
 _TELLING_TURN = 0.3  # rad that show which way the robot turns
 
@@ -86,7 +87,8 @@ def driving_reversed(trouble: Trouble) -> Iterator[Jump]:
 def strafing_reversed(trouble: Trouble) -> Iterator[Jump]:
     """It is tried from the first sideways step, since the heading would take that up unnoticed."""
     leader, is_proven = trouble.leader, trouble.strafed > PROOF
-    is_tried = trouble.surprises % RARELY == 1 if is_proven else trouble.velocity.lateral
+    strafes = abs(trouble.velocity.lateral) > _LEAST_STRAFE
+    is_tried = trouble.surprises % RARELY == 1 if is_proven else strafes
     if trouble.strafed and is_tried and leader.wiring == AS_CONFIGURED:
         rival = relearning(trouble, loosened(trouble)) if is_proven else leader
         yield None, rival._replace(wiring=STRAFE_REVERSED, slip=0.0), UNPROVEN * (not is_proven)
