@@ -3,7 +3,6 @@
 import math
 import string
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -161,7 +160,7 @@ def hold_anchors(graph: FactorGraph, anchors: LandmarkMap) -> str:
         "Two anchors cannot check each other; a third would.",
     )
     if len(ours) > 2 and len(parts_of(graph)) == 1:
-        errors = marginals.errors_of(replace(graph, holds_start=True, holds_scale=True)).landmarks
+        errors = marginals.errors_of_the_shape(graph)
         names, sigmas = (
             [anchors.ids[n] for n in theirs],
             np.maximum(anchors.sigmas[theirs], MAP_SIGMA),

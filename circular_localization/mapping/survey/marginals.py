@@ -1,5 +1,6 @@
 """Samples each landmark's marginal covariance, and says what would narrow it."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +48,11 @@ def errors_of(graph: FactorGraph) -> Errors:
         _within_the_map(graph, landmarks),
         [np.hstack(each) for each in zip(*corrections, strict=True)],
     )
+
+
+def errors_of_the_shape(graph: FactorGraph) -> ComplexArray:
+    """Draws the landmarks' errors by the drive alone, whatever will set the frame and the scale."""
+    return errors_of(replace(graph, holds_start=True, holds_scale=True)).landmarks
 
 
 def _of_the_view(graph: FactorGraph) -> FloatArray:

@@ -1,7 +1,5 @@
 """Compares a surveyed site with an earlier map of it."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from circular_localization.core.errors import InputError
@@ -69,7 +67,7 @@ def _plainly_moved(graph: FactorGraph, known: LandmarkMap, is_anchored: bool) ->
     ours, theirs = gauge.matched(graph, known)
     if len(ours) < 2 * _FEWEST_TOGETHER or len(parts_of(graph)) > 1:
         return has_left
-    errors = marginals.errors_of(replace(graph, holds_start=True, holds_scale=True)).landmarks
+    errors = marginals.errors_of_the_shape(graph)
     sigmas = np.hypot(widest(covariances(errors[ours])), known.sigmas[theirs])
     found, mapped = graph.points[ours], np.array(known.points)[theirs]
     misses = np.abs(found - mapped)
