@@ -92,6 +92,14 @@ def test_a_robot_that_changes_during_the_drive_fails_the_check(time):
     assert "range residual does not shrink" in check
 
 
+@pytest.mark.xfail(strict=True, reason="one fit covers the whole drive, and is then set aside")
+@pytest.mark.parametrize("time", [55.0, 63.0])
+def test_a_robot_that_changes_during_the_drive_is_calibrated_as_it_ends(time):
+    result = mended_at(time)
+    assert result.new.sensors["main"].range_scale == pytest.approx(1.0, abs=0.015)
+    assert not result.set_aside
+
+
 def test_a_landmark_that_was_moved_is_named_and_does_not_count_as_noise():
     site = scattered()
     recording, _ = Robot().drive(site | {name: site[name] + 0.6 for name in "123"})

@@ -37,3 +37,4 @@ def test_the_interval_holds_the_true_scale_and_the_config_serves(data, name):
     assert low < true < high
     findings = replay(recording, result.landmarks, result.settings[0]).findings
     assert [each for each in findings if each.level.name == "ERROR"] == []
+    assert "unexplained" not in [each.kind for each in findings]

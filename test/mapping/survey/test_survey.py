@@ -183,6 +183,12 @@ def test_a_gyros_bias_is_fitted():
     assert rmse(result.landmarks, SITE, "scaled") < 0.05
 
 
+@pytest.mark.xfail(strict=True, reason="wheels that are 5% off pull the scale: 0.19 m")
+def test_a_true_camera_gives_the_true_scale():
+    result = survey([Robot(gyro_bias=-0.02, half_view=0.8).drive(SITE)])
+    assert rmse(result.landmarks, SITE, "rigid") < 0.05
+
+
 def test_tags_get_their_class_and_their_facing_though_the_detector_flips():
     facings = {name: float(name) for name in ("1", "2", "3")}
     robot = Robot(facings=facings, classes={"2": "blue"})

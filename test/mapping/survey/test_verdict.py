@@ -139,12 +139,16 @@ def test_a_part_that_shares_nothing_is_left_out_with_where_to_drive():
     assert result.paths[0][-1, 0] < 45
 
 
-def test_regular_aisles_without_ids_are_not_folded():
+@pytest.mark.parametrize(
+    "metres",
+    [0.3, pytest.param(0.1, marks=pytest.mark.xfail(strict=True, reason="one is 0.15 m off"))],
+)
+def test_regular_aisles_without_ids_are_not_folded(metres):
     site, route = aisles()
     result = survey([Robot(route, reach=5.0, drift=0.004, **UNNAMED).drive(site)])
     assert len(result.landmarks) == len(site)
     shifted = {name: point - route[0] for name, point in site.items()}
-    assert farthest(result.landmarks, shifted) < 0.3  # a tenth of a bay
+    assert farthest(result.landmarks, shifted) < metres
 
 
 def test_a_loop_that_the_drift_leaves_in_doubt_is_named_with_where_to_drive():
