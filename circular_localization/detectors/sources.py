@@ -24,7 +24,7 @@ class TwoSources(Generic[_Reading]):
     def __init__(self, gap: Callable[[_Reading, _Reading], float], noise: float) -> None:
         """`gap` is how far a reading is from what an earlier one foretold; `noise` is no gap."""
         self._gap, self._noise = gap, noise
-        self._returns = 0
+        self._returns, self._has_changed = 0, False
         self.current: Source[_Reading] | None = None  # of the last reading
         self.other: Source[_Reading] | None = None
 
@@ -32,11 +32,19 @@ class TwoSources(Generic[_Reading]):
     def is_mixed(self) -> bool:
         return self._returns >= _RETURNS
 
+    @property
+    def is_interrupted(self) -> bool:
+        """Whether the last reading came from the newer source, and not for the first time."""
+        if not (self.current and self.other and self._has_changed and self._returns):
+            return False
+        return self.current.since > self.other.since
+
     def add(self, time: float, reading: _Reading) -> Source[_Reading]:
         if self.other and not abs(time - self.other.time) < _SILENCE:
             self.other, self._returns = None, 0
         source = self._source_of(reading) or Source(reading, time, time)
-        if source is not self.current:
+        self._has_changed = source is not self.current
+        if self._has_changed:
             self._returns = self._returns + 1 if source is self.other else 0
             self.current, self.other = source, self.current
         source.last, source.time = reading, time

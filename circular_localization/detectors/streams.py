@@ -68,8 +68,11 @@ class ScanStream:
         return new
 
     def _is_mixed(self, scan: Scan) -> bool:
-        """A landmark that is seen in two places by turns is seen by two sensors."""
-        ids = [sighting.id for sighting in scan.sightings]
+        """A landmark that is seen in two places by turns is seen by two sensors.
+
+        Until that is sure, only the newcomer's scans are left out, before they can bend the pose.
+        """
+        ids, is_suspect = [sighting.id for sighting in scan.sightings], False
         for name in sorted(filter(None, ids))[:_WATCHED]:
             distance, bearing = scan.sightings[ids.index(name)][1:3]
             if distance is None or bearing is None:
@@ -81,6 +84,7 @@ class ScanStream:
             )
             place = cmath.rect(distance, bearing)
             views.add(scan.time, place)
+            is_suspect |= views.is_interrupted
             if views.is_mixed and views.other and _gap(views.other.last, place) > _VIEW_NOISE:
                 self._mixed_at = scan.time
                 message = (
@@ -92,7 +96,7 @@ class ScanStream:
         if abs(scan.time - self._mixed_at) < _MIXED_FOR:
             return True
         self._problems.end("mixed_sightings", self._sensor)
-        return False
+        return is_suspect
 
 
 def _gap(earlier: complex, later: complex) -> float:
