@@ -17,6 +17,9 @@ SENTENCES = {
     "rival": "Another explanation of the sightings, such as a slip or a moved landmark, puts the "
     "robot too far from the pose.",
     "delay": "The sightings and the odometry may be out of step, by too much at this speed.",
+    "mount": "A sensor is far from its stated mount, or the robot does not turn about its base, "
+    "and no drive can tell which.",
+    "moved": "Some landmarks have moved as one, and too few others tell that it was not the rest.",
     "blind": "No landmark has been matched for a while, and the odometry's drift has grown too "
     "large.",
     "imprecise": "The landmarks in view do not pin the position down to within alert_limit.",

@@ -55,9 +55,10 @@ AS_CONFIGURED = Wiring()
 MIRRORED = Wiring("mirrored", bearing=-1.0)
 MIRRORED_MAP = Wiring("mirrored_map", turn=-1.0, bearing=-1.0, lateral=-1.0, odds=-2.0)
 SPEED_REVERSED = Wiring("speed_reversed", speed=-1.0)
+TURN_REVERSED = Wiring("turn_reversed", turn=-1.0)
 STRAFE_REVERSED = Wiring("strafe_reversed", lateral=-1.0)
 OF_THE_ODOMETRY = (
-    Wiring("turn_reversed", turn=-1.0),
+    TURN_REVERSED,
     SPEED_REVERSED,
     Wiring("both_reversed", speed=-1.0, turn=-1.0, odds=-3.0),
     Wiring("turn_in_degrees", turn=_DEGREE),

@@ -192,6 +192,13 @@ class Calibrator:
         offsets = (hypothesis.joint.mean[self.entries] - self.configured)[self._angles]
         return bool(np.any(offsets**2 > GATE * self.priors[self._angles] + 1e-12))
 
+    def lever(self, hypothesis: Hypothesis, group: str) -> complex:
+        """Returns a sensor's offset from its stated place, or 0 if many mounts are that far off."""
+        x = self.sensors[group].stop - len(MOUNT)
+        offset = complex(*hypothesis.joint.mean[x : x + 2].tolist())
+        offset -= complex(*self.configured[x - POSE.stop : x + 2 - POSE.stop].tolist())
+        return offset if abs(offset) > _NINETY_FIVE * MOUNT[0].spread else 0j
+
     def keep_in_bounds(self, joint: JointGaussian) -> None:
         """Changes a joint state that has just been made."""
         corrections = joint.mean[self.entries]

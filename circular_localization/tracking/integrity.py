@@ -6,8 +6,7 @@ leader alone takes that risk once, and all the alternatives together take it onc
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 from circular_localization.core.estimate import Covariance, Estimate
 from circular_localization.core.landmarks import LandmarkMap
@@ -15,11 +14,10 @@ from circular_localization.core.outcomes import Protection, Status
 from circular_localization.core.settings import Settings
 from circular_localization.filters.gaussian import positive_definite, widened
 from circular_localization.filters.registry import make_filter
-from circular_localization.maths.angles import wrap
 from circular_localization.maths.chi_square import LIKELY, RISK, quantile, sigmas_to_cover
 from circular_localization.maths.von_mises import UNIFORM_VARIANCE
 from circular_localization.models.wiring import MIRRORED_MAP
-from circular_localization.tracking.hypothesis import Block
+from circular_localization.tracking.alternatives import UNTOLD, Alternative, Alternatives, sigmas_of
 from circular_localization.tracking.state import Mode, State
 from circular_localization.tracking.tracker import Tracker
 
@@ -27,28 +25,15 @@ from circular_localization.tracking.tracker import Tracker
 # site it grows with the map, up to that of an ordinary satellite survey.
 _SITE_RADIUS, _SURVEY_SHARE, _SURVEY_ERROR = 500.0, 1e-4, 0.15  # m, of the radius beyond, and m
 _USUAL_KIDNAP = 20.0  # m
-_UNTOLD = 0.1  # the odds of an alternative that no data can tell from the leader
 _SIGMAS, _YAW_SIGMAS = sigmas_to_cover(1.0)
 _DRIFT_SIGMAS = math.sqrt(quantile(1, RISK))
-
-
-class Alternative(NamedTuple):
-    """Another pose that may be right, as an offset from the leader's."""
-
-    cause: str
-    odds: float  # against the leader
-    shift: complex
-    turn: float
-    covariance: Covariance
-    sigma: float  # m, along the worst direction
-    yaw_sigma: float
 
 
 class IntegrityMonitor:
     """It reads the outputs from a state."""
 
     def __init__(self, landmarks: LandmarkMap, settings: Settings, tracker: Tracker):
-        self._predictor = tracker.predictor
+        self._predictor, self._alternatives = tracker.predictor, Alternatives(landmarks, tracker)
         self._filter, self._radius = make_filter(settings), tracker.finder.index.radius
         is_unknown = tracker.calibrator.is_on and not landmarks.widest_sigma
         beyond = max(self._radius - _SITE_RADIUS, 0.0)
@@ -68,17 +53,19 @@ class IntegrityMonitor:
         bank, mode = state.posterior.bank, state.posterior.mode
         if mode is Mode.WAITING:
             return None
-        estimate = widened(self._estimate(state, 0), *self._floors)
-        sigma, yaw_sigma = _sigmas(estimate.covariance)
+        excitation = state.posterior.excitation
+        estimate = self._predictor.estimate(bank.leader, state.legs[0], state.time, excitation)
+        estimate = widened(estimate, *self._floors)
+        sigma, yaw_sigma = sigmas_of(estimate.covariance)
         # The heading's drift since the last measurement is a sum of many steps, and so Gaussian.
         measured = min(yaw_sigma, math.sqrt(abs(bank.leader.joint.covariance.item(2, 2))))
         yaw_bound = _YAW_SIGMAS * measured + _DRIFT_SIGMAS * (yaw_sigma - measured)
         protection = Protection(estimate, _SIGMAS * sigma, yaw_bound)
-        if alternatives := list(self._alternatives(state, estimate, sigma, yaw_sigma)):
+        if alternatives := self._alternatives.to(estimate, state):
             protection = _covering(protection, alternatives)
         doubt, cause = math.inf if mode is Mode.ADRIFT else bank.doubt, "doubt"
         if any(each.odds > LIKELY and each.wiring is MIRRORED_MAP for each in bank.hypotheses):
-            doubt, cause = max(doubt, math.log(_UNTOLD)), "mirrored"
+            doubt, cause = max(doubt, math.log(UNTOLD)), "mirrored"
         if doubt <= LIKELY:
             return protection
         chance = 1.0 / (1.0 + math.exp(-doubt))
@@ -90,37 +77,6 @@ class IntegrityMonitor:
         """Returns the grid filter's own phases, if it holds the pose."""
         is_held = state.posterior.mode is Mode.LOCATED and state.posterior.bank.leader.paper
         return self._filter.phases(state.legs[0].circular) if is_held else ()
-
-    def _estimate(self, state: State, at: int) -> Estimate:
-        hypothesis, excitation = state.posterior.bank.hypotheses[at], state.posterior.excitation
-        return self._predictor.estimate(hypothesis, state.legs[at], state.time, excitation)
-
-    def _alternatives(
-        self, state: State, estimate: Estimate, sigma: float, yaw_sigma: float
-    ) -> Iterator[Alternative]:
-        (pose, covariance), bank, leg = estimate, state.posterior.bank, state.legs[0]
-        for at in bank.likely_rivals():
-            there, spread = self._estimate(state, at)
-            odds = math.exp(min(bank.hypotheses[at].odds, -LIKELY))
-            shift, turn = there.position - pose.position, wrap(there.yaw - pose.yaw)
-            if (rival := bank.hypotheses[at]).cause.block is Block.DELAY:
-                # It differs from the leader only if its lag is the other input's.
-                own = state.legs[at]
-                speed, rate, _ = self._predictor.by_other_clock(rival, own, state.time, there.yaw)
-                shift, turn = shift + speed * own.lag, turn + rate * own.lag
-            yield Alternative("rival", odds, shift, turn, spread, *_sigmas(spread))
-        speed, rate, lag_sigma = self._predictor.by_other_clock(
-            bank.leader, leg, state.time, pose.yaw
-        )
-        if speed or rate:
-            wider = math.hypot(sigma, abs(speed) * lag_sigma)
-            wider_yaw = math.hypot(yaw_sigma, rate * lag_sigma)
-            shift, turn = speed * leg.lag, rate * leg.lag
-            yield Alternative("delay", _UNTOLD, shift, turn, covariance, wider, wider_yaw)
-        if run := state.posterior.stall:
-            there = run.carried(state.reckoning)
-            shift, turn = there.position - pose.position, wrap(there.yaw - pose.yaw)
-            yield Alternative("stalled", _UNTOLD, shift, turn, covariance, sigma, yaw_sigma)
 
 
 def _covering(leader: Protection, alternatives: Sequence[Alternative]) -> Protection:
@@ -140,9 +96,3 @@ def _covering(leader: Protection, alternatives: Sequence[Alternative]) -> Protec
             bound, cause = reach, name
     covariance = positive_definite(*[each / total for each in sums])
     return Protection(Estimate(pose, covariance), bound, yaw_bound, cause)
-
-
-def _sigmas(covariance: Covariance) -> tuple[float, float]:
-    """Returns the position's σ along its worst direction, and the heading's."""
-    xx, xy, _, yy, _, tt = covariance
-    return math.sqrt(abs(0.5 * (xx + yy) + math.hypot(0.5 * (xx - yy), xy))), math.sqrt(abs(tt))

@@ -50,15 +50,15 @@ class Jury(NamedTuple):
     def is_split(self, moved: Collection[int], is_young: bool) -> bool:
         """Says whether too many landmarks have moved or misfit for the rest to vouch.
 
-        One is too many while the pose `is_young`, since the others may then fit by chance.
+        One misfit is too many while the pose `is_young`, since the others may then fit by chance.
         """
-        against = len({*moved, *self._dissenters()})
+        against = len({*moved, *self._dissenters(0.0 if is_young else _PERSISTENT)})
         return against >= (1 if is_young else _QUORUM) and not self.bears_out(moved)
 
     @property
-    def vouching(self) -> list[int]:
+    def vouching(self) -> set[int]:
         """The landmarks that have been as mapped."""
-        return [landmark for landmark, vote in self.votes.items() if vote > 0.0]
+        return {landmark for landmark, vote in self.votes.items() if vote > 0.0}
 
     @property
     def present(self) -> int:
@@ -72,5 +72,5 @@ class Jury(NamedTuple):
         against = -sum(self.votes[landmark] for landmark in dissenters)
         return against > _VETO * sum(map(abs, self.votes.values()))
 
-    def _dissenters(self) -> list[int]:
-        return [landmark for landmark, vote in self.votes.items() if vote < -_PERSISTENT]
+    def _dissenters(self, margin: float = _PERSISTENT) -> list[int]:
+        return [landmark for landmark, vote in self.votes.items() if vote < -margin]

@@ -96,6 +96,15 @@ def _priors(
     return list(shifts.values())
 
 
+def common_move(hypothesis: Hypothesis, landmarks: LandmarkMap) -> tuple[complex, int]:
+    """Returns the move that most of the last landmarks to have moved share, and how many do."""
+    last = list(hypothesis.moved)[-2 * _LAST_SEEN :]
+    moves = [landmark_states.displacement(hypothesis, landmarks, each) for each in last]
+    groups = [[other for other in moves if abs(other - each) < 0.5 * abs(each)] for each in moves]
+    group = max(groups, key=len, default=[])
+    return sum(group) / max(len(group), 1), len(group)
+
+
 def at_home(
     hypothesis: Hypothesis, landmarks: LandmarkMap, landmark: int
 ) -> tuple[Hypothesis, float]:

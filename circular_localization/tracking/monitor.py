@@ -50,7 +50,7 @@ class Lapse(NamedTuple):
 class Monitor(NamedTuple):
     """The record since the pose was last given or found. Only `proof` and `finds` outlast that."""
 
-    began: DeadReckoning = DeadReckoning()
+    began: DeadReckoning = DeadReckoning()  # when it was last given, or found somewhere else
     finds: int = 0  # how often the pose has been given, or found somewhere else
     verified: DeadReckoning | None = None  # when a measurement last fitted
     unmatched: int = 0  # sightings since then
@@ -63,7 +63,9 @@ class Monitor(NamedTuple):
     lapses: float = 0.0  # how often, of late, the pose had to be pulled back to the landmarks
     trend: Trend = Trend()
     jury: Jury = Jury()
-    patches: float = 0.0  # how often, of late, the map or the corrections had to jump
+    patches: float = (
+        0.0  # how often, of late, the map or the corrections jumped, or a scan upset all
+    )
     last_fit: float = -math.inf  # s of the reckoning, when a scan last fitted
     last_fix: float = -math.inf  # and when a fix last came
     lapse: Lapse = Lapse()  # the last of them
@@ -74,6 +76,11 @@ class Monitor(NamedTuple):
     def is_patchwork(self) -> bool:
         """Whether one jump follows another, as when the true fault is not in the table."""
         return self.patches > _MOST_PATCHES
+
+    @property
+    def is_baffled(self) -> bool:
+        """Whether those jumps do not help, or do not end."""
+        return self.is_patchwork and (self.surprises > 1 or self.patches > 2.0 * _MOST_PATCHES)
 
     @property
     def is_young(self) -> bool:
@@ -87,7 +94,8 @@ class Monitor(NamedTuple):
 
     def objection(self, leader: Hypothesis) -> str:
         """Returns the key of what the record holds against the leader, whatever fits now."""
-        if self.is_patchwork or self.jury.is_split(leader.moved, self.is_young):
+        is_new = (self.verified or self.began).distance - self.began.distance < PROOF
+        if self.is_patchwork or self.jury.is_split(leader.moved, self.is_young or is_new):
             return "unexplained"
         # Wheels that slip check nothing, and so few landmarks cannot check each other.
         if leader.slip and self.slipped > _BRIEF_SLIP and self.jury.present < _REDUNDANT:
@@ -143,6 +151,9 @@ class Monitor(NamedTuple):
         else:
             slipped *= fading
             slip = slip if slip and now.seconds - slip.last < _SLIP_PAUSE else None
+        # Scans that fit and that contradict by turns come from two places.
+        is_upset = not (self.unmatched or any(accepted)) and _is_from_elsewhere(verdicts, bank)
+        patches = self.patches * math.exp(-seconds / _PATCH_MEMORY) + is_upset
         is_scan = bool(verdicts)
         return self._replace(
             verified=now if is_verified else self.verified,
@@ -156,7 +167,7 @@ class Monitor(NamedTuple):
             lapse=self.lapse._replace(distance=now.distance) if leader.slip else self.lapse,
             trend=self.trend.after(fit.hypothesis.joint.marginal, leader.joint.marginal, seconds),
             jury=self.jury.after(verdicts, seconds),
-            patches=self.patches * math.exp(-seconds / _PATCH_MEMORY),
+            patches=min(patches, _MOST_COUNTED),
             last_fit=now.seconds if is_scan and is_verified and doubt < LIKELY else self.last_fit,
             last_fix=self.last_fix if is_scan else now.seconds,
         )
@@ -185,7 +196,7 @@ class Monitor(NamedTuple):
             audit=audit,
             is_given=self.is_given and block is not None,
         )
-        elsewhere = after._replace(finds=self.finds + 1, first_yaw=None, jury=Jury())
+        elsewhere = after._replace(began=now, finds=self.finds + 1, first_yaw=None, jury=Jury())
         if new.wiring != old.wiring:
             return elsewhere._replace(proof=(0.0, 0.0), jury=self.jury.on_probation())
         if block is Block.POSE:
@@ -197,3 +208,14 @@ class Monitor(NamedTuple):
         was_sound = old.is_settled and not old.slip
         jump = max(self.jump, abs(gap.position) * was_sound)
         return elsewhere._replace(jump=jump)
+
+
+def _is_from_elsewhere(verdicts: Sequence[Verdict], bank: Bank) -> bool:
+    """Says whether a scan's tags all lie far from their places, and yet are hardly misread."""
+    misses = [
+        math.hypot(each.range_residual, each.bearing_residual * (each.sighting.range or 0.0))
+        for each in verdicts
+        if each.landmark is not None
+    ]
+    is_challenged = bank.lost > LIKELY or any(each.odds > 0.0 for each in bank.hypotheses)
+    return is_challenged and len(misses) > 1 and min(misses) > ELSEWHERE

@@ -163,7 +163,7 @@ class Relocalizer:
         index, landmark = named[0][0].sighting, named[0][0].candidates[0].landmark
         if not monitor.audit.is_awaited or view.facing(index, landmark):
             return True
-        vouching = self._landmarks.xy[monitor.jury.vouching]
+        vouching = self._landmarks.xy[list(monitor.jury.vouching)]
         if not isinstance(seen := view.measure(index, landmark), RangeBearing):
             # Landmarks in a line look the same from its other side.
             return len(vouching) > 2 and np.linalg.eigvalsh(np.cov(vouching.T))[0] > _OFF_A_LINE**2

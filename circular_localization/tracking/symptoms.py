@@ -56,7 +56,7 @@ def symptoms(
     keeps_misfitting = monitor.keeps_slipping or (
         monitor.surprises > _SURPRISES and bank.lost < LIKELY
     )
-    if monitor.is_patchwork and monitor.surprises > 1:
+    if monitor.is_baffled:
         yield Fault("unexplained" if is_learning else "poor_fit")
     elif monitor.lapses > _LAPSES or (keeps_misfitting and not is_learning):
         yield Fault("lapses" if is_learning else "poor_fit")

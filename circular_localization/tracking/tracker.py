@@ -20,7 +20,7 @@ from circular_localization.models.pose_fix import PoseFix
 from circular_localization.models.view import View
 from circular_localization.models.wiring import AS_CONFIGURED
 from circular_localization.relocalization.finder import Finder
-from circular_localization.tracking import fix_bias
+from circular_localization.tracking import fix_bias, skew
 from circular_localization.tracking.bank import Bank, merged, novelty, reweighted, vanished
 from circular_localization.tracking.calibration import Calibrator, Learned
 from circular_localization.tracking.faults import table
@@ -61,7 +61,7 @@ class Tracker:
         mean = np.concatenate((np.zeros(POSE.stop), learned.mean))
         covariance = np.eye(len(mean))
         covariance[POSE.stop :, POSE.stop :] = learned.covariance
-        joint = self.calibrator.with_latencies(JointGaussian(mean, covariance, {}))
+        joint = skew.added(self.calibrator.with_latencies(JointGaussian(mean, covariance, {})))
         first = Hypothesis(
             joint,
             learned.priors,
@@ -174,7 +174,7 @@ class Tracker:
             excitation = excitation.after(leg.motion, reported, jitter, now.seconds)
         is_first = bool(posterior.monitor.verified and not posterior.reckoning.seconds)
         hypotheses = [
-            fix_bias.wandered(
+            _wandered(
                 self.predictor.predict(each, leg, state.time, excitation, is_first),
                 leg.motion.seconds,
             )
@@ -318,6 +318,12 @@ class Tracker:
             bank = bank._replace(hypotheses=self.calibrator.taught(bank.hypotheses, window))
             window = ResidualWindow(window.serial + 1)
         return posterior._replace(bank=bank, window=window)
+
+
+def _wandered(hypothesis: Hypothesis, seconds: float) -> Hypothesis:
+    """Carries along the variables that change with time alone."""
+    hypothesis = fix_bias.wandered(hypothesis, seconds)
+    return hypothesis._replace(joint=skew.carried(hypothesis.joint, seconds))
 
 
 def _with_rates(posterior: Posterior, first: Fit, best: Fit, seconds: float) -> Posterior:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from support.robots import TICK, Robot, in_a_room, with_planted_flaws
+from support.robots import TICK, Robot, in_a_room, range_alone, with_planted_flaws
 
 from circular_localization.core.events import Fix, InitialPose, SavedPose, Scan
 from circular_localization.core.landmarks import LandmarkMap
@@ -55,12 +55,13 @@ def _slipped_a_cell_while_blind(seed):
     return uneven_grid(seed, **changes).drive(seed).run().since(12.0)
 
 
-def _late_camera(seed, late=0.3):
-    def course(time):
-        return 1.2 * (1.0 + 0.25 * math.sin(time)), 0.45 + 0.2 * math.sin(0.7 * time)
+def _brisk_course(time):
+    return 1.2 * (1.0 + 0.25 * math.sin(time)), 0.45 + 0.2 * math.sin(0.7 * time)
 
-    drive = in_a_room(seed, course=course, **CAMERA).drive(seed)
-    drive = _with_scans(drive, lambda scan: scan._replace(time=scan.time + late))
+
+def _late_camera(seed, late=0.3, skew=0.0):
+    drive = in_a_room(seed, course=_brisk_course, **CAMERA).drive(seed)
+    drive = _with_scans(drive, lambda scan: scan._replace(time=(1.0 + skew) * scan.time + late))
     return drive._replace(events=[e for e in drive.events if 0.0 <= e.time <= 50.0]).run()
 
 
@@ -70,6 +71,35 @@ def _rack_moved(seed):
     rack = np.argsort(np.hypot(*(xy - (-3.0, 3.0)).T))[:3]
     shift = np.isin(np.arange(len(xy)), rack)[:, None] * (0.5, -0.35)
     return _with_map(robot.drive(seed), lambda xy: xy + shift).run()
+
+
+def _skidding(seed):
+    """It turns about a point 0.5 m ahead of its base."""
+
+    def course(time):
+        return 0.5, 0.25 + 0.5 * math.sin(0.6 * time)
+
+    robot = in_a_room(seed, course=course, strafe=lambda time: -0.5 * course(time)[1], **CAMERA)
+    return robot.drive(seed).edited(odometry=lambda each: each._replace(vy=0.0)).run()
+
+
+def _turn_reversed_with_ranges(seed):
+    def course(time):
+        return (0.0, 0.6) if 5.0 < time < 7.0 else (0.5, 0.3 * (time > 10.0))
+
+    drive = in_a_room(seed, course=course, duration=25.0).drive(seed)
+    return drive.edited(
+        odometry=lambda each: each._replace(omega=-each.omega), sighting=range_alone
+    ).run()
+
+
+def _scans_of_another_robot(seed):
+    """It stands elsewhere in the room, and shares the topic and the frame."""
+    robot = in_a_room(seed, **CAMERA | {"duration": 30.0})
+    drive, other = robot.drive(seed), replace(robot, kidnap=(0.0, 2 + 1j, 2.0)).drive(seed + 100)
+    scans = [each for each in other.events if isinstance(each, Scan) and each.time > ONSET]
+    events = drive.events + [each._replace(time=each.time - 0.03) for each in scans]
+    return drive._replace(events=sorted(events, key=lambda event: event.time)).run()
 
 
 def _knocked(seed):
@@ -180,6 +210,18 @@ DECEPTIONS = {
     "second camera later": Deception(_second_camera_later, None),
     "late camera": Deception(_late_camera, None),
     "early camera": Deception(lambda seed: _late_camera(seed, -0.2), None),
+    "camera ever later": Deception(
+        lambda seed: _late_camera(seed, 0.0, 0.01), None, 0.7, 0.02, also=("large_correction",)
+    ),
+    "skids about another point": Deception(_skidding, "large_correction"),
+    "turn reversed, with ranges": Deception(_turn_reversed_with_ranges, "reversed_odometry", 0.5),
+    "scans of another robot": Deception(
+        _scans_of_another_robot,
+        "unexplained",
+        0.45,
+        reason="unexplained",
+        also=("lost", "was_lost"),
+    ),
     "rack moved": Deception(_rack_moved, "moved_landmark", trusted=0.7),
     "camera knocked": Deception(_knocked, "moved_sensor", also=("large_correction",)),
     "mirrored map": Deception(_mirrored_map, "mirrored_map", 0.0, 0.02, "mirrored", ("was_lost",)),

@@ -5,6 +5,8 @@ import pytest
 from scipy.stats import multivariate_normal
 
 from circular_localization.filters.joint import JointGaussian
+from circular_localization.tracking import skew
+from circular_localization.tracking.calibration import LAG
 from circular_localization.tracking.hindsight import in_hindsight
 
 SIZE, ROWS = 7, 9
@@ -33,3 +35,23 @@ def test_it_gives_the_posterior_and_the_likelihood_of_the_other_prior(variance):
     assert tested.evidence[0] == pytest.approx(other - likelihood, abs=1e-4)
     assert tested.applied(narrow, 0).mean == pytest.approx(wide.mean, abs=1e-5)
     assert tested.applied(narrow, 0).covariance == pytest.approx(wide.covariance, abs=1e-6)
+
+
+def test_a_lag_that_grows_steadily_is_found_to_trail_by_as_much_as_it_does():
+    def trail(rate):
+        variances = np.full(LAG + 1, 0.15**2)
+        joint, rng = (
+            skew.added(JointGaussian(0 * variances, np.diag(variances), {})),
+            np.random.default_rng(0),
+        )
+        for time in np.arange(0.5, 30.0, 0.5):
+            joint = skew.carried(joint, 0.5)
+            residual = rng.normal(rate * time, 0.05, 1) - joint.mean[LAG]
+            cross = joint.covariance[[LAG]]
+            joint = joint.update(residual, cross, cross[:, [LAG]] + 0.05**2, None, False)
+        return skew.trailing(joint), rate * time - joint.mean[LAG]
+
+    allowed, true = trail(0.01)
+    assert true == pytest.approx(0.15, abs=0.02)
+    assert true < allowed < 2.5 * true
+    assert trail(0.0)[0] < 0.01

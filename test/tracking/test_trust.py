@@ -208,3 +208,13 @@ def test_a_fault_that_no_story_fits_is_not_laid_on_the_landmarks():
     assert run.kinds & {"unexplained", "poor_fit"}
     assert "moved_landmark" not in run.kinds
     assert run.trusted.mean() < 0.5
+
+
+def test_once_both_halves_of_a_map_are_seen_the_bound_covers_that_either_may_have_moved():
+    site = LandmarkMap("abcde", [(4, -2), (5, 0), (4, 2), (-4, 1), (-4, -1)])
+    robot = robots.Robot(site, 50.0, course=lambda t: (0.3, 0.4 * (t > 8)), field_of_view=1.6)
+    stale = LandmarkMap(site.ids, site.xy + np.array([[0.0, 0.6]] * 3 + [[0.0, 0.0]] * 2))
+    run = robot.drive(2)._replace(landmarks=stale).run().since(25.0)
+    assert run.distances.min() > 0.3  # it follows the larger half, which is the wrong one
+    assert run.misled == 0.0
+    assert np.median(run.bounds) < 1.0

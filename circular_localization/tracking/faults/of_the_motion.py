@@ -5,7 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from circular_localization.maths.chi_square import surprisal
 from circular_localization.models.view import View
+from circular_localization.tracking import landmark_states
 from circular_localization.tracking.faults.trouble import (
     PUSH,
     SLIPS,
@@ -16,13 +18,31 @@ from circular_localization.tracking.faults.trouble import (
     nudged,
     relearning,
 )
+from circular_localization.tracking.hypothesis import Errors
 
 _SIDEWAYS = 0.12  # m/√s
+_DRIFT = (0.3**2, 0.05**2)  # m² and rad² that lasting errors can hide
+_USUAL_SURPRISAL = 1.0  # of one landmark's lasting errors
 
 
 def slipped(trouble: Trouble) -> Iterator[Jump]:
     if not trouble.leader.slip:
         yield None, loosened(trouble), 0.0
+
+
+def drifted(trouble: Trouble) -> Iterator[Jump]:
+    """The robot has slid too slowly to surprise, and the lasting errors have taken that up."""
+    leader, view, (mean, _, layout) = trouble.leader, trouble.fit.subject, trouble.leader.joint
+    # Unless the noise is learned, large errors may only mean that it was set too low.
+    if not (isinstance(view, View) and trouble.calibrator.is_on):
+        return
+    keys = [Errors(view.scan.sensor, landmark) for _, landmark in trouble.fit.pairs]
+    errors = [mean[layout[key]] for key in keys if key in layout]
+    # The rival does without those errors, and so gains what they have cost the leader.
+    evidence = sum(surprisal(float(each @ each)) - _USUAL_SURPRISAL for each in errors)
+    if evidence > 0.0:
+        rival = landmark_states.released(leader, trouble.landmarks, list(leader.in_view))
+        yield None, nudged(trouble, rival, 0.0, *_DRIFT), evidence
 
 
 def slipping(trouble: Trouble) -> Iterator[Jump]:

@@ -11,6 +11,7 @@ from circular_localization.models.wiring import (
     OF_THE_ODOMETRY,
     SPEED_REVERSED,
     STRAFE_REVERSED,
+    TURN_REVERSED,
     Wiring,
 )
 from circular_localization.tracking import landmark_states
@@ -82,6 +83,16 @@ def driving_reversed(trouble: Trouble) -> Iterator[Jump]:
             trouble, relearning(trouble, leader), 0.0, 2.0 * trouble.now.distance**2, 0.0
         )
         yield None, rival._replace(wiring=SPEED_REVERSED), UNPROVEN
+
+
+def turning_reversed(trouble: Trouble) -> Iterator[Jump]:
+    """It is tried from the first turn, since ranges alone show the heading only later."""
+    leader, view = trouble.leader, trouble.fit.subject
+    is_ranging = isinstance(view, View) and all(each.bearing is None for each in view.sightings)
+    is_first = trouble.velocity.turn and trouble.monitor.proof[1] < _TELLING_TURN
+    if is_ranging and is_first and leader.wiring == AS_CONFIGURED and not leader.slip:
+        rival = nudged(trouble, relearning(trouble, leader), 0.0, 0.0, _TELLING_TURN**2)
+        yield None, rival._replace(wiring=TURN_REVERSED), 0.0
 
 
 def strafing_reversed(trouble: Trouble) -> Iterator[Jump]:

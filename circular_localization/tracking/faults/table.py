@@ -93,6 +93,8 @@ TABLE = (
     FaultModel(landmarks.never_moved, Block.MAP, -4.0, When.DUE),
     FaultModel(wiring.driving_reversed, Block.WIRING, -11.0, When.DUE, is_local=False),
     FaultModel(corrections.shifted, Block.CORRECTIONS, -5.0, When.DUE),
+    FaultModel(wiring.turning_reversed, Block.WIRING, -3.0, When.DUE, is_local=False),
+    FaultModel(motion.drifted, Block.POSE, -4.0, When.DUE),
 )
 _OF_THE_WHEELS = Block.POSE, Block.MOTION
 _GROSS = {fault.name for fault in TABLE if fault.is_gross}

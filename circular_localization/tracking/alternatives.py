@@ -1,0 +1,121 @@
+"""The other poses that may be right, which the error bounds must cover.
+
+Some are the leader's rivals. The rest fit the data exactly as the leader does, so no likelihood
+could ever rule them out.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from circular_localization.core.estimate import Covariance, Estimate
+from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.maths.angles import unit, wrap
+from circular_localization.maths.chi_square import LIKELY
+from circular_localization.maths.se2 import Pose
+from circular_localization.tracking import skew
+from circular_localization.tracking.faults.table import standing
+from circular_localization.tracking.hypothesis import Block
+from circular_localization.tracking.map_errors import common_move
+from circular_localization.tracking.state import State
+from circular_localization.tracking.tracker import Tracker
+
+UNTOLD = 0.1  # the odds of an alternative that no data can tell from the leader
+_OFTEN = 0.5  # and of one that is the truth on many robots
+
+
+class Alternative(NamedTuple):
+    """Another pose that may be right, as an offset from the leader's."""
+
+    cause: str  # the key of the reason for distrust
+    odds: float  # against the leader
+    shift: complex
+    turn: float
+    covariance: Covariance
+    sigma: float  # m, along the worst direction
+    yaw_sigma: float
+
+
+def sigmas_of(covariance: Covariance) -> tuple[float, float]:
+    """Returns the position's σ along its worst direction, and the heading's."""
+    xx, xy, _, yy, _, tt = covariance
+    return math.sqrt(abs(0.5 * (xx + yy) + math.hypot(0.5 * (xx - yy), xy))), math.sqrt(abs(tt))
+
+
+class Alternatives:
+    """It lists them for a state."""
+
+    def __init__(self, landmarks: LandmarkMap, tracker: Tracker):
+        self._landmarks = landmarks
+        self._predictor, self._calibrator = tracker.predictor, tracker.calibrator
+
+    def to(self, estimate: Estimate, state: State) -> list[Alternative]:
+        """Returns those to the leader's estimate."""
+        pose, covariance = estimate
+        same = Alternative("", UNTOLD, 0j, 0.0, covariance, *sigmas_of(covariance))
+        return [
+            *self._rivals(state, pose),
+            *self._by_other_clock(state, pose, same),
+            *self._by_stated_mounts(state, pose, same),
+            *self._by_moved_landmarks(state, same),
+            *_by_odometry(state, pose, same),
+        ]
+
+    def _rivals(self, state: State, pose: Pose) -> Iterator[Alternative]:
+        posterior, time = state.posterior, state.time
+        for at in posterior.bank.likely_rivals():
+            rival, leg = posterior.bank.hypotheses[at], state.legs[at]
+            there, spread = self._predictor.estimate(rival, leg, time, posterior.excitation)
+            odds = math.exp(min(rival.odds, -LIKELY))
+            if rival.cause.name in standing(posterior.monitor, posterior.reckoning):
+                odds = max(odds, UNTOLD)
+            shift, turn = there.position - pose.position, wrap(there.yaw - pose.yaw)
+            if rival.cause.block is Block.DELAY:
+                # It differs from the leader only if its lag is the other input's.
+                speed, rate, _ = self._predictor.by_other_clock(rival, leg, time, there.yaw)
+                shift, turn = shift + speed * leg.lag, turn + rate * leg.lag
+            yield Alternative("rival", odds, shift, turn, spread, *sigmas_of(spread))
+
+    def _by_other_clock(self, state: State, pose: Pose, same: Alternative) -> Iterator[Alternative]:
+        """No drive can tell a late camera from early odometry."""
+        leader, leg = state.posterior.bank.leader, state.legs[0]
+        speed, rate, lag_sigma = self._predictor.by_other_clock(leader, leg, state.time, pose.yaw)
+        if speed or rate:
+            # A lag that is clearly there is nearly as often the one input's as the other's.
+            odds = min(UNTOLD * (1.0 + leg.lag**2 / (lag_sigma**2 + 1e-12)), _OFTEN)
+            lag_sigma = math.hypot(lag_sigma, skew.trailing(leader.joint))
+            yield same._replace(
+                cause="delay",
+                odds=odds,
+                shift=speed * leg.lag,
+                turn=rate * leg.lag,
+                sigma=math.hypot(same.sigma, abs(speed) * lag_sigma),
+                yaw_sigma=math.hypot(same.yaw_sigma, rate * lag_sigma),
+            )
+
+    def _by_stated_mounts(
+        self, state: State, pose: Pose, same: Alternative
+    ) -> Iterator[Alternative]:
+        """A robot that skids about another point than its base passes for a mount that is off."""
+        for group, repeats in state.posterior.repeats.items():
+            if group and (lever := self._calibrator.lever(state.posterior.bank.leader, group)):
+                facing = unit(pose.yaw + repeats.exact.scan.mount.yaw)
+                yield same._replace(cause="mount", shift=lever * facing)
+
+    def _by_moved_landmarks(self, state: State, same: Alternative) -> Iterator[Alternative]:
+        """Landmarks that seem to have moved as one may be the ones that have stayed.
+
+        That is e times less likely for each landmark more that it would have to move.
+        """
+        leader, jury = state.posterior.bank.leader, state.posterior.monitor.jury
+        move, count = common_move(leader, self._landmarks)
+        if count > 1 and (odds := count - len(jury.vouching - leader.moved.keys())) > LIKELY:
+            yield same._replace(cause="moved", odds=math.exp(min(odds, 0)), shift=-move)
+
+
+def _by_odometry(state: State, pose: Pose, same: Alternative) -> Iterator[Alternative]:
+    """While the view stands still, no drive can tell a stuck robot from a frozen image."""
+    if run := state.posterior.stall:
+        there = run.carried(state.reckoning)
+        shift, turn = there.position - pose.position, wrap(there.yaw - pose.yaw)
+        yield same._replace(cause="stalled", shift=shift, turn=turn)
