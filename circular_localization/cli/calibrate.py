@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 HELP = "Fit the robot's parameters to its own drives, with no ground truth."
 EXAMPLES = ("calibrate my_bag --map map.csv --output robot.yaml",)
 _WIDTH = 100
+_TITLE = "Calibration report"
 _stage = partial(outputs.stage, "calibrate")
 
 
@@ -60,7 +61,12 @@ def run(arguments: argparse.Namespace) -> int:
     settings = _shared_settings(drives, arguments)
     if arguments.odometry:
         settings = settings.updated({"odometry.source": arguments.odometry})
-    result = calibrate(sources, settings, arguments.hold, _stage)
+    try:
+        result = calibrate(sources, settings, arguments.hold, _stage)
+    except InputError as refusal:
+        if arguments.report:
+            _write_refusal_report(arguments.report, refusal)
+        raise
 
     notes = [note for drive in drives for note in reader_notes(drive.recording)]
     notes += [printable(f"{each.kind}: {each.message}") for each in result.findings]
@@ -134,4 +140,11 @@ def _write_report(path: Path, result: "Calibration", drives: Sequence[options.In
             run = partial(replay, recording, landmarks, start=start, on_progress=advance)
             runs.append(ReportedRun(run(result.new), before=run(result.old)))
     fitted, verdict = fitted_values(result.robot, result.set_aside), wording.verdict(result)
-    write_report(path, "Calibration report", runs, fitted, verdict)
+    write_report(path, _TITLE, runs, fitted, verdict)
+
+
+def _write_refusal_report(path: Path, refusal: InputError) -> None:
+    from circular_localization.evaluation.report.page import write_report
+
+    write_report(path, _TITLE, [], verdict=["No parameters are written.", str(refusal)])
+    print(f"Wrote {path}")

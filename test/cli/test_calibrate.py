@@ -32,9 +32,10 @@ def test_the_truth_is_never_read_and_the_file_has_only_what_differs(capsys, tmp_
 def test_two_short_drives_add_up_and_the_report_keeps_their_names_as_text(capsys, tmp_path):
     drives = [drive_in(tmp_path / name, 25.0, seed) for seed, name in enumerate(("<b>a", "b\n# c"))]
     output, report = tmp_path / "robot.yaml", tmp_path / "robot.html"
-    alone = run_command(capsys, "calibrate", drives[0], "--output", output)
+    alone = run_command(capsys, "calibrate", drives[0], "--output", output, "--report", report)
     assert (alone.status, "too short" in alone.err.splitlines()[-1]) == (2, True)
     assert not output.exists()
+    assert "too short" in report.read_text(encoding="utf-8")
     words = ("--output", output, "--report", report, "--hold", "odometry.speed_gain")
     assert run_command(capsys, "calibrate", *drives, *words).status == 0
     values, page = read_parameter_file(output), report.read_text(encoding="utf-8")
