@@ -17,6 +17,7 @@ from circular_localization.filters.joint import POSE, JointGaussian
 from circular_localization.mapping.drive_log import Table, lacking
 from circular_localization.mapping.sighted_points import alike, kinds_of
 from circular_localization.mapping.solver import OUTLIER_GATE, BoolArray, IntArray
+from circular_localization.mapping.survey.carries import carries, plain_view
 from circular_localization.mapping.survey.registration import spacings
 from circular_localization.mapping.trajectory import UNPAIRED, Break, Trajectory
 from circular_localization.maths.angles import unit
@@ -25,7 +26,6 @@ from circular_localization.maths.se2 import Pose
 from circular_localization.tracking.association import Answer, Candidate, Query, associate
 from circular_localization.tracking.faults.trouble import SLIP
 from circular_localization.tracking.gating import MOST_CANDIDATES
-from circular_localization.tracking.hypothesis import KIDNAP
 
 CONFIRMED = 3  # sightings, before a thing without an id counts: it could be a person
 _MOST_TRACKS = 50
@@ -34,10 +34,8 @@ _JUST_NOW = 1.2  # s
 _CONFUSABLE, _WIDEST = 0.2, 0.5  # of the landmarks' spacing, and m; the σ of a track that is kept
 _NEWCOMERS, _MISREAD = 0.01, 1e-3  # new things in a scan per m², and those with a given id
 _UNSEEN = 100.0  # m², of a new track before its first sighting
-_SLIP = 0.5**2, 0.5**2, 0.25**2  # m², m² and rad²
+SLIP_VARIANCES = 0.5**2, 0.5**2, 0.25**2  # m², m² and rad²
 _STILL_SLIPPING = -1.0  # log-odds
-_CARRIED_AT_REST = -4.0  # log-odds, while the wheels stand
-_RELAPSE = 3  # scans within which a view that has vanished may come back
 _TRACK = np.dtype([("number", int), ("sensor", int), ("kind", int), ("hits", int), ("time", float)])
 
 
@@ -64,13 +62,15 @@ def follow(trajectory: Trajectory, advance: Callable[[float], object]) -> IntArr
         shift = poses[-1].apply(step.position)
         poses.append(Pose(shift.real, shift.imag, poses[-1].yaw + step.yaw))
     trajectory.poses[:], trajectory.corrections[:] = poses[1:], follower.corrections
-    # What was paired across a carry, before it was known to be one, fitted by chance.
+    rows = np.flatnonzero((numbers != UNPAIRED) & (_hits(numbers) > 1))
+    for interval in carries(trajectory, rows, numbers[rows]).tolist():
+        trajectory.breaks.setdefault(interval, Break.CARRIED)
+    # What was paired across a carry fitted by chance.
     tracked = numbers != UNPAIRED
     stretches = trajectory.stretches[table["keyframe"][tracked]]
     numbers[tracked] = np.unique(numbers[tracked] + 1j * stretches, return_inverse=True)[1]
     trajectory.break_where_the_wheels_died()
-    hits = np.bincount(numbers + 1, minlength=1)[numbers + 1]
-    return np.where((hits >= CONFIRMED) | ~lacking(table["id"]), numbers, UNPAIRED)
+    return np.where((_hits(numbers) >= CONFIRMED) | ~lacking(table["id"]), numbers, UNPAIRED)
 
 
 class _Fit(NamedTuple):
@@ -79,14 +79,6 @@ class _Fit(NamedTuple):
     score: float
     places: IntArray
     joint: JointGaussian  # before the update
-
-
-class _Vanishing(NamedTuple):
-    """A view that was replaced at once by another, as when the robot is carried."""
-
-    interval: int
-    tracks: frozenset[int]
-    scans: int = 0  # since then
 
 
 class _Follower:
@@ -99,7 +91,7 @@ class _Follower:
         self._is_named = ~lacking(table["id"])
         self._widest = min(_CONFUSABLE * _spacing(table[~self._is_named]), _WIDEST)
         self._views = [
-            _view(table[table["sensor"] == n]) for n in range(len(trajectory.log.sensors))
+            plain_view(table[table["sensor"] == n]) for n in range(len(trajectory.log.sensors))
         ]
         spreads = trajectory.is_free * [each.spread for each in trajectory.declared.values()]
         mean = np.concatenate([np.zeros(POSE.stop), trajectory.corrections])
@@ -107,7 +99,6 @@ class _Follower:
         self._first = len(mean)  # the entry at which the tracks begin
         self._tracks, self._started = np.zeros(0, _TRACK), 0
         self._missed, self._expected = 1.0, 4.0  # tracks that were in plain view, with a prior
-        self._vanishing: _Vanishing | None = None
 
     @property
     def corrections(self) -> FloatArray:
@@ -157,7 +148,8 @@ class _Follower:
             and 2 * np.isin(expected, fit.places).sum() < len(expected)
         ):
             fit = self._with_a_slip(fit, keyframe - 1, rows, expected)
-        self._watch_the_view(keyframe, expected, fit.places)
+        self._missed += len(np.setdiff1d(expected, fit.places))
+        self._expected += len(expected)
 
         places, is_paired = fit.places.copy(), fit.places != UNPAIRED
         self._joint = self._updated(fit.joint, rows[is_paired], places[is_paired])
@@ -175,14 +167,14 @@ class _Follower:
         """
         variances, slipped = (
             self._trajectory.slip_variances,
-            self._fit(self._joint.jump(POSE, _SLIP), rows),
+            self._fit(self._joint.jump(POSE, SLIP_VARIANCES), rows),
         )
         before, after = (np.isin(expected, each.places).sum() for each in (fit, slipped))
         odds = slipped.score - fit.score + (after - before) * self._surprise_of_a_miss
         odds += _STILL_SLIPPING if interval and variances[interval - 1].any() else SLIP
         if odds < LIKELY or 2 * after <= len(expected):
             return fit
-        variances[interval] = _SLIP
+        variances[interval] = SLIP_VARIANCES
         return slipped if odds > 0.0 and after > 1 else fit
 
     @property
@@ -279,7 +271,7 @@ class _Follower:
         """Returns the tracks that this scan's sensor has just seen, and should see again."""
         tracks, first = self._tracks, self._trajectory.log.sightings[rows[0]]
         pose = self._joint.pose.compose(Pose(*first["mount"]))
-        ahead, (reach, right, left) = (
+        ahead, (_, reach, right, left) = (
             (self._points - pose.position) * unit(-pose.yaw),
             self._views[first["sensor"]],
         )
@@ -288,39 +280,23 @@ class _Follower:
         is_recent &= tracks["time"] >= tracks["time"].max(where=is_recent, initial=0.0) - 0.01
         return np.flatnonzero(inside & is_recent & (tracks["time"] < time))
 
-    def _watch_the_view(self, keyframe: int, expected: IntArray, places: IntArray) -> None:
-        """Breaks the drive where what was in view vanished at once, and did not come back."""
-        trajectory, numbers = self._trajectory, self._tracks["number"]
-        paired = places[places != UNPAIRED]
-        if self._vanishing:
-            interval, gone, scans = self._vanishing
-            self._vanishing = _Vanishing(interval, gone, scans + 1)
-            if 2 * len(gone.intersection(numbers[paired].tolist())) >= len(gone):
-                self._vanishing = None
-            elif scans + 1 == _RELAPSE:
-                trajectory.breaks[interval], self._vanishing = Break.CARRIED, None
-                # The tracks from before are forgotten with the next scan.
-                self._tracks["time"][numbers <= max(gone)] = -math.inf
-            return
-        missed = len(np.setdiff1d(expected, paired))
-        evidence = (len(expected) - 2 * len(paired)) * self._surprise_of_a_miss
-        prior = _CARRIED_AT_REST if keyframe and trajectory.is_at_rest[keyframe - 1] else KIDNAP
-        if evidence + prior > 0.0:
-            self._vanishing = _Vanishing(keyframe - 1, frozenset(numbers[expected].tolist()))
-        self._missed, self._expected = self._missed + missed, self._expected + len(expected)
-
     def _forget(self, time: float, seen_now: int) -> None:
         tracks, variances = self._tracks, self._joint.covariance.diagonal()[self._first :]
         waited = time - tracks["time"]
         kept = (variances[0::2] + variances[1::2] < self._widest**2) | (waited < _JUST_NOW)
         kept &= (tracks["hits"] >= CONFIRMED) | (waited < _TRIAL) | (seen_now < 2)
         kept[np.argsort(waited, kind="stable")[max(_MOST_TRACKS, 2 * seen_now) :]] = False
-        self._keep(kept & (waited < math.inf))
+        self._keep(kept)
 
     def _keep(self, kept: BoolArray) -> None:
         if not kept.all():
             self._joint = self._joint.marginalize(set(self._tracks["number"][~kept].tolist()))
             self._tracks = self._tracks[kept]
+
+
+def _hits(numbers: IntArray) -> IntArray:
+    """Returns for each sighting how many its track has."""
+    return np.bincount(numbers + 1, minlength=1)[numbers + 1]
 
 
 def _place_of(answer: Answer) -> int:
@@ -333,12 +309,3 @@ def _spacing(table: Table) -> float:
     scans = np.unique(table["keyframe"] + 1j * table["sensor"], return_inverse=True)[1]
     nearest = spacings(points + 1e4 * scans) if len(points) else np.zeros(0)
     return float(np.median(nearest[nearest < 1e3])) if (nearest < 1e3).any() else math.inf
-
-
-def _view(table: Table) -> tuple[float, float, float]:
-    """Returns the range and the two bearings well within which a sensor saw things."""
-    table = table[np.isfinite(table["range"] + table["bearing"])]
-    if not len(table):
-        return 0.0, 0.0, 0.0
-    right, left = np.percentile(table["bearing"], [3, 97])
-    return float(np.percentile(table["range"], 90)), right, left

@@ -21,7 +21,7 @@ from circular_localization.mapping.survey import parts, repeated_ids, visits
 from circular_localization.mapping.survey.constellations import Constellations
 from circular_localization.mapping.survey.culling import ELSEWHERE
 from circular_localization.mapping.survey.drift import CONTRADICTION, SLIGHT, Drift
-from circular_localization.mapping.survey.registration import nearest_pairs, placements, spacings
+from circular_localization.mapping.survey.registration import sole_placement
 from circular_localization.mapping.survey.repeated_ids import Pairs
 from circular_localization.mapping.survey.traits import classes_of
 from circular_localization.mapping.trajectory import Break
@@ -135,10 +135,14 @@ def _made_room_for(graph: FactorGraph, drift: Drift, pairs: Pairs) -> bool:
 
 
 def _have_neighbours_in_common(graph: FactorGraph, pairs: Pairs) -> bool:
-    """Says whether several other landmarks were seen at about the same time as either end."""
-    near = visits.seen_together(graph, visits.A_WHILE)
-    ours, theirs = (set(near[each].indices) for each in pairs)
-    return len((ours & theirs) - {*pairs.first, *pairs.second}) > 2
+    """Says whether several other landmarks were seen at about the same time as either end.
+
+    That must hold for most pairs, since the two ends of one may lie just either side of a carry.
+    """
+    near, own = visits.seen_together(graph, visits.A_WHILE), {*pairs.first, *pairs.second}
+    ours, theirs = (set(near[each].indices) - own for each in pairs)
+    shares = [bool(theirs.intersection(near[each].indices)) for each in pairs.first]
+    return len(ours & theirs) > 2 and 2 * sum(shares) >= len(shares)
 
 
 def _laid_together(graph: FactorGraph, pairs: Pairs) -> bool:
@@ -161,12 +165,9 @@ def _joined_by_pattern(graph: FactorGraph) -> list[Pairs]:
     """Lays a part on an earlier one, if their landmarks without ids fit in one way alone."""
     for fixed, loose in combinations(parts.parts_of(graph), 2):
         ours, theirs = (np.flatnonzero(each.landmarks & graph.unnamed) for each in (fixed, loose))
-        ways = placements(graph.points[theirs], graph.points[ours], _RIVAL)
-        if len(ways) == 1:
-            reach = 0.2 * float(np.median(spacings(graph.points[ours])))
-            near = nearest_pairs(graph.points[ours], ways[0](graph.points[theirs]), reach)
-            if _laid_together(graph, pairs := Pairs(ours[near[0]], theirs[near[1]])):
-                return [pairs]
+        near = sole_placement(graph.points[theirs], graph.points[ours], _RIVAL)
+        if near and _laid_together(graph, pairs := Pairs(ours[near[0]], theirs[near[1]])):
+            return [pairs]
     return []
 
 

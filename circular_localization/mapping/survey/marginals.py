@@ -10,6 +10,7 @@ from circular_localization.mapping import noise
 from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.solver import BoolArray
 from circular_localization.mapping.survey.free_space import FreeSpace, sight_lines
+from circular_localization.mapping.survey.hidden_slips import hidden_slips
 from circular_localization.mapping.survey.incremental import outlier_shares
 from circular_localization.mapping.survey.registration import spacings
 from circular_localization.mapping.survey.wording import at
@@ -42,8 +43,11 @@ def errors_of(graph: FactorGraph) -> Errors:
     ]
     errors, corrections = zip(*draws, strict=True)
     landmarks = np.hstack(errors)
-    own = np.random.default_rng(1).standard_normal((*landmarks.shape, 2)) @ (1, 1j)
+    rng = np.random.default_rng(1)
+    own = rng.standard_normal((*landmarks.shape, 2)) @ (1, 1j)
     landmarks += (_of_the_view(graph) * landmarks.any(axis=1))[:, None] * own
+    for slip in hidden_slips(graph):
+        landmarks += np.outer(slip.errors, rng.normal(0.0, np.sqrt(slip.chance), _DRAWS))
     return Errors(
         _within_the_map(graph, landmarks),
         [np.hstack(each) for each in zip(*corrections, strict=True)],

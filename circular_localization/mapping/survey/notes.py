@@ -10,6 +10,7 @@ from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.solver import BoolArray
 from circular_localization.mapping.survey import marginals, parts, scale
 from circular_localization.mapping.survey.culling import Cause
+from circular_localization.mapping.survey.hidden_slips import hidden_slips
 from circular_localization.mapping.survey.verdict import Account, Omission
 from circular_localization.mapping.survey.wording import at, counted, listed, when
 
@@ -23,6 +24,7 @@ def on_the_verdict(graph: FactorGraph, account: Account, written: BoolArray) -> 
         *_on_ids(graph, account),
         *_on_freezes(graph),
         *_on_breaks(graph, account),
+        *_on_hidden_slips(graph),
         *_on_open_loops(graph, account),
     ]
     closed = sum(loop.is_closed for loop in account.loops)
@@ -141,6 +143,18 @@ def _on_breaks(graph: FactorGraph, account: Account) -> Iterator[str]:
     yield from _capped(lines, "break")
     if lost := _left_out(account, Cause.APART, set(graph.landmarks["id"])):
         yield lost
+
+
+def _on_hidden_slips(graph: FactorGraph) -> Iterator[str]:
+    slips = hidden_slips(graph)
+    if sum(slip.chance for slip in slips) > 0.5:
+        drive, interval, _, errors = max(slips, key=lambda slip: slip.chance)
+        yield (
+            f"The wheels seem to have slipped while little was in view, perhaps "
+            f"{when(graph, (drive, interval))}. That may have put landmarks up to "
+            f"{np.abs(errors).max():.1f} m off, which their sigmas allow for. To narrow them, "
+            "drive the loop again."
+        )
 
 
 def _on_open_loops(graph: FactorGraph, account: Account) -> Iterator[str]:

@@ -51,31 +51,46 @@ def labels_of(graph: FactorGraph) -> tuple[IntArray, list[IntArray]]:
     return owners, [labels[each] for each in stretches]
 
 
-def blind_links(graph: FactorGraph, first: IntArray, second: IntArray) -> Iterator[tuple[int, int]]:
-    """Yields the intervals whose odometry alone ties the `first` landmarks to the `second`.
+class BlindLink(NamedTuple):
+    """This is the first interval of a run in which nothing stayed in view."""
 
-    Each is a trajectory's number and the first interval of a run in which nothing stayed in view.
-    """
-    visits, cuts = visits_of(graph), []
+    drive: int
+    interval: int
+
+
+def _blind_runs(graph: FactorGraph) -> list[BlindLink]:
+    """Returns every such run, in the order of the drives."""
+    visits, runs = visits_of(graph), []
     for drive, trajectory in enumerate(graph.trajectories):
         own, size = visits[visits["drive"] == drive], len(trajectory.poses)
         begun, ended = (np.bincount(own[end], minlength=size) for end in ("first", "last"))
-        cuts.append(((np.cumsum(begun - ended) == 0) & (ended > 0))[:-1] | trajectory.is_broken)
+        is_first = ((np.cumsum(begun - ended) == 0) & (ended > 0))[:-1] & ~trajectory.is_broken
+        runs += [BlindLink(drive, each) for each in np.flatnonzero(is_first).tolist()]
+    return runs
+
+
+def sides_of_links(graph: FactorGraph) -> Iterator[tuple[BlindLink, IntArray]]:
+    """Yields each run that no landmark spans, with the part that each would be in without it."""
+    runs, cuts = _blind_runs(graph), [each.is_broken.copy() for each in graph.trajectories]
+    for drive, interval in runs:
+        cuts[drive][interval] = True
     stretches, seen = _stretches(graph, cuts)
     pieces = connected_components(seen @ seen.T, directed=False)[1]
-    ours, theirs = (np.unique(pieces[seen[:, each].nonzero()[0]]) for each in (first, second))
-    links = [
-        (drive, interval, *pieces[stretches[drive][interval : interval + 2]])
-        for drive, trajectory in enumerate(graph.trajectories)
-        for interval in np.flatnonzero(cuts[drive] & ~trajectory.is_broken).tolist()
-    ]
+    of_landmarks = pieces[np.asarray(seen.argmax(axis=0)).ravel()]
+    links = [(*run, *pieces[stretches[run.drive][run.interval : run.interval + 2]]) for run in runs]
     links = [link for link in links if link[2] != link[3]]
     for number, (drive, interval, *_) in enumerate(links):
         _, _, before, after = np.delete(links, number, axis=0).T
         rest = sparse.csr_matrix((np.ones(len(before)), (before, after)), (len(pieces),) * 2)
         sides = connected_components(rest, directed=False)[1]
-        if set(sides[ours]).isdisjoint(sides[theirs]):
-            yield drive, interval
+        yield BlindLink(drive, interval), sides[of_landmarks]
+
+
+def blind_links(graph: FactorGraph, first: IntArray, second: IntArray) -> Iterator[BlindLink]:
+    """Yields the runs whose odometry alone ties the `first` landmarks to the `second`."""
+    for link, sides in sides_of_links(graph):
+        if set(sides[first]).isdisjoint(sides[second]):
+            yield link
 
 
 def move(graph: FactorGraph, part: Part, way: Similarity) -> None:

@@ -28,7 +28,10 @@ from circular_localization.mapping.survey import (
     verdict,
 )
 from circular_localization.mapping.survey.culling import Cause
-from circular_localization.mapping.survey.loop_closure import close_loops, gather_sightings
+from circular_localization.mapping.survey.loop_closure import (
+    close_loops,
+    gather_sightings,
+)
 from circular_localization.mapping.survey.result import Refusal, Survey
 from circular_localization.mapping.survey.verdict import Account
 from circular_localization.mapping.survey.wording import listed
@@ -128,6 +131,7 @@ def _settle(graph: FactorGraph, given: _Given, account: Account) -> str:
         refine(graph, 1)
     account.loops = verdict.closed_loops(graph)
     frame = framing.set_frame(graph, anchors, repairing, account)
+    refusals.check_no_echo(graph, verdict.echo(graph), account)
     refusals.check_no_overlap(graph, verdict.overlap(graph), account)
     account.leave_out(graph, culling.faults_of(graph))
     refusals.check_some_placed(graph)

@@ -114,6 +114,22 @@ def check_no_tear(graph: FactorGraph, torn: FloatArray) -> None:
         )
 
 
+def check_no_echo(
+    graph: FactorGraph, echo: tuple[Loop, list[str]] | None, account: Account
+) -> None:
+    """Raises InputError if there is an open loop, with the ids that it should have joined."""
+    if echo is None:
+        return
+    loop, names = echo
+    account.loops.append(loop)
+    raise InputError(
+        f"a loop is open, so no map is made: {listed(names)} were seen {when(graph, loop.first)} "
+        f"and again {when(graph, loop.again)}, in the same shape but somewhere else by the "
+        "odometry. The robot was carried or its wheels slipped while it saw little, or those tags "
+        "were moved together. Drive that loop again, with several landmarks in view all the way"
+    )
+
+
 def check_no_overlap(graph: FactorGraph, moment: Moment | None, account: Account) -> None:
     """Raises InputError if there is a moment at which the map lies on itself."""
     if moment is None:

@@ -90,6 +90,15 @@ def placements(ours: ComplexArray, theirs: ComplexArray, rival: float = 0.8) -> 
     return best
 
 
+def sole_placement(
+    loose: ComplexArray, fixed: ComplexArray, rival: float
+) -> tuple[IntArray, IntArray] | None:
+    """Returns the paired indices of `fixed` and of `loose`, unless no way fits or a rival does."""
+    if len(ways := placements(loose, fixed, rival)) != 1:
+        return None
+    return nearest_pairs(fixed, ways[0](loose), 0.2 * float(np.median(spacings(fixed))))
+
+
 def icp(
     start: Similarity, ours: ComplexArray, theirs: ComplexArray, tolerance: float, centre: complex
 ) -> tuple[int, Similarity]:

@@ -4,7 +4,9 @@ A fit's sigmas cannot show that a pairing is wrong or missing. What can is wheth
 were seen again where they should have been, and whether any two of them could be one.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -18,14 +20,16 @@ from circular_localization.mapping.survey.constellations import Constellations
 from circular_localization.mapping.survey.culling import FARTHEST_MOVE, Cause, blamed
 from circular_localization.mapping.survey.drift import CONTRADICTION, Drift
 from circular_localization.mapping.survey.free_space import sight_lines
-from circular_localization.mapping.survey.parts import blind_links
-from circular_localization.mapping.survey.registration import tree_of
-from circular_localization.mapping.survey.visits import first_visits, visits_of
+from circular_localization.mapping.survey.parts import blind_links, sides_of_links
+from circular_localization.mapping.survey.registration import sole_placement, tree_of
+from circular_localization.mapping.survey.repeated_ids import Pairs, in_one_shape, namesakes
+from circular_localization.mapping.survey.visits import counts_in_view, first_visits, visits_of
 
 # In the sensor's usual range: the shortest loop, and the way between two landmarks of one.
 _LEAST_LOOP, _SAME_LOOP = 3.5, 2.5
 _FEWEST_OPEN = 3  # moments at which a landmark may have been seen again
-_MOST_COPIES = 5
+_MOST_COPIES, _MOST_LINKS = 5, 20
+_FEWEST_COPIED, _RIVAL = 6, 0.8  # landmarks, and the share of them that no other way may pair
 _WINDOW = 20  # keyframes
 _FEWEST_MISSED, _FEWEST_CHANCES = 5, 3  # landmarks that show an overlap, and views of each
 
@@ -109,12 +113,13 @@ class Account:
                 is_out |= is_free & self._hanging_on(loop.again, moments)
                 self.loops.append(loop)
         # A place that is a copy of another may be that place, if a blind carry came between.
-        for pairs in constellations.matches(anywhere=True)[:_MOST_COPIES]:
+        copies = constellations.matches(anywhere=True) or _copies_across_links(graph)
+        for pairs in islice(copies, _MOST_COPIES):
             earlier, later = sorted(moments[each[0]] for each in pairs)
             if link := next(blind_links(graph, *pairs), None):
                 if not is_out[[each[0] for each in pairs]].any():
                     self.loops.append(Loop(earlier, later, False))
-                is_out |= is_free & self._hanging_on(Moment(link[0], link[1] + 1), moments)
+                is_out |= is_free & self._hanging_on(Moment(link.drive, link.interval + 1), moments)
         return blamed(is_out & graph.unnamed, Cause.OPEN)
 
     def _hanging_on(self, start: Moment, moments: list[Moment]) -> BoolArray:
@@ -174,6 +179,41 @@ def overlap(graph: FactorGraph) -> Moment | None:
         drive = int(np.searchsorted(starts, turn, side="right")) - 1
         return Moment(drive, turn - int(starts[drive]))
     return None
+
+
+def echo(graph: FactorGraph) -> tuple[Loop, list[str]] | None:
+    """Returns ids that were seen again in one shape but elsewhere, and their open loop.
+
+    If the path between once hung on one landmark at most, it may be the path that is wrong.
+    """
+    if not namesakes(graph):
+        return None
+    drift, in_view = Drift(graph), counts_in_view(graph)
+    moments = [Moment(*each) for each in first_visits(graph)[["drive", "first"]].tolist()]
+    for pairs in in_one_shape(graph, drift):
+        first, again = sorted(moments[each[0]] for each in pairs)
+        if (
+            len(pairs.first) > 2
+            and first.drive == again.drive
+            and np.median(drift.between(*pairs).metres) > FARTHEST_MOVE
+            and np.any(in_view[first.drive][first.keyframe : again.keyframe] <= 1)
+        ):
+            return Loop(first, again, False), list(graph.landmarks["id"][pairs.first])
+    return None
+
+
+def _copies_across_links(graph: FactorGraph) -> Iterator[Pairs]:
+    """Yields the pairs wherever one side of a blind run fits on the other in one way alone.
+
+    A narrow sensor sees too few landmarks at a time for a constellation to show that.
+    """
+    for _, sides in islice(sides_of_links(graph), _MOST_LINKS):
+        is_first = sides == sides[0]
+        ours, theirs = (np.flatnonzero(each & graph.unnamed) for each in (is_first, ~is_first))
+        if found := sole_placement(graph.points[theirs], graph.points[ours], _RIVAL):
+            pairs = Pairs(ours[found[0]], theirs[found[1]])
+            if len(pairs.first) >= _FEWEST_COPIED:
+                yield pairs
 
 
 def _have_shifted(graph: FactorGraph) -> BoolArray:

@@ -37,6 +37,21 @@ def first_visits(graph: FactorGraph) -> Table:
     return np.take(visits, np.unique(visits["landmark"], return_index=True)[1])
 
 
+def counts_in_view(graph: FactorGraph) -> list[IntArray]:
+    """Returns for each trajectory how many landmarks stayed in view through each interval."""
+    visits = visits_of(graph)
+    own = [visits[visits["drive"] == drive] for drive in range(len(graph.trajectories))]
+    return [
+        covering(each["first"], each["last"], len(trajectory.poses))
+        for each, trajectory in zip(own, graph.trajectories, strict=True)
+    ]
+
+
+def covering(starts: IntArray, ends: IntArray, size: int) -> IntArray:
+    """Counts for each interval between `size` keyframes the spans of keyframes that hold it."""
+    return np.cumsum(np.bincount(starts, minlength=size) - np.bincount(ends, minlength=size))[:-1]
+
+
 def part_with_misfits(graph: FactorGraph) -> None:
     """Undoes false closures: a visit that does not fit its landmark gets one of its own."""
     for trajectory in graph.trajectories:

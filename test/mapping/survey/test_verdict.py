@@ -8,7 +8,7 @@ import pytest
 from support import random_sites
 from support.sites import LOOP, Robot, aisles, aligned, as_map, as_points, rmse, scattered
 
-from circular_localization import InputError, Scan
+from circular_localization import InputError, Odometry, Scan
 from circular_localization.mapping.survey import parts, procedure
 from circular_localization.mapping.survey.procedure import survey
 from circular_localization.mapping.survey.result import Refusal
@@ -238,8 +238,49 @@ def test_one_of_three_anchors_that_is_off_along_a_line_is_noticed():
 
 @pytest.mark.parametrize(
     ("seed", "fault"),
-    [(17, None), (65, None), (43, "carried"), (82, "dead wheels"), (71, "carried")],
+    [
+        (17, None),
+        (65, None),
+        (82, "dead wheels"),
+        (130, "slip"),
+        *[(seed, "carried") for seed in (43, 71, 239, 294, 351, 379, 462)],
+    ],
 )
 def test_hard_random_sites_give_no_wrong_map(seed, fault):
     outcome = random_sites.surveyed(seed, fault)
     assert outcome.wrong == 0, outcome.words
+
+
+def test_a_blind_carry_is_found_by_the_copy_that_it_makes_of_a_few_landmarks():
+    assert "no map is made. A loop is open" in random_sites.surveyed(183, "carried").words
+
+
+def test_a_slip_that_a_loop_absorbs_is_named():
+    assert (
+        "seem to have slipped while little was in view" in random_sites.surveyed(887, "slip").words
+    )
+
+
+def test_a_carry_about_the_only_tag_in_view_is_refused():
+    site, robot = random_sites.draw(12)
+    robot = dataclasses.replace(robot, clutter=0.0, slips={515: (2.1985 + 3.1078j, 1.2)})
+    with pytest.raises(Refusal, match="in the same shape but somewhere else"):
+        survey([robot.drive(site, 12)])
+
+
+@pytest.mark.parametrize("is_carried", [True, False])
+def test_a_long_stop_breaks_the_drive_only_if_the_view_changes_in_it(is_carried):
+    recording, settings = Robot(**UNNAMED).drive(SITE)
+    events, skip = list(recording.events()), 8.0 * is_carried
+    views = [
+        next(e for e in events if isinstance(e, Scan) and e.time >= t) for t in (20, 20 + skip)
+    ]
+    rng, stop = np.random.default_rng(0), []
+    for time in np.arange(20.0, 60.0, 0.1).tolist():
+        seen = [s._replace(range=rng.normal(s.range, 0.01)) for s in views[time > 41].sightings]
+        stop += [Odometry(time, 0.0, 0.0), Scan(time, tuple(seen))]
+    after = [e._replace(time=e.time + 40.0 - skip) for e in events if e.time >= 20.0 + skip]
+    events = [*(e for e in events if e.time < 20.0), *stop, *after]
+    result = survey([(dataclasses.replace(recording, events=lambda: iter(events)), settings)])
+    assert ("The drive breaks" in " ".join(result.verdict)) == is_carried
+    assert farthest(result.landmarks, SITE) < 0.1
