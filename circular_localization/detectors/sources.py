@@ -33,8 +33,8 @@ class TwoSources(Generic[_Reading]):
         return self._returns >= _RETURNS
 
     @property
-    def is_interrupted(self) -> bool:
-        """Whether the last reading came from the newer source, and not for the first time."""
+    def has_newcomer_returned(self) -> bool:
+        """Whether the last reading has changed back to the newer of two sources."""
         if not (self.current and self.other and self._has_changed and self._returns):
             return False
         return self.current.since > self.other.since

@@ -70,7 +70,7 @@ class ScanStream:
     def _is_mixed(self, scan: Scan) -> bool:
         """A landmark that is seen in two places by turns is seen by two sensors.
 
-        Until that is sure, only the newcomer's scans are left out, before they can bend the pose.
+        Until that is sure, each scan with which the newcomer returns is left out.
         """
         ids, is_suspect = [sighting.id for sighting in scan.sightings], False
         for name in sorted(filter(None, ids))[:_WATCHED]:
@@ -84,7 +84,7 @@ class ScanStream:
             )
             place = cmath.rect(distance, bearing)
             views.add(scan.time, place)
-            is_suspect |= views.is_interrupted
+            is_suspect |= views.has_newcomer_returned
             if views.is_mixed and views.other and _gap(views.other.last, place) > _VIEW_NOISE:
                 self._mixed_at = scan.time
                 message = (

@@ -55,6 +55,9 @@ class SensorModel(NamedTuple):
             return Range(landmark, distance, along, mount, height)
         return RangeBearing(landmark, distance, bearing, along, across, mount)
 
+    def range_variance(self, distance: Number) -> Number:
+        return self.range_sigma**2 + (self.range_sigma_per_metre * distance) ** 2
+
     def report(self, distance: float, bearing: float) -> tuple[float, float]:
         """What the sensor says of a true range and bearing."""
         depth = distance * _cosine(bearing) ** self.range_as_depth
@@ -95,8 +98,7 @@ def correct(
     distance = distance * sensor.range_scale + sensor.range_offset
     if sensor.range_as_depth != 0.0:
         distance /= _cosine(bearing) ** sensor.range_as_depth
-    range_variance = sensor.range_sigma**2 + (sensor.range_sigma_per_metre * distance) ** 2
-    return distance, bearing, range_variance, sensor.bearing_sigma**2
+    return distance, bearing, sensor.range_variance(distance), sensor.bearing_sigma**2
 
 
 def _cosine(bearing: Number) -> Number:

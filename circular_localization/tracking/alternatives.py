@@ -11,7 +11,7 @@ from typing import NamedTuple
 from circular_localization.core.estimate import Covariance, Estimate
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.maths.angles import unit, wrap
-from circular_localization.maths.chi_square import LIKELY
+from circular_localization.maths.chi_square import LIKELY, RISK
 from circular_localization.maths.se2 import Pose
 from circular_localization.tracking import skew
 from circular_localization.tracking.faults.table import standing
@@ -43,14 +43,14 @@ def sigmas_of(covariance: Covariance) -> tuple[float, float]:
 
 
 class Alternatives:
-    """It lists them for a state."""
+    """It lists the poses besides the leader's that the bounds must cover."""
 
     def __init__(self, landmarks: LandmarkMap, tracker: Tracker):
         self._landmarks = landmarks
         self._predictor, self._calibrator = tracker.predictor, tracker.calibrator
 
-    def to(self, estimate: Estimate, state: State) -> list[Alternative]:
-        """Returns those to the leader's estimate."""
+    def for_estimate(self, estimate: Estimate, state: State) -> list[Alternative]:
+        """Returns them as offsets from the leader's estimate."""
         pose, covariance = estimate
         same = Alternative("", UNTOLD, 0j, 0.0, covariance, *sigmas_of(covariance))
         return [
@@ -83,7 +83,9 @@ class Alternatives:
         if speed or rate:
             # A lag that is clearly there is nearly as often the one input's as the other's.
             odds = min(UNTOLD * (1.0 + leg.lag**2 / (lag_sigma**2 + 1e-12)), _OFTEN)
-            lag_sigma = math.hypot(lag_sigma, skew.trailing(leader.joint))
+            # At a steady speed a skew is only a gain, so it counts as far as the lag has shown it.
+            shown = max(abs(leg.lag) - lag_sigma, 0.0)
+            lag_sigma = math.hypot(lag_sigma, min(skew.trailing(leader.joint), shown))
             yield same._replace(
                 cause="delay",
                 odds=odds,
@@ -105,12 +107,14 @@ class Alternatives:
     def _by_moved_landmarks(self, state: State, same: Alternative) -> Iterator[Alternative]:
         """Landmarks that seem to have moved as one may be the ones that have stayed.
 
-        That is e times less likely for each landmark more that it would have to move.
+        That is as likely if they are as many as the rest, and ruled out if the rest are five times
+        as many.
         """
         leader, jury = state.posterior.bank.leader, state.posterior.monitor.jury
         move, count = common_move(leader, self._landmarks)
-        if count > 1 and (odds := count - len(jury.vouching - leader.moved.keys())) > LIKELY:
-            yield same._replace(cause="moved", odds=math.exp(min(odds, 0)), shift=-move)
+        odds = (count / max(len(jury.vouching - leader.moved.keys()), count, 1)) ** 3
+        if count > 1 and odds > RISK:
+            yield same._replace(cause="moved", odds=odds, shift=-move)
 
 
 def _by_odometry(state: State, pose: Pose, same: Alternative) -> Iterator[Alternative]:

@@ -193,7 +193,7 @@ class Calibrator:
         return bool(np.any(offsets**2 > GATE * self.priors[self._angles] + 1e-12))
 
     def lever(self, hypothesis: Hypothesis, group: str) -> complex:
-        """Returns a sensor's offset from its stated place, or 0 if many mounts are that far off."""
+        """Returns a sensor's learned offset in its own frame, or 0 within the prior's 95%."""
         x = self.sensors[group].stop - len(MOUNT)
         offset = complex(*hypothesis.joint.mean[x : x + 2].tolist())
         offset -= complex(*self.configured[x - POSE.stop : x + 2 - POSE.stop].tolist())

@@ -61,7 +61,7 @@ class IntegrityMonitor:
         measured = min(yaw_sigma, math.sqrt(abs(bank.leader.joint.covariance.item(2, 2))))
         yaw_bound = _YAW_SIGMAS * measured + _DRIFT_SIGMAS * (yaw_sigma - measured)
         protection = Protection(estimate, _SIGMAS * sigma, yaw_bound)
-        if alternatives := self._alternatives.to(estimate, state):
+        if alternatives := self._alternatives.for_estimate(estimate, state):
             protection = _covering(protection, alternatives)
         doubt, cause = math.inf if mode is Mode.ADRIFT else bank.doubt, "doubt"
         if any(each.odds > LIKELY and each.wiring is MIRRORED_MAP for each in bank.hypotheses):

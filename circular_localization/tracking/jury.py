@@ -50,9 +50,9 @@ class Jury(NamedTuple):
     def is_split(self, moved: Collection[int], is_young: bool) -> bool:
         """Says whether too many landmarks have moved or misfit for the rest to vouch.
 
-        One misfit is too many while the pose `is_young`, since the others may then fit by chance.
+        One is too many while the pose `is_young`, since the others may then fit by chance.
         """
-        against = len({*moved, *self._dissenters(0.0 if is_young else _PERSISTENT)})
+        against = len({*moved, *self._dissenters()})
         return against >= (1 if is_young else _QUORUM) and not self.bears_out(moved)
 
     @property
@@ -72,5 +72,5 @@ class Jury(NamedTuple):
         against = -sum(self.votes[landmark] for landmark in dissenters)
         return against > _VETO * sum(map(abs, self.votes.values()))
 
-    def _dissenters(self, margin: float = _PERSISTENT) -> list[int]:
-        return [landmark for landmark, vote in self.votes.items() if vote < -margin]
+    def _dissenters(self) -> list[int]:
+        return [landmark for landmark, vote in self.votes.items() if vote < -_PERSISTENT]

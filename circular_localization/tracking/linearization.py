@@ -11,6 +11,7 @@ from circular_localization.filters.joint import POSE, JointGaussian, diagonal
 from circular_localization.maths.angles import TAU
 from circular_localization.models import lasting
 from circular_localization.models.pose_fix import PoseFix
+from circular_localization.models.range_bearing import RANGE
 from circular_localization.models.sighting_factor import SightingFactor
 from circular_localization.models.view import View
 from circular_localization.tracking.calibration import LAG
@@ -73,6 +74,9 @@ def linearize_scan(
             if reading is None:
                 variance = _UNMEASURED
             elif at:
+                if channel == RANGE:
+                    # A σ that grew with the reading's own noise would walk a parked robot away.
+                    variance = sensor.range_variance(factor.predicted[RANGE])
                 variance, passing, staying = lasting.split(channel, variance, shares[channel])
                 rows[channel, at.start + channel] = passing
                 rows[channel, at.start + channel + 2] = staying

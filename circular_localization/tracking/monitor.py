@@ -1,5 +1,6 @@
 """Keeps the record of how tracking has gone, from which faults are named."""
 
+import cmath
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -23,6 +24,7 @@ _REDUNDANT = 4  # landmarks, among which one that is off shows
 _MEMORY = 60.0  # s, of slips and lapses
 _MOST_COUNTED = 6.0  # lapses or patches, so that a long trouble is soon forgotten
 _MOST_PATCHES, _PATCH_MEMORY = 2.5, 15.0  # and s
+_SAME_LENGTH = 0.2  # m
 _OUTVOTED = 1.0  # log-odds of being lost, while the jury rejects the map
 OBJECTED = -3.0  # and while the record has any other objection
 LATELY = 10.0  # s within which scans and fixes count as coming together
@@ -63,9 +65,7 @@ class Monitor(NamedTuple):
     lapses: float = 0.0  # how often, of late, the pose had to be pulled back to the landmarks
     trend: Trend = Trend()
     jury: Jury = Jury()
-    patches: float = (
-        0.0  # how often, of late, the map or the corrections jumped, or a scan upset all
-    )
+    patches: float = 0.0  # recent jumps of the map or the corrections, and scans from elsewhere
     last_fit: float = -math.inf  # s of the reckoning, when a scan last fitted
     last_fix: float = -math.inf  # and when a fix last came
     lapse: Lapse = Lapse()  # the last of them
@@ -152,7 +152,7 @@ class Monitor(NamedTuple):
             slipped *= fading
             slip = slip if slip and now.seconds - slip.last < _SLIP_PAUSE else None
         # Scans that fit and that contradict by turns come from two places.
-        is_upset = not (self.unmatched or any(accepted)) and _is_from_elsewhere(verdicts, bank)
+        is_upset = not (self.unmatched or any(accepted)) and _is_from_elsewhere(verdicts)
         patches = self.patches * math.exp(-seconds / _PATCH_MEMORY) + is_upset
         is_scan = bool(verdicts)
         return self._replace(
@@ -207,15 +207,17 @@ class Monitor(NamedTuple):
             return after
         was_sound = old.is_settled and not old.slip
         jump = max(self.jump, abs(gap.position) * was_sound)
-        return elsewhere._replace(jump=jump)
+        # Only a pose that the search has found is a fresh start. Otherwise the dissent stands.
+        return elsewhere._replace(jump=jump, jury=self.jury.on_probation() if block else Jury())
 
 
-def _is_from_elsewhere(verdicts: Sequence[Verdict], bank: Bank) -> bool:
-    """Says whether a scan's tags all lie far from their places, and yet are hardly misread."""
-    misses = [
-        math.hypot(each.range_residual, each.bearing_residual * (each.sighting.range or 0.0))
-        for each in verdicts
-        if each.landmark is not None
-    ]
-    is_challenged = bank.lost > LIKELY or any(each.odds > 0.0 for each in bank.hypotheses)
-    return is_challenged and len(misses) > 1 and min(misses) > ELSEWHERE
+def _is_from_elsewhere(verdicts: Sequence[Verdict]) -> bool:
+    """Says whether two tags both miss by far and yet keep their distance, as misread ids don't."""
+    seen, expected = [], []
+    for (_, distance, bearing, *_), landmark, _, along, across, *_ in verdicts:
+        if landmark is not None and distance is not None and bearing is not None:
+            seen.append(cmath.rect(distance, bearing))
+            expected.append(cmath.rect(distance - along, bearing - across))
+    if len(seen) < 2 or min(abs(a - b) for a, b in zip(seen, expected, strict=True)) < ELSEWHERE:
+        return False
+    return abs(abs(seen[0] - seen[1]) - abs(expected[0] - expected[1])) < _SAME_LENGTH

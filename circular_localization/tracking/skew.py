@@ -38,7 +38,7 @@ def carried(joint: JointGaussian, seconds: float) -> JointGaussian:
 
 
 def trailing(joint: JointGaussian) -> float:
-    """Returns the seconds by which the lag may trail a skew, as a root mean square.
+    """Returns a σ, in seconds, for how far the lag may trail a skew.
 
     It is `in_hindsight` for one variable, in scalars since every output asks for it.
     """

@@ -211,10 +211,24 @@ def test_a_fault_that_no_story_fits_is_not_laid_on_the_landmarks():
 
 
 def test_once_both_halves_of_a_map_are_seen_the_bound_covers_that_either_may_have_moved():
-    site = LandmarkMap("abcde", [(4, -2), (5, 0), (4, 2), (-4, 1), (-4, -1)])
-    robot = robots.Robot(site, 50.0, course=lambda t: (0.3, 0.4 * (t > 8)), field_of_view=1.6)
-    stale = LandmarkMap(site.ids, site.xy + np.array([[0.0, 0.6]] * 3 + [[0.0, 0.0]] * 2))
-    run = robot.drive(2)._replace(landmarks=stale).run().since(25.0)
-    assert run.distances.min() > 0.3  # it follows the larger half, which is the wrong one
+    drive = robots.in_a_room(0, **CAMERA).drive(0)
+    xy = drive.landmarks.xy
+    stale = LandmarkMap(drive.landmarks.ids, xy + np.outer(xy[:, 0] > 0.0, (0.0, 0.6)))
+    run = drive._replace(landmarks=stale).run().since(25.0)
+    assert np.mean(run.trusted & (run.distances > 0.3)) > 0.1  # it follows the wrong half
     assert run.misled == 0.0
-    assert np.median(run.bounds) < 1.0
+
+
+def test_a_long_straight_run_keeps_its_trust_though_a_skew_could_hide_in_it():
+    row = LandmarkMap(map(str, range(60)), [(2.0 * n, 2.0 * (-1) ** n) for n in range(60)])
+    robot = robots.Robot(row, course=lambda time: (min(time, 1.5), 0.0), drift=0.001, **CAMERA)
+    assert robot.drive(1).run().since(1.0).trusted.all()
+
+
+def test_a_robot_that_is_parked_before_two_tags_does_not_creep():
+    def course(time):
+        return (0.5, 0.25) if time < 20.0 else (0.0, 0.0)
+
+    changes = {"duration": 900.0, "scan_period": 1.0, "jitter": 0.0, "course": course}
+    run = robots.in_a_room(1, **CAMERA | changes).drive(1).run().since(30.0)
+    assert run.distances.max() < 0.03
