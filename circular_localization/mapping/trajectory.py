@@ -43,6 +43,7 @@ class Break(Enum):
 
     GAP = "the recording has a gap"
     CARRIED = "the robot was carried, or its wheels slipped"
+    DOUBTED = "its view changed at once, as if it was carried, and no loop shows otherwise"
     DEAD = "the robot moved while its odometry stood still"
     ANOTHER = "another recording begins"
 
@@ -68,6 +69,7 @@ class Trajectory:
         self.repetition = np.ones((len(log.sightings), 2))
         self.slip_variances = np.zeros((len(log.times) - 1, 3))  # added where the odometry slipped
         self.breaks = _gaps(log)  # by interval
+        self.carry_odds = np.full(len(log.times) - 1, -np.inf)  # log, by the view alone
         self.noise: dict[str, float] = {}  # fitted parameters, by name
         self.preintegrate()
         self.twins = _twins(log)

@@ -10,22 +10,22 @@ from typing import NamedTuple
 import numpy as np
 
 from circular_localization.core.estimate import FloatArray
-from circular_localization.mapping.drive_log import SPACING, Table, lacking
+from circular_localization.mapping.drive_log import SPACING, Table
 from circular_localization.mapping.solver import BoolArray, IntArray
 from circular_localization.mapping.survey.culling import ELSEWHERE
 from circular_localization.mapping.survey.visits import covering
 from circular_localization.mapping.trajectory import Trajectory
 from circular_localization.maths.angles import unit
-from circular_localization.maths.chi_square import LIKELY
 
-_EITHER = 0.2  # how often a drive has a carry, and how often a spell of blindness
+_CARRIED = 0.2  # the share of the drives that have a carry
 _SHORT_DRIVE = 300  # intervals; a shorter one has a carry less often
 _AT_REST = -5.0  # log-odds of a carry in one interval in which the wheels stand
+_DROPOUT = 3.0 * SPACING  # s with nothing in view
 _BY_CHANCE = -5.0  # log-odds that a track is paired across a carry
 _SOON = 0.95 * SPACING  # s after which a track in view has its next sighting
 
 
-class _Chances(NamedTuple):
+class _Expected(NamedTuple):
     """These are the sightings of things that should be in plain view at another keyframe too."""
 
     chosen: BoolArray  # among those that were asked about
@@ -36,7 +36,7 @@ class _Chances(NamedTuple):
     @classmethod
     def of(
         cls, reckoned: Trajectory, rows: IntArray, clock: FloatArray, seconds: float
-    ) -> "_Chances":
+    ) -> "_Expected":
         """The other keyframe is so many seconds later, or earlier, on this clock."""
         keyframes = reckoned.log.sightings["keyframe"][rows]
         others = np.searchsorted(clock, clock[keyframes] + seconds) - (seconds < 0.0)
@@ -61,11 +61,11 @@ def plain_view(table: Table) -> tuple[float, float, float, float]:
     return nearest, farthest, right, left
 
 
-def carries(trajectory: Trajectory, rows: IntArray, tracks: IntArray) -> IntArray:
-    """Returns the intervals in which it may have been, from these sightings and their tracks."""
-    if not len(rows):
-        return rows
+def carry_odds(trajectory: Trajectory, rows: IntArray, tracks: IntArray) -> FloatArray:
+    """Returns each interval's log-odds that the robot was carried, by these sightings' tracks."""
     keyframes, size = trajectory.log.sightings["keyframe"][rows], len(trajectory.poses)
+    if not len(rows):
+        return np.full(size - 1, -np.inf)
     numbers, tracks = np.unique(tracks, return_inverse=True)
     first, last = np.full(len(numbers), size), np.zeros(len(numbers), int)
     np.minimum.at(first, tracks, keyframes)
@@ -73,17 +73,20 @@ def carries(trajectory: Trajectory, rows: IntArray, tracks: IntArray) -> IntArra
 
     reckoned, clock = trajectory.copy(), _looking_time(trajectory)
     reckoned.dead_reckon(0, size - 1)
-    ahead, back = (_Chances.of(reckoned, rows, clock, each) for each in (_SOON, -_SOON))
-    odds = np.where(trajectory.is_at_rest, _AT_REST, math.log(_EITHER / max(size, _SHORT_DRIVE)))
-    odds += _surprise(reckoned, ahead, (last[tracks] == keyframes)[ahead.chosen])
-    odds += _surprise(reckoned, back, (first[tracks] == keyframes)[back.chosen])
-    odds += _BY_CHANCE * covering(first, last, size)
-    is_expecting = ahead.counts(size) + back.counts(size) > 0
-    odds = np.minimum(odds, _against_blindness(trajectory, clock, is_expecting))
-    # Ids can show a carry later, when a loop closes. Without them a mere doubt must do.
-    is_unnamed = lacking(trajectory.log.sightings["id"][rows]).any()
-    found = np.flatnonzero(odds > (LIKELY if is_unnamed else 0.0))
-    return np.compress((found >= first.min()) & (found < last.max()), found)
+    ahead, back = (_Expected.of(reckoned, rows, clock, each) for each in (_SOON, -_SOON))
+    ended = _surprise(reckoned, ahead, (last[tracks] == keyframes)[ahead.chosen])
+    begun = _surprise(reckoned, back, (first[tracks] == keyframes)[back.chosen])
+    odds = np.where(trajectory.is_at_rest, _AT_REST, math.log(_CARRIED / max(size, _SHORT_DRIVE)))
+    odds += ended + begun + _BY_CHANCE * covering(first, last, size)
+    seen = np.unique(keyframes)
+    odds[: seen[0]] = odds[seen[-1] :] = -np.inf
+    for at in np.flatnonzero(np.diff(clock[seen]) > _DROPOUT).tolist():
+        # A blind sensor's view empties at once and fills at once. One of the two leaves a doubt.
+        gap = slice(seen[at], seen[at + 1])
+        odds[gap] = -np.inf if ended[gap].any() and begun[gap].any() else odds[gap].clip(max=0.0)
+    # The evidence of one carry can lie on several intervals in a row.
+    before, after = np.append(-np.inf, odds[:-1]), np.append(odds[1:], -np.inf)
+    return np.where((odds >= before) & (odds > after), odds, -np.inf)
 
 
 def _looking_time(trajectory: Trajectory) -> FloatArray:
@@ -93,16 +96,16 @@ def _looking_time(trajectory: Trajectory) -> FloatArray:
     return np.append(0.0, np.cumsum(seconds * (is_seeing | ~trajectory.is_at_rest)))
 
 
-def _surprise(reckoned: Trajectory, chances: _Chances, is_end: BoolArray) -> FloatArray:
+def _surprise(reckoned: Trajectory, expected: _Expected, is_end: BoolArray) -> FloatArray:
     """Returns each interval's surprise at the tracks that end in plain view, or begin there."""
     keyframes, size = reckoned.log.sightings["keyframe"], len(reckoned.poses)
     points, gone = reckoned.seen_at(np.arange(len(keyframes))), is_end.copy()
     for at in np.flatnonzero(is_end).tolist():
         # A track may only have been split, so that another goes on in its place.
-        row, other = chances.rows[at], chances.others[at]
+        row, other = expected.rows[at], expected.others[at]
         there = slice(*np.searchsorted(keyframes, [other, other + 1]))
         gone[at] = not np.any(np.abs(points[there] - points[row]) < ELSEWHERE)
-    counts = chances.counts(size, gone)
+    counts = expected.counts(size, gone)
     # The rate is that of the rest of the drive.
     return np.asarray(counts * np.log((len(gone) + 4.0) / (gone.sum() - counts + 1.0)))
 
@@ -113,24 +116,12 @@ def _stays_in_view(reckoned: Trajectory, rows: IntArray, others: IntArray) -> Bo
     (origins, yaws, *_), own = reckoned.rays(rows), table["keyframe"][rows]
     turns = reckoned.poses[others, 2] - reckoned.poses[own, 2]
     origins = reckoned.positions[others] + (origins - reckoned.positions[own]) * unit(turns)
+    for sensor in np.unique(table["sensor"]):  # it may pan
+        every, its = table[table["sensor"] == sensor], table["sensor"][rows] == sensor
+        pans = every["keyframe"], np.unwrap(every["mount"][:, 2])
+        turns[its] += np.interp(others[its], *pans) - np.interp(own[its], *pans)
     ahead = (reckoned.seen_at(rows) - origins) * unit(-yaws - turns)
     views = [plain_view(table[table["sensor"] == n]) for n in range(len(reckoned.log.sensors))]
     nearest, farthest, right, left = np.reshape(views, (-1, 4))[table["sensor"][rows]].T
     is_within = (nearest < np.abs(ahead)) & (np.abs(ahead) < farthest)
     return np.asarray(is_within & (right < np.angle(ahead)) & (np.angle(ahead) < left))
-
-
-def _against_blindness(
-    trajectory: Trajectory, clock: FloatArray, is_expecting: BoolArray
-) -> FloatArray:
-    """Returns each interval's log-odds of a carry, against a sensor that is blind for a while.
-
-    That explains a view which only empties or only fills, and the better the more often one does.
-    """
-    seen = np.unique(trajectory.log.sightings["keyframe"])
-    is_gap = np.diff(clock[seen]) > 3.0 * SPACING
-    is_blind = covering(seen[:-1][is_gap], seen[1:][is_gap], len(clock)) > 0
-    share = (np.diff(clock) @ is_blind + 1e-9) / (clock[-1] + 1e-9)
-    spells = int(np.sum(np.diff((is_blind & is_expecting).astype(int), prepend=0) > 0))
-    others = max(spells - 1, 0) + math.ceil(trajectory.log.frozen)
-    return np.where(is_blind, math.log(share * _EITHER / (_EITHER + others)), np.inf)

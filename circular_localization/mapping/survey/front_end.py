@@ -17,7 +17,7 @@ from circular_localization.filters.joint import POSE, JointGaussian
 from circular_localization.mapping.drive_log import Table, lacking
 from circular_localization.mapping.sighted_points import alike, kinds_of
 from circular_localization.mapping.solver import OUTLIER_GATE, BoolArray, IntArray
-from circular_localization.mapping.survey.carries import carries, plain_view
+from circular_localization.mapping.survey.carries import carry_odds, plain_view
 from circular_localization.mapping.survey.registration import spacings
 from circular_localization.mapping.trajectory import UNPAIRED, Break, Trajectory
 from circular_localization.maths.angles import unit
@@ -63,11 +63,13 @@ def follow(trajectory: Trajectory, advance: Callable[[float], object]) -> IntArr
         poses.append(Pose(shift.real, shift.imag, poses[-1].yaw + step.yaw))
     trajectory.poses[:], trajectory.corrections[:] = poses[1:], follower.corrections
     rows = np.flatnonzero((numbers != UNPAIRED) & (_hits(numbers) > 1))
-    for interval in carries(trajectory, rows, numbers[rows]).tolist():
+    trajectory.carry_odds = odds = carry_odds(trajectory, rows, numbers[rows])
+    for interval in np.flatnonzero(odds > 0.0).tolist():
         trajectory.breaks.setdefault(interval, Break.CARRIED)
-    # What was paired across a carry fitted by chance.
+    # A pairing across a likely carry may be chance, so loop closure must make it anew.
     tracked = numbers != UNPAIRED
-    stretches = trajectory.stretches[table["keyframe"][tracked]]
+    is_cut = trajectory.is_broken | (odds > LIKELY)
+    stretches = np.append(0, np.cumsum(is_cut))[table["keyframe"][tracked]]
     numbers[tracked] = np.unique(numbers[tracked] + 1j * stretches, return_inverse=True)[1]
     trajectory.break_where_the_wheels_died()
     return np.where((_hits(numbers) >= CONFIRMED) | ~lacking(table["id"]), numbers, UNPAIRED)

@@ -70,7 +70,7 @@ def _blind_runs(graph: FactorGraph) -> list[BlindLink]:
 
 
 def sides_of_links(graph: FactorGraph) -> Iterator[tuple[BlindLink, IntArray]]:
-    """Yields each run that no landmark spans, with the part that each would be in without it."""
+    """Yields each blind run, with a label for each landmark's side once that run is cut."""
     runs, cuts = _blind_runs(graph), [each.is_broken.copy() for each in graph.trajectories]
     for drive, interval in runs:
         cuts[drive][interval] = True

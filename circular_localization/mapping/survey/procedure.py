@@ -18,6 +18,7 @@ from circular_localization.mapping.survey import (
     fitting,
     framing,
     gauge,
+    hidden_slips,
     marginals,
     notes,
     parts,
@@ -112,6 +113,9 @@ def _fit_alone(log: DriveLog, number: int, account: Account, stage: Stage) -> Fa
             advance(1)
             if len(graph.landmarks) >= count:
                 break
+        if hidden_slips.break_unproven(graph):
+            _close(graph)
+            refine(graph, 2)
     refusals.check_fit(graph)
     refusals.check_no_tear(graph, verdict.strains(graph) - strains)
     return graph

@@ -11,8 +11,7 @@ from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.plausibility import absurdity
 from circular_localization.mapping.solver import OUTLIER_GATE, USUAL_CAUSES, BoolArray
 from circular_localization.mapping.survey.culling import FEWEST_WITH_ID
-from circular_localization.mapping.survey.verdict import Account, Loop, Moment
-from circular_localization.mapping.survey.visits import first_visits
+from circular_localization.mapping.survey.verdict import Account, Loop, Moment, first_moments
 from circular_localization.mapping.survey.wording import at, listed, when
 from circular_localization.mapping.trajectory import Trajectory
 
@@ -135,8 +134,7 @@ def check_no_overlap(graph: FactorGraph, moment: Moment | None, account: Account
     if moment is None:
         return
     here = graph.trajectories[moment.drive].positions[moment.keyframe]
-    firsts = first_visits(graph)
-    earlier = [Moment(*each) for each in firsts[["drive", "first"]].tolist()]
+    earlier = first_moments(graph)
     distances = np.where([each < moment for each in earlier], np.abs(graph.points - here), np.inf)
     account.loops.append(Loop(earlier[int(distances.argmin())], moment, False))
     raise InputError(

@@ -23,7 +23,7 @@ from circular_localization.mapping.survey.free_space import sight_lines
 from circular_localization.mapping.survey.parts import blind_links, sides_of_links
 from circular_localization.mapping.survey.registration import sole_placement, tree_of
 from circular_localization.mapping.survey.repeated_ids import Pairs, in_one_shape, namesakes
-from circular_localization.mapping.survey.visits import counts_in_view, first_visits, visits_of
+from circular_localization.mapping.survey.visits import first_visits, ties, visits_of
 
 # In the sensor's usual range: the shortest loop, and the way between two landmarks of one.
 _LEAST_LOOP, _SAME_LOOP = 3.5, 2.5
@@ -102,7 +102,7 @@ class Account:
         first, second = np.where(ranks[first] < ranks[second], (first, second), (second, first))
         _, squares, sigmas = drift.between(first, second)
         doubtful = (squares < OUTLIER_GATE) & is_free[second]
-        moments = [Moment(*each) for each in firsts[["drive", "first"]].tolist()]
+        moments = first_moments(graph)
         is_out = np.isin(np.arange(len(moments)), second[doubtful])
         drifted = doubtful & (sigmas > drift.blur)
         ends = [
@@ -129,6 +129,11 @@ class Account:
         ]
         end = min([*ties, Moment(start.drive + 1, 0)])
         return np.array([start <= each < end for each in moments])
+
+
+def first_moments(graph: FactorGraph) -> list[Moment]:
+    """Returns when each landmark was first seen."""
+    return [Moment(*each) for each in first_visits(graph)[["drive", "first"]].tolist()]
 
 
 def closed_loops(graph: FactorGraph) -> list[Loop]:
@@ -184,19 +189,18 @@ def overlap(graph: FactorGraph) -> Moment | None:
 def echo(graph: FactorGraph) -> tuple[Loop, list[str]] | None:
     """Returns ids that were seen again in one shape but elsewhere, and their open loop.
 
-    If the path between once hung on one landmark at most, it may be the path that is wrong.
+    If one landmark at most ties the path between together, it may be the path that is wrong.
     """
     if not namesakes(graph):
         return None
-    drift, in_view = Drift(graph), counts_in_view(graph)
-    moments = [Moment(*each) for each in first_visits(graph)[["drive", "first"]].tolist()]
+    drift, moments = Drift(graph), first_moments(graph)
     for pairs in in_one_shape(graph, drift):
         first, again = sorted(moments[each[0]] for each in pairs)
         if (
             len(pairs.first) > 2
             and first.drive == again.drive
             and np.median(drift.between(*pairs).metres) > FARTHEST_MOVE
-            and np.any(in_view[first.drive][first.keyframe : again.keyframe] <= 1)
+            and np.any(ties(graph, first.drive)[first.keyframe : again.keyframe] <= 1)
         ):
             return Loop(first, again, False), list(graph.landmarks["id"][pairs.first])
     return None

@@ -47,6 +47,15 @@ def counts_in_view(graph: FactorGraph) -> list[IntArray]:
     ]
 
 
+def ties(graph: FactorGraph, drive: int) -> IntArray:
+    """Counts for each interval the landmarks that were seen before and after it, with no break."""
+    trajectory, visits = graph.trajectories[drive], visits_of(graph)
+    own = visits[visits["drive"] == drive]
+    is_first = np.diff(own["landmark"] + 1j * trajectory.stretches[own["first"]], prepend=-1) != 0
+    firsts, lasts = own["first"][is_first], own["last"][np.roll(is_first, -1)]
+    return covering(firsts, lasts, len(trajectory.poses))
+
+
 def covering(starts: IntArray, ends: IntArray, size: int) -> IntArray:
     """Counts for each interval between `size` keyframes the spans of keyframes that hold it."""
     return np.cumsum(np.bincount(starts, minlength=size) - np.bincount(ends, minlength=size))[:-1]

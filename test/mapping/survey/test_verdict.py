@@ -243,7 +243,7 @@ def test_one_of_three_anchors_that_is_off_along_a_line_is_noticed():
         (65, None),
         (82, "dead wheels"),
         (130, "slip"),
-        *[(seed, "carried") for seed in (43, 71, 239, 294, 351, 379, 462)],
+        *[(seed, "carried") for seed in (43, 71, 239, 294, 351, 379, 462, 939)],
     ],
 )
 def test_hard_random_sites_give_no_wrong_map(seed, fault):
@@ -253,6 +253,22 @@ def test_hard_random_sites_give_no_wrong_map(seed, fault):
 
 def test_a_blind_carry_is_found_by_the_copy_that_it_makes_of_a_few_landmarks():
     assert "no map is made. A loop is open" in random_sites.surveyed(183, "carried").words
+
+
+@pytest.mark.parametrize("seed", [2, 3])
+def test_a_detector_that_drops_out_is_not_taken_for_a_carry(seed):
+    drive = Robot(half_view=0.9, **UNNAMED).drive(scattered(seed, 30), seed)
+    result = survey([edited(drive, lambda scan: () if 25 < scan.time <= 35 else scan.sightings)])
+    assert result.verdict == ("Verdict: the map passed its checks, with 2 loops closed.",)
+
+
+def test_a_pallet_of_tags_that_is_moved_is_left_out_and_the_rest_is_mapped():
+    pallet = {f"P{n}": corner for n, corner in enumerate((0, 0.8, 0.8 + 0.7j, 0.7j))}
+    moved = {name: (22, 5 + 6.3j + corner) for name, corner in pallet.items()}
+    site = SITE | {name: 6 + 1.5j + corner for name, corner in pallet.items()}
+    result = survey([Robot(changes=moved, **CAMERA).drive(site)])
+    assert not set(pallet) & set(result.landmarks.ids)
+    assert rmse(result.landmarks, SITE, "scaled") < 0.05
 
 
 def test_a_slip_that_a_loop_absorbs_is_named():
