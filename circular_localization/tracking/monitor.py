@@ -79,7 +79,7 @@ class Monitor(NamedTuple):
 
     @property
     def is_baffled(self) -> bool:
-        """Whether those jumps do not help, or do not end."""
+        """Whether patches follow each other and still leave surprises, or do not end."""
         return self.is_patchwork and (self.surprises > 1 or self.patches > 2.0 * _MOST_PATCHES)
 
     @property

@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 
 from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.solver import BoolArray, IntArray
-from circular_localization.mapping.survey.visits import visits_of
+from circular_localization.mapping.survey.visits import covering, visits_of
 from circular_localization.maths.point_sets import Similarity
 
 
@@ -59,12 +59,12 @@ class BlindLink(NamedTuple):
 
 
 def _blind_runs(graph: FactorGraph) -> list[BlindLink]:
-    """Returns every such run, in the order of the drives."""
+    """Returns where each run with nothing in view begins, in the order of the drives."""
     visits, runs = visits_of(graph), []
     for drive, trajectory in enumerate(graph.trajectories):
         own, size = visits[visits["drive"] == drive], len(trajectory.poses)
-        begun, ended = (np.bincount(own[end], minlength=size) for end in ("first", "last"))
-        is_first = ((np.cumsum(begun - ended) == 0) & (ended > 0))[:-1] & ~trajectory.is_broken
+        is_blind = covering(own["first"], own["last"], size) == 0
+        is_first = is_blind & np.isin(np.arange(size - 1), own["last"]) & ~trajectory.is_broken
         runs += [BlindLink(drive, each) for each in np.flatnonzero(is_first).tolist()]
     return runs
 
