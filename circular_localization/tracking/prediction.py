@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from circular_localization.core.estimate import Covariance, Estimate, FloatArray, Velocity
+from circular_localization.core.estimate import Covariance, Estimate, FloatArray
 from circular_localization.core.settings import Settings
 from circular_localization.filters import gaussian
 from circular_localization.filters.coupled import pivot
@@ -157,9 +157,8 @@ class Predictor:
         if not self._calibrator.is_on or hypothesis.paper is not None:
             return 0j, 0.0, 0.0
         # The robot may have just stopped, or just started.
-        forward, lateral, turn = max(
-            self._odometry.moment(time)[0], self._odometry.moment(time - leg.lag)[0], key=_pace
-        )
+        now, then = self._odometry.moment(time)[0], self._odometry.moment(time - leg.lag)[0]
+        forward, lateral, turn = map(_faster, now, then)
         model, wiring = leg.model, hypothesis.wiring
         sign = 1.0 if self.publishes_with_lag(leg.lag, time) else -1.0
         speed = (
@@ -194,8 +193,8 @@ def by_lag(
     return -speed.real, -speed.imag, -turn * turn_gain * wiring.turn
 
 
-def _pace(velocity: Velocity) -> float:
-    return math.hypot(*velocity)
+def _faster(one: float, other: float) -> float:
+    return max(one, other, key=abs)
 
 
 def _linearized(start: Pose, model: MotionModel, motion: Preintegration) -> tuple[Pose, FloatArray]:
