@@ -17,12 +17,15 @@ _LASTING = {
     "bad_fixes": 1.0,
     "unexplained": 1.0,
     "wiring": 1.0,
+    "sideslip": 1.0,
 }  # s; less is not worth naming
 _PASSING = ("blind", "frozen_sensor", "wiring")  # these are told only while they last
+_PATCHES = "wheel_slip", "sideslip", "moved_landmark", "moved_sensor", "lapses", "poor_fit"
 # The faults that each one can pass for. A wrong wiring looks like anything until it is found.
 _HIDES = {
-    "wiring": ("unexplained", "wheel_slip", "moved_landmark", "moved_sensor", "lapses", "poor_fit"),
-    "unexplained": ("wheel_slip", "moved_landmark", "moved_sensor", "lapses", "poor_fit"),
+    "wiring": ("unexplained", *_PATCHES),
+    "unexplained": _PATCHES,
+    "sideslip": ("moved_sensor", "wheel_slip", "lapses"),
     "frozen_sensor": ("blind",),
     "wheel_slip": ("lapses", "poor_fit"),
     "poor_fit": ("moved_landmark",),
@@ -154,11 +157,19 @@ def _finding(fault: Fault) -> Finding:
         if name:
             message += " The view stood still meanwhile, as it would also with a frozen image."
         return Finding(Level.WARN, "wheel_slip", message)
+    if kind == "sideslip":
+        message = (
+            f"The robot moves sideways by up to {amounts[0]:.2f} m in a second, and its odometry "
+            "does not say so: it strafes, skids, or slides down a slope. The pose allows for that, "
+            "and is less precise. If the base can strafe, have its driver report vy."
+        )
+        return Finding(Level.WARN, "wheel_slip", message)
     if kind == "moved_sensor":
         message = (
             f"Sensor {listed([subject])} has turned by {amounts[1]:.2f} rad and moved by "
-            f"{amounts[0]:.2f} m on the robot, as after a knock. It is corrected for, but put it "
-            "back and fasten it, or correct its frame in TF."
+            f"{amounts[0]:.2f} m on the robot, as after a knock or on a loose mount. It is "
+            "corrected for, but put it back and fasten it, or correct its frame in TF. If it sits "
+            "as before, the robot has begun to travel askew by that angle, as on a slope."
         )
         return Finding(Level.WARN, "moved_sensor", message)
     if kind == "bad_fixes":

@@ -6,22 +6,30 @@ could ever rule them out.
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
+
+from scipy.special import expit
 
 from circular_localization.core.estimate import Covariance, Estimate
 from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.filters.joint import POSE, JointGaussian
 from circular_localization.maths.angles import unit, wrap
 from circular_localization.maths.chi_square import LIKELY, RISK
 from circular_localization.maths.se2 import Pose
-from circular_localization.tracking import skew
+from circular_localization.tracking import creep
+from circular_localization.tracking.calibration import LAG, SKEW
 from circular_localization.tracking.faults.table import standing
-from circular_localization.tracking.hypothesis import Block
 from circular_localization.tracking.map_errors import common_move
 from circular_localization.tracking.state import State
 from circular_localization.tracking.tracker import Tracker
 
 UNTOLD = 0.1  # the odds of an alternative that no data can tell from the leader
 _OFTEN = 0.5  # and of one that is the truth on many robots
+_LOOSE = 3.0  # log-odds more that a sensor swivels, once it has been found askew
+_SLIP_LASTS = 5.0  # s, so a rival's is less and less likely to go on while nothing is seen
+_SAME_LAG = 0.05  # s
+_LATE_EVIDENCE = 2.0  # the evidence for a skew comes well after the error that it makes
 
 
 class Alternative(NamedTuple):
@@ -34,6 +42,12 @@ class Alternative(NamedTuple):
     covariance: Covariance
     sigma: float  # m, along the worst direction
     yaw_sigma: float
+
+    def wider(self, position: float, yaw: float) -> "Alternative":
+        """Adds independent errors with these σ, for the bounds alone."""
+        return self._replace(
+            sigma=math.hypot(self.sigma, position), yaw_sigma=math.hypot(self.yaw_sigma, yaw)
+        )
 
 
 def sigmas_of(covariance: Covariance) -> tuple[float, float]:
@@ -56,6 +70,7 @@ class Alternatives:
         return [
             *self._rivals(state, pose),
             *self._by_other_clock(state, pose, same),
+            *self._by_creeps(state, same),
             *self._by_stated_mounts(state, pose, same),
             *self._by_moved_landmarks(state, same),
             *_by_odometry(state, pose, same),
@@ -66,15 +81,18 @@ class Alternatives:
         for at in posterior.bank.likely_rivals():
             rival, leg = posterior.bank.hypotheses[at], state.legs[at]
             there, spread = self._predictor.estimate(rival, leg, time, posterior.excitation)
-            odds = math.exp(min(rival.odds, -LIKELY))
+            ending = bool(rival.slip) * leg.motion.seconds / _SLIP_LASTS
+            odds = math.exp(min(rival.odds, -LIKELY) - ending)
             if rival.cause.name in standing(posterior.monitor, posterior.reckoning):
                 odds = max(odds, UNTOLD)
             shift, turn = there.position - pose.position, wrap(there.yaw - pose.yaw)
-            if rival.cause.block is Block.DELAY:
+            other = Alternative("rival", odds, shift, turn, spread, *sigmas_of(spread))
+            if abs(leg.lag - state.legs[0].lag) > _SAME_LAG:
                 # It differs from the leader only if its lag is the other input's.
-                speed, rate, _ = self._predictor.by_other_clock(rival, leg, time, there.yaw)
-                shift, turn = shift + speed * leg.lag, turn + rate * leg.lag
-            yield Alternative("rival", odds, shift, turn, spread, *sigmas_of(spread))
+                speed, rate, sigma = self._predictor.by_other_clock(rival, leg, time, there.yaw)
+                other = other._replace(shift=shift + speed * leg.lag, turn=turn + rate * leg.lag)
+                other = other.wider(abs(speed) * sigma, rate * sigma)
+            yield other
 
     def _by_other_clock(self, state: State, pose: Pose, same: Alternative) -> Iterator[Alternative]:
         """No drive can tell a late camera from early odometry."""
@@ -85,24 +103,41 @@ class Alternatives:
             odds = min(UNTOLD * (1.0 + leg.lag**2 / (lag_sigma**2 + 1e-12)), _OFTEN)
             # At a steady speed a skew is only a gain, so it counts as far as the lag has shown it.
             shown = max(abs(leg.lag) - lag_sigma, 0.0)
-            lag_sigma = math.hypot(lag_sigma, min(skew.trailing(leader.joint), shown))
-            yield same._replace(
-                cause="delay",
-                odds=odds,
-                shift=speed * leg.lag,
-                turn=rate * leg.lag,
-                sigma=math.hypot(same.sigma, abs(speed) * lag_sigma),
-                yaw_sigma=math.hypot(same.yaw_sigma, rate * lag_sigma),
+            lag_sigma = math.hypot(lag_sigma, min(trailing(leader.joint), shown))
+            other = same.wider(abs(speed) * lag_sigma, rate * lag_sigma)
+            yield other._replace(
+                cause="delay", odds=odds, shift=speed * leg.lag, turn=rate * leg.lag
             )
+
+    def _by_creeps(self, state: State, same: Alternative) -> Iterator[Alternative]:
+        """The robot may slide sideways, or a sensor swivel, long before that is clear."""
+        leader, top_speed = state.posterior.bank.leader, state.posterior.excitation.top_speed
+        loose = _LOOSE * bool(self._calibrator.askew(leader))
+        for each in (creep.SIDESLIP, *chain(*self._calibrator.swivels.values())):
+            evidence, rate, variance = each.shown(leader.joint, top_speed)
+            if (odds := each.odds + evidence + loose * bool(each.entry)) > LIKELY:
+                east, north, turn = each.effect(leader.joint)[POSE].tolist()
+                shift, sigma = complex(east, north), math.sqrt(variance)
+                yield same.wider(abs(shift) * sigma, turn * sigma)._replace(
+                    cause="creep",
+                    odds=math.exp(min(odds, 0.0)),
+                    shift=rate * shift,
+                    turn=rate * turn,
+                )
 
     def _by_stated_mounts(
         self, state: State, pose: Pose, same: Alternative
     ) -> Iterator[Alternative]:
-        """A robot that skids about another point than its base passes for a mount that is off."""
+        """No drive tells a mount that is off from a robot that skids, or that travels askew."""
+        leader, other = state.posterior.bank.leader, same._replace(cause="mount")
+        for angle in self._calibrator.askew(leader):
+            yield other._replace(turn=angle)
+        own = leader.joint.covariance[:2, :2].trace()
         for group, repeats in state.posterior.repeats.items():
-            if group and (lever := self._calibrator.lever(state.posterior.bank.leader, group)):
-                facing = unit(pose.yaw + repeats.exact.scan.mount.yaw)
-                yield same._replace(cause="mount", shift=lever * facing)
+            if group and (lever := self._calibrator.lever(leader, group)):
+                yield other._replace(shift=lever * unit(pose.yaw + repeats.exact.scan.mount.yaw))
+            elif group and (doubt := self._calibrator.lever_doubt(leader, group)) > own:
+                yield other.wider(math.sqrt(doubt), 0.0)
 
     def _by_moved_landmarks(self, state: State, same: Alternative) -> Iterator[Alternative]:
         """Landmarks that seem to have moved as one may be the ones that have stayed.
@@ -115,6 +150,13 @@ class Alternatives:
         odds = (count / max(len(jury.vouching - leader.moved.keys()), count, 1)) ** 3
         if count > 1 and odds > RISK:
             yield same._replace(cause="moved", odds=odds, shift=-move)
+
+
+def trailing(joint: JointGaussian) -> float:
+    """Returns a σ, in seconds, for how far the lag may trail a skew."""
+    evidence, rate, _ = SKEW.shown(joint)
+    behind = rate and abs(rate * SKEW.effect(joint).item(LAG))
+    return _LATE_EVIDENCE * math.sqrt(expit(SKEW.odds + evidence)) * behind
 
 
 def _by_odometry(state: State, pose: Pose, same: Alternative) -> Iterator[Alternative]:

@@ -3,6 +3,7 @@
 import difflib
 import math
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ from circular_localization.models.corrections import (
 )
 from circular_localization.models.motion import MotionModel
 from circular_localization.models.sensor import SensorModel
-from circular_localization.tracking import shrinkage
+from circular_localization.tracking import creep, shrinkage
 from circular_localization.tracking.hindsight import in_hindsight
 from circular_localization.tracking.hypothesis import Hypothesis, Latency
 from circular_localization.tracking.noise import OF_MOTION, Noise, NoiseEstimator
@@ -34,7 +35,10 @@ from circular_localization.tracking.residual_window import ResidualWindow
 LAG = POSE.stop + len(MOTION)
 ODOMETRY = slice(POSE.stop, LAG + 1)
 GAINS = slice(POSE.stop, POSE.stop + 2)  # of the speed and the turn
+SKEW = creep.skew(LAG)
 _LATENCY = 0.12  # s; the σ of how much later one sensor is than another
+_GUESSED = 0.15  # m; the σ of a mount that nobody has measured
+_SIDESLIP = 0.04  # m/√s of sideways drift beyond the configured, which no sound base has
 _REMOUNTED = 0.1  # of that variance, by which the pose itself may have been off
 _LEAST_GAIN = 0.35  # of the configured one
 _USUAL_TURN_RATE = 0.3  # rad/s
@@ -86,16 +90,25 @@ class Calibrator:
         self.configured = np.array([values[name] for name in self.declared])
         self._drift_times = np.full(len(self.declared), _DRIFT_TIME)
         self._drift_times[LAG - POSE.stop] = _CLOCK_DRIFT_TIME
-        self._angles = np.array([name.endswith(("_angle", ".yaw")) for name in self.declared])
         self._flawless = np.array([parameters[name].default for name in self.declared], float)
         self.priors = np.square([each.spread for each in self.declared.values()]) * is_free
+        self._angles = [  # each one's entry, its configured value, and the most that is sound
+            (POSE.stop + at, self.configured.item(at), math.sqrt(GATE) * each.spread)
+            for at, (name, each) in enumerate(self.declared.items())
+            if name.endswith(("_angle", ".yaw"))
+        ]
         self.low, self.high = np.array([parameters[name].bounds for name in self.declared]).T
         self._scale, self._delay = settings.learning.prior_scale, settings.odometry.delay
         self._least_gains = (_LEAST_GAIN * self.configured[:2]).tolist()
+        self._sound_sideslip = settings.motion.lateral_noise + _SIDESLIP  # m/√s
         self._slowdown = settings.odometry.turn_slowdown
         # Only a turn tells where a sensor sits.
         is_lever = [name.endswith((".x", ".y")) for name in self.declared]
         self.levers = POSE.stop + np.flatnonzero(is_lever)
+        self.swivels = {group: creep.swivels(each.stop - 1) for group, each in self.sensors.items()}
+        of_corrections = SKEW, *chain(*self.swivels.values())
+        self.creeps = [creep.SIDESLIP] * self.is_on
+        self.creeps += [c for c in of_corrections if c.entry and self.priors[c.entry - POSE.stop]]
 
     def start(self) -> Learned:
         covariance = np.diag(self._scale**2 * self.priors)
@@ -187,10 +200,18 @@ class Calibrator:
         speed *= math.exp(min(max(abs(rate), _USUAL_TURN_RATE) * (self._slowdown - slowdown), 1.0))
         return bool(speed < self._least_gains[0] or turn < self._least_gains[1])
 
-    def is_askew(self, hypothesis: Hypothesis) -> bool:
-        """Says whether the travel angle or a sensor's yaw is further off than any sound robot's."""
-        offsets = (hypothesis.joint.mean[self.entries] - self.configured)[self._angles]
-        return bool(np.any(offsets**2 > GATE * self.priors[self._angles] + 1e-12))
+    def askew(self, hypothesis: Hypothesis) -> list[float]:
+        """Returns the travel angle and the sensors' yaws that are beyond any sound robot's."""
+        mean = hypothesis.joint.mean
+        offsets = [(mean.item(at) - configured, most) for at, configured, most in self._angles]
+        return [offset for offset, most in offsets if abs(offset) > most]
+
+    def sideslip(self, noise: Noise) -> float:
+        """Returns the sideways drift in m/√s, if residuals have shown it beyond a sound base's."""
+        at = OF_MOTION.index("lateral_noise")
+        if (drift := noise.values[at]) < self._sound_sideslip:
+            return 0.0
+        return drift * (self.noise.interval(noise, 1.0)[0].item(at) > self._sound_sideslip)
 
     def lever(self, hypothesis: Hypothesis, group: str) -> complex:
         """Returns a sensor's learned offset in its own frame, or 0 within the prior's 95%."""
@@ -198,6 +219,18 @@ class Calibrator:
         offset = complex(*hypothesis.joint.mean[x : x + 2].tolist())
         offset -= complex(*self.configured[x - POSE.stop : x + 2 - POSE.stop].tolist())
         return offset if abs(offset) > _NINETY_FIVE * MOUNT[0].spread else 0j
+
+    def lever_doubt(self, hypothesis: Hypothesis, group: str) -> float:
+        """Returns the variance of a sensor's place if its stated one is a guess, and not measured.
+
+        Only turning narrows it.
+        """
+        x, doubt = self.sensors[group].stop - len(MOUNT), 0.0
+        for at in (x, x + 1):
+            if prior := hypothesis.priors.item(at - POSE.stop):
+                information = 1.0 / (abs(hypothesis.joint.covariance.item(at, at)) + 1e-12)
+                doubt = max(doubt, 1.0 / (max(information - 1.0 / prior, 0.0) + _GUESSED**-2))
+        return doubt
 
     def keep_in_bounds(self, joint: JointGaussian) -> None:
         """Changes a joint state that has just been made."""

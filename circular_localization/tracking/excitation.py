@@ -53,6 +53,7 @@ class Excitation(NamedTuple):
     is_turning: bool = False
     has_turned: bool = False  # whether a turn rate other than zero has ever been reported
     strafed: float = 0.0  # m, clearly sideways
+    top_speed: float = 0.0  # m/s
 
     @property
     def velocity(self) -> Velocity:
@@ -85,6 +86,7 @@ class Excitation(NamedTuple):
             is_turning,
             self.has_turned or bool(reported.turn or jitter[1]),
             self.strafed + abs(lateral.value) * seconds,
+            max(self.top_speed, abs(forward.recent)),
         )
 
     def smoothed(self, motion: Preintegration) -> Preintegration:

@@ -11,6 +11,7 @@ import numpy as np
 
 from circular_localization.core.estimate import FloatArray
 from circular_localization.filters.joint import JointGaussian
+from circular_localization.tracking import creep
 
 
 class Hindsight(NamedTuple):
@@ -22,7 +23,8 @@ class Hindsight(NamedTuple):
     effects: FloatArray  # on the state, of a unit shift along each of its axes
 
     def applied(self, joint: JointGaussian, shift: int) -> JointGaussian:
-        return joint.shifted(self.effects[shift], self.means[shift], self.covariances[shift])
+        after = joint.shifted(self.effects[shift], self.means[shift], self.covariances[shift])
+        return creep.forgotten(after)
 
 
 def in_hindsight(
@@ -45,7 +47,7 @@ def in_hindsight(
     covariances, pulls = np.asarray(np.linalg.inv(precisions), float), scores + firmness * means
     after = (covariances @ pulls[:, :, None])[:, :, 0]
     squares = (after * pulls - firmness * means * means).sum(axis=1)
-    narrowing = np.maximum(np.linalg.det(precisions) / firmness.prod(axis=1), 1.0)
+    narrowing = np.maximum(np.linalg.det(precisions / firmness[:, :, None]), 1.0)
     # A variable that has grown wider than its prior, as by a jump, has no hindsight.
     is_sound = np.linalg.eigvalsh(precisions)[:, 0] > 0.5 * firmness.min(axis=1)
     evidence = np.where(is_sound, 0.5 * (squares - np.log(narrowing)), -np.inf)

@@ -20,7 +20,7 @@ from circular_localization.models.pose_fix import PoseFix
 from circular_localization.models.view import View
 from circular_localization.models.wiring import AS_CONFIGURED
 from circular_localization.relocalization.finder import Finder
-from circular_localization.tracking import fix_bias, skew
+from circular_localization.tracking import creep, fix_bias
 from circular_localization.tracking.bank import Bank, merged, novelty, reweighted, vanished
 from circular_localization.tracking.calibration import Calibrator, Learned
 from circular_localization.tracking.faults import table
@@ -41,7 +41,9 @@ ScanOrFix = CheckedScan | PoseFix
 Input = ScanOrFix | Estimate | None  # an Estimate replaces the belief, and None gives it up
 Verdicts = tuple[Verdict, ...]
 
-_TRIAL_PERIOD = 0.4  # s between trials, for each input, of the faults that need no surprise
+# The seconds between trials, for each input, of the faults that need no surprise. Were it a
+# multiple of a simulator's exact scan period, rounding would skip most trials.
+_TRIAL_PERIOD = 0.41
 LONGEST_WAIT = 4.0  # s without a measurement that an unlikely rival outlives
 
 
@@ -61,7 +63,8 @@ class Tracker:
         mean = np.concatenate((np.zeros(POSE.stop), learned.mean))
         covariance = np.eye(len(mean))
         covariance[POSE.stop :, POSE.stop :] = learned.covariance
-        joint = skew.added(self.calibrator.with_latencies(JointGaussian(mean, covariance, {})))
+        joint = self.calibrator.with_latencies(JointGaussian(mean, covariance, {}))
+        joint = creep.added(joint, self.calibrator.creeps)
         first = Hypothesis(
             joint,
             learned.priors,
@@ -132,7 +135,7 @@ class Tracker:
         surprises = monitor.surprises + 1 if self._is_troubled(prior, first) else 0
         if not surprises:
             bank = bank.without(lambda rival: table.is_refuted(rival, first))
-        rivals = [*bank.hypotheses[1:], *self._newborn(prior, bank, first, surprises, time)]
+        rivals = [*bank.hypotheses[1:], *self._newborn(prior, bank, first, surprises)]
         fits = [first, *(self._fitter.fit(each, measurement, conditions) for each in rivals)]
 
         # Reweight and prune. The leader's fit comes first.
@@ -174,7 +177,7 @@ class Tracker:
             excitation = excitation.after(leg.motion, reported, jitter, now.seconds)
         is_first = bool(posterior.monitor.verified and not posterior.reckoning.seconds)
         hypotheses = [
-            _wandered(
+            self._wandered(
                 self.predictor.predict(each, leg, state.time, excitation, is_first),
                 leg.motion.seconds,
             )
@@ -192,6 +195,12 @@ class Tracker:
         if isinstance(item, CheckedScan):
             return self._with_repeats(self._with_mount(prior, item), item)
         return prior._replace(stall=prior.stall and stall(prior.repeats, now))
+
+    def _wandered(self, hypothesis: Hypothesis, seconds: float) -> Hypothesis:
+        """Carries along the variables that change with time alone."""
+        hypothesis = fix_bias.wandered(hypothesis, seconds)
+        joint = creep.carried(hypothesis.joint, self.calibrator.creeps, seconds)
+        return hypothesis._replace(joint=joint)
 
     def _with_mount(self, prior: Posterior, scan: CheckedScan) -> Posterior:
         if not (scan.group and self.calibrator.is_on):
@@ -235,7 +244,7 @@ class Tracker:
         )
 
     def _newborn(
-        self, prior: Posterior, bank: Bank, fit: Fit, surprises: int, time: float
+        self, prior: Posterior, bank: Bank, fit: Fit, surprises: int
     ) -> Iterable[Hypothesis]:
         """Tries the table of faults on the leader, whose fit this is."""
         view, suspects, now = fit.subject, suspects_of(fit), prior.reckoning
@@ -245,7 +254,7 @@ class Tracker:
             if isinstance(view, View)
             else now.seconds - prior.monitor.last_fix
         )
-        is_due = time % _TRIAL_PERIOD < gap < math.inf
+        is_due = now.seconds % _TRIAL_PERIOD < gap < math.inf
         if not (suspects or surprises or is_due or bank.leader.moved):
             return ()
         trouble = Trouble(
@@ -257,6 +266,7 @@ class Tracker:
             now=now,
             velocity=prior.excitation.velocity,
             strafed=prior.excitation.strafed,
+            top_speed=prior.excitation.top_speed,
             landmarks=self._landmarks,
             calibrator=self.calibrator,
             selected=self._filter,
@@ -318,12 +328,6 @@ class Tracker:
             bank = bank._replace(hypotheses=self.calibrator.taught(bank.hypotheses, window))
             window = ResidualWindow(window.serial + 1)
         return posterior._replace(bank=bank, window=window)
-
-
-def _wandered(hypothesis: Hypothesis, seconds: float) -> Hypothesis:
-    """Carries along the variables that change with time alone."""
-    hypothesis = fix_bias.wandered(hypothesis, seconds)
-    return hypothesis._replace(joint=skew.carried(hypothesis.joint, seconds))
 
 
 def _with_rates(posterior: Posterior, first: Fit, best: Fit, seconds: float) -> Posterior:

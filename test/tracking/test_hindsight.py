@@ -5,8 +5,9 @@ import pytest
 from scipy.stats import multivariate_normal
 
 from circular_localization.filters.joint import JointGaussian
-from circular_localization.tracking import skew
-from circular_localization.tracking.calibration import LAG
+from circular_localization.tracking import creep
+from circular_localization.tracking.alternatives import trailing
+from circular_localization.tracking.calibration import LAG, SKEW
 from circular_localization.tracking.hindsight import in_hindsight
 
 SIZE, ROWS = 7, 9
@@ -41,17 +42,39 @@ def test_a_lag_that_grows_steadily_is_found_to_trail_by_as_much_as_it_does():
     def trail(rate):
         variances = np.full(LAG + 1, 0.15**2)
         joint, rng = (
-            skew.added(JointGaussian(0 * variances, np.diag(variances), {})),
+            creep.added(JointGaussian(0 * variances, np.diag(variances), {}), [SKEW]),
             np.random.default_rng(0),
         )
         for time in np.arange(0.5, 30.0, 0.5):
-            joint = skew.carried(joint, 0.5)
+            joint = creep.carried(joint, [SKEW], 0.5)
             residual = rng.normal(rate * time, 0.05, 1) - joint.mean[LAG]
             cross = joint.covariance[[LAG]]
             joint = joint.update(residual, cross, cross[:, [LAG]] + 0.05**2, None, False)
-        return skew.trailing(joint), rate * time - joint.mean[LAG]
+        return trailing(joint), rate * time - joint.mean[LAG]
 
     allowed, true = trail(0.01)
     assert true == pytest.approx(0.15, abs=0.02)
     assert true < allowed < 2.5 * true
     assert trail(0.0)[0] < 0.01
+
+
+def test_a_sideslip_is_read_as_a_filter_that_allowed_for_it_would_find_it():
+    """The robot faces north, so its left is west. The oracle's state is x and the rate."""
+    sideslip, step, rng = creep.SIDESLIP._replace(lasts=1e9), 0.2, np.random.default_rng(0)
+    start = JointGaussian(np.array([0.0, 0.0, np.pi / 2]), np.diag([0.01, 0.01, 1e-9]), {})
+    joint, times = creep.added(start, [sideslip]), np.arange(1, 11) * step
+    seen = rng.normal(-0.1 * times, 0.05)
+    for x in seen:
+        joint = creep.carried(joint, [sideslip], step)
+        cross = joint.covariance[[0]]
+        joint = joint.update(x - joint.mean[:1], cross, cross[:, :1] + 0.05**2, None, False)
+
+    jacobian = np.column_stack((np.ones_like(times), -times)) / 0.05
+    covariance = np.linalg.inv(np.diag([1 / 0.01, sideslip.sigma**-2]) + jacobian.T @ jacobian)
+    first, rate = covariance @ jacobian.T @ seen / 0.05
+    shown = sideslip.shown(joint, top_speed=1.0)
+    assert shown.evidence > 0.0
+    assert (shown.rate, shown.variance) == pytest.approx((rate, covariance[1, 1]), rel=1e-3)
+    caught_up = sideslip.caught_up(joint, shown)
+    assert caught_up.mean[0] == pytest.approx(first - rate * times[-1], rel=1e-3)
+    assert sideslip.shown(caught_up, top_speed=1.0).evidence == 0.0

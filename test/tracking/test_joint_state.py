@@ -9,7 +9,7 @@ from circular_localization.models import lasting
 from circular_localization.tracking.bank import MOST_HYPOTHESES
 from circular_localization.tracking.landmark_states import MOST_IN_VIEW
 
-OF_THE_ROBOT = 3 + 8 + 7 + 1  # the pose, the odometry's corrections, one sensor's, and the skew
+OF_THE_ROBOT = 3 + 8 + 7 + 4  # the pose, the odometry's corrections, one sensor's, and the creeps
 
 
 def hypotheses_of(localizer):

@@ -28,10 +28,11 @@ from circular_localization.tracking.faults.trouble import (
 from circular_localization.tracking.hypothesis import Hypothesis
 
 _LAGS, _LAG_SIGMA = (-0.8, -0.4, 0.0, 0.55, 0.9), 0.15  # s, and their σ
+_UNTRIED = 2.0  # log-odds more at first; with any more, a lag would stand in for a slip
 _LONGEST_STEP = 1.3  # s
 _SHOWING = 0.6  # m by which a wrong heading has led the pose astray, which would have shown
 _TURN = 0.06  # rad; the σ of how far a slip has turned the heading
-_SHIFTS = 0.05, 0.3  # m by which a knock may shift a sensor
+_SHIFTS = 0.05, 0.5  # m by which a knock may shift a sensor
 _UNDONE, _MOST_UNDONE = 3.0, 4  # log-odds for each moved landmark that is undone, up to so many
 _NOISIER = 3.0  # times the σ
 _NOISIEST = 0.15  # rad, or of the range; with more noise, a wrong map would fit too
@@ -66,6 +67,18 @@ def miscalibrated(trouble: Trouble) -> Iterator[Jump]:
             rival, evidence = trouble.calibrator.in_hindsight(before, mishap, group)
             if evidence > 0.0:
                 yield (mishap, group), rival, evidence
+
+
+def swivelling(trouble: Trouble) -> Iterator[Jump]:
+    """A sensor has been turning on its mount, which sags or is a joint that TF does not tell of."""
+    leader, view = trouble.leader, trouble.fit.subject
+    # A jolt or a wrong wiring can pass for a fast swivel.
+    is_calm = leader.is_settled and not (trouble.surprises or trouble.monitor.is_young)
+    if isinstance(view, View) and view.scan.group and is_calm:
+        for each in trouble.calibrator.swivels[view.scan.group]:
+            if (shown := each.shown(leader.joint)).evidence > 0.0:
+                joint = each.caught_up(leader.joint, shown)
+                yield each, jumped(_knocked(trouble, view), joint), shown.evidence
 
 
 def delayed(trouble: Trouble) -> Iterator[Jump]:
@@ -119,7 +132,9 @@ def shifted(trouble: Trouble) -> Iterator[Jump]:
         directions = np.zeros((2, len(leader.joint.mean)))
         directions[:, :2] = (-facing.real, -facing.imag), (facing.imag, -facing.real)
         directions[:, yaw - 2 : yaw] = np.eye(2)
-        joint = leader.joint.shifted(directions, np.zeros(2), abs(gap.position) ** 2 * np.eye(2))
+        shift = gap.position / unit(view.scan.mount.yaw)
+        spread = abs(0.5 * shift) ** 2 * np.eye(2)
+        joint = leader.joint.shifted(directions, np.array([shift.real, shift.imag]), spread)
         yield view.scan.group, jumped(_knocked(trouble, view), joint), 0.0
 
 
@@ -182,7 +197,8 @@ def _with_lag(
         joint.mean[POSE] += np.multiply(trouble.fit.by_lag, min(before, 0.0) - min(lag, 0.0))
         # The sightings have fixed that place, whatever the lag.
         joint = joint.propagate(joint.pose, _keeping_the_place(trouble), Covariance(*[0.0] * 6))
-        yield subject, jumped(hypothesis, joint)._replace(time=time), 0.0
+        odds = _UNTRIED * (not trouble.monitor.is_proven)
+        yield subject, jumped(hypothesis, joint)._replace(time=time), odds
 
 
 def _keeping_the_place(trouble: Trouble) -> FloatArray:

@@ -3,11 +3,9 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from circular_localization.maths.chi_square import surprisal
 from circular_localization.models.view import View
-from circular_localization.tracking import landmark_states
+from circular_localization.tracking import creep, landmark_states
 from circular_localization.tracking.faults.trouble import (
     PUSH,
     SLIPS,
@@ -20,7 +18,7 @@ from circular_localization.tracking.faults.trouble import (
 )
 from circular_localization.tracking.hypothesis import Errors
 
-_SIDEWAYS = 0.12  # m/√s
+_LEAST_SIDESLIP = 0.06  # m/s; the errors of a real odometry pass for less
 _DRIFT = (0.3**2, 0.05**2)  # m² and rad² that lasting errors can hide
 _USUAL_SURPRISAL = 1.0  # of one landmark's lasting errors
 
@@ -78,13 +76,17 @@ def spun(trouble: Trouble) -> Iterator[Jump]:
 
 
 def skidding(trouble: Trouble) -> Iterator[Jump]:
-    """The robot strafes or skids, and its odometry says nothing of that."""
-    leader = trouble.leader
-    noise = trouble.calibrator.noise.raised(leader.noise, "motion.lateral_noise", _SIDEWAYS)
-    if noise is not None:
-        # What was learned of the mount rested on the robot going where it points.
-        rival = afresh(trouble, leader) if trouble.calibrator.is_askew(leader) else leader
-        left = np.zeros((1, len(rival.joint.mean)))
-        left[0, :2] = -math.sin(yaw := rival.joint.pose.yaw), math.cos(yaw)
-        joint = rival.joint.shifted(left, np.zeros(1), np.array([[_SIDEWAYS**2]]))
-        yield None, rival._replace(joint=joint, noise=noise, slip=0.0), 0.0
+    """The robot strafes, skids or slides down a slope, and its odometry says nothing of that."""
+    leader, calibrator = trouble.leader, trouble.calibrator
+    evidence, rate, variance = shown = creep.SIDESLIP.shown(leader.joint, trouble.top_speed)
+    if evidence <= 0.0 or abs(rate) < _LEAST_SIDESLIP or not leader.is_settled:
+        return
+    drift = math.sqrt(rate**2 + variance)  # m in a second
+    noise = calibrator.noise.raised(leader.noise, "motion.lateral_noise", drift)
+    rival = leader._replace(noise=noise or leader.noise, slip=0.0)
+    if noise:
+        yield None, rival._replace(joint=creep.SIDESLIP.caught_up(leader.joint, shown)), evidence
+    # What was learned of the mounts rested on the robot going where it points.
+    if calibrator.askew(leader) or any(calibrator.lever(leader, g) for g in calibrator.sensors):
+        rival = nudged(trouble, rival._replace(joint=creep.forgotten(leader.joint)), 0, drift**2, 0)
+        yield "afresh", afresh(trouble, rival), evidence

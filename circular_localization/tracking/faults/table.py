@@ -88,13 +88,16 @@ TABLE = (
     FaultModel(wiring.strafing_reversed, Block.WIRING, -9.0, When.ALWAYS),
     FaultModel(corrections.out_of_step, Block.DELAY, -10.0, When.IN_TURN),
     FaultModel(corrections.stepped, Block.DELAY, -5.0, When.DUE, stands_by=Monitor.has_just_lapsed),
-    FaultModel(motion.skidding, Block.MOTION, -8.0),
+    FaultModel(motion.skidding, Block.MOTION, -3.0, When.DUE),
     FaultModel(motion.spun, Block.POSE, -11.0),
     FaultModel(landmarks.never_moved, Block.MAP, -4.0, When.DUE),
     FaultModel(wiring.driving_reversed, Block.WIRING, -11.0, When.DUE, is_local=False),
-    FaultModel(corrections.shifted, Block.CORRECTIONS, -5.0, When.DUE),
+    FaultModel(
+        corrections.shifted, Block.CORRECTIONS, -5.0, When.DUE, stands_by=Monitor.has_just_lapsed
+    ),
     FaultModel(wiring.turning_reversed, Block.WIRING, -3.0, When.DUE, is_local=False),
     FaultModel(motion.drifted, Block.POSE, -4.0, When.DUE),
+    FaultModel(corrections.swivelling, Block.CORRECTIONS, -6.0, When.DUE),
 )
 _OF_THE_WHEELS = Block.POSE, Block.MOTION
 _GROSS = {fault.name for fault in TABLE if fault.is_gross}

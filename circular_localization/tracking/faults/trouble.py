@@ -37,6 +37,7 @@ class Trouble(NamedTuple):
     now: DeadReckoning
     velocity: Velocity
     strafed: float  # m that the odometry has reported sideways
+    top_speed: float  # m/s
     landmarks: LandmarkMap
     calibrator: Calibrator
     selected: Filter[object]
@@ -94,11 +95,13 @@ def relearning(trouble: Trouble, hypothesis: Hypothesis) -> Hypothesis:
 
 
 def afresh(trouble: Trouble, hypothesis: Hypothesis) -> Hypothesis:
-    """Forgets the corrections. The sensor keeps its direction, and the robot turns under it."""
+    """Forgets the corrections. The sensor keeps its pose, and the robot moves under it."""
     fresh, view = trouble.calibrator.afresh(hypothesis), trouble.fit.subject
     if not (isinstance(view, View) and view.scan.group):
         return fresh
     now = trouble.calibrator.sensor(fresh.joint, fresh.noise, view.scan.group)
-    return nudged(
-        trouble, fresh, view.sensor.mount_correction.yaw - now.mount_correction.yaw, 0.0, 0.0
-    )
+    pose, stated = fresh.joint.pose, view.scan.mount
+    place = pose.compose(view.sensor.mounted(stated)).compose(now.mounted(stated).inverse())
+    fresh = nudged(trouble, fresh, wrap(place.yaw - pose.yaw), 0.0, 0.0)
+    fresh.joint.mean[:2] = place.x, place.y
+    return fresh

@@ -1,0 +1,107 @@
+"""Rates at which the truth may creep away from the state, too slowly for any scan to surprise.
+
+Each is a Gauss-Markov variable of the joint state, with a variance too tiny to change the estimate.
+Its posterior still gathers all the evidence for it, which is read in hindsight.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from circular_localization.core.estimate import FloatArray
+from circular_localization.filters.joint import JointGaussian, diagonal
+from circular_localization.maths.chi_square import surprisal
+
+_TINY = 1e-5**2
+_SLOWEST_ROBOT = 0.1  # m/s
+
+
+class Creep(NamedTuple):
+    """The key of one such rate in the joint state."""
+
+    entry: int | None  # that it changes, or None for the position to the robot's left
+    sigma: float  # of the rate, if there is one
+    lasts: float  # s
+    odds: float  # log, that there is one
+
+    def shown(self, joint: JointGaussian, top_speed: float = 0.0) -> "Shown":
+        """Tests for it, as `in_hindsight` would, but in scalars since every output asks."""
+        if self not in joint.layout:
+            return Shown(-math.inf, 0.0, 0.0)
+        at, sigma = joint.layout[self].start, self.sigma
+        if self.entry is None:
+            sigma *= max(top_speed, _SLOWEST_ROBOT)
+        score = joint.mean.item(at) / _TINY
+        information = (1.0 - joint.covariance.item(at, at) / _TINY) / _TINY
+        narrowing = 1.0 + sigma**2 * max(information, 0.0)
+        variance = sigma**2 / narrowing
+        # On real logs a glitch can pass for a creep, so the tails are heavy.
+        evidence = surprisal(score * score * variance) - 0.5 * math.log(narrowing)
+        return Shown(evidence, score * variance, variance)
+
+    def effect(self, joint: JointGaussian) -> FloatArray:
+        """Returns by how much each entry trails the truth, for each unit of the rate."""
+        return np.asarray(joint.covariance[joint.layout[self].start] / _TINY)
+
+    def caught_up(self, joint: JointGaussian, shown: "Shown") -> JointGaussian:
+        """Returns the state as it would be had this creep been allowed for."""
+        mean, spread = np.array([shown.rate]), np.array([[shown.variance]])
+        return forgotten(joint.shifted(self.effect(joint)[None], mean, spread))
+
+
+class Shown(NamedTuple):
+    """What the measurements have shown of a creep."""
+
+    evidence: float  # the log Bayes factor against none
+    rate: float
+    variance: float
+
+
+SIDESLIP = Creep(None, 0.4, 3.0, -3.5)  # m/s, with its σ in shares of the robot's top speed
+
+
+def skew(lag: int) -> Creep:
+    """Returns the growth of the lag in s/s, as with a slow clock or a queue that fills."""
+    return Creep(lag, 0.02, 60.0, -2.0)
+
+
+def swivels(yaw: int) -> tuple[Creep, Creep]:
+    """Returns a sensor's turning in rad/s: slowly as a mount sags, and fast as a head pans."""
+    return Creep(yaw, 0.015, 15.0, -5.5), Creep(yaw, 0.15, 3.0, -5.5)
+
+
+def added(joint: JointGaussian, creeps: Sequence[Creep]) -> JointGaussian:
+    return joint.augment(dict.fromkeys(creeps, ([0.0], [_TINY])))
+
+
+def carried(joint: JointGaussian, creeps: Sequence[Creep], seconds: float) -> JointGaussian:
+    """Lets these, which were `added` together, go on for so long."""
+    if not creeps:
+        return joint
+    mean, covariance = joint.mean.copy(), joint.covariance.copy()
+    first, yaw = joint.layout[creeps[0]].start, mean.item(2)
+    end = first + len(creeps)
+    transition, noise = np.eye(end), []
+    for at, each in enumerate(creeps, first):
+        transition[at, at] = kept = math.exp(-seconds / each.lasts)
+        way = (1.0 - kept) * each.lasts
+        if each.entry is None:
+            transition[:2, at] = -way * math.sin(yaw), way * math.cos(yaw)
+        else:
+            transition[each.entry, at] = way
+        noise.append((1.0 - kept * kept) * _TINY)
+    mean[:end], covariance[:end] = transition.dot(mean[:end]), transition.dot(covariance[:end])
+    covariance[:, :end] = covariance[:, :end].dot(transition.T)
+    diagonal(covariance)[first:end] += noise
+    return JointGaussian(mean, covariance, joint.layout)
+
+
+def forgotten(joint: JointGaussian) -> JointGaussian:
+    """Drops the evidence for every creep, once some other explanation has used it up."""
+    entries = [at for key, at in joint.layout.items() if isinstance(key, Creep)]
+    if not entries:
+        return joint
+    together = slice(entries[0].start, entries[-1].stop)
+    return joint.reset(together, np.zeros(len(entries)), _TINY * np.eye(len(entries)))
