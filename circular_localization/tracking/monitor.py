@@ -183,11 +183,11 @@ class Monitor(NamedTuple):
             audit = Audit(audit.is_awaited)
         lapse = self.lapse
         gap = old.joint.pose.between(new.joint.pose)
-        if block is Block.POSE or (block is None and abs(gap.position) < ELSEWHERE):
+        if block is Block.POSE or (block is None and abs(gap.y) < ELSEWHERE):
             is_same = now.distance - lapse.distance < ELSEWHERE
             frame = old.joint.pose.compose(now.pose.inverse())
             lapse = Lapse(now.distance, lapse.frame if is_same else frame)
-        elif block in (Block.CORRECTIONS, Block.DELAY, None):
+        elif block in (Block.CORRECTIONS, Block.DELAY, Block.WIRING, None):
             lapse = Lapse()
         after = self._replace(
             lapse=lapse,
