@@ -185,6 +185,7 @@ def _known_when_lost(fits: Sequence[Fit], odds: Sequence[float], news: float) ->
 def _are_one(one: Hypothesis, other: Hypothesis, size: int) -> bool:
     if (
         (one.wiring, one.slip, one.is_settled) != (other.wiring, other.slip, other.is_settled)
+        or one.roughness != other.roughness
         or one.moved.keys() != other.moved.keys()
         or any(abs(one.moved[k][0] - other.moved[k][0]) > _SAME_PLACE for k in one.moved)
         or (fix_bias.KEY in one.joint.layout) != (fix_bias.KEY in other.joint.layout)

@@ -80,6 +80,7 @@ class Hypothesis(NamedTuple):
     in_view: Mapping[Errors, LastSeen] = {}  # the landmarks in the joint state, oldest first
     # Each landmark that has moved, with the place and variance that it last left the state with.
     moved: Mapping[int, tuple[complex, float]] = {}
+    roughness: float = 0.0  # m; the σ by which every landmark is off, beyond the map's own
     wiring: Wiring = AS_CONFIGURED
     slip: float = 0.0  # how badly the wheels slip, from 0 to 1
     knocked: Mapping[str, Pose] = {}  # each sensor that has moved, with its correction before

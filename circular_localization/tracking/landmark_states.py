@@ -44,12 +44,15 @@ def expected_place(
     """Returns the same as it was when the landmark came into the state, which is the prior."""
     if landmark in hypothesis.moved:
         return hypothesis.moved[landmark]
-    return mapped_place(landmarks, landmark)
+    return mapped_place(hypothesis, landmarks, landmark)
 
 
-def mapped_place(landmarks: LandmarkMap, landmark: int) -> tuple[complex, float]:
+def mapped_place(
+    hypothesis: Hypothesis, landmarks: LandmarkMap, landmark: int
+) -> tuple[complex, float]:
     """Returns where the map has a landmark, and the variance of that on each axis."""
-    return landmarks.points[landmark], landmarks.sigmas.item(landmark) ** 2 + _EXACT
+    variance = landmarks.sigmas.item(landmark) ** 2 + hypothesis.roughness**2
+    return landmarks.points[landmark], variance + _EXACT
 
 
 def admitted(

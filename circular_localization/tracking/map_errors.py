@@ -17,6 +17,7 @@ _IN_TOW = -2.0  # and that they have gone along with a neighbour that is known t
 _SHIFT, _TWIST = 0.5, 0.1  # m; the σ of such a shift, and of how it differs from the neighbour's
 _LAST_SEEN, _LARGEST_GROUP = 6, 4  # landmarks
 _NEIGHBOURHOOD = 7.0  # m; no rack is longer
+_ROUGHNESS = 0.04  # m; the σ of a place that was measured with a tape
 _MOST_SHIFTS = 2  # of one test
 
 
@@ -96,6 +97,21 @@ def _priors(
     return list(shifts.values())
 
 
+def roughened(hypothesis: Hypothesis, landmarks: LandmarkMap) -> tuple[Hypothesis, float]:
+    """Returns the hypothesis had every place been a little off, and the evidence for that."""
+    joint, rows = hypothesis.joint, []
+    for key, at in joint.layout.items():
+        if isinstance(key, Place) and key.landmark not in hypothesis.moved:
+            _, variance = landmark_states.mapped_place(hypothesis, landmarks, key.landmark)
+            rows.append(np.eye(2, len(joint.mean), at.start) / variance)
+    if len(rows) < 2:  # the pose would take up the error of one
+        return hypothesis, -math.inf
+    sigmas = np.full((1, 2 * len(rows)), _ROUGHNESS)
+    tested = in_hindsight(joint, 0.0, np.concatenate(rows)[None], 0.0 * sigmas, sigmas)
+    rival = hypothesis._replace(joint=tested.applied(joint, 0), roughness=_ROUGHNESS)
+    return rival, tested.evidence.item(0)
+
+
 def common_move(hypothesis: Hypothesis, landmarks: LandmarkMap) -> tuple[complex, int]:
     """Returns the move that most of the last landmarks to have moved share, and how many do."""
     last = list(hypothesis.moved)[-2 * _LAST_SEEN :]
@@ -115,7 +131,7 @@ def at_home(
     """
     joint, (centre, variance) = hypothesis.joint, hypothesis.moved[landmark]
     entries, home = joint.layout[Place(landmark)], landmarks.points[landmark] - centre
-    _, noise = landmark_states.mapped_place(landmarks, landmark)
+    _, noise = landmark_states.mapped_place(hypothesis, landmarks, landmark)
     spread = joint.covariance[entries, entries] + noise * np.eye(2)
     gap = np.array([home.real, home.imag]) - joint.mean[entries]
     now = gap @ np.linalg.solve(spread, gap) + np.linalg.slogdet(spread)[1]

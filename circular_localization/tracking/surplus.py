@@ -69,7 +69,8 @@ def fit_surplus(
         _stacked(factor.by_landmark),
     )
     noise = _stacked([[each] for each in factor.variances])[..., 0]
-    noise += landmarks.sigmas[which, None] ** 2 * (by_place[..., :2] ** 2).sum(axis=2)
+    of_the_map = landmarks.sigmas[which, None] ** 2 + hypothesis.roughness**2
+    noise += of_the_map * (by_place[..., :2] ** 2).sum(axis=2)
     spreads = jacobian @ joint.covariance[np.ix_(entries, entries)] @ jacobian.transpose(0, 2, 1)
     spreads += noise[:, :, None] * np.eye(2)
     squares = (np.linalg.solve(spreads, residuals[:, :, None])[:, :, 0] * residuals).sum(axis=1)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from circular_localization.maths.chi_square import LIKELY
 from circular_localization.models.view import View
 from circular_localization.tracking import landmark_states, map_errors
 from circular_localization.tracking.faults.trouble import (
@@ -67,6 +68,17 @@ def out_of_date(trouble: Trouble) -> Iterator[Jump]:
         yield from map_errors.likely_shifts(
             leader, trouble.landmarks, trouble.now.seconds, is_range_alone, is_surprised
         )
+
+
+def roughly_measured(trouble: Trouble) -> Iterator[Jump]:
+    """Every landmark is a few centimetres from its mapped place, and the map does not say so."""
+    leader, is_surprised = trouble.leader, trouble.surprises == 1
+    is_readable = leader.is_settled and leader.paper is None and trouble.calibrator.is_on
+    is_due = trouble.is_due and not trouble.surprises
+    if (is_due or is_surprised) and is_readable and not leader.roughness:
+        rival, evidence = map_errors.roughened(leader, trouble.landmarks)
+        if evidence > LIKELY * is_surprised:
+            yield None, rival, evidence
 
 
 def put_back(trouble: Trouble) -> Iterator[Jump]:
