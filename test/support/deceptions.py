@@ -73,6 +73,12 @@ def _rack_moved(seed):
     return _with_map(robot.drive(seed), lambda xy: xy + shift).run()
 
 
+def _measured_with_a_tape(seed):
+    laser = {"sigmas": (0.02, 0.004), "scan_period": 0.2, "tagged": False}
+    drive = Robot(scattered_landmarks(36, 3.0, seed), **laser).drive(seed)
+    return _with_map(drive, lambda xy: np.random.default_rng([seed, 9]).normal(xy, 0.05)).run()
+
+
 def _skidding(seed):
     """It turns about a point 0.5 m ahead of its base."""
 
@@ -81,6 +87,34 @@ def _skidding(seed):
 
     robot = in_a_room(seed, course=course, strafe=lambda time: -0.5 * course(time)[1], **CAMERA)
     return robot.drive(seed).edited(odometry=lambda each: each._replace(vy=0.0)).run()
+
+
+def _two_tags_in_view(seed, **changes):
+    view = {"field_of_view": 1.0, "reach": 6.0, "nearest": 2, "scan_period": 0.2}
+    return replace(Robot(scattered_landmarks(36, 3.0, seed), 50.0, **view), **changes)
+
+
+def _sliding(seed, sideways, course=None):
+    """Its odometry reports no speed to the side."""
+    drive = _two_tags_in_view(seed, strafe=sideways, course=course).drive(seed)
+    return drive.edited(odometry=lambda each: each._replace(vy=0.0)).run()
+
+
+def _strafing(seed):
+    return _sliding(seed, lambda time: 0.25 * math.sin(0.25 * time))
+
+
+def _circling_on_a_slope(seed):
+    return _sliding(seed, lambda time: 0.15 * math.cos(0.2 * time), lambda _: (0.5, 0.2))
+
+
+def _sagging(seed):
+    def turned(scan):
+        angle = 0.01 * max(scan.time - 10.0, 0.0)
+        seen = [each._replace(bearing=each.bearing - angle) for each in scan.sightings]
+        return scan._replace(sightings=tuple(seen))
+
+    return _with_scans(_two_tags_in_view(seed).drive(seed), turned).run()
 
 
 def _turn_reversed_with_ranges(seed):
@@ -105,6 +139,17 @@ def _scans_of_another_robot(seed):
 def _knocked(seed):
     knock = ONSET, {"mount_correction.yaw": -0.2}
     return in_a_room(seed, later_flaws=knock, **CAMERA).drive(seed).run()
+
+
+def _shifted(seed):
+    knock = ONSET, {"mount_correction.y": 0.4}
+    return in_a_room(seed, later_flaws=knock, **CAMERA).drive(seed).run()
+
+
+def _clock_stepped(seed):
+    drive = _two_tags_in_view(seed).drive(seed)
+    drive = _with_scans(drive, lambda scan: scan._replace(time=scan.time + 0.6 * (scan.time > 20)))
+    return drive._replace(events=[e for e in drive.events if e.time <= 50.0]).run()
 
 
 def _mirrored_map(seed):
@@ -214,6 +259,9 @@ DECEPTIONS = {
         lambda seed: _late_camera(seed, 0.0, 0.01), None, 0.7, 0.02, also=("large_correction",)
     ),
     "skids about another point": Deception(_skidding, "large_correction"),
+    "strafes unreported": Deception(_strafing, "wheel_slip", 0.7),
+    "slides down a slope": Deception(_circling_on_a_slope, "wheel_slip"),
+    "mount sags": Deception(_sagging, "moved_sensor", misled=0.03, also=("large_correction",)),
     "turn reversed, with ranges": Deception(_turn_reversed_with_ranges, "reversed_odometry", 0.5),
     "scans of another robot": Deception(
         _scans_of_another_robot,
@@ -223,7 +271,10 @@ DECEPTIONS = {
         also=("lost", "was_lost"),
     ),
     "rack moved": Deception(_rack_moved, "moved_landmark", trusted=0.7),
+    "map measured with a tape": Deception(_measured_with_a_tape, None),
     "camera knocked": Deception(_knocked, "moved_sensor", also=("large_correction",)),
+    "camera shifted": Deception(_shifted, "moved_sensor", 0.8, 0.02, also=("large_correction",)),
+    "camera's clock steps": Deception(_clock_stepped, "large_correction"),
     "mirrored map": Deception(_mirrored_map, "mirrored_map", 0.0, 0.02, "mirrored", ("was_lost",)),
     "strafe reversed": Deception(_strafe_reversed, "reversed_odometry"),
     "wrong focal length": Deception(_depths_stretched, "large_correction", 0.5, 0.02),
