@@ -159,7 +159,7 @@ def _finding(fault: Fault) -> Finding:
         return Finding(Level.WARN, "wheel_slip", message)
     if kind == "sideslip":
         message = (
-            f"The robot moves sideways by up to {amounts[0]:.2f} m in a second, and its odometry "
+            f"The robot moves sideways by about {amounts[0]:.2f} m in a second, and its odometry "
             "does not say so: it strafes, skids, or slides down a slope. The pose allows for that, "
             "and is less precise. If the base can strafe, have its driver report vy."
         )

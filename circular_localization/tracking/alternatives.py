@@ -6,7 +6,6 @@ could ever rule them out.
 
 import math
 from collections.abc import Iterator
-from itertools import chain
 from typing import NamedTuple
 
 from scipy.special import expit
@@ -112,10 +111,12 @@ class Alternatives:
     def _by_creeps(self, state: State, same: Alternative) -> Iterator[Alternative]:
         """The robot may slide sideways, or a sensor swivel, long before that is clear."""
         leader, top_speed = state.posterior.bank.leader, state.posterior.excitation.top_speed
-        loose = _LOOSE * bool(self._calibrator.askew(leader))
-        for each in (creep.SIDESLIP, *chain(*self._calibrator.swivels.values())):
+        askew, creeps = self._calibrator.askew(leader), [(creep.SIDESLIP, False)]
+        for group, swivels in self._calibrator.swivels.items():
+            creeps += [(each, group in askew) for each in swivels]
+        for each, is_loose in creeps:
             evidence, rate, variance = each.shown(leader.joint, top_speed)
-            if (odds := each.odds + evidence + loose * bool(each.entry)) > LIKELY:
+            if (odds := each.odds + evidence + _LOOSE * is_loose) > LIKELY:
                 east, north, turn = each.effect(leader.joint)[POSE].tolist()
                 shift, sigma = complex(east, north), math.sqrt(variance)
                 yield same.wider(abs(shift) * sigma, turn * sigma)._replace(
@@ -130,13 +131,21 @@ class Alternatives:
     ) -> Iterator[Alternative]:
         """No drive tells a mount that is off from a robot that skids, or that travels askew."""
         leader, other = state.posterior.bank.leader, same._replace(cause="mount")
-        for angle in self._calibrator.askew(leader):
-            yield other._replace(turn=angle)
-        own = leader.joint.covariance[:2, :2].trace()
+        askew, own = self._calibrator.askew(leader), leader.joint.covariance[:2, :2].trace()
+        if "" in askew:
+            yield other._replace(turn=askew[""])
         for group, repeats in state.posterior.repeats.items():
-            if group and (lever := self._calibrator.lever(leader, group)):
-                yield other._replace(shift=lever * unit(pose.yaw + repeats.exact.scan.mount.yaw))
-            elif group and (doubt := self._calibrator.lever_doubt(leader, group)) > own:
+            if not group:
+                continue
+            mount = repeats.exact.scan.mount
+            if angle := askew.get(group):  # the base turns about the sensor
+                arm = mount.position * unit(pose.yaw)
+                yield other._replace(shift=arm * (1.0 - unit(angle)), turn=angle)
+            if lever := self._calibrator.lever(leader, group):
+                yield other._replace(shift=lever * unit(pose.yaw + mount.yaw))
+            elif (
+                not mount.position and (doubt := self._calibrator.lever_doubt(leader, group)) > own
+            ):
                 yield other.wider(math.sqrt(doubt), 0.0)
 
     def _by_moved_landmarks(self, state: State, same: Alternative) -> Iterator[Alternative]:

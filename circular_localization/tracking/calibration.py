@@ -37,7 +37,7 @@ ODOMETRY = slice(POSE.stop, LAG + 1)
 GAINS = slice(POSE.stop, POSE.stop + 2)  # of the speed and the turn
 SKEW = creep.skew(LAG)
 _LATENCY = 0.12  # s; the σ of how much later one sensor is than another
-_GUESSED = 0.15  # m; the σ of a mount that nobody has measured
+_GUESSED = 0.15  # m; the σ of a mount that is not stated
 _SIDESLIP = 0.04  # m/√s of sideways drift beyond the configured, which no sound base has
 _REMOUNTED = 0.1  # of that variance, by which the pose itself may have been off
 _LEAST_GAIN = 0.35  # of the configured one
@@ -92,11 +92,14 @@ class Calibrator:
         self._drift_times[LAG - POSE.stop] = _CLOCK_DRIFT_TIME
         self._flawless = np.array([parameters[name].default for name in self.declared], float)
         self.priors = np.square([each.spread for each in self.declared.values()]) * is_free
-        self._angles = [  # each one's entry, its configured value, and the most that is sound
-            (POSE.stop + at, self.configured.item(at), math.sqrt(GATE) * each.spread)
+        angles = {"": "odometry.travel_angle"}
+        angles |= {group: f"sensors.{group}.mount_correction.yaw" for group in self.sensors}
+        self._angles = {  # each one's entry, its configured value, and the most that is sound
+            group: (POSE.stop + at, self.configured.item(at), math.sqrt(GATE) * each.spread)
+            for group, angle in angles.items()
             for at, (name, each) in enumerate(self.declared.items())
-            if name.endswith(("_angle", ".yaw"))
-        ]
+            if name == angle
+        }
         self.low, self.high = np.array([parameters[name].bounds for name in self.declared]).T
         self._scale, self._delay = settings.learning.prior_scale, settings.odometry.delay
         self._least_gains = (_LEAST_GAIN * self.configured[:2]).tolist()
@@ -200,11 +203,13 @@ class Calibrator:
         speed *= math.exp(min(max(abs(rate), _USUAL_TURN_RATE) * (self._slowdown - slowdown), 1.0))
         return bool(speed < self._least_gains[0] or turn < self._least_gains[1])
 
-    def askew(self, hypothesis: Hypothesis) -> list[float]:
-        """Returns the travel angle and the sensors' yaws that are beyond any sound robot's."""
-        mean = hypothesis.joint.mean
-        offsets = [(mean.item(at) - configured, most) for at, configured, most in self._angles]
-        return [offset for offset, most in offsets if abs(offset) > most]
+    def askew(self, hypothesis: Hypothesis) -> dict[str, float]:
+        """Returns the sensors' yaws, and under "" the travel angle, beyond any sound robot's."""
+        return {
+            group: offset
+            for group, (at, configured, most) in self._angles.items()
+            if abs(offset := hypothesis.joint.mean.item(at) - configured) > most
+        }
 
     def sideslip(self, noise: Noise) -> float:
         """Returns the sideways drift in m/√s, if residuals have shown it beyond a sound base's."""
@@ -221,9 +226,9 @@ class Calibrator:
         return offset if abs(offset) > _NINETY_FIVE * MOUNT[0].spread else 0j
 
     def lever_doubt(self, hypothesis: Hypothesis, group: str) -> float:
-        """Returns the variance of a sensor's place if its stated one is a guess, and not measured.
+        """Returns the variance of a sensor's place if nobody has measured it.
 
-        Only turning narrows it.
+        Only a change of the turn rate narrows it.
         """
         x, doubt = self.sensors[group].stop - len(MOUNT), 0.0
         for at in (x, x + 1):
@@ -272,7 +277,8 @@ class Calibrator:
     ) -> tuple[Hypothesis, ...]:
         """Learns the leader's noise from a full window, and lets the corrections wander."""
         leader, group = hypotheses[0], window.samples[0].view.scan.group
-        path, residuals = window.residuals(self.sensor(leader.joint, leader.noise, group))
+        sensor = self.sensor(leader.joint, leader.noise, group)
+        path, residuals = window.residuals(sensor, leader.roughness)
         noise = self.noise.learn(leader.noise, group, path, residuals, window.has_slipped)
         share, after = (path[-1].seconds - path[0].seconds) / self._drift_times, []
         for each in hypotheses:

@@ -100,7 +100,7 @@ def carried(joint: JointGaussian, creeps: Sequence[Creep], seconds: float) -> Jo
 
 def forgotten(joint: JointGaussian) -> JointGaussian:
     """Drops the evidence for every creep, once some other explanation has used it up."""
-    entries = [at for key, at in joint.layout.items() if isinstance(key, Creep)]
+    entries = [at for key, at in joint.layout.items() if isinstance(key, Creep)]  # side by side
     if not entries:
         return joint
     together = slice(entries[0].start, entries[-1].stop)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from circular_localization.core.estimate import Velocity
 from circular_localization.models.preintegration import Preintegration
 
-_CREEP = 1e-3  # m/s or rad/s; less than this is rest, however smooth the odometry
+_AT_REST = 1e-3  # m/s or rad/s; less than this is rest, however smooth the odometry
 _CLEAR = 6.0  # medians of the jitter, which is about as many σ, that one reading must differ by
 _MOMENT, _AVERAGING = 0.2, 3.0  # s, of a short mean and a long one
 _BRIEF, _LASTING = 0.45, 0.2  # the shares of that by which those means must differ
@@ -23,7 +23,7 @@ class SmoothedRate(NamedTuple):
     value: float = 0.0
     recent: float = 0.0  # the short mean
     mean: float = 0.0  # the long one, since it last clearly changed
-    threshold: float = _CREEP  # of a clear change
+    threshold: float = _AT_REST  # of a clear change
 
     def after(
         self, reading: float, mean: float, seconds: float, threshold: float
@@ -99,4 +99,4 @@ class Excitation(NamedTuple):
 
 
 def _towards(sample: float, median: float, step: float) -> float:
-    return median * step if sample > median else max(median / step, _CREEP)
+    return median * step if sample > median else max(median / step, _AT_REST)

@@ -183,6 +183,7 @@ class Monitor(NamedTuple):
             audit = Audit(audit.is_awaited)
         lapse = self.lapse
         gap = old.joint.pose.between(new.joint.pose)
+        # A jump along the heading, however long, may be a step of a clock.
         if block is Block.POSE or (block is None and abs(gap.y) < ELSEWHERE):
             is_same = now.distance - lapse.distance < ELSEWHERE
             frame = old.joint.pose.compose(now.pose.inverse())

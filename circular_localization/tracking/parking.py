@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from circular_localization.models.motion import MotionModel, Segment, Step, arc
 
-_CREEP = 0.01  # m/s or rad/s; less is jitter
+_AT_REST = 0.01  # m/s or rad/s; less is jitter
 _SETTLING = 20.0  # s at rest for which the usual noise goes on
 _PARKED = 1e-3  # of that noise's variance, from then on
 
@@ -21,7 +21,9 @@ def steps_of(
     for index, segment in enumerate(segments):
         (forward, lateral, rate), duration, silence, by_gyro = segment
         turn = rate - model.gyro_bias if by_gyro else rate
-        is_moving = silence or abs(forward) > _CREEP or abs(lateral) > _CREEP or abs(turn) > _CREEP
+        is_moving = (
+            silence or abs(forward) > _AT_REST or abs(lateral) > _AT_REST or abs(turn) > _AT_REST
+        )
         rest = 0.0 if is_moving else rest + duration
         parked = min(rest - _SETTLING, duration) if rest > _SETTLING else 0.0
         if parked < duration:

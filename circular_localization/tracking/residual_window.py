@@ -83,7 +83,9 @@ class ResidualWindow(NamedTuple):
             self.has_slipped,
         )
 
-    def residuals(self, sensor: SensorModel) -> tuple[list[DeadReckoning], list[Residual]]:
+    def residuals(
+        self, sensor: SensorModel, roughness: float
+    ) -> tuple[list[DeadReckoning], list[Residual]]:
         """Returns the path in the map frame, and each reading as `sensor` corrects it by now."""
         frame = self.start.compose(self.samples[0].reckoning.pose.inverse())
         path, residuals = [], []
@@ -95,7 +97,8 @@ class ResidualWindow(NamedTuple):
                 factor = view.factor(
                     index, landmark, view.landmarks.points[landmark], position, yaw
                 )
-                distance, variance = factor.predicted[0], view.landmarks.sigmas[landmark] ** 2
+                distance = factor.predicted[0]
+                variance = view.landmarks.sigmas[landmark] ** 2 + roughness**2
                 of_the_map = variance, variance / (distance**2 + variance)
                 residuals += [
                     Residual(

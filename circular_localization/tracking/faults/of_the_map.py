@@ -59,25 +59,18 @@ def moved_together(trouble: Trouble) -> Iterator[Jump]:
 def out_of_date(trouble: Trouble) -> Iterator[Jump]:
     """Some landmarks had moved before they came into view, by too little to surprise."""
     leader, view = trouble.leader, trouble.fit.subject
-    is_surprised = trouble.surprises == 1
-    is_readable = leader.is_settled and leader.paper is None
-    # While it keeps being surprised its model is wrong, and so is its hindsight.
-    is_due = trouble.is_due and not trouble.surprises
-    if (is_due or is_surprised) and is_readable and isinstance(view, View):
+    if _has_hindsight(trouble) and isinstance(view, View):
         is_range_alone = view.sightings[0].bearing is None
         yield from map_errors.likely_shifts(
-            leader, trouble.landmarks, trouble.now.seconds, is_range_alone, is_surprised
+            leader, trouble.landmarks, trouble.now.seconds, is_range_alone, bool(trouble.surprises)
         )
 
 
 def roughly_measured(trouble: Trouble) -> Iterator[Jump]:
     """Every landmark is a few centimetres from its mapped place, and the map does not say so."""
-    leader, is_surprised = trouble.leader, trouble.surprises == 1
-    is_readable = leader.is_settled and leader.paper is None and trouble.calibrator.is_on
-    is_due = trouble.is_due and not trouble.surprises
-    if (is_due or is_surprised) and is_readable and not leader.roughness:
-        rival, evidence = map_errors.roughened(leader, trouble.landmarks)
-        if evidence > LIKELY * is_surprised:
+    if _has_hindsight(trouble) and trouble.calibrator.is_on and not trouble.leader.roughness:
+        rival, evidence = map_errors.roughened(trouble.leader, trouble.landmarks)
+        if evidence > (LIKELY if trouble.surprises else 0.0):
             yield None, rival, evidence
 
 
@@ -111,3 +104,9 @@ def exchanged(trouble: Trouble) -> Iterator[Jump]:
             place, variance = landmarks.points[other], landmarks.sigmas.item(other) ** 2
             rival = landmark_states.moved_to(rival, landmarks, landmark, place, variance)
         yield frozenset(suspects), rival, 0.0
+
+
+def _has_hindsight(trouble: Trouble) -> bool:
+    """While the leader keeps being surprised its model is wrong, and so is its hindsight."""
+    is_due = trouble.surprises == 1 or (trouble.is_due and not trouble.surprises)
+    return is_due and trouble.leader.is_settled and trouble.leader.paper is None

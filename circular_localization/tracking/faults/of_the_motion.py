@@ -88,5 +88,6 @@ def skidding(trouble: Trouble) -> Iterator[Jump]:
         yield None, rival._replace(joint=creep.SIDESLIP.caught_up(leader.joint, shown)), evidence
     # What was learned of the mounts rested on the robot going where it points.
     if calibrator.askew(leader) or any(calibrator.lever(leader, g) for g in calibrator.sensors):
-        rival = nudged(trouble, rival._replace(joint=creep.forgotten(leader.joint)), 0, drift**2, 0)
+        rival = rival._replace(joint=creep.forgotten(leader.joint))
+        rival = nudged(trouble, rival, turn=0.0, position=drift**2, yaw=0.0)
         yield "afresh", afresh(trouble, rival), evidence
