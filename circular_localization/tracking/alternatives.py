@@ -98,6 +98,10 @@ class Alternatives:
         leader, leg = state.posterior.bank.leader, state.legs[0]
         speed, rate, lag_sigma = self._predictor.by_other_clock(leader, leg, state.time, pose.yaw)
         if speed or rate:
+            usual = self._calibrator.priors.item(LAG - POSE.stop)
+            if leader.priors.item(LAG - POSE.stop) < usual:  # narrowed, since the robot is fast
+                lag, variance = self._calibrator.under_prior(leader, LAG, usual)
+                leg, lag_sigma = leg._replace(lag=lag), math.sqrt(variance)
             # A lag that is clearly there is nearly as often the one input's as the other's.
             odds = min(UNTOLD * (1.0 + leg.lag**2 / (lag_sigma**2 + 1e-12)), _OFTEN)
             # At a steady speed a skew is only a gain, so it counts as far as the lag has shown it.

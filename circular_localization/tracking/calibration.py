@@ -230,12 +230,17 @@ class Calibrator:
 
         Only a change of the turn rate narrows it.
         """
-        x, doubt = self.sensors[group].stop - len(MOUNT), 0.0
-        for at in (x, x + 1):
-            if prior := hypothesis.priors.item(at - POSE.stop):
-                information = 1.0 / (abs(hypothesis.joint.covariance.item(at, at)) + 1e-12)
-                doubt = max(doubt, 1.0 / (max(information - 1.0 / prior, 0.0) + _GUESSED**-2))
-        return doubt
+        x = self.sensors[group].stop - len(MOUNT)
+        return max(self.under_prior(hypothesis, at, _GUESSED**2)[1] for at in (x, x + 1))
+
+    def under_prior(self, hypothesis: Hypothesis, at: int, prior: float) -> tuple[float, float]:
+        """Returns an entry's offset and its variance, had its prior had this variance."""
+        if not (own := hypothesis.priors.item(at - POSE.stop)):
+            return 0.0, 0.0
+        information = 1.0 / (abs(hypothesis.joint.covariance.item(at, at)) + 1e-12)
+        variance = 1.0 / (max(information - 1.0 / own, 0.0) + 1.0 / prior)
+        offset = hypothesis.joint.mean.item(at) - self.configured.item(at - POSE.stop)
+        return offset * information * variance, variance
 
     def keep_in_bounds(self, joint: JointGaussian) -> None:
         """Changes a joint state that has just been made."""

@@ -4,6 +4,7 @@ Steps are only preintegrated. The joint covariance moves once, when a measuremen
 """
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -12,7 +13,7 @@ from circular_localization.core.estimate import Covariance, Estimate, FloatArray
 from circular_localization.core.settings import Settings
 from circular_localization.filters import gaussian
 from circular_localization.filters.coupled import pivot
-from circular_localization.filters.joint import POSE, upper_triangle
+from circular_localization.filters.joint import POSE, JointGaussian, upper_triangle
 from circular_localization.filters.paper.decoupled import WIDEST_POSITION
 from circular_localization.filters.registry import make_filter
 from circular_localization.inputs.odometry import JUST_BEFORE, OdometryLog
@@ -191,6 +192,13 @@ def by_lag(
     speed = complex(forward, lateral * wiring.lateral) * wiring.speed
     speed *= speed_gain * unit(yaw + turned)
     return -speed.real, -speed.imag, -turn * turn_gain * wiring.turn
+
+
+def as_sighted(joint: JointGaussian, gradient: Sequence[float]) -> JointGaussian:
+    """Takes the pose as one that sightings have fixed, so that it moves with the unknown lag."""
+    jacobian = np.eye(POSE.stop, LAG + 1)
+    jacobian[:, LAG] = np.negative(gradient)
+    return joint.propagate(joint.pose, jacobian, Covariance(*[0.0] * 6))
 
 
 def _faster(one: float, other: float) -> float:

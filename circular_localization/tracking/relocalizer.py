@@ -26,6 +26,7 @@ from circular_localization.tracking.calibration import Calibrator
 from circular_localization.tracking.fitting import Fit, Fitter
 from circular_localization.tracking.hypothesis import KIDNAP, Cause, Hypothesis
 from circular_localization.tracking.monitor import OBJECTED, Monitor
+from circular_localization.tracking.prediction import as_sighted, by_lag
 from circular_localization.tracking.repeats import Repeats
 from circular_localization.tracking.residual_window import ResidualWindow
 from circular_localization.tracking.state import Mode, Posterior
@@ -147,7 +148,7 @@ class Relocalizer:
         )
         if found is None:
             return posterior
-        rival = self._born(bank.leader, found, view.scan.sensor, elsewhere + found.score)
+        rival = self._born(posterior, bank.leader, found, view.scan.sensor, elsewhere + found.score)
         posterior = posterior._replace(bank=bank._replace(lost=max(bank.lost, elsewhere + rest)))
         return _with_rivals(posterior, [rival._replace(has_met_the_view=True)])
 
@@ -202,13 +203,15 @@ class Relocalizer:
         # A pose that the user gives, and that nothing fits, may be right for the site itself.
         is_start_refuted = monitor.is_given and monitor.is_young
         for each in found:
-            born.append(rival := self._born(parent, each, sensor, odds + each.score))
+            born.append(rival := self._born(posterior, parent, each, sensor, odds + each.score))
             if rival.wiring.name == MIRRORED.name and each.is_mirrored:
                 more = _REFUTED_START if is_start_refuted else MIRRORED_MAP.odds
                 born.append(rival._replace(wiring=MIRRORED_MAP, odds=rival.odds + more))
         return born
 
-    def _born(self, parent: Hypothesis, found: Found, sensor: str, odds: float) -> Hypothesis:
+    def _born(
+        self, posterior: Posterior, parent: Hypothesis, found: Found, sensor: str, odds: float
+    ) -> Hypothesis:
         wiring, mode = parent.wiring, found.mode
         if found.is_mirrored:
             wiring = MIRRORED._replace(sensor=sensor) if wiring.bearing > 0.0 else AS_CONFIGURED
@@ -223,6 +226,8 @@ class Relocalizer:
             birth_odds=KIDNAP,
             witnesses=found.witnesses,
         )
+        if found.is_whole and sensor:
+            born = born._replace(joint=as_sighted(born.joint, by_lag(born, posterior.excitation)))
         return self._updater.settled(born) if found.may_settle else born
 
     def _placed(self, parent: Hypothesis, estimate: Estimate) -> Hypothesis:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from circular_localization.core.estimate import Covariance, FloatArray
 from circular_localization.filters.joint import POSE
 from circular_localization.maths.angles import unit, wrap
 from circular_localization.maths.chi_square import GATE
@@ -26,6 +25,7 @@ from circular_localization.tracking.faults.trouble import (
     rests_on,
 )
 from circular_localization.tracking.hypothesis import Hypothesis
+from circular_localization.tracking.prediction import as_sighted
 
 _LAGS, _LAG_SIGMA = (-0.8, -0.4, 0.0, 0.55, 0.9), 0.15  # s, and their σ
 _UNTRIED = 2.0  # log-odds more at first; with any more, a lag would stand in for a slip
@@ -106,18 +106,19 @@ def stepped(trouble: Trouble) -> Iterator[Jump]:
 
 
 def turned(trouble: Trouble) -> Iterator[Jump]:
-    """What seemed a slip of the heading was a knock that turned the sensor."""
+    """What seemed a slip of the heading turned every sensor, as a knock to their mast would."""
     if not (knock := _knock_instead(trouble)):
         return
-    view, yaw, gap = knock
-    leader, angle = trouble.leader, -wrap(gap.yaw)
+    (view, gap), leader = knock, trouble.leader
+    angle, yaws = -wrap(gap.yaw), [each.stop - 1 for each in trouble.calibrator.sensors.values()]
     would_show = abs(angle) * (trouble.now.distance - trouble.monitor.lapse.distance) > _SHOWING
     was_spun = trouble.monitor.is_young and abs(angle) > 0.25 * math.pi  # as `spun` has it
-    if leader.priors[yaw - POSE.stop] and abs(angle) > _TURN and not (would_show or was_spun):
+    is_free = all(leader.priors[yaw - POSE.stop] for yaw in yaws)
+    if is_free and abs(angle) > _TURN and not (would_show or was_spun):
         direction = np.zeros((1, len(leader.joint.mean)))
-        direction[0, 2], direction[0, yaw] = 1.0, -1.0
+        direction[0, 2], direction[0, yaws] = 1.0, -1.0
         joint = leader.joint.shifted(direction, np.array([angle]), np.array([[_TURN**2]]))
-        joint.mean[yaw] = wrap(joint.mean[yaw])
+        joint.mean[yaws] = [wrap(yaw) for yaw in joint.mean[yaws]]
         yield view.scan.group, jumped(_knocked(trouble, view), joint), 0.0
 
 
@@ -125,8 +126,10 @@ def shifted(trouble: Trouble) -> Iterator[Jump]:
     """What seemed a short slip was a knock that shifted the sensor. Only a turn tells which."""
     if trouble.leader.slip or not (knock := _knock_instead(trouble)):
         return
-    (view, yaw, gap), leader = knock, trouble.leader
+    (view, gap), leader = knock, trouble.leader
+    yaw = trouble.calibrator.sensors[view.scan.group].stop - 1  # it comes last, after x and y
     is_free = leader.priors[yaw - 2 - POSE.stop : yaw - POSE.stop].all()
+    is_free &= rests_on(trouble, view.scan.sensor)
     if is_free and _SHIFTS[0] < abs(gap.position) < _SHIFTS[1] and abs(gap.yaw) < _TURN:
         facing = unit(leader.joint.pose.yaw + view.scan.mount.yaw)
         directions = np.zeros((2, len(leader.joint.mean)))
@@ -195,27 +198,19 @@ def _with_lag(
         # A sighting that trails the odometry holds it back, and one that leads looks ahead.
         time = hypothesis.time + max(before, 0.0) - max(lag, 0.0)
         joint.mean[POSE] += np.multiply(trouble.fit.by_lag, min(before, 0.0) - min(lag, 0.0))
-        # The sightings have fixed that place, whatever the lag.
-        joint = joint.propagate(joint.pose, _keeping_the_place(trouble), Covariance(*[0.0] * 6))
+        joint = as_sighted(joint, trouble.fit.by_lag)
         odds = _UNTRIED * (not trouble.monitor.is_proven)
         yield subject, jumped(hypothesis, joint)._replace(time=time), odds
 
 
-def _keeping_the_place(trouble: Trouble) -> FloatArray:
-    jacobian = np.eye(POSE.stop, LAG + 1)
-    jacobian[:, LAG] = np.negative(trouble.fit.by_lag)
-    return jacobian
-
-
-def _knock_instead(trouble: Trouble) -> tuple[View, int, Pose] | None:
-    """Returns the view, the entry of its mount's yaw, and a lapse that could be a knock."""
+def _knock_instead(trouble: Trouble) -> tuple[View, Pose] | None:
+    """Returns the view, and the gap of a lapse that could be a knock."""
     view, monitor = trouble.fit.subject, trouble.monitor
-    if not (isinstance(view, View) and view.scan.group and rests_on(trouble, view.scan.sensor)):
+    if not (isinstance(view, View) and view.scan.group and monitor.verified):
         return None
     if not monitor.has_just_lapsed(trouble.now):
         return None
-    yaw = trouble.calibrator.sensors[view.scan.group].stop - 1  # it comes last, after x and y
-    return view, yaw, monitor.lapse.gap(trouble.leader.joint.pose, trouble.now)
+    return view, monitor.lapse.gap(trouble.leader.joint.pose, trouble.now)
 
 
 def _knocked(trouble: Trouble, view: View) -> Hypothesis:
