@@ -17,7 +17,6 @@ _IN_TOW = -2.0  # and that they have gone along with a neighbour that is known t
 _SHIFT, _TWIST = 0.5, 0.1  # m; the σ of such a shift, and of how it differs from the neighbour's
 _LAST_SEEN, _LARGEST_GROUP = 6, 4  # landmarks
 _NEIGHBOURHOOD = 7.0  # m; no rack is longer
-_ROUGHNESS = 0.04  # m; the σ of a place that was measured with a tape
 _MOST_SHIFTS = 2  # of one test
 
 
@@ -97,8 +96,10 @@ def _priors(
     return list(shifts.values())
 
 
-def roughened(hypothesis: Hypothesis, landmarks: LandmarkMap) -> tuple[Hypothesis, float]:
-    """Returns the hypothesis had every place been a little off, and the evidence for that."""
+def roughened(
+    hypothesis: Hypothesis, landmarks: LandmarkMap, roughness: float
+) -> tuple[Hypothesis, float]:
+    """Returns the hypothesis had every place been off by this σ, and the evidence for that."""
     joint, rows = hypothesis.joint, []
     for key, at in joint.layout.items():
         if isinstance(key, Place) and key.landmark not in hypothesis.moved:
@@ -106,9 +107,9 @@ def roughened(hypothesis: Hypothesis, landmarks: LandmarkMap) -> tuple[Hypothesi
             rows.append(np.eye(2, len(joint.mean), at.start) / variance)
     if len(rows) < 2:  # the pose would take up the error of one
         return hypothesis, -math.inf
-    sigmas = np.full((1, 2 * len(rows)), _ROUGHNESS)
+    sigmas = np.full((1, 2 * len(rows)), math.sqrt(roughness**2 - hypothesis.roughness**2))
     tested = in_hindsight(joint, 0.0, np.concatenate(rows)[None], 0.0 * sigmas, sigmas)
-    rival = hypothesis._replace(joint=tested.applied(joint, 0), roughness=_ROUGHNESS)
+    rival = hypothesis._replace(joint=tested.applied(joint, 0), roughness=roughness)
     return rival, tested.evidence.item(0)
 
 

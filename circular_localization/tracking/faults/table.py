@@ -98,7 +98,7 @@ TABLE = (
     FaultModel(wiring.turning_reversed, Block.WIRING, -3.0, When.DUE, is_local=False),
     FaultModel(motion.drifted, Block.POSE, -4.0, When.DUE),
     FaultModel(corrections.swivelling, Block.CORRECTIONS, -6.0, When.DUE),
-    FaultModel(landmarks.roughly_measured, Block.MAP, -1.0, When.ALWAYS),
+    FaultModel(landmarks.roughly_measured, Block.MAP, 0.0, When.ALWAYS),
 )
 _OF_THE_WHEELS = Block.POSE, Block.MOTION
 _GROSS = {fault.name for fault in TABLE if fault.is_gross}
