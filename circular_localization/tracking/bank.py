@@ -58,6 +58,12 @@ class Bank(NamedTuple):
         leader, *rivals = self.hypotheses
         return self._replace(hypotheses=(leader, *[h for h in rivals if not is_refuted(h)]))
 
+    def with_new_leader(self) -> "Bank":
+        """Notes that the leader has had its turn."""
+        leader, *rivals = self.hypotheses
+        leader = leader._replace(cause=leader.cause._replace(has_led=True))
+        return self._replace(hypotheses=(leader, *rivals))
+
     def likely_rivals(self) -> list[int]:
         """Returns the places of those that the published pose must allow for."""
         return [at for at, each in enumerate(self.hypotheses) if at and each.odds > LIKELY]

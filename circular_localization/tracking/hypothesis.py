@@ -35,6 +35,7 @@ class Cause(NamedTuple):
     name: str = ""  # of its row in the table of faults
     subject: object = None  # what jumped
     block: Block | None = None
+    has_led: bool = False
 
 
 class Errors(NamedTuple):

@@ -176,7 +176,9 @@ class Monitor(NamedTuple):
         """Notes that a rival has become the leader."""
         block = new.cause.block
         is_patch = block is Block.CORRECTIONS or not new.moved.keys() <= old.moved.keys()
-        patches, audit = min(self.patches + is_patch, _MOST_COUNTED), self.audit
+        # Two that are nearly tied take turns to lead, and each is one patch.
+        is_new = is_patch and not new.cause.has_led
+        patches, audit = min(self.patches + is_new, _MOST_COUNTED), self.audit
         if is_patch and len(new.witnesses) <= _FITTING_ANYWHERE:
             audit = Audit(is_awaited=True)
         elif block in (Block.POSE, None):
@@ -188,7 +190,9 @@ class Monitor(NamedTuple):
             is_same = now.distance - lapse.distance < ELSEWHERE
             frame = old.joint.pose.compose(now.pose.inverse())
             lapse = Lapse(now.distance, lapse.frame if is_same else frame)
-        elif block in (Block.CORRECTIONS, Block.DELAY, Block.WIRING, None):
+        elif block in (Block.CORRECTIONS, Block.DELAY):  # it may leave the heading's jump open
+            lapse = lapse if abs(lapse.gap(new.joint.pose, now).yaw) > ELSEWHERE else Lapse()
+        elif block in (Block.WIRING, None):
             lapse = Lapse()
         after = self._replace(
             lapse=lapse,

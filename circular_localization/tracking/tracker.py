@@ -156,6 +156,7 @@ class Tracker:
         # Keep the record, which may cast a doubt of its own.
         if fits[0].innovation is not first.innovation:  # it is another hypothesis's
             monitor = monitor.after_takeover(first.hypothesis, hypotheses[0], now)
+            bank = bank.with_new_leader()
         monitor = monitor.after(bank, now, seconds, fits[0], verdicts, surprises)
         posterior = prior._replace(
             bank=bank.doubted(monitor.least_doubt(bank.leader)), monitor=monitor
