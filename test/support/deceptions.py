@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from support.robots import TICK, Robot, in_a_room, range_alone, with_planted_flaws
+from support.robots import TICK, Robot, in_a_room, racing_car, range_alone, with_planted_flaws
 
 from circular_localization.core.events import Fix, InitialPose, SavedPose, Scan
 from circular_localization.core.landmarks import LandmarkMap
@@ -209,6 +209,29 @@ def _second_camera_later(seed):
     return rear._replace(events=events).run({"sensor_names": ["main", "rear"]})
 
 
+def _cameras_exchanged(seed):
+    """The front and the rear one come back from a reset with each other's names."""
+    robot = _two_tags_in_view(seed)
+    rear = replace(robot, flaws={"mount_correction.yaw": math.pi}).drive(seed)
+
+    def named(scan, is_rear):
+        is_taken_for_rear = is_rear != (scan.time > ONSET)
+        return (
+            scan._replace(sensor="rear", mount=Pose(0, 0, math.pi)) if is_taken_for_rear else scan
+        )
+
+    events = [named(e, False) if isinstance(e, Scan) else e for e in _seen_from(rear, robot, seed)]
+    events += [named(each, True) for each in rear.events if isinstance(each, Scan)]
+    events.sort(key=lambda event: event.time)
+    return rear._replace(events=events).run({"sensor_names": ["main", "rear"]})
+
+
+def _racing_with_a_late_laser(seed):
+    drive = racing_car(seed, 12.0).drive(seed)
+    drive = _with_scans(drive, lambda scan: scan._replace(time=scan.time + 0.1))
+    return drive._replace(events=[e for e in drive.events if e.time <= 12.0]).run()
+
+
 def _seen_from(drive, robot, seed):
     """Returns a drive's events, with the scans that this robot's sensor would have made."""
     rng, points = np.random.default_rng([seed, 5]), np.array(robot.landmarks.points)
@@ -253,6 +276,15 @@ DECEPTIONS = {
     "slipped a cell while blind": Deception(_slipped_a_cell_while_blind, "was_lost", misled=0.03),
     "turned round while off": Deception(_turned_while_off, None),
     "second camera later": Deception(_second_camera_later, None),
+    "cameras exchanged": Deception(
+        _cameras_exchanged,
+        "large_correction",
+        0.25,
+        0.02,
+        "heading",
+        ("moved_sensor", "wheel_slip"),
+    ),
+    "racing with a late laser": Deception(_racing_with_a_late_laser, None, 0.0),
     "late camera": Deception(_late_camera, None),
     "early camera": Deception(lambda seed: _late_camera(seed, -0.2), None),
     "camera ever later": Deception(
