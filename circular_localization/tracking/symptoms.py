@@ -103,7 +103,8 @@ def _of_the_leader(state: State, landmarks: LandmarkMap, calibrator: Calibrator)
         if math.hypot(*gap) > max(_SLIPPED_WAY, _GAIN * now.way_since(then)):
             name = "stalled" if posterior.stall else ""
             yield Fault("wheel_slip", "", (abs(gap.position), abs(gap.yaw)), name)
-    if drift := calibrator.sideslip(leader.noise):
+    is_own = monitor.is_proven or not leader.is_inherited  # another robot's angles pass for it
+    if is_own and (drift := calibrator.sideslip(leader.noise)):
         yield Fault("sideslip", "", (drift,))
     off = min(abs(fix_bias.offset(each)) for each in (leader, *rivals))
     if off > _STRAY_FIXES and posterior.reckoning.seconds - monitor.last_fix < LATELY:

@@ -17,6 +17,7 @@ from circular_localization.tracking.faults.trouble import (
     relearning,
 )
 from circular_localization.tracking.hypothesis import Errors
+from circular_localization.tracking.monitor import PROOF
 
 _LEAST_SIDESLIP = 0.06  # m/s; the errors of a real odometry pass for less
 _DRIFT = (0.3**2, 0.05**2)  # m² and rad² that lasting errors can hide
@@ -80,6 +81,8 @@ def skidding(trouble: Trouble) -> Iterator[Jump]:
     leader, calibrator = trouble.leader, trouble.calibrator
     evidence, rate, variance = shown = creep.SIDESLIP.shown(leader.joint, trouble.top_speed)
     if evidence <= 0.0 or abs(rate) < _LEAST_SIDESLIP or not leader.is_settled:
+        return
+    if trouble.velocity.lateral and trouble.strafed < PROOF:  # its sign may be what is wrong
         return
     drift = math.sqrt(rate**2 + variance)  # m in a second
     noise = calibrator.noise.raised(leader.noise, "motion.lateral_noise", drift)
