@@ -16,7 +16,7 @@ _STALE = 4.0  # log-odds by which a landmark has rather moved out of view than i
 _AGAIN = 5.0  # log-odds by which one that has moved is likelier to move than another
 _USUAL_MOVE = 0.3  # m, of a landmark; a longer one is less likely
 _RIGID = 0.15  # m by which the shifts of landmarks that move together may differ
-_BY_TAPE, _OF_RADIOS = (0.04, -1.0), (0.2, -2.0)  # the σ of a rough map in m, and its log-odds
+_BY_TAPE, _OF_RADIOS = (0.04, -1.0), (0.2, -3.0)  # the σ of a rough map in m, and its log-odds
 _MOST_ALONE = 2  # suspects of a scan that are tried one by one
 
 
@@ -73,12 +73,12 @@ def roughly_measured(trouble: Trouble) -> Iterator[Jump]:
     if not (_has_hindsight(trouble) and trouble.calibrator.is_on and isinstance(view, View)):
         return
     is_range_alone = view.sightings[0].bearing is None
-    roughness, odds = _OF_RADIOS if is_range_alone else _BY_TAPE
-    if roughness > leader.roughness:
-        rival, evidence = map_errors.roughened(leader, trouble.landmarks, roughness)
-        # A few ranges hardly check each other, so their biases may leave no trace.
-        if evidence > (LIKELY - odds if trouble.surprises or is_range_alone else 0.0):
-            yield None, rival, odds + evidence
+    for roughness, odds in (_BY_TAPE, _OF_RADIOS) if is_range_alone else (_BY_TAPE,):
+        if roughness > leader.roughness:
+            rival, evidence = map_errors.roughened(leader, trouble.landmarks, roughness)
+            # A few ranges hardly check each other, so their biases may leave no trace.
+            if evidence > (LIKELY - odds if trouble.surprises or is_range_alone else 0.0):
+                yield roughness, rival, odds + evidence
 
 
 def put_back(trouble: Trouble) -> Iterator[Jump]:
