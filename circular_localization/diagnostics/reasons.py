@@ -17,8 +17,8 @@ SENTENCES = {
     "rival": "Another explanation of the sightings, such as a slip or a moved landmark, puts the "
     "robot too far from the pose.",
     "delay": "The sightings and the odometry may be out of step, by too much at this speed.",
-    "mount": "A sensor is far from its stated mount, or none is stated, or the robot does not turn "
-    "about its base. Give the sensor's true mount in TF.",
+    "mount": "A sensor is far from its stated mount, or the robot does not turn about its base, "
+    "and no drive can tell which.",
     "creep": "The robot may be sliding sideways, or a sensor may be turning on its mount.",
     "moved": "Some landmarks have moved as one, and too few others tell that it was not the rest.",
     "blind": "No landmark has been matched for a while, and the odometry's drift has grown too "

@@ -135,7 +135,7 @@ class Alternatives:
     ) -> Iterator[Alternative]:
         """No drive tells a mount that is off from a robot that skids, or that travels askew."""
         leader, other = state.posterior.bank.leader, same._replace(cause="mount")
-        askew, own = self._calibrator.askew(leader), leader.joint.covariance[:2, :2].trace()
+        askew = self._calibrator.askew(leader)
         if "" in askew:
             yield other._replace(turn=askew[""])
         for group, repeats in state.posterior.repeats.items():
@@ -147,10 +147,6 @@ class Alternatives:
                 yield other._replace(shift=arm * (1.0 - unit(angle)), turn=angle)
             if lever := self._calibrator.lever(leader, group):
                 yield other._replace(shift=lever * unit(pose.yaw + mount.yaw))
-            elif (
-                not mount.position and (doubt := self._calibrator.lever_doubt(leader, group)) > own
-            ):
-                yield other.wider(math.sqrt(doubt), 0.0)
 
     def _by_moved_landmarks(self, state: State, same: Alternative) -> Iterator[Alternative]:
         """Landmarks that seem to have moved as one may be the ones that have stayed.

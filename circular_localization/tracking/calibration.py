@@ -37,7 +37,6 @@ ODOMETRY = slice(POSE.stop, LAG + 1)
 GAINS = slice(POSE.stop, POSE.stop + 2)  # of the speed and the turn
 SKEW = creep.skew(LAG)
 _LATENCY = 0.12  # s; the σ of how much later one sensor is than another
-_GUESSED = 0.15  # m; the σ of a mount that is not stated
 _SIDESLIP = 0.04  # m/√s of sideways drift beyond the configured, which no sound base has
 _REMOUNTED = 0.1  # of that variance, by which the pose itself may have been off
 _LEAST_GAIN = 0.35  # of the configured one
@@ -225,18 +224,9 @@ class Calibrator:
         offset -= complex(*self.configured[x - POSE.stop : x + 2 - POSE.stop].tolist())
         return offset if abs(offset) > _NINETY_FIVE * MOUNT[0].spread else 0j
 
-    def lever_doubt(self, hypothesis: Hypothesis, group: str) -> float:
-        """Returns the variance of a sensor's place if nobody has measured it.
-
-        Only a change of the turn rate narrows it.
-        """
-        x = self.sensors[group].stop - len(MOUNT)
-        return max(self.under_prior(hypothesis, at, _GUESSED**2)[1] for at in (x, x + 1))
-
     def under_prior(self, hypothesis: Hypothesis, at: int, prior: float) -> tuple[float, float]:
         """Returns an entry's offset and its variance, had its prior had this variance."""
-        if not (own := hypothesis.priors.item(at - POSE.stop)):
-            return 0.0, 0.0
+        own = hypothesis.priors.item(at - POSE.stop)
         information = 1.0 / (abs(hypothesis.joint.covariance.item(at, at)) + 1e-12)
         variance = 1.0 / (max(information - 1.0 / own, 0.0) + 1.0 / prior)
         offset = hypothesis.joint.mean.item(at) - self.configured.item(at - POSE.stop)

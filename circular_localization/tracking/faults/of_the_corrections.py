@@ -28,7 +28,6 @@ from circular_localization.tracking.hypothesis import Hypothesis
 from circular_localization.tracking.prediction import as_sighted
 
 _LAGS, _LAG_SIGMA = (-0.8, -0.4, 0.0, 0.55, 0.9), 0.15  # s, and their σ
-_UNTRIED = 2.0  # log-odds more at first; with any more, a lag would stand in for a slip
 _LONGEST_STEP = 1.3  # s
 _SHOWING = 0.6  # m by which a wrong heading has led the pose astray, which would have shown
 _TURN = 0.06  # rad; the σ of how far a slip has turned the heading
@@ -199,8 +198,7 @@ def _with_lag(
         time = hypothesis.time + max(before, 0.0) - max(lag, 0.0)
         joint.mean[POSE] += np.multiply(trouble.fit.by_lag, min(before, 0.0) - min(lag, 0.0))
         joint = as_sighted(joint, trouble.fit.by_lag)
-        odds = _UNTRIED * (not trouble.monitor.is_proven)
-        yield subject, jumped(hypothesis, joint)._replace(time=time), odds
+        yield subject, jumped(hypothesis, joint)._replace(time=time), 0.0
 
 
 def _knock_instead(trouble: Trouble) -> tuple[View, Pose] | None:
