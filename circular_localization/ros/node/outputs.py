@@ -7,6 +7,7 @@ from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
+from rclpy.duration import Duration
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float32, String
 
@@ -22,6 +23,7 @@ from circular_localization.tracking.localizer import Localizer
 
 _DEPTH = 10
 _LATCH_PERIOD = 1.0  # s; how stale amcl_pose may be for its first subscriber
+_DELIVERY = 0.5  # s; the longest wait for a subscriber that has stalled
 _LARGEST_FLOAT32 = 3.4e38
 
 
@@ -95,6 +97,10 @@ class Outputs:
             bound = float(trust.error_bound)
             self._bound.data = bound if bound < _LARGEST_FLOAT32 else math.inf
             self._bound_publisher.publish(self._bound)
+
+    def deliver_trust(self) -> None:
+        """Waits until subscribers have the last flag, which would be lost with its publisher."""
+        self._trusted_publisher.wait_for_all_acked(Duration(seconds=_DELIVERY))
 
     def publish_transform(self, now: float, estimate: Estimate, base_in_odom: Pose) -> None:
         map_to_odom = estimate.pose.compose(base_in_odom.inverse())

@@ -107,6 +107,7 @@ class Session:
             self._heartbeat.stop()
         if self._store and self._tracked:
             self._store.save_now(self._tracked)
+        self._outputs.deliver_trust()
 
     def _catch_up(self) -> float:
         """Reads what has arrived, and returns the time."""
