@@ -3,6 +3,7 @@
 import re
 import runpy
 from decimal import Decimal
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -50,7 +51,10 @@ def test_only_rounding_is_forgiven(printed, agrees):
 
 
 @pytest.mark.parametrize("page", REFRESH["PAGES"])
-def test_the_examples_print_what_is_shown(page, tmp_path, monkeypatch):
+def test_the_examples_print_what_is_shown(page, tmp_path, monkeypatch, request):
+    if page == "docs/python.md" and version("numpy").startswith("1."):
+        reason = "rounding moves its RMSE by 0.2 mm"
+        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=False))
     text = (ROOT / page).read_text("utf-8")
     if "drive/bag" in text:
         pytest.importorskip("rosbags")

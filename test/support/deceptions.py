@@ -293,7 +293,7 @@ DECEPTIONS = {
     "skids about another point": Deception(_skidding, "large_correction"),
     "strafes unreported": Deception(_strafing, "wheel_slip", 0.7),
     "slides down a slope": Deception(_circling_on_a_slope, "wheel_slip"),
-    "mount sags": Deception(_sagging, "moved_sensor", misled=0.03, also=("large_correction",)),
+    "mount sags": Deception(_sagging, "moved_sensor", misled=0.02, also=("large_correction",)),
     "turn reversed, with ranges": Deception(_turn_reversed_with_ranges, "reversed_odometry", 0.5),
     "scans of another robot": Deception(
         _scans_of_another_robot,
