@@ -46,6 +46,14 @@ _REVERSED = {
     "strafe_reversed": "The odometry moves to the right when the robot moves to the left: vy must "
     "be positive to the left. Reverse it in the base's driver.",
 }
+_OF_FIXES = {
+    "bias": "The fixes lay up to {0:.1f} m from where the landmarks put the robot, so they were "
+    "not followed. Check their source, and that it is in the map's frame.",
+    "lever": "The fixes are of a point at x = {1:.2f} m and y = {2:.2f} m in the base frame, as of "
+    "an antenna. It is corrected for, but have their source send the base's pose.",
+    "latency": "The fixes are stamped {1:.2f} s after they were made. It is corrected for, but "
+    "have their source stamp them with the time of the measurement.",
+}
 _TURNED = {
     "faces_left": ("left", "1.571"),
     "faces_right": ("right", "-1.571"),
@@ -173,11 +181,7 @@ def _finding(fault: Fault) -> Finding:
         )
         return Finding(Level.WARN, "moved_sensor", message)
     if kind == "bad_fixes":
-        message = (
-            f"The fixes lay up to {amounts[0]:.1f} m from where the landmarks put the robot, so "
-            "they were not followed. Check their source, and that it is in the map's frame."
-        )
-        return Finding(Level.WARN, "bad_fixes", message)
+        return Finding(Level.WARN, "bad_fixes", _OF_FIXES[subject].format(*amounts))
     if kind == "unexplained":
         message = (
             "The sightings kept misfitting, and the cause is unknown: no single fault of the map, "

@@ -47,6 +47,7 @@ class Found(NamedTuple):
     is_whole: bool = True  # or else the search goes on
     may_settle: bool = True  # a lone tag's facing has yet to be borne out
     is_mirrored: bool = False
+    fix: PoseFix | None = None  # if it is a fix that puts the robot there
 
 
 class Finder:
@@ -99,7 +100,8 @@ class Finder:
         if not {0, 1} <= fix.measured.keys():
             return []
         centre = complex(fix.measured[0][0], fix.measured[1][0])
-        return [Found(pivot.about_mode(_COUPLED.fix(_COUPLED.anywhere(centre, 1e3), fix)), 0.0)]
+        belief = _COUPLED.fix(_COUPLED.anywhere(centre, 1e3), fix)
+        return [Found(pivot.about_mode(belief), 0.0, fix=fix)]
 
     def _advanced(
         self,

@@ -14,7 +14,7 @@ import numpy as np
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.chi_square import LIKELY
 from circular_localization.models.view import View
-from circular_localization.tracking import fix_bias
+from circular_localization.tracking import fix_errors
 from circular_localization.tracking.fitting import Fit
 from circular_localization.tracking.hypothesis import KIDNAP, Errors, Hypothesis
 
@@ -27,7 +27,7 @@ _AGEING = 1.0  # log-odds a second that an unlikely rival loses, so that none li
 _MOST_LOST = 8.0  # log-odds; a sensor that sees only clutter cannot be told from a kidnap
 _MISSED = 0.1  # the most often that a landmark which was in view a moment ago is not seen
 _MOMENT = 0.5  # s
-_SAME_PLACE = 0.2  # m, of a landmark that has moved, or of fixes that have
+_SAME_PLACE = 0.2  # m, of a landmark that has moved
 _CONSTELLATION = 3  # landmarks paired in one scan, beyond the number of its strays
 _SAME_THINGS = 4.0  # s for which the strays in view are taken to be the same things
 
@@ -194,8 +194,7 @@ def _are_one(one: Hypothesis, other: Hypothesis, size: int) -> bool:
         or one.roughness != other.roughness
         or one.moved.keys() != other.moved.keys()
         or any(abs(one.moved[k][0] - other.moved[k][0]) > _SAME_PLACE for k in one.moved)
-        or (fix_bias.KEY in one.joint.layout) != (fix_bias.KEY in other.joint.layout)
-        or abs(fix_bias.offset(one) - fix_bias.offset(other)) > _SAME_PLACE
+        or not fix_errors.are_alike(one.joint, other.joint)
         or one.noise is not other.noise
     ):
         return False

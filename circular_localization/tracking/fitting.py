@@ -14,10 +14,11 @@ from circular_localization.models.pose_fix import PoseFix
 from circular_localization.models.preintegration import DeadReckoning
 from circular_localization.models.range_bearing import RangeBearing
 from circular_localization.models.view import View
-from circular_localization.tracking import fix_bias, landmark_states
+from circular_localization.tracking import fix_errors, landmark_states
 from circular_localization.tracking.association import Answer, Candidate, Query, associate
 from circular_localization.tracking.calibration import Calibrator
 from circular_localization.tracking.excitation import Excitation
+from circular_localization.tracking.fix_errors import OfFixes
 from circular_localization.tracking.gating import OutlierRates, queries_of
 from circular_localization.tracking.hypothesis import Hypothesis, Latency
 from circular_localization.tracking.linearization import (
@@ -132,16 +133,17 @@ class Fitter:
         return Fit(hypothesis, view, lag, queries, innovation, answers, score)
 
     def _fit_fix(self, hypothesis: Hypothesis, fix: PoseFix, conditions: Conditions) -> Fit:
-        """A fix is compared with the pose as it is published."""
-        predictor, time, lag = self._predictor, conditions.time, _AT_REST
-        leg, pose = predictor.begin(hypothesis), hypothesis.joint.pose
-        if predictor.publishes_with_lag(leg.lag, time):
-            time, lag = time - leg.lag, by_lag(hypothesis, conditions.excitation)
-        published = pose.compose(predictor.extrapolated(hypothesis, leg, time))
-        fix = fix.moved([own - other for own, other in zip(pose, published, strict=True)])
-        innovation = linearize_fix(
-            hypothesis.joint, fix, lag, hypothesis.joint.layout.get(fix_bias.KEY)
-        )
+        """A fix is compared with the pose as it was published when the fix was made."""
+        if self._calibrator.is_on:
+            hypothesis = hypothesis._replace(joint=fix_errors.admitted(hypothesis.joint))
+        joint, predictor, lag = hypothesis.joint, self._predictor, _AT_REST
+        leg, by_time = predictor.begin(hypothesis), by_lag(hypothesis, conditions.excitation)
+        time = conditions.time - fix_errors.value(joint, OfFixes.LATENCY).real
+        if predictor.publishes_with_lag(leg.lag, conditions.time):
+            time, lag = time - leg.lag, by_time
+        published = joint.pose.compose(predictor.extrapolated(hypothesis, leg, time))
+        fix = fix.moved([own - other for own, other in zip(joint.pose, published, strict=True)])
+        innovation = linearize_fix(joint, fix, lag, fix_errors.offset(joint, fix, by_time))
         spans = [math.tau if axis == 2 else _FIX_SPAN for axis in fix.measured]
         spans = [
             max(span, math.sqrt(math.tau * GATE * variance))
@@ -149,7 +151,13 @@ class Fitter:
         ]
         query = Query(0, [Candidate(-1, math.log(math.prod(spans)))], -_FIX_EVIDENCE, True)
         score, answers = associate([query], innovation.residuals, innovation.covariance, len(spans))
-        return Fit(hypothesis, fix, lag, [query], innovation, answers, min(score, _FIX_EVIDENCE))
+        return Fit(hypothesis, fix, lag, [query], innovation, answers, score)
+
+
+def tempered(fits: Sequence[Fit]) -> list[Fit]:
+    """Limits what one fix says for or against any hypothesis, and keeps their order."""
+    excess = max(max([fit.score for fit in fits]) - _FIX_EVIDENCE, 0.0)
+    return [fit._replace(score=max(fit.score - excess, -_FIX_EVIDENCE)) for fit in fits]
 
 
 def split(scan: CheckedScan) -> tuple[Sequence[int], Sequence[int]]:

@@ -25,7 +25,7 @@ class Block(Enum):
     MAP = auto()
     CORRECTIONS = auto()
     NOISE = auto()  # of a sensor
-    FIXES = auto()  # their bias
+    FIXES = auto()  # how they differ from the pose
     WIRING = auto()
 
 

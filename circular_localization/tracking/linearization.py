@@ -90,15 +90,19 @@ def linearize_scan(
 
 
 def linearize_fix(
-    joint: JointGaussian, fix: PoseFix, by_lag: Sequence[float], bias: slice | None = None
+    joint: JointGaussian,
+    fix: PoseFix,
+    by_lag: Sequence[float],
+    offset: tuple[FloatArray, FloatArray] | None = None,
 ) -> Innovation:
-    """Returns a row for each component that the fix measures. `bias` has its error's entries."""
-    table: FloatArray = np.array(fix.rows(joint.pose.position, joint.pose.yaw))
-    jacobian = np.zeros((len(table), len(joint.mean)))
-    jacobian[:, POSE] = table[:, 2:]
-    if bias:
-        jacobian[:, bias] = table[:, 2:]
-        table[:, 0] -= table[:, 2:].dot(joint.mean[bias])
+    """Returns a row for each component that the fix measures.
+
+    `offset` is how far it is expected from the pose, with the Jacobian of that.
+    """
+    expected, by_state = offset or (np.zeros(3), np.zeros((3, len(joint.mean))))
+    x, y, yaw = (joint.mean[POSE] + expected).tolist()
+    table: FloatArray = np.array(fix.rows(complex(x, y), yaw))
+    jacobian = table[:, 2:].dot(np.eye(*by_state.shape) + by_state)
     return _innovation(joint, table[:, 0].tolist(), jacobian, table[:, 1].tolist(), by_lag, ())
 
 

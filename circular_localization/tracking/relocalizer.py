@@ -20,7 +20,7 @@ from circular_localization.models.wiring import AS_CONFIGURED, MIRRORED, MIRRORE
 from circular_localization.relocalization.finder import Finder, Found
 from circular_localization.relocalization.look_alikes import Audit
 from circular_localization.relocalization.recovery import Recovery
-from circular_localization.tracking import fix_bias, landmark_states
+from circular_localization.tracking import fix_errors, landmark_states
 from circular_localization.tracking.bank import MOST_HYPOTHESES, Bank
 from circular_localization.tracking.calibration import Calibrator
 from circular_localization.tracking.fitting import Fit, Fitter
@@ -228,11 +228,14 @@ class Relocalizer:
         )
         if found.is_whole and sensor:
             born = born._replace(joint=as_sighted(born.joint, by_lag(born, posterior.excitation)))
+        if found.fix and self._calibrator.is_on:
+            joint = fix_errors.of_the_base(fix_errors.admitted(born.joint), found.fix)
+            born = born._replace(joint=joint)
         return self._updater.settled(born) if found.may_settle else born
 
     def _placed(self, parent: Hypothesis, estimate: Estimate) -> Hypothesis:
         parent = landmark_states.released(parent, self._landmarks, list(parent.in_view))
-        joint = parent.joint.marginalize({fix_bias.KEY}).reset(
+        joint = fix_errors.forgotten(parent.joint).reset(
             POSE, estimate.pose, estimate.covariance.matrix()
         )
         return parent._replace(joint=joint, paper=None, slip=0.0, odds=0.0, witnesses={})

@@ -14,8 +14,9 @@ from circular_localization.maths.chi_square import LIKELY
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.corrections import MOUNT
 from circular_localization.models.wiring import AS_CONFIGURED, MIRRORED, MIRRORED_MAP
-from circular_localization.tracking import fix_bias
+from circular_localization.tracking import fix_errors
 from circular_localization.tracking.calibration import Calibrator
+from circular_localization.tracking.fix_errors import OfFixes
 from circular_localization.tracking.hypothesis import Hypothesis
 from circular_localization.tracking.landmark_states import displacement
 from circular_localization.tracking.monitor import LATELY
@@ -29,7 +30,7 @@ _SLIPPED_WAY = 0.5  # m or rad
 _GAIN = 0.2  # of the way, which a wrong gain could explain
 _BLIND_MOMENT, _BLIND_TIME, _LONGEST_BLIND_TIME = 1.5, 10.0, 30.0  # s
 _LEAST_KNOCK = (0.1, 0.1, 0.05)  # m, m and rad
-_STRAY_FIXES = 0.5  # m
+_OF_FIXES = {OfFixes.BIAS: 0.5, OfFixes.LEVER: 0.12, OfFixes.LATENCY: 0.15}  # m, m and s
 _BLIND_WAY = 1.0  # m or rad
 
 
@@ -106,9 +107,8 @@ def _of_the_leader(state: State, landmarks: LandmarkMap, calibrator: Calibrator)
     is_own = monitor.is_proven or not leader.is_inherited  # another robot's angles pass for it
     if is_own and (drift := calibrator.sideslip(leader.noise)):
         yield Fault("sideslip", "", (drift,))
-    off = min(abs(fix_bias.offset(each)) for each in (leader, *rivals))
-    if off > _STRAY_FIXES and posterior.reckoning.seconds - monitor.last_fix < LATELY:
-        yield Fault("bad_fixes", "", (off,))
+    if posterior.reckoning.seconds - monitor.last_fix < LATELY:
+        yield from _bad_fixes([each.joint for each in (leader, *rivals)])
     for sensor, before in leader.knocked.items():
         if all(sensor in each.knocked for each in rivals):
             yield from _moved_sensor(sensor, before, leader.joint, calibrator.sensors[sensor])
@@ -121,6 +121,14 @@ def _of_the_leader(state: State, landmarks: LandmarkMap, calibrator: Calibrator)
     # A pose that keeps being pulled back makes sound landmarks seem to move.
     if leader.moved and not leader.slip and monitor.lapses < 0.5 * _LAPSES:
         yield from _moved_landmarks(state, landmarks, rivals)
+
+
+def _bad_fixes(joints: Sequence[JointGaussian]) -> Iterator[Fault]:
+    """Names what all these states, the leader's first, hold against the fixes."""
+    for flaw, least in _OF_FIXES.items():
+        if all(abs(fix_errors.value(joint, flaw)) > least for joint in joints):
+            value = fix_errors.value(joints[0], flaw)
+            yield Fault("bad_fixes", flaw.name.lower(), (abs(value), value.real, value.imag))
 
 
 def _moved_sensor(sensor: str, before: Pose, joint: JointGaussian, own: slice) -> Iterator[Fault]:

@@ -20,12 +20,19 @@ from circular_localization.models.pose_fix import PoseFix
 from circular_localization.models.view import View
 from circular_localization.models.wiring import AS_CONFIGURED
 from circular_localization.relocalization.finder import Finder
-from circular_localization.tracking import creep, fix_bias
+from circular_localization.tracking import creep, fix_errors
 from circular_localization.tracking.bank import Bank, merged, novelty, reweighted, vanished
 from circular_localization.tracking.calibration import Calibrator, Learned
 from circular_localization.tracking.faults import table
 from circular_localization.tracking.faults.trouble import Trouble
-from circular_localization.tracking.fitting import Conditions, Fit, Fitter, split, verdicts_of
+from circular_localization.tracking.fitting import (
+    Conditions,
+    Fit,
+    Fitter,
+    split,
+    tempered,
+    verdicts_of,
+)
 from circular_localization.tracking.hypothesis import Block, Hypothesis
 from circular_localization.tracking.prediction import Predictor
 from circular_localization.tracking.relocalizer import Relocalizer
@@ -137,6 +144,7 @@ class Tracker:
             bank = bank.without(lambda rival: table.is_refuted(rival, first))
         rivals = [*bank.hypotheses[1:], *self._newborn(prior, bank, first, surprises)]
         fits = [first, *(self._fitter.fit(each, measurement, conditions) for each in rivals)]
+        fits = tempered(fits) if isinstance(measurement, PoseFix) else fits
 
         # Reweight and prune. The leader's fit comes first.
         fits, lost = reweighted(
@@ -199,9 +207,8 @@ class Tracker:
 
     def _wandered(self, hypothesis: Hypothesis, seconds: float) -> Hypothesis:
         """Carries along the variables that change with time alone."""
-        hypothesis = fix_bias.wandered(hypothesis, seconds)
         joint = creep.carried(hypothesis.joint, self.calibrator.creeps, seconds)
-        return hypothesis._replace(joint=joint)
+        return hypothesis._replace(joint=fix_errors.carried(joint, seconds))
 
     def _with_mount(self, prior: Posterior, scan: CheckedScan) -> Posterior:
         if not (scan.group and self.calibrator.is_on):
@@ -253,7 +260,7 @@ class Tracker:
         gap = (
             prior.repeats[view.scan.group].gap
             if isinstance(view, View)
-            else now.seconds - prior.monitor.last_fix
+            else min(now.seconds - prior.monitor.last_fix, _TRIAL_PERIOD)  # the first is due
         )
         is_due = now.seconds % _TRIAL_PERIOD < gap < math.inf
         if not (suspects or surprises or is_due or bank.leader.moved):

@@ -17,10 +17,11 @@ from circular_localization.maths.chi_square import GATE
 from circular_localization.models.measurement import Measurement
 from circular_localization.models.pose_fix import PoseFix
 from circular_localization.models.view import View
-from circular_localization.tracking import fix_bias
+from circular_localization.tracking import fix_errors
 from circular_localization.tracking.association import Answer
 from circular_localization.tracking.calibration import Calibrator
 from circular_localization.tracking.fitting import Fit, Fitter
+from circular_localization.tracking.fix_errors import OfFixes
 from circular_localization.tracking.hypothesis import Errors, Hypothesis
 from circular_localization.tracking.landmark_states import place_of
 from circular_localization.tracking.linearization import Innovation, is_straight, linearize_fix
@@ -54,13 +55,7 @@ class Updater:
         if any(answer.inflation for _, answer in paired):
             considered = self._calibrator.entries  # an outlier would bend them for good
         if isinstance(fit.subject, PoseFix):
-            innovation = _paired_rows(fit.innovation, [paired[0][1]], len(fit.subject.measured))
-            if fix_bias.KEY in fit.hypothesis.joint.layout:
-                joint = self._kalman(
-                    fit.hypothesis.joint, innovation, self._calibrator.entries, False
-                )
-                return fit.hypothesis._replace(joint=joint)
-            return self.settled(self._by_fix(fit.hypothesis, fit.subject, innovation, considered))
+            return self._fixed(fit, fit.subject, paired[0][1], considered)
         hypothesis = self._sighted(fit, fit.subject, paired, considered)
         if len(paired) == 1 and hypothesis.is_settled:
             # Several tags give a far better heading by where they are, than by how they face.
@@ -129,6 +124,29 @@ class Updater:
                 )
         return hypothesis._replace(joint=joint, paper=paper)
 
+    def _fixed(self, fit: Fit, fix: PoseFix, answer: Answer, considered: Considered) -> Hypothesis:
+        hypothesis, joint = fit.hypothesis, fit.hypothesis.joint
+        innovation = _paired_rows(fit.innovation, [answer], len(fix.measured))
+        if fix_errors.has(joint, OfFixes.BIAS):
+            joint = self._kalman(joint, innovation, self._calibrator.entries, False)
+            return hypothesis._replace(joint=joint)
+        if not self._is_wide(hypothesis):
+            return self.settled(self._by_fix(hypothesis, fix, innovation, considered))
+        # The circle takes only a measurement of the pose, with white noise.
+        joint = fix_errors.of_the_source(joint, fix)
+        innovation = _paired_rows(
+            linearize_fix(joint, fix, fit.by_lag), [answer], len(fix.measured)
+        )
+        hypothesis = self._on_the_circle(hypothesis._replace(joint=joint), fix, innovation)
+        return self.settled(
+            hypothesis._replace(joint=fix_errors.of_the_base(hypothesis.joint, fix))
+        )
+
+    def _is_wide(self, hypothesis: Hypothesis) -> bool:
+        """Says whether a heading that is read on the circle is too wide for its tangent."""
+        is_circular = self._predictor.is_circular(hypothesis)
+        return is_circular and hypothesis.joint.covariance.item(2, 2) > WIDE_HEADING
+
     def _by_fix(
         self,
         hypothesis: Hypothesis,
@@ -138,10 +156,10 @@ class Updater:
         on_manifold: bool = False,
     ) -> Hypothesis:
         """A fix is linear in x, y and yaw, so adding is exact however far it moves the pose."""
-        joint = hypothesis.joint
-        if self._predictor.is_circular(hypothesis) and joint.covariance[2, 2] > WIDE_HEADING:
+        if self._is_wide(hypothesis):
             return self._on_the_circle(hypothesis, fix, innovation)
-        joint = self._kalman(joint, innovation, considered, on_manifold and self._on_manifold)
+        on_manifold &= self._on_manifold
+        joint = self._kalman(hypothesis.joint, innovation, considered, on_manifold)
         paper = self._paper and hypothesis.paper and self._paper.fix(hypothesis.paper, fix)
         return hypothesis._replace(joint=joint, paper=paper)
 

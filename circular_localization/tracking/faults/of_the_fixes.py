@@ -1,25 +1,44 @@
-"""The fault of fixes that go astray."""
+"""Faults of the fixes: they go astray, come late, or are of another point than the base."""
 
 from collections.abc import Iterator
 
-from circular_localization.models.view import View
-from circular_localization.tracking import fix_bias
+from circular_localization.maths.chi_square import LIKELY
+from circular_localization.models.pose_fix import PoseFix
+from circular_localization.tracking import fix_errors
 from circular_localization.tracking.faults.trouble import Jump, Trouble
+from circular_localization.tracking.fix_errors import OfFixes
+from circular_localization.tracking.hypothesis import KIDNAP
 
 _BACK = 0.3  # m from the pose, within which they may be right again
+_LATE = -3.0  # log-odds
+_OF_AN_ANTENNA, _OF_ANOTHER_FRAME = -2.0, -5.0  # and of a lever arm, without a heading and with one
 
 
 def astray(trouble: Trouble) -> Iterator[Jump]:
-    """The fixes get an error that lasts and wanders, or lose it again.
+    """The fixes get a bias that wanders, or lose it again.
 
     They can drift off without a surprise, so one such rival stands by while landmarks could tell.
     """
-    leader = trouble.leader
-    has_bias = fix_bias.KEY in leader.joint.layout
-    if has_bias and trouble.is_due and abs(fix_bias.offset(leader)) < _BACK:
-        yield "back", fix_bias.removed(leader), 0.0
+    leader, joint = trouble.leader, trouble.leader.joint
+    has_bias = fix_errors.has(joint, OfFixes.BIAS)
+    if has_bias and trouble.is_due and abs(fix_errors.value(joint, OfFixes.BIAS)) < _BACK:
+        yield "back", leader._replace(joint=joint.marginalize({OfFixes.BIAS})), 0.0
     if has_bias or trouble.monitor.has_both_kinds(trouble.now):
-        if trouble.surprises and not isinstance(trouble.fit.subject, View):
-            yield "jump", fix_bias.added(leader), 0.0
+        if trouble.surprises and isinstance(trouble.fit.subject, PoseFix):
+            yield "jump", leader._replace(joint=fix_errors.astray(joint)), 0.0
         elif not has_bias:
-            yield "drift", fix_bias.added(leader), 0.0
+            yield "drift", leader._replace(joint=fix_errors.astray(joint)), 0.0
+
+
+def misplaced(trouble: Trouble) -> Iterator[Jump]:
+    """The fixes have all along been those of an antenna beside the base, or of an earlier time."""
+    leader, fix = trouble.fit.hypothesis, trouble.fit.subject
+    if not (
+        isinstance(fix, PoseFix) and leader.is_settled and (trouble.is_due or trouble.surprises)
+    ):
+        return
+    of_a_lever = _OF_ANOTHER_FRAME if 2 in fix.measured else _OF_AN_ANTENNA
+    for flaw, odds in (OfFixes.LEVER, of_a_lever), (OfFixes.LATENCY, _LATE):
+        joint, evidence = fix_errors.flawed(leader.joint, flaw)
+        if odds + evidence > (KIDNAP if trouble.surprises else LIKELY):
+            yield flaw, leader._replace(joint=joint), odds + evidence

@@ -11,6 +11,7 @@ from circular_localization.maths.chi_square import LIKELY
 from circular_localization.models.preintegration import DeadReckoning
 from circular_localization.models.view import View
 from circular_localization.models.wiring import MIRRORED_MAP
+from circular_localization.tracking import fix_errors
 from circular_localization.tracking.bank import STANDING
 from circular_localization.tracking.faults import of_the_corrections as corrections
 from circular_localization.tracking.faults import of_the_fixes as fixes
@@ -99,6 +100,7 @@ TABLE = (
     FaultModel(motion.drifted, Block.POSE, -4.0, When.DUE),
     FaultModel(corrections.swivelling, Block.CORRECTIONS, -6.0, When.DUE),
     FaultModel(landmarks.roughly_measured, Block.MAP, 0.0, When.ALWAYS),
+    FaultModel(fixes.misplaced, Block.FIXES, 0.0, When.ALWAYS),
 )
 _OF_THE_WHEELS = Block.POSE, Block.MOTION
 _GROSS = {fault.name for fault in TABLE if fault.is_gross}
@@ -135,7 +137,10 @@ def is_refuted(rival: Hypothesis, calm: Fit) -> bool:
     """Says whether it blames the wiring of something that the leader has just fitted well.
 
     A wrong wiring is gross. On a straight way it could only win by hiding the wheels' jitter.
+    Nor is a bias of the fixes wanted in place of the lever arm or latency that the leader has.
     """
+    if rival.cause.name == fixes.astray.__name__:
+        return fix_errors.flaws(rival.joint) != fix_errors.flaws(calm.hypothesis.joint)
     sensor = calm.subject.scan.sensor if isinstance(calm.subject, View) else ""
     # Only a turn tells a mirrored sensor from a mirrored map.
     are_twins = rival.wiring.bearing == calm.hypothesis.wiring.bearing == -1.0
