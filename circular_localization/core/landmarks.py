@@ -75,6 +75,7 @@ class LandmarkMap:
         table.setflags(write=False)
         self.xy: FloatArray = table[:, :2]
         self.z: FloatArray = table[:, 2] if table.size > self.xy.size else np.zeros(len(table))
+        self.has_heights = bool(self.z.any())
         self.points: list[complex] = (table[:, 0] + 1j * table[:, 1]).tolist()
         kinds = [None] * len(table) if classes is None else classes
         self.classes = tuple(None if kind is None else str(kind) for kind in kinds)

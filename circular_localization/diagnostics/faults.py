@@ -15,6 +15,9 @@ _LASTING = {
     "moved_landmark": 1.0,
     "moved_sensor": 1.0,
     "bad_fixes": 1.0,
+    "wrong_tag_size": 1.0,
+    "beacon_offset": 1.0,
+    "missing_heights": 1.0,
     "unexplained": 1.0,
     "wiring": 1.0,
     "sideslip": 1.0,
@@ -29,6 +32,7 @@ _HIDES = {
     "frozen_sensor": ("blind",),
     "wheel_slip": ("lapses", "poor_fit"),
     "poor_fit": ("moved_landmark",),
+    "wrong_tag_size": ("moved_landmark",),
 }
 
 _MOUNT = "Correct the sensor's frame in TF, or turn sensors.{0}.mount.yaw by {1}."
@@ -182,6 +186,25 @@ def _finding(fault: Fault) -> Finding:
         return Finding(Level.WARN, "moved_sensor", message)
     if kind == "bad_fixes":
         return Finding(Level.WARN, "bad_fixes", _OF_FIXES[subject].format(*amounts))
+    if kind == "wrong_tag_size":
+        message = (
+            f"Tag {listed([subject])} is always seen {math.exp(amounts[0]):.2f} times as far away "
+            f"as it is, so its size is {math.exp(-amounts[0]):.2f} times what the detector thinks. "
+            "It is corrected for, but tell the detector its size, or print it again."
+        )
+        return Finding(Level.WARN, kind, message)
+    if kind == "beacon_offset":
+        message = (
+            f"The ranges to beacon {listed([subject])} are off by {amounts[0]:+.2f} m. It is "
+            "corrected for, but calibrate its antenna delay, and check that nothing is in the way."
+        )
+        return Finding(Level.WARN, kind, message)
+    if kind == "missing_heights":
+        message = (
+            f"The beacons seem to hang about {amounts[0]:.1f} m above sensor {listed([subject])}, "
+            "and the map has no heights. It is corrected for, but give each beacon its z."
+        )
+        return Finding(Level.WARN, kind, message)
     if kind == "unexplained":
         message = (
             "The sightings kept misfitting, and the cause is unknown: no single fault of the map, "

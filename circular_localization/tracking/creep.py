@@ -1,7 +1,6 @@
 """Rates at which the truth may creep away from the state, too slowly for any scan to surprise.
 
-Each is a Gauss-Markov variable of the joint state, with a variance too tiny to change the estimate.
-Its posterior still gathers all the evidence for it, which is read in hindsight.
+Each is a Gauss-Markov variable of the joint state, and `dormant`.
 """
 
 import math
@@ -12,9 +11,9 @@ import numpy as np
 
 from circular_localization.core.estimate import FloatArray
 from circular_localization.filters.joint import JointGaussian, diagonal
-from circular_localization.maths.chi_square import surprisal
+from circular_localization.tracking import dormant
+from circular_localization.tracking.dormant import TINY, Shown
 
-_TINY = 1e-5**2
 _SLOWEST_ROBOT = 0.1  # m/s
 
 
@@ -26,37 +25,19 @@ class Creep(NamedTuple):
     lasts: float  # s
     odds: float  # log, that there is one
 
-    def shown(self, joint: JointGaussian, top_speed: float = 0.0) -> "Shown":
-        """Tests for it, as `in_hindsight` would, but in scalars since every output asks."""
-        if self not in joint.layout:
-            return Shown(-math.inf, 0.0, 0.0)
-        at, sigma = joint.layout[self].start, self.sigma
-        if self.entry is None:
-            sigma *= max(top_speed, _SLOWEST_ROBOT)
-        score = joint.mean.item(at) / _TINY
-        information = (1.0 - joint.covariance.item(at, at) / _TINY) / _TINY
-        narrowing = 1.0 + sigma**2 * max(information, 0.0)
-        variance = sigma**2 / narrowing
-        # On real logs a glitch can pass for a creep, so the tails are heavy.
-        evidence = surprisal(score * score * variance) - 0.5 * math.log(narrowing)
-        return Shown(evidence, score * variance, variance)
+    def shown(self, joint: JointGaussian, top_speed: float = 0.0) -> Shown:
+        """Tests for it."""
+        scale = max(top_speed, _SLOWEST_ROBOT) if self.entry is None else 1.0
+        return dormant.shown(joint, self, self.sigma * scale)
 
     def effect(self, joint: JointGaussian) -> FloatArray:
         """Returns by how much each entry trails the truth, for each unit of the rate."""
-        return np.asarray(joint.covariance[joint.layout[self].start] / _TINY)
+        return np.asarray(joint.covariance[joint.layout[self].start] / TINY)
 
-    def caught_up(self, joint: JointGaussian, shown: "Shown") -> JointGaussian:
+    def caught_up(self, joint: JointGaussian, shown: Shown) -> JointGaussian:
         """Returns the state as it would be had this creep been allowed for."""
-        mean, spread = np.array([shown.rate]), np.array([[shown.variance]])
+        mean, spread = np.array([shown.mean]), np.array([[shown.variance]])
         return forgotten(joint.shifted(self.effect(joint)[None], mean, spread))
-
-
-class Shown(NamedTuple):
-    """What the measurements have shown of a creep."""
-
-    evidence: float  # the log Bayes factor against none
-    rate: float
-    variance: float
 
 
 SIDESLIP = Creep(None, 0.4, 3.0, -3.5)  # m/s, with its σ in shares of the robot's top speed
@@ -73,7 +54,7 @@ def swivels(yaw: int) -> tuple[Creep, Creep]:
 
 
 def added(joint: JointGaussian, creeps: Sequence[Creep]) -> JointGaussian:
-    return joint.augment(dict.fromkeys(creeps, ([0.0], [_TINY])))
+    return joint.augment(dict.fromkeys(creeps, ([0.0], [TINY])))
 
 
 def carried(joint: JointGaussian, creeps: Sequence[Creep], seconds: float) -> JointGaussian:
@@ -91,7 +72,7 @@ def carried(joint: JointGaussian, creeps: Sequence[Creep], seconds: float) -> Jo
             transition[:2, at] = -way * math.sin(yaw), way * math.cos(yaw)
         else:
             transition[each.entry, at] = way
-        noise.append((1.0 - kept * kept) * _TINY)
+        noise.append((1.0 - kept * kept) * TINY)
     mean[:end], covariance[:end] = transition.dot(mean[:end]), transition.dot(covariance[:end])
     covariance[:, :end] = covariance[:, :end].dot(transition.T)
     diagonal(covariance)[first:end] += noise
@@ -104,4 +85,4 @@ def forgotten(joint: JointGaussian) -> JointGaussian:
     if not entries:
         return joint
     together = slice(entries[0].start, entries[-1].stop)
-    return joint.reset(together, np.zeros(len(entries)), _TINY * np.eye(len(entries)))
+    return joint.reset(together, np.zeros(len(entries)), TINY * np.eye(len(entries)))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from circular_localization.core.events import sighting_of
+from circular_localization.core.events import AnySighting, sighting_of
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import CheckedScan, Verdict
 from circular_localization.core.settings import Settings
@@ -14,7 +14,7 @@ from circular_localization.models.pose_fix import PoseFix
 from circular_localization.models.preintegration import DeadReckoning
 from circular_localization.models.range_bearing import RangeBearing
 from circular_localization.models.view import View
-from circular_localization.tracking import fix_errors, landmark_states
+from circular_localization.tracking import fix_errors, landmark_states, range_errors
 from circular_localization.tracking.association import Answer, Candidate, Query, associate
 from circular_localization.tracking.calibration import Calibrator
 from circular_localization.tracking.excitation import Excitation
@@ -102,9 +102,11 @@ class Fitter:
     def view(self, hypothesis: Hypothesis, scan: CheckedScan) -> View:
         calibrator, joint, wiring = self._calibrator, hypothesis.joint, hypothesis.wiring
         sensor, viewpoint = calibrator.sensor(joint, hypothesis.noise, scan.group), scan.mount
-        sightings, doubts = scan.sightings, None
+        sightings: Sequence[AnySighting] = scan.sightings
+        doubts = None
         if wiring.changes(scan.sensor):
             sightings, viewpoint = tuple(map(wiring.sighting, sightings)), wiring.mount(viewpoint)
+        sightings = range_errors.corrected(hypothesis, scan, sightings)
         later = joint.layout.get(Latency(scan.group))
         made = scan.time - joint.mean.item(later.start) if later else scan.time
         if base := self._predictor.viewpoint(hypothesis, made):
@@ -112,7 +114,8 @@ class Fitter:
         if calibrator.is_on and (entries := calibrator.sensors.get(scan.group)):
             reading = slice(entries.start, entries.start + len(READING))
             doubts = joint.covariance[reading, reading]
-        mount, height = sensor.mounted(viewpoint), self._heights[scan.group]
+        mount = sensor.mounted(viewpoint)
+        height = range_errors.height(joint, scan.sensor, self._heights[scan.group])
         return View(self._landmarks, scan, sightings, sensor, viewpoint, mount, height, doubts)
 
     def linearize(

@@ -1,8 +1,7 @@
 """How the fixes differ from the pose, as variables of the joint state.
 
 Every source has errors that last, in proportion to its stated σ. Its lever arm and its latency
-begin with a variance too tiny to matter, and hindsight tells whether they are there. A bias that
-wanders is there only under the hypothesis that the fixes have gone astray.
+are `dormant`. A bias that wanders is there only under the hypothesis that it has gone astray.
 """
 
 import math
@@ -16,7 +15,7 @@ from circular_localization.filters.joint import POSE, JointGaussian
 from circular_localization.maths.angles import unit, wrap
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.pose_fix import PoseFix
-from circular_localization.tracking.hindsight import in_hindsight
+from circular_localization.tracking import dormant
 
 
 class OfFixes(Enum):
@@ -31,8 +30,6 @@ class OfFixes(Enum):
 
 # The share of the stated σ, and the seconds: a lidar localizer's errors, and a satellite fix's.
 _LASTING = {OfFixes.PASSING: (0.5, 5.0), OfFixes.STAYING: (1.0, 120.0)}
-_FLAWS = {OfFixes.LEVER: (0.3, 0.3), OfFixes.LATENCY: (0.25,)}  # the σ, if there is one
-_TINY = 1e-5**2
 _JUMP = np.array([2.0, 2.0, 0.3]) ** 2  # m² and rad², of the bias
 _WALK = np.array([0.15, 0.15, 0.03]) ** 2  # the same, each second
 _SAME_BIAS = 0.2  # m
@@ -40,9 +37,7 @@ _SAME_BIAS = 0.2  # m
 
 def admitted(joint: JointGaussian) -> JointGaussian:
     """Adds the variables that every source has, unless they are there."""
-    if OfFixes.LEVER not in joint.layout:
-        tiny = {key: np.full(len(sigmas), _TINY) for key, sigmas in _FLAWS.items()}
-        joint = joint.augment({key: (0.0 * each, each) for key, each in tiny.items()})
+    joint = dormant.added(dormant.added(joint, OfFixes.LEVER, 2), OfFixes.LATENCY)
     if OfFixes.STAYING not in joint.layout:
         joint = joint.augment(dict.fromkeys(_LASTING, (np.zeros(3), np.ones(3))))
     return joint
@@ -70,20 +65,8 @@ def carried(joint: JointGaussian, seconds: float) -> JointGaussian:
     return joint
 
 
-def flawed(joint: JointGaussian, flaw: OfFixes) -> tuple[JointGaussian, float]:
-    """Returns the state had a lever arm or a latency been allowed for, and the evidence for it."""
-    if flaw not in joint.layout or has(joint, flaw):
-        return joint, -math.inf
-    sigmas = np.array([_FLAWS[flaw]])
-    weights = np.eye(sigmas.size, len(joint.mean), joint.layout[flaw].start) / _TINY
-    tested = in_hindsight(joint, 0.0, weights[None], 0.0 * sigmas, sigmas)
-    return tested.applied(joint, 0), tested.evidence.item()
-
-
-def has(joint: JointGaussian, flaw: OfFixes) -> bool:
-    """Says whether a state allows for a lever arm, a latency or a bias."""
-    entries = joint.layout.get(flaw)
-    return bool(entries and joint.covariance.item(entries.start, entries.start) > 2.0 * _TINY)
+def has_bias(joint: JointGaussian) -> bool:
+    return OfFixes.BIAS in joint.layout
 
 
 def value(joint: JointGaussian, flaw: OfFixes) -> complex:
@@ -94,14 +77,14 @@ def value(joint: JointGaussian, flaw: OfFixes) -> complex:
 
 def flaws(joint: JointGaussian) -> list[OfFixes]:
     """Returns which of a lever arm and a latency a state allows for."""
-    return [each for each in _FLAWS if has(joint, each)]
+    return [key for key in (OfFixes.LEVER, OfFixes.LATENCY) if dormant.is_awake(joint, key)]
 
 
 def are_alike(one: JointGaussian, other: JointGaussian) -> bool:
     """Says whether two states tell the same story of the fixes."""
     return (
         flaws(one) == flaws(other)
-        and has(one, OfFixes.BIAS) == has(other, OfFixes.BIAS)
+        and has_bias(one) == has_bias(other)
         and abs(value(one, OfFixes.BIAS) - value(other, OfFixes.BIAS)) <= _SAME_BIAS
     )
 

@@ -5,13 +5,15 @@ variable's posterior holds all that has been seen of it, so the state and the li
 another prior follow in closed form. This is Willsky and Jones's generalized likelihood ratio test.
 """
 
+import math
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from circular_localization.core.estimate import FloatArray
 from circular_localization.filters.joint import JointGaussian
-from circular_localization.tracking import creep
+from circular_localization.tracking import creep, dormant
 
 
 class Hindsight(NamedTuple):
@@ -52,3 +54,19 @@ def in_hindsight(
     is_sound = np.linalg.eigvalsh(precisions)[:, 0] > 0.5 * firmness.min(axis=1)
     evidence = np.where(is_sound, 0.5 * (squares - np.log(narrowing)), -np.inf)
     return Hindsight(evidence, after, covariances, effects)
+
+
+def woken(
+    joint: JointGaussian, keys: Sequence[Hashable], sigma: float, mean: float = 0.0
+) -> tuple[JointGaussian, float]:
+    """Returns the state had each entry of these variables had this prior, and the evidence.
+
+    That is −∞ unless they are all in the state, and dormant.
+    """
+    if any(key not in joint.layout or dormant.is_awake(joint, key) for key in keys):
+        return joint, -math.inf
+    every = np.eye(len(joint.mean))
+    weights = np.concatenate([every[joint.layout[key]] for key in keys])[None] / dormant.TINY
+    each = np.ones(weights.shape[:2])
+    tested = in_hindsight(joint, 0.0, weights, mean * each, sigma * each)
+    return tested.applied(joint, 0), tested.evidence.item()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
@@ -24,6 +25,7 @@ class Block(Enum):
     DELAY = auto()
     MAP = auto()
     CORRECTIONS = auto()
+    RANGES = auto()  # to single landmarks
     NOISE = auto()  # of a sensor
     FIXES = auto()  # how they differ from the pose
     WIRING = auto()
@@ -57,6 +59,21 @@ class Latency(NamedTuple):
     sensor: str  # its group of parameters
 
 
+@dataclass(frozen=True)  # as a tuple, it would equal `Errors`
+class Excess:
+    """The key, in the joint state, of how much too long a sensor's ranges to one landmark are."""
+
+    sensor: str
+    landmark: int
+
+
+@dataclass(frozen=True)
+class Rise:
+    """The key, in the joint state, of the square of the radios' height over a sensor, in m²."""
+
+    sensor: str
+
+
 class LastSeen(NamedTuple):
     """When a landmark's errors were last brought up to date."""
 
@@ -82,6 +99,9 @@ class Hypothesis(NamedTuple):
     # Each landmark that has moved, with the place and variance that it last left the state with.
     moved: Mapping[int, tuple[complex, float]] = {}
     roughness: float = 0.0  # m; the σ by which every landmark is off, beyond the map's own
+    # Each `Excess` that is awake, with the mean and variance that it last left the state with.
+    excesses: Mapping[Excess, tuple[float, float]] = {}
+    radio_spread: float = 0.0  # m; the σ of the excess of a radio that has not been seen
     wiring: Wiring = AS_CONFIGURED
     slip: float = 0.0  # how badly the wheels slip, from 0 to 1
     knocked: Mapping[str, Pose] = {}  # each sensor that has moved, with its correction before

@@ -14,6 +14,7 @@ from circular_localization.filters.joint import Numbers
 from circular_localization.models import lasting
 from circular_localization.models.preintegration import DeadReckoning
 from circular_localization.models.view import View
+from circular_localization.tracking import range_errors
 from circular_localization.tracking.hypothesis import Errors, Hypothesis, LastSeen, Place
 
 MOST_IN_VIEW = 16  # landmarks in the joint state; one that two sensors see counts twice
@@ -91,7 +92,8 @@ def admitted(
             _, variance = expected_place(hypothesis, view.landmarks, key.landmark)
             new[Place(key.landmark)] = (0.0, 0.0), (variance, variance)
     joint = joint if kept is None else joint.decay(kept)
-    return hypothesis._replace(joint=joint.augment(new) if new else joint, in_view=in_view)
+    hypothesis = hypothesis._replace(joint=joint.augment(new) if new else joint, in_view=in_view)
+    return range_errors.admitted(hypothesis, view, seen)
 
 
 def released(
@@ -106,7 +108,8 @@ def released(
         if abs(place - landmarks.points[landmark]) < _MAP_ERROR:
             del moved[landmark]
     joint = hypothesis.joint.marginalize({*keys, *map(Place, gone)})
-    return hypothesis._replace(joint=joint, in_view=in_view, moved=moved)
+    hypothesis = hypothesis._replace(joint=joint, in_view=in_view, moved=moved)
+    return range_errors.released(hypothesis, keys)
 
 
 def moved_to(

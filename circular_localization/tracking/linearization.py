@@ -15,7 +15,14 @@ from circular_localization.models.range_bearing import RANGE
 from circular_localization.models.sighting_factor import SightingFactor
 from circular_localization.models.view import View
 from circular_localization.tracking.calibration import LAG
-from circular_localization.tracking.hypothesis import Errors, Hypothesis, Latency, Place
+from circular_localization.tracking.hypothesis import (
+    Errors,
+    Excess,
+    Hypothesis,
+    Latency,
+    Place,
+    Rise,
+)
 from circular_localization.tracking.landmark_states import place_of
 from circular_localization.tracking.prediction import WIDE_HEADING
 from circular_localization.tracking.residual_window import Pair
@@ -64,6 +71,11 @@ def linearize_scan(
             rows[:, corrections] = factor.by_sensor
         if at := layout.get(Place(landmark)):
             rows[:, at], map_variance = [each[:2] for each in factor.by_landmark], 0.0
+        if sighting.range is not None and (at := layout.get(Excess(scan.sensor, landmark))):
+            distance, is_radio = factor.predicted[RANGE], sighting.bearing is None
+            rows[RANGE, at.start] = 1.0 if is_radio else distance
+            if is_radio and (at := layout.get(Rise(scan.sensor))):
+                rows[RANGE, at.start] = 0.5 / distance
         key = Errors(scan.sensor, landmark)
         at = (
             layout.get(key) if key in layout and hypothesis.in_view[key].time == scan.time else None

@@ -107,7 +107,7 @@ def roughened(
             rows.append(np.eye(2, len(joint.mean), at.start) / variance)
     if len(rows) < 2:  # the pose would take up the error of one
         return hypothesis, -math.inf
-    sigmas = np.full((1, 2 * len(rows)), math.sqrt(roughness**2 - hypothesis.roughness**2))
+    sigmas = np.full((1, 2 * len(rows)), roughness)
     tested = in_hindsight(joint, 0.0, np.concatenate(rows)[None], 0.0 * sigmas, sigmas)
     rival = hypothesis._replace(joint=tested.applied(joint, 0), roughness=roughness)
     return rival, tested.evidence.item(0)

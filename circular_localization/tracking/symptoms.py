@@ -14,10 +14,10 @@ from circular_localization.maths.chi_square import LIKELY
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.corrections import MOUNT
 from circular_localization.models.wiring import AS_CONFIGURED, MIRRORED, MIRRORED_MAP
-from circular_localization.tracking import fix_errors
+from circular_localization.tracking import dormant, fix_errors, range_errors
 from circular_localization.tracking.calibration import Calibrator
 from circular_localization.tracking.fix_errors import OfFixes
-from circular_localization.tracking.hypothesis import Hypothesis
+from circular_localization.tracking.hypothesis import Excess, Hypothesis, Rise
 from circular_localization.tracking.landmark_states import displacement
 from circular_localization.tracking.monitor import LATELY
 from circular_localization.tracking.state import Mode, State
@@ -31,6 +31,8 @@ _GAIN = 0.2  # of the way, which a wrong gain could explain
 _BLIND_MOMENT, _BLIND_TIME, _LONGEST_BLIND_TIME = 1.5, 10.0, 30.0  # s
 _LEAST_KNOCK = (0.1, 0.1, 0.05)  # m, m and rad
 _OF_FIXES = {OfFixes.BIAS: 0.5, OfFixes.LEVER: 0.12, OfFixes.LATENCY: 0.15}  # m, m and s
+_OF_A_RADIO, _OF_A_TAG = ("beacon_offset", 0.25), ("wrong_tag_size", 0.06)  # m, and of the range
+_LEAST_RISE = 1.0  # m
 _BLIND_WAY = 1.0  # m or rad
 
 
@@ -109,6 +111,7 @@ def _of_the_leader(state: State, landmarks: LandmarkMap, calibrator: Calibrator)
         yield Fault("sideslip", "", (drift,))
     if posterior.reckoning.seconds - monitor.last_fix < LATELY:
         yield from _bad_fixes([each.joint for each in (leader, *rivals)])
+    yield from _odd_ranges(state, landmarks, [leader, *rivals])
     for sensor, before in leader.knocked.items():
         if all(sensor in each.knocked for each in rivals):
             yield from _moved_sensor(sensor, before, leader.joint, calibrator.sensors[sensor])
@@ -129,6 +132,24 @@ def _bad_fixes(joints: Sequence[JointGaussian]) -> Iterator[Fault]:
         if all(abs(fix_errors.value(joint, flaw)) > least for joint in joints):
             value = fix_errors.value(joints[0], flaw)
             yield Fault("bad_fixes", flaw.name.lower(), (abs(value), value.real, value.imag))
+
+
+def _odd_ranges(
+    state: State, landmarks: LandmarkMap, likely: Sequence[Hypothesis]
+) -> Iterator[Fault]:
+    """Names the landmarks whose ranges all these hypotheses, the leader first, take to be off."""
+    leader, repeats = likely[0], state.posterior.repeats.values()
+    for scan in [each.exact.scan for each in repeats]:
+        if dormant.is_awake(leader.joint, Rise(scan.sensor)):
+            heights = [range_errors.height(each.joint, scan.sensor, 0.0) for each in likely]
+            if min(heights) > _LEAST_RISE:
+                yield Fault("missing_heights", scan.sensor, (heights[0],))
+        for sighting, landmark in zip(scan.sightings, scan.named, strict=True):
+            if landmark is not None and (key := Excess(scan.sensor, landmark)) in leader.excesses:
+                kind, least = _OF_A_RADIO if sighting.bearing is None else _OF_A_TAG
+                errors = [range_errors.excess(each, key) for each in likely]
+                if all(abs(mean) > max(least, 2.0 * math.sqrt(abs(v))) for mean, v in errors):
+                    yield Fault(kind, landmarks.ids[landmark], (errors[0][0],))
 
 
 def _moved_sensor(sensor: str, before: Pose, joint: JointGaussian, own: slice) -> Iterator[Fault]:

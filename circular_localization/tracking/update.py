@@ -21,7 +21,6 @@ from circular_localization.tracking import fix_errors
 from circular_localization.tracking.association import Answer
 from circular_localization.tracking.calibration import Calibrator
 from circular_localization.tracking.fitting import Fit, Fitter
-from circular_localization.tracking.fix_errors import OfFixes
 from circular_localization.tracking.hypothesis import Errors, Hypothesis
 from circular_localization.tracking.landmark_states import place_of
 from circular_localization.tracking.linearization import Innovation, is_straight, linearize_fix
@@ -127,7 +126,7 @@ class Updater:
     def _fixed(self, fit: Fit, fix: PoseFix, answer: Answer, considered: Considered) -> Hypothesis:
         hypothesis, joint = fit.hypothesis, fit.hypothesis.joint
         innovation = _paired_rows(fit.innovation, [answer], len(fix.measured))
-        if fix_errors.has(joint, OfFixes.BIAS):
+        if fix_errors.has_bias(joint):
             joint = self._kalman(joint, innovation, self._calibrator.entries, False)
             return hypothesis._replace(joint=joint)
         if not self._is_wide(hypothesis):

@@ -7,10 +7,12 @@ from circular_localization.models.pose_fix import PoseFix
 from circular_localization.tracking import fix_errors
 from circular_localization.tracking.faults.trouble import Jump, Trouble
 from circular_localization.tracking.fix_errors import OfFixes
+from circular_localization.tracking.hindsight import woken
 from circular_localization.tracking.hypothesis import KIDNAP
 
 _BACK = 0.3  # m from the pose, within which they may be right again
-_LATE = -3.0  # log-odds
+_LEVER, _LAG = 0.3, 0.25  # m and s; the σ of a lever arm and of a latency, if there is one
+_LATE = -3.0  # log-odds of a latency
 _OF_AN_ANTENNA, _OF_ANOTHER_FRAME = -2.0, -5.0  # and of a lever arm, without a heading and with one
 
 
@@ -20,7 +22,7 @@ def astray(trouble: Trouble) -> Iterator[Jump]:
     They can drift off without a surprise, so one such rival stands by while landmarks could tell.
     """
     leader, joint = trouble.leader, trouble.leader.joint
-    has_bias = fix_errors.has(joint, OfFixes.BIAS)
+    has_bias = fix_errors.has_bias(joint)
     if has_bias and trouble.is_due and abs(fix_errors.value(joint, OfFixes.BIAS)) < _BACK:
         yield "back", leader._replace(joint=joint.marginalize({OfFixes.BIAS})), 0.0
     if has_bias or trouble.monitor.has_both_kinds(trouble.now):
@@ -38,7 +40,7 @@ def misplaced(trouble: Trouble) -> Iterator[Jump]:
     ):
         return
     of_a_lever = _OF_ANOTHER_FRAME if 2 in fix.measured else _OF_AN_ANTENNA
-    for flaw, odds in (OfFixes.LEVER, of_a_lever), (OfFixes.LATENCY, _LATE):
-        joint, evidence = fix_errors.flawed(leader.joint, flaw)
+    for flaw, sigma, odds in (OfFixes.LEVER, _LEVER, of_a_lever), (OfFixes.LATENCY, _LAG, _LATE):
+        joint, evidence = woken(leader.joint, [flaw], sigma)
         if odds + evidence > (KIDNAP if trouble.surprises else LIKELY):
             yield flaw, leader._replace(joint=joint), odds + evidence

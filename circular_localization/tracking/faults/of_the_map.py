@@ -16,7 +16,7 @@ _STALE = 4.0  # log-odds by which a landmark has rather moved out of view than i
 _AGAIN = 5.0  # log-odds by which one that has moved is likelier to move than another
 _USUAL_MOVE = 0.3  # m, of a landmark; a longer one is less likely
 _RIGID = 0.15  # m by which the shifts of landmarks that move together may differ
-_BY_TAPE, _OF_RADIOS = (0.04, -1.0), (0.2, -3.0)  # the σ of a rough map in m, and its log-odds
+ROUGH, _BY_TAPE = -1.0, 0.04  # the log-odds of a rough map, and its σ in m
 _MOST_ALONE = 2  # suspects of a scan that are tried one by one
 
 
@@ -60,7 +60,7 @@ def moved_together(trouble: Trouble) -> Iterator[Jump]:
 def out_of_date(trouble: Trouble) -> Iterator[Jump]:
     """Some landmarks had moved before they came into view, by too little to surprise."""
     leader, view = trouble.leader, trouble.fit.subject
-    if _has_hindsight(trouble) and isinstance(view, View):
+    if trouble.has_hindsight and isinstance(view, View):
         is_range_alone = view.sightings[0].bearing is None
         yield from map_errors.likely_shifts(
             leader, trouble.landmarks, trouble.now.seconds, is_range_alone, bool(trouble.surprises)
@@ -68,17 +68,12 @@ def out_of_date(trouble: Trouble) -> Iterator[Jump]:
 
 
 def roughly_measured(trouble: Trouble) -> Iterator[Jump]:
-    """Every landmark is a little off, or has a bias of its own, and the map does not say so."""
-    leader, view = trouble.leader, trouble.fit.subject
-    if not (_has_hindsight(trouble) and trouble.calibrator.is_on and isinstance(view, View)):
-        return
-    is_range_alone = view.sightings[0].bearing is None
-    for roughness, odds in (_BY_TAPE, _OF_RADIOS) if is_range_alone else (_BY_TAPE,):
-        if roughness > leader.roughness:
-            rival, evidence = map_errors.roughened(leader, trouble.landmarks, roughness)
-            # A few ranges hardly check each other, so their biases may leave no trace.
-            if evidence > (LIKELY - odds if trouble.surprises or is_range_alone else 0.0):
-                yield roughness, rival, odds + evidence
+    """Every landmark is a little off, and the map does not say so."""
+    leader, is_scan = trouble.leader, isinstance(trouble.fit.subject, View)
+    if trouble.has_hindsight and trouble.calibrator.is_on and is_scan and not leader.roughness:
+        rival, evidence = map_errors.roughened(leader, trouble.landmarks, _BY_TAPE)
+        if evidence > (LIKELY - ROUGH if trouble.surprises else 0.0):
+            yield None, rival, evidence
 
 
 def put_back(trouble: Trouble) -> Iterator[Jump]:
@@ -111,9 +106,3 @@ def exchanged(trouble: Trouble) -> Iterator[Jump]:
             place, variance = landmarks.points[other], landmarks.sigmas.item(other) ** 2
             rival = landmark_states.moved_to(rival, landmarks, landmark, place, variance)
         yield frozenset(suspects), rival, 0.0
-
-
-def _has_hindsight(trouble: Trouble) -> bool:
-    """While the leader keeps being surprised its model is wrong, and so is its hindsight."""
-    is_due = trouble.surprises == 1 or (trouble.is_due and not trouble.surprises)
-    return is_due and trouble.leader.is_settled and trouble.leader.paper is None

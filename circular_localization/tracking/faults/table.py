@@ -17,6 +17,7 @@ from circular_localization.tracking.faults import of_the_corrections as correcti
 from circular_localization.tracking.faults import of_the_fixes as fixes
 from circular_localization.tracking.faults import of_the_map as landmarks
 from circular_localization.tracking.faults import of_the_motion as motion
+from circular_localization.tracking.faults import of_the_ranges as ranges
 from circular_localization.tracking.faults import of_the_wiring as wiring
 from circular_localization.tracking.faults.trouble import RARELY, SLIP, Jump, Trouble
 from circular_localization.tracking.fitting import Fit
@@ -99,8 +100,11 @@ TABLE = (
     FaultModel(wiring.turning_reversed, Block.WIRING, -3.0, When.DUE, is_local=False),
     FaultModel(motion.drifted, Block.POSE, -4.0, When.DUE),
     FaultModel(corrections.swivelling, Block.CORRECTIONS, -6.0, When.DUE),
-    FaultModel(landmarks.roughly_measured, Block.MAP, 0.0, When.ALWAYS),
+    FaultModel(landmarks.roughly_measured, Block.MAP, landmarks.ROUGH, When.ALWAYS),
     FaultModel(fixes.misplaced, Block.FIXES, 0.0, When.ALWAYS),
+    FaultModel(ranges.uncalibrated, Block.RANGES, 0.0, When.ALWAYS),
+    FaultModel(ranges.obstructed, Block.RANGES, -6.0),
+    FaultModel(ranges.resized, Block.RANGES, -4.0, When.ALWAYS),
 )
 _OF_THE_WHEELS = Block.POSE, Block.MOTION
 _GROSS = {fault.name for fault in TABLE if fault.is_gross}

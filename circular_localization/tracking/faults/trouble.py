@@ -45,6 +45,12 @@ class Trouble(NamedTuple):
     is_stalled: bool  # the view stands still, which says nothing of anything but the pose
     is_due: bool  # for the rows that are tried a few times a second
 
+    @property
+    def has_hindsight(self) -> bool:
+        """While the leader keeps being surprised its model is wrong, and so is its hindsight."""
+        is_due = self.surprises == 1 or (self.is_due and not self.surprises)
+        return is_due and self.leader.is_settled and self.leader.paper is None
+
 
 # What jumped, the hypothesis after the jump, and the log-odds of that among the row's jumps.
 Jump = tuple[object, Hypothesis, float]

@@ -1,0 +1,81 @@
+"""Faults of the ranges to single landmarks: a radio's offset or height, and a tag's size."""
+
+import math
+from collections.abc import Iterator
+
+from circular_localization.maths.chi_square import LIKELY
+from circular_localization.models.view import View
+from circular_localization.tracking import dormant, range_errors
+from circular_localization.tracking.faults.trouble import Jump, Trouble
+from circular_localization.tracking.hindsight import woken
+from circular_localization.tracking.hypothesis import KIDNAP, Excess, Rise
+
+_UNEQUAL, _SPREAD = -1.0, 0.25  # log-odds that radios have offsets of their own, and their σ in m
+_HIGHER, _RISE = -3.0, 5.0  # log-odds that they hang high, and the mean and the σ of that in m²
+_DETOUR = 0.4  # m; the σ of how a radio's path changes when something comes into it
+_RESIZED = 0.2  # the σ of the logarithm of a tag's size
+_ANOTHER = 2.0  # log-odds more of that, once one tag is known to differ
+
+
+def uncalibrated(trouble: Trouble) -> Iterator[Jump]:
+    """Each radio has had an offset of its own all along, or they hang higher than the map says.
+
+    A few ranges hardly check each other, so either may move the pose and leave little trace.
+    """
+    leader, radios = trouble.leader, _radios(trouble)
+    if not (radios and trouble.has_hindsight):
+        return
+    least = KIDNAP if trouble.surprises else LIKELY
+    joint, evidence = woken(leader.joint, radios, _SPREAD)
+    if _UNEQUAL + evidence > least:
+        rival = range_errors.noted(leader, dict.fromkeys(radios, (0.0, _SPREAD**2)))
+        yield "offsets", rival._replace(joint=joint, radio_spread=_SPREAD), _UNEQUAL + evidence
+    joint, evidence = woken(leader.joint, [Rise(radios[0].sensor)], _RISE, _RISE)
+    if _HIGHER + evidence > least:
+        yield "heights", leader._replace(joint=joint), _HIGHER + evidence
+
+
+def obstructed(trouble: Trouble) -> Iterator[Jump]:
+    """Something has come between the robot and some of the radios, or has gone again."""
+    joint = trouble.leader.joint
+    if radios := _radios(trouble):
+        for key in radios:
+            joint = joint.jump(joint.layout[key], [_DETOUR**2])
+        rival = range_errors.noted(trouble.leader, dict.fromkeys(radios, (0.0, _DETOUR**2)))
+        yield None, rival._replace(joint=joint), 0.0
+
+
+def resized(trouble: Trouble) -> Iterator[Jump]:
+    """A tag is of another size than the rest, which shows in hindsight or at first sight."""
+    leader, view = trouble.leader, trouble.fit.subject
+    if not (trouble.calibrator.is_on and isinstance(view, View)):
+        return
+    seen_at = {each.landmark: each.seen_at for each in trouble.suspects if not each.hidden}
+    odds, jury = _ANOTHER if leader.excesses else 0.0, trouble.monitor.jury
+    for sighting, landmark in zip(view.sightings, view.scan.named, strict=True):
+        if landmark is None or None in sighting[1:3] or landmark in leader.moved:
+            continue
+        if (key := Excess(view.scan.sensor, landmark)) in leader.excesses:
+            continue
+        if landmark in seen_at and landmark not in jury.vouching:
+            eye = leader.joint.pose.compose(view.mount).position
+            ratio = abs(seen_at[landmark] - eye) / abs(view.landmarks.points[landmark] - eye)
+            joint, mean = leader.joint.marginalize({key}), math.log(ratio)
+            evidence = -0.5 * (mean / _RESIZED) ** 2
+        elif trouble.has_hindsight and dormant.shown(leader.joint, key, _RESIZED).evidence > 0.0:
+            (joint, evidence), mean = woken(leader.joint, [key], _RESIZED), 0.0
+        else:
+            continue
+        if jury.majority([landmark, *(k.landmark for k in leader.excesses)], leader.moved) >= 0:
+            rival = range_errors.noted(leader._replace(joint=joint), {key: (mean, _RESIZED**2)})
+            yield landmark, rival, odds + evidence
+
+
+def _radios(trouble: Trouble) -> list[Excess]:
+    """Returns the keys of the radios in the state, if it is one of their scans."""
+    view = trouble.fit.subject
+    if not (trouble.calibrator.is_on and isinstance(view, View)):
+        return []
+    keys = [key for key in trouble.leader.joint.layout if isinstance(key, Excess)]
+    is_range_alone = view.sightings[0].bearing is None
+    return [key for key in keys if is_range_alone and key.sensor == view.scan.sensor]
