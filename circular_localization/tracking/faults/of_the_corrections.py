@@ -28,6 +28,7 @@ from circular_localization.tracking.hypothesis import Hypothesis
 from circular_localization.tracking.prediction import as_sighted
 
 _LAGS, _LAG_SIGMA = (-0.8, -0.4, 0.0, 0.55, 0.9), 0.15  # s, and their σ
+_UNTRIED = 0.5  # of its prior's variance, which the lag keeps until the speed changes
 _LONGEST_STEP = 1.3  # s
 _SHOWING = 0.6  # m by which a wrong heading has led the pose astray, which would have shown
 _TURN = 0.06  # rad; the σ of how far a slip has turned the heading
@@ -92,6 +93,20 @@ def out_of_step(trouble: Trouble) -> Iterator[Jump]:
         for lag in _LAGS:
             if abs(lag - trouble.calibrator.lag(trouble.leader.joint)) > 2.0 * _LAG_SIGMA:
                 yield from _with_lag(trouble, loosened(trouble, SLIPS[0]), lag, lag)
+
+
+def belated(trouble: Trouble) -> Iterator[Jump]:
+    """The sightings have been very late from the start.
+
+    It is tried until the lag has been measured, since only a rival that is there before the first
+    change of speed can tell that from a slip.
+    """
+    leader, usual = trouble.leader, trouble.calibrator.priors[LAG - POSE.stop]
+    is_untried = leader.joint.covariance[LAG, LAG] > _UNTRIED * usual and leader.is_pristine
+    is_scan = isinstance(trouble.fit.subject, View)
+    if is_untried and is_scan and any(trouble.velocity) and leader.is_settled and not leader.slip:
+        for lag in _LAGS[-2:]:
+            yield from _with_lag(trouble, leader, lag, lag)
 
 
 def stepped(trouble: Trouble) -> Iterator[Jump]:

@@ -101,6 +101,7 @@ TABLE = (
     FaultModel(motion.drifted, Block.POSE, -4.0, When.DUE),
     FaultModel(corrections.swivelling, Block.CORRECTIONS, -6.0, When.DUE),
     FaultModel(landmarks.roughly_measured, Block.MAP, landmarks.ROUGH, When.ALWAYS),
+    FaultModel(corrections.belated, Block.DELAY, -5.0, When.DUE),
     FaultModel(fixes.misplaced, Block.FIXES, 0.0, When.ALWAYS),
     FaultModel(ranges.uncalibrated, Block.RANGES, 0.0, When.ALWAYS),
     FaultModel(ranges.obstructed, Block.RANGES, -6.0),
