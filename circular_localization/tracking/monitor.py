@@ -9,6 +9,7 @@ from circular_localization.core.outcomes import Verdict
 from circular_localization.maths.chi_square import LIKELY
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.preintegration import DeadReckoning
+from circular_localization.models.wiring import AS_CONFIGURED, STRAFE_REVERSED
 from circular_localization.relocalization.look_alikes import ELSEWHERE, Audit, is_elsewhere
 from circular_localization.tracking.bank import Bank
 from circular_localization.tracking.fitting import Fit
@@ -203,7 +204,10 @@ class Monitor(NamedTuple):
         )
         elsewhere = after._replace(began=now, finds=self.finds + 1, first_yaw=None, jury=Jury())
         if new.wiring != old.wiring:
-            return elsewhere._replace(proof=(0.0, 0.0), jury=self.jury.on_probation())
+            # What the driving has borne out still holds, if only the strafing's sign has changed.
+            is_kept = {old.wiring, new.wiring} == {AS_CONFIGURED, STRAFE_REVERSED}
+            proof = self.proof if is_kept else (0.0, 0.0)
+            return elsewhere._replace(proof=proof, jury=self.jury.on_probation())
         if block is Block.POSE:
             after = after._replace(
                 lapses=min(self.lapses + 1.0, _MOST_COUNTED), jury=self.jury.on_probation()

@@ -273,6 +273,7 @@ class Tracker:
             monitor=prior.monitor,
             now=now,
             velocity=prior.excitation.velocity,
+            is_at_rest=bool(prior.excitation.at_rest),
             strafed=prior.excitation.strafed,
             top_speed=prior.excitation.top_speed,
             landmarks=self._landmarks,

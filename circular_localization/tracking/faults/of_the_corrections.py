@@ -104,7 +104,7 @@ def belated(trouble: Trouble) -> Iterator[Jump]:
     leader, usual = trouble.leader, trouble.calibrator.priors[LAG - POSE.stop]
     is_untried = leader.joint.covariance[LAG, LAG] > _UNTRIED * usual and leader.is_pristine
     is_scan = isinstance(trouble.fit.subject, View)
-    if is_untried and is_scan and any(trouble.velocity) and leader.is_settled and not leader.slip:
+    if is_untried and is_scan and leader.is_settled and not (leader.slip or trouble.is_at_rest):
         for lag in _LAGS[-2:]:
             yield from _with_lag(trouble, leader, lag, lag)
 

@@ -36,6 +36,7 @@ class Trouble(NamedTuple):
     monitor: Monitor
     now: DeadReckoning
     velocity: Velocity
+    is_at_rest: bool
     strafed: float  # m that the odometry has reported sideways
     top_speed: float  # m/s
     landmarks: LandmarkMap
