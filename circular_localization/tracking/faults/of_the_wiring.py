@@ -30,6 +30,7 @@ from circular_localization.tracking.hypothesis import Hypothesis
 from circular_localization.tracking.monitor import PROOF
 
 _LASTING = 150  # surprising scans in a row, after which the wiring is doubted again
+_DISPROOF = 4.0  # log-odds against a wrong wiring, for each m or rad of calm driving without it
 _LEAST_MOTION = 0.02  # m or rad
 _LEAST_STRAFE = 0.04  # m/s; the poses of a robot that cannot strafe give a little too
 _FIRST_STEPS = 0.3  # m
@@ -48,7 +49,9 @@ def odometry_miswired(trouble: Trouble) -> Iterator[Jump]:
             and (wiring.speed == 1.0 or (metres < PROOF and drives))
             and (wiring.turn == 1.0 or (radians < PROOF and turns))
         ):
-            yield wiring, *_rewired(trouble, wiring)
+            rival, odds = _rewired(trouble, wiring)
+            borne_out = metres * (wiring.speed != 1.0) + radians * (wiring.turn != 1.0)
+            yield wiring, rival, odds - _DISPROOF * borne_out
 
 
 def sensor_miswired(trouble: Trouble) -> Iterator[Jump]:
