@@ -111,10 +111,17 @@ class OdometryLog:
     def moment(self, time: float) -> Segment:
         """What is reported at this time, as a segment of no length."""
         sample = self._sample_at(time)
-        if sample is None or (not sample.spanned and time - sample.time > self._settings.timeout):
+        if sample is None or self.is_silent_at(time):
             return STILL, 0.0, 0.0, False
         segment = sample.reported, 0.0, 0.0, False
         return self._with_gyro([segment], time)[0] if self._gyro.times else segment
+
+    def is_silent_at(self, time: float) -> bool:
+        """Says whether the last message has timed out, and no later pose tells of the motion."""
+        sample = self._sample_at(time)
+        return sample is None or (
+            not sample.spanned and time - sample.time > self._settings.timeout
+        )
 
     def jitter_at(self, time: float) -> tuple[float, float]:
         """How much the speed and the turn rate have just changed, from one message to the next."""

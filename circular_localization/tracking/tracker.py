@@ -200,6 +200,8 @@ class Tracker:
                 for each in hypotheses
             ]
         bank = posterior.bank._replace(hypotheses=tuple(hypotheses))
+        if self._odometry.is_silent_at(state.time):  # a longer lag would only put that off
+            bank = bank.without(lambda rival: rival.cause.block is Block.DELAY)
         prior = posterior._replace(bank=bank, reckoning=now, excitation=excitation)
         if isinstance(item, CheckedScan):
             return self._with_repeats(self._with_mount(prior, item), item)
