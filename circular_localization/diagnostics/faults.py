@@ -102,10 +102,16 @@ class Faults:
                 memory.fault = fault
             memory.last = time
 
-    def retract(self, landmarks: Callable[[], Collection[str]]) -> None:
-        """Forgets that landmarks had briefly seemed to move, now that these are seen as mapped."""
+    def retract(self, time: float, landmarks: Callable[[], Collection[str]]) -> None:
+        """Forgets that landmarks had seemed to move or to differ in size, once they fit as mapped.
+
+        A landmark that was away for long has been put back, but a tag's size cannot have changed.
+        """
         brief = [
-            k for k, m in self._memories.items() if k[0] == "moved_landmark" and m.seconds < _BRIEF
+            key
+            for key, memory in self._memories.items()
+            if (key[0] == "moved_landmark" and memory.seconds < _BRIEF)
+            or (key[0] == "wrong_tag_size" and time - memory.last > _FIRST_SIGNS)
         ]
         at_home = landmarks() if brief else ()
         for key in brief:

@@ -78,7 +78,7 @@ class Health:
             self._lost_time += max(time - self._lost_at, 0.0)
         self._lost_at = time if status is Status.LOST else None
         self._faults.take(time, faults)
-        self._faults.retract(lambda: self._as_mapped(verdicts))
+        self._faults.retract(time, lambda: self._as_mapped(verdicts))
         self.traffic.saw(time, verdicts)
         is_sound = status is Status.TRACKING and Fault("doubt") not in faults
         return self.map_fit.is_troubled(time, verdicts, is_sound)

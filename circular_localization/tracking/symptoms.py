@@ -139,6 +139,9 @@ def _odd_ranges(
 ) -> Iterator[Fault]:
     """Names the landmarks whose ranges all these hypotheses, the leader first, take to be off."""
     leader, repeats = likely[0], state.posterior.repeats.values()
+    # A tag differs only from others that fit as they are.
+    odd = {*leader.moved, *(key.landmark for key in leader.excesses)}
+    are_tags_few = state.posterior.monitor.jury.bears_out(odd)
     for scan in [each.exact.scan for each in repeats]:
         if dormant.is_awake(leader.joint, Rise(scan.sensor)):
             heights = [range_errors.height(each.joint, scan.sensor, 0.0) for each in likely]
@@ -148,7 +151,10 @@ def _odd_ranges(
             if landmark is not None and (key := Excess(scan.sensor, landmark)) in leader.excesses:
                 kind, least = _OF_A_RADIO if sighting.bearing is None else _OF_A_TAG
                 errors = [range_errors.excess(each, key) for each in likely]
-                if all(abs(mean) > max(least, 2.0 * math.sqrt(abs(v))) for mean, v in errors):
+                is_clear = are_tags_few or sighting.bearing is None
+                if is_clear and all(
+                    abs(mean) > max(least, 2.0 * math.sqrt(abs(v))) for mean, v in errors
+                ):
                     yield Fault(kind, landmarks.ids[landmark], (errors[0][0],))
 
 

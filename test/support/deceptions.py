@@ -190,6 +190,76 @@ def _drifting_fixes(seed):
     return drive._replace(events=sorted(drive.events + fixes, key=lambda e: e.time)).run()
 
 
+def with_fixes(seed, lever=0j, late=0.0, sigma=0.03, lasts=0.0, **changes):
+    """Two tags are in view, and fixes of the position come at 5 Hz. Their errors may last."""
+    drive, rng = _two_tags_in_view(seed, **changes).drive(seed), np.random.default_rng([seed, 4])
+    kept, error = math.exp(-0.2 / lasts) if lasts else 0.0, complex(*rng.normal(size=2))
+    events = list(drive.events)
+    for time, x, y, yaw in drive.truth[15:-50:20].tolist():
+        error = kept * error + math.sqrt(1.0 - kept**2) * complex(*rng.normal(size=2))
+        place = complex(x, y) + lever * cmath.rect(1.0, yaw) + sigma * error
+        events.append(Fix(time + late, place.real, place.imag, None, sigma, sigma))
+    return drive._replace(events=sorted(events, key=lambda event: event.time))
+
+
+def with_ranges(drive, change):
+    """`change` takes the time, the landmark's number and the range, and gives another range."""
+
+    def changed(scan):
+        seen = [s._replace(range=change(scan.time, int(s.id), s.range)) for s in scan.sightings]
+        return scan._replace(sightings=tuple(seen))
+
+    return _with_scans(drive, changed)
+
+
+def among_radios(seed, change, **changes):
+    """Four of them stand in the corners of a hall."""
+    corners = np.random.default_rng(seed).normal([(-6, -5), (6, -5), (6, 5), (-6, 5)], 0.4)
+    robot = Robot(LandmarkMap("0123", corners), scan_period=0.2, reach=30.0, sigmas=(0.08, 0.01))
+    return with_ranges(replace(robot, **changes).drive(seed).edited(sighting=range_alone), change)
+
+
+def _radios_unequal(seed):
+    return among_radios(seed, lambda _, radio, it: it + (0.45, 0.2, -0.3, 0.0)[radio]).run()
+
+
+def _radios_obstructed(seed):
+    return among_radios(seed, lambda time, radio, it: it + 0.6 * (time > ONSET and radio < 2)).run()
+
+
+def _radios_with_no_heights(seed):
+    return among_radios(seed, lambda _, __, it: math.hypot(it, 3.0)).run()
+
+
+def tags_of_two_sizes(seed, **changes):
+    """Every third one is a fifth smaller than the detector thinks."""
+    drive = in_a_room(seed, **CAMERA | changes).drive(seed)
+    return with_ranges(drive, lambda _, tag, it: it / (0.8 if tag % 3 == 1 else 1.0)).run()
+
+
+def _camera_a_second_late(seed):
+    """The robot starts gently, so that the first motion passes for a slip."""
+
+    def course(time):
+        share = min(max(time - 3.0, 0.0) / 0.7, 1.0)
+        return share * (0.4 + 0.2 * (time % 6 > 3)), share * 0.35 * (time % 9 < 6)
+
+    drive = _two_tags_in_view(seed, course=course).drive(seed)
+    drive = _with_scans(drive, lambda scan: scan._replace(time=scan.time + 1.0))
+    return drive._replace(events=[e for e in drive.events if e.time <= 50.0]).run()
+
+
+def twist_in_the_wrong_frame(seed):
+    """The driver gives the velocity along the axes of the odometry's frame, not the base's."""
+    drive = Robot(scattered_landmarks(36, 3.0, seed), **CAMERA).drive(seed)
+
+    def turned(each):
+        velocity = cmath.rect(each.v, drive.truth[round(each.time / TICK), 3])
+        return each._replace(v=velocity.real, vy=velocity.imag)
+
+    return drive.edited(odometry=turned).run()
+
+
 def _turned_while_off(seed):
     start = SavedPose(None, Pose(0.0, 0.0, math.pi))
     robot = in_a_room(seed, duration=20.0, course=lambda time: (0.5, 0.2) if time > 3 else (0, 0))
@@ -312,6 +382,17 @@ DECEPTIONS = {
     "wrong focal length": Deception(_depths_stretched, "large_correction", 0.5, 0.02),
     "frozen image with jitter": Deception(_frozen_with_jitter, "wheel_slip", 0.45, 0.02, "stalled"),
     "drifting fixes": Deception(_drifting_fixes, "bad_fixes"),
+    "antenna off centre": Deception(lambda seed: with_fixes(seed, -0.4 + 0.2j).run(), "bad_fixes"),
+    "late fixes": Deception(
+        lambda seed: with_fixes(seed, late=0.4, course=_brisk_course).run(), "bad_fixes", 0.6
+    ),
+    "unequal radios": Deception(_radios_unequal, None, 0.7, also=("beacon_offset",)),
+    "obstructed radios": Deception(_radios_obstructed, "beacon_offset", 0.7),
+    "radios with no heights": Deception(
+        _radios_with_no_heights, None, 0.6, also=("missing_heights",)
+    ),
+    "tags of two sizes": Deception(tags_of_two_sizes, "wrong_tag_size"),
+    "camera a second late": Deception(_camera_a_second_late, "large_correction"),
     "mount mended": Deception(mount_mended, None),
     "mount mended, and not saved": Deception(lambda seed: mount_mended(seed, False), None),
     "memory of another robot": Deception(_memory_of_another_robot, None),

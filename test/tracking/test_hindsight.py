@@ -74,7 +74,7 @@ def test_a_sideslip_is_read_as_a_filter_that_allowed_for_it_would_find_it():
     first, rate = covariance @ jacobian.T @ seen / 0.05
     shown = sideslip.shown(joint, top_speed=1.0)
     assert shown.evidence > 0.0
-    assert (shown.rate, shown.variance) == pytest.approx((rate, covariance[1, 1]), rel=1e-3)
+    assert (shown.mean, shown.variance) == pytest.approx((rate, covariance[1, 1]), rel=1e-3)
     caught_up = sideslip.caught_up(joint, shown)
     assert caught_up.mean[0] == pytest.approx(first - rate * times[-1], rel=1e-3)
     assert sideslip.shown(caught_up, top_speed=1.0).evidence == 0.0

@@ -29,7 +29,7 @@ def test_it_is_bounded_and_positive_among_many_unsure_landmarks(tagged):
             assert np.linalg.eigvalsh(each.joint.covariance)[0] > -1e-12
 
     drive._replace(landmarks=unsure).run(on_tick=check)
-    assert max(sizes) == OF_THE_ROBOT + MOST_IN_VIEW * (lasting.SIZE + 2)
+    assert max(sizes) == OF_THE_ROBOT + MOST_IN_VIEW * (lasting.SIZE + 2 + tagged)
 
 
 def test_a_moved_landmark_is_estimated_again_and_then_carries_the_pose():

@@ -167,18 +167,7 @@ def test_ten_minutes_before_one_biased_tag_give_no_false_certainty(name):
     assert nees(late, scene.start) < 7.8
 
 
-@pytest.mark.parametrize(
-    "learning",
-    [
-        False,
-        pytest.param(
-            True,
-            marks=pytest.mark.xfail(
-                strict=True, raises=AssertionError, reason="it is 16% surer at 30 Hz"
-            ),
-        ),
-    ],
-)
+@pytest.mark.parametrize("learning", [False, True])
 def test_a_faster_detector_with_lasting_errors_is_no_surer(learning):
     def sigma(rate, lasts):
         scene = Scene(velocity=(0.1, 0.0, 0.0), scan_rate=rate)

@@ -6,7 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from support import robots
-from support.deceptions import CAMERA, DECEPTIONS, started_a_cell_off, uneven_grid
+from support.deceptions import (
+    CAMERA,
+    DECEPTIONS,
+    started_a_cell_off,
+    twist_in_the_wrong_frame,
+    uneven_grid,
+)
 from support.scenes import Scene, fed, only
 
 from circular_localization.core.errors import InputError
@@ -31,6 +37,12 @@ def test_a_pose_that_only_fits_is_not_trusted_and_the_cause_is_named(name, seed,
     assert run.kinds - set(deception.also) == {deception.finding} - {None}
     if deception.reason:
         assert np.mean(run.reasons[~run.trusted] == deception.reason) > 0.5
+
+
+def test_a_wrong_strafe_does_not_reopen_which_way_the_sensor_faces():
+    run = twist_in_the_wrong_frame(3)
+    assert run.turns[run.trusted].max() < 0.5
+    assert "wrong_axes" not in run.kinds
 
 
 def resumed(robot, kind):

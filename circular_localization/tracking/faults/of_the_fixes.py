@@ -17,19 +17,24 @@ _OF_AN_ANTENNA, _OF_ANOTHER_FRAME = -2.0, -5.0  # and of a lever arm, without a 
 
 
 def astray(trouble: Trouble) -> Iterator[Jump]:
-    """The fixes get a bias that wanders, or lose it again.
+    """The fixes get a bias that wanders.
 
     They can drift off without a surprise, so one such rival stands by while landmarks could tell.
     """
     leader, joint = trouble.leader, trouble.leader.joint
     has_bias = fix_errors.has_bias(joint)
-    if has_bias and trouble.is_due and abs(fix_errors.value(joint, OfFixes.BIAS)) < _BACK:
-        yield "back", leader._replace(joint=joint.marginalize({OfFixes.BIAS})), 0.0
     if has_bias or trouble.monitor.has_both_kinds(trouble.now):
         if trouble.surprises and isinstance(trouble.fit.subject, PoseFix):
             yield "jump", leader._replace(joint=fix_errors.astray(joint)), 0.0
         elif not has_bias:
             yield "drift", leader._replace(joint=fix_errors.astray(joint)), 0.0
+
+
+def recovered(trouble: Trouble) -> Iterator[Jump]:
+    """Fixes that had gone astray are right again."""
+    leader, joint = trouble.leader, trouble.leader.joint
+    if fix_errors.has_bias(joint) and abs(fix_errors.value(joint, OfFixes.BIAS)) < _BACK:
+        yield None, leader._replace(joint=joint.marginalize({OfFixes.BIAS})), 0.0
 
 
 def misplaced(trouble: Trouble) -> Iterator[Jump]:

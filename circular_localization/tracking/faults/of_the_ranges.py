@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from circular_localization.maths.chi_square import LIKELY
+from circular_localization.maths.chi_square import LIKELY, quantile
+from circular_localization.models.range_bearing import RANGE
 from circular_localization.models.view import View
 from circular_localization.tracking import dormant, range_errors
 from circular_localization.tracking.faults.trouble import Jump, Trouble
@@ -13,6 +14,7 @@ from circular_localization.tracking.hypothesis import KIDNAP, Excess, Rise
 _UNEQUAL, _SPREAD = -1.0, 0.25  # log-odds that radios have offsets of their own, and their σ in m
 _HIGHER, _RISE = -3.0, 5.0  # log-odds that they hang high, and the mean and the σ of that in m²
 _DETOUR = 0.4  # m; the σ of how a radio's path changes when something comes into it
+_MISFIT = quantile(1, 0.05)
 _RESIZED = 0.2  # the σ of the logarithm of a tag's size
 _ANOTHER = 2.0  # log-odds more of that, once one tag is known to differ
 
@@ -36,13 +38,20 @@ def uncalibrated(trouble: Trouble) -> Iterator[Jump]:
 
 
 def obstructed(trouble: Trouble) -> Iterator[Jump]:
-    """Something has come between the robot and some of the radios, or has gone again."""
-    joint = trouble.leader.joint
-    if radios := _radios(trouble):
-        for key in radios:
+    """Something has come between the robot and the radios that misfit, or has gone again."""
+    fit, joint, radios = trouble.fit, trouble.leader.joint, _radios(trouble)
+    if not radios:
+        return
+    misfits = {
+        query.candidates[0].landmark
+        for query, factor in zip(fit.queries, fit.innovation.factors, strict=False)
+        if query.is_named and factor.residuals[RANGE] ** 2 > _MISFIT * factor.variances[RANGE]
+    }
+    if keys := [key for key in radios if key.landmark in misfits]:
+        for key in keys:
             joint = joint.jump(joint.layout[key], [_DETOUR**2])
-        rival = range_errors.noted(trouble.leader, dict.fromkeys(radios, (0.0, _DETOUR**2)))
-        yield None, rival._replace(joint=joint), 0.0
+        rival = range_errors.noted(trouble.leader, dict.fromkeys(keys, (0.0, _DETOUR**2)))
+        yield frozenset(keys), rival._replace(joint=joint), 0.0
 
 
 def resized(trouble: Trouble) -> Iterator[Jump]:

@@ -103,6 +103,7 @@ TABLE = (
     FaultModel(landmarks.roughly_measured, Block.MAP, landmarks.ROUGH, When.ALWAYS),
     FaultModel(corrections.belated, Block.DELAY, -5.0, When.DUE),
     FaultModel(fixes.misplaced, Block.FIXES, 0.0, When.ALWAYS),
+    FaultModel(fixes.recovered, Block.FIXES, STANDING, When.DUE),
     FaultModel(ranges.uncalibrated, Block.RANGES, 0.0, When.ALWAYS),
     FaultModel(ranges.obstructed, Block.RANGES, -6.0),
     FaultModel(ranges.resized, Block.RANGES, -4.0, When.ALWAYS),

@@ -1,0 +1,62 @@
+"""A tag's own size, a radio's own offset, and radios that hang higher than the map says."""
+
+import math
+import re
+from dataclasses import replace
+
+import pytest
+from support.deceptions import CAMERA, among_radios, tags_of_two_sizes, with_ranges
+from support.robots import Robot
+
+from circular_localization.simulation.tours import scattered_landmarks
+from circular_localization.tracking.landmark_states import MOST_IN_VIEW
+
+
+def named(run, kind, pattern):
+    """Returns each such finding's subject, with the number that follows the pattern."""
+    messages = [each.message for each in run.localizer.summary() if each.kind == kind]
+    return {m.split("'")[1]: float(re.search(pattern + r"([-+\d.]+)", m)[1]) for m in messages}
+
+
+def test_the_smaller_tags_are_named_with_their_size_and_no_others():
+    run = tags_of_two_sizes(3, duration=90.0)
+    sizes = named(run, "wrong_tag_size", "its size is ")
+    assert len(sizes) > 1
+    assert all(int(tag) % 3 == 1 for tag in sizes)
+    assert list(sizes.values()) == pytest.approx([0.8] * len(sizes), abs=0.02)
+    assert run.since(30.0).rmse < 0.03
+
+
+@pytest.mark.parametrize("seed", [1, 11])
+def test_a_sound_tag_that_seemed_odd_beside_the_first_ones_is_cleared(seed):
+    sizes = named(tags_of_two_sizes(seed, duration=90.0), "wrong_tag_size", "its size is ")
+    assert [tag for tag in sizes if int(tag) % 3 != 1] == []
+
+
+def test_a_tags_size_is_remembered_while_it_is_out_of_the_state():
+    landmarks = scattered_landmarks(100, 3.0, 0)
+    robot = replace(Robot(landmarks, course=lambda _: (0.8, 0.16), **CAMERA), duration=80.0)
+    drive = robot.drive(0)
+    scans = [each for each in drive.events if hasattr(each, "sightings")]
+    assert len({s.id for scan in scans for s in scan.sightings}) > 2 * MOST_IN_VIEW
+    odd = int(scans[50].sightings[0].id)
+    run = with_ranges(drive, lambda _, tag, it: it * (1.0 + 0.25 * (tag == odd))).run()
+    assert named(run, "wrong_tag_size", "its size is ") == {str(odd): pytest.approx(0.8, abs=0.02)}
+    assert run.since(40.0).distances.max() < 0.06  # the second lap
+
+
+def test_a_detour_is_laid_on_the_radios_that_have_it():
+    run = among_radios(0, lambda time, radio, it: it + 0.6 * (time > 15.0 and radio < 2)).run()
+    assert named(run, "beacon_offset", "off by ") == pytest.approx({"0": 0.6, "1": 0.6}, abs=0.15)
+
+
+def test_the_radios_height_is_found():
+    run = among_radios(0, lambda _, __, it: math.hypot(it, 3.0), duration=90.0).run()
+    assert named(run, "missing_heights", "about ") == pytest.approx({"main": 3.0}, abs=0.3)
+    assert run.since(60.0).rmse < 0.06
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sound_radios_are_not_blamed_and_lose_no_accuracy(seed):
+    run = among_radios(seed, lambda _, __, it: it).run()
+    assert (run.kinds, run.rmse < 0.04) == (set(), True)
