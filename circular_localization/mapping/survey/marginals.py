@@ -85,6 +85,22 @@ def _within_the_map(graph: FactorGraph, errors: ComplexArray) -> ComplexArray:
     return errors
 
 
+def covariances_of(graph: FactorGraph, errors: ComplexArray, written: BoolArray) -> FloatArray:
+    """Returns each landmark's covariance, which must hold however the map is laid on the site.
+
+    A bend leaves some landmarks in place, but which ones depends on how the map is laid. So each
+    gets the wider of its errors in the frame of the firm landmarks, and in that of all written.
+    """
+    covariances = noise.covariances(errors)
+    if not graph.holds_start or np.count_nonzero(written) < 3:
+        return covariances
+    arms, errors = graph.points - graph.points[written].mean(), errors - errors[written].mean(0)
+    twists = arms[written].conj() @ errors[written] / np.sum(np.abs(arms[written]) ** 2)
+    others = noise.covariances(errors - np.outer(arms, twists))
+    is_wider = noise.widest(others) > noise.widest(covariances)
+    return np.where(is_wider[:, None, None], others, covariances)
+
+
 def best_to_measure(graph: FactorGraph, errors: ComplexArray, among: BoolArray) -> tuple[int, int]:
     """Returns the pair in a clear line whose distance the drive knows best for its length."""
     points, places = graph.points, np.flatnonzero(among)

@@ -104,7 +104,7 @@ def assemble(
     loops: list[Loop],
 ) -> Survey:
     """Makes the map of the landmarks that are `written`, and of those that are given."""
-    fitted = _fitted_rows(graph, errors.landmarks, names)
+    fitted = _fitted_rows(graph, marginals.covariances_of(graph, errors.landmarks, written), names)
     rows = {row["id"]: row for row in sorted(fitted[written], key=lambda row: _natural(row["id"]))}
     changes: list[str] = []
     said = list(wording.notes)
@@ -144,7 +144,7 @@ def assemble(
     )
 
 
-def _fitted_rows(graph: FactorGraph, errors: ComplexArray, names: list[str]) -> np.ndarray:
+def _fitted_rows(graph: FactorGraph, covariances: FloatArray, names: list[str]) -> np.ndarray:
     rows = np.zeros(len(names), _ROW)
     rows["id"], rows["class"], rows["radius"] = names, traits.classes_of(graph), np.nan
     rows["point"], rows["yaw"] = graph.points.round(_DECIMALS), traits.facings_of(graph).round(3)
@@ -153,7 +153,7 @@ def _fitted_rows(graph: FactorGraph, errors: ComplexArray, names: list[str]) -> 
         next(iter(graph.trajectories[0].log.sensors_with("range")), next(iter(sensors)))
     ].mount.z
     rows["z"][beacons] = (level + np.sqrt(graph.landmarks["rise"][beacons].clip(0.0))).round(2)
-    rows["covariance"], rows["sightings"] = noise.covariances(errors), graph.counts()
+    rows["covariance"], rows["sightings"] = covariances, graph.counts()
     rows["sigma"] = np.ceil(noise.widest(rows["covariance"]) * 10**_DECIMALS) / 10**_DECIMALS
     return rows
 
