@@ -60,6 +60,17 @@ class Factors(NamedTuple):
         return np.asarray(trust / (self.variances * self.repetition))
 
 
+def surprisal(factors: Sequence[Factors]) -> float:
+    """Returns the negative log-likelihood whose weights `student_t` gives, less a constant."""
+    total = 0.0
+    for each in factors:
+        squares = each.squares
+        costs = HALF_WEIGHT * np.log1p(squares / HALF_WEIGHT) if each.robust else squares
+        repetition = np.broadcast_to(each.repetition, each.residuals.shape).mean(axis=1)
+        total += 0.5 * float(np.sum(costs / repetition))
+    return total
+
+
 class Problem(Protocol):
     def factors(self) -> Sequence[Factors]: ...
 

@@ -113,11 +113,13 @@ def _fit_alone(log: DriveLog, number: int, account: Account, stage: Stage) -> Fa
             advance(1)
             if len(graph.landmarks) >= count:
                 break
-        if hidden_slips.break_unproven(graph):
-            _close(graph)
-            refine(graph, 2)
-    refusals.check_fit(graph)
-    refusals.check_no_tear(graph, verdict.strains(graph) - strains)
+        for mend in hidden_slips.break_unproven, hidden_slips.admit_slips:
+            if mend(graph):
+                _close(graph)
+                refine(graph, 2)
+            # A slip that is admitted would hide a tear.
+            refusals.check_fit(graph)
+            refusals.check_no_tear(graph, verdict.strains(graph) - strains)
     return graph
 
 
