@@ -126,11 +126,12 @@ def _made_room_for(graph: FactorGraph, drift: Drift, pairs: Pairs) -> bool:
             return False
         if np.median(squares) < CONTRADICTION:
             return True
-        links = list(parts.blind_links(graph, *pairs))
-        if not links:
-            return len(pairs.first) > 2
-        for drive, interval in links:
+        links, is_firm = list(parts.blind_links(graph, *pairs)), len(pairs.first) > 2
+        # A wider loop may have been closed across the carry, and have bent to fit.
+        for drive, interval in links or is_firm * parts.blind_runs_between(graph, *pairs):
             graph.trajectories[drive].breaks[interval] = Break.CARRIED
+        if not links:
+            return is_firm
     return _laid_together(graph, pairs)
 
 

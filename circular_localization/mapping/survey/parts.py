@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 
 from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.solver import BoolArray, IntArray
-from circular_localization.mapping.survey.visits import covering, visits_of
+from circular_localization.mapping.survey.visits import covering, first_visits, visits_of
 from circular_localization.maths.point_sets import Similarity
 
 
@@ -91,6 +91,19 @@ def blind_links(graph: FactorGraph, first: IntArray, second: IntArray) -> Iterat
     for link, sides in sides_of_links(graph):
         if set(sides[first]).isdisjoint(sides[second]):
             yield link
+
+
+def blind_runs_between(graph: FactorGraph, first: IntArray, second: IntArray) -> list[BlindLink]:
+    """Returns the runs that lie between the first sightings of both ends of every pair."""
+    visits = first_visits(graph)
+    ours, theirs = visits[first], visits[second]
+    early, late = np.sort([ours["first"], theirs["first"]], axis=0)
+    return [
+        run
+        for run in _blind_runs(graph)
+        if np.all((ours["drive"] == run.drive) & (theirs["drive"] == run.drive))
+        and np.all((early <= run.interval) & (run.interval < late))
+    ]
 
 
 def move(graph: FactorGraph, part: Part, way: Similarity) -> None:

@@ -4,6 +4,7 @@ A fit's sigmas cannot show that a pairing is wrong or missing. What can is wheth
 were seen again where they should have been, and whether any two of them could be one.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice
@@ -20,15 +21,20 @@ from circular_localization.mapping.survey.constellations import Constellations
 from circular_localization.mapping.survey.culling import FARTHEST_MOVE, Cause, blamed
 from circular_localization.mapping.survey.drift import CONTRADICTION, Drift
 from circular_localization.mapping.survey.free_space import sight_lines
-from circular_localization.mapping.survey.parts import blind_links, sides_of_links
+from circular_localization.mapping.survey.parts import blind_links
 from circular_localization.mapping.survey.registration import sole_placement, tree_of
 from circular_localization.mapping.survey.repeated_ids import Pairs, in_one_shape, namesakes
-from circular_localization.mapping.survey.visits import first_visits, ties, visits_of
+from circular_localization.mapping.survey.visits import (
+    counts_in_view,
+    first_visits,
+    ties,
+    visits_of,
+)
 
 # In the sensor's usual range: the shortest loop, and the way between two landmarks of one.
 _LEAST_LOOP, _SAME_LOOP = 3.5, 2.5
 _FEWEST_OPEN = 3  # moments at which a landmark may have been seen again
-_MOST_COPIES, _MOST_LINKS = 5, 20
+_MOST_COPIES, _MOST_CUTS = 5, 40
 _FEWEST_COPIED, _RIVAL = 6, 0.8  # landmarks, and the share of them that no other way may pair
 _WINDOW = 20  # keyframes
 _FEWEST_MISSED, _FEWEST_CHANCES = 5, 3  # landmarks that show an overlap, and views of each
@@ -113,13 +119,16 @@ class Account:
                 is_out |= is_free & self._hanging_on(loop.again, moments)
                 self.loops.append(loop)
         # A place that is a copy of another may be that place, if a blind carry came between.
-        copies = constellations.matches(anywhere=True) or _copies_across_links(graph)
-        for pairs in islice(copies, _MOST_COPIES):
+        for pairs in islice(constellations.matches(anywhere=True), _MOST_COPIES):
             earlier, later = sorted(moments[each[0]] for each in pairs)
             if link := next(blind_links(graph, *pairs), None):
                 if not is_out[[each[0] for each in pairs]].any():
                     self.loops.append(Loop(earlier, later, False))
                 is_out |= is_free & self._hanging_on(Moment(link.drive, link.interval + 1), moments)
+        for cut, pairs in _copies_across_cuts(graph):
+            if not is_out[pairs.second].all():
+                self.loops.append(Loop(moments[pairs.first[0]], moments[pairs.second[0]], False))
+            is_out |= is_free & [each.drive == cut.drive and each >= cut for each in moments]
         return blamed(is_out & graph.unnamed, Cause.OPEN)
 
     def _hanging_on(self, start: Moment, moments: list[Moment]) -> BoolArray:
@@ -206,18 +215,29 @@ def echo(graph: FactorGraph) -> tuple[Loop, list[str]] | None:
     return None
 
 
-def _copies_across_links(graph: FactorGraph) -> Iterator[Pairs]:
-    """Yields the pairs wherever one side of a blind run fits on the other in one way alone.
+def _copies_across_cuts(graph: FactorGraph) -> Iterator[tuple[Moment, Pairs]]:
+    """Yields for each drive the first cut after which it seems to copy what it saw before.
 
-    A narrow sensor sees too few landmarks at a time for a constellation to show that.
+    A cut is where too little stayed in view to hold the heading. The copy must fit in one way
+    alone, and no fewer landmarks than were paired across the cut, since those may be chance.
     """
-    for _, sides in islice(sides_of_links(graph), _MOST_LINKS):
-        is_first = sides == sides[0]
-        ours, theirs = (np.flatnonzero(each & graph.unnamed) for each in (is_first, ~is_first))
-        if found := sole_placement(graph.points[theirs], graph.points[ours], _RIVAL):
-            pairs = Pairs(ours[found[0]], theirs[found[1]])
-            if len(pairs.first) >= _FEWEST_COPIED:
-                yield pairs
+    visits = visits_of(graph)
+    for drive, in_view in enumerate(counts_in_view(graph)):
+        own = visits[visits["drive"] == drive]
+        cuts = 1 + np.flatnonzero(np.diff(in_view.clip(max=2), prepend=0) < 0)
+        for cut in cuts[:: math.ceil(len(cuts) / _MOST_CUTS) or 1].tolist():
+            before, after = (
+                np.unique(own["landmark"][is_on])
+                for is_on in (own["first"] < cut, own["last"] >= cut)
+            )
+            shared = np.intersect1d(before, after)
+            ours, theirs = (
+                each[graph.unnamed[each] & ~np.isin(each, shared)] for each in (before, after)
+            )
+            found = sole_placement(graph.points[theirs], graph.points[ours], _RIVAL)
+            if found and len(found[0]) >= max(_FEWEST_COPIED, len(shared)):
+                yield Moment(drive, cut), Pairs(ours[found[0]], theirs[found[1]])
+                break
 
 
 def _have_shifted(graph: FactorGraph) -> BoolArray:
