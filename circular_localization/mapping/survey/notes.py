@@ -1,7 +1,7 @@
 """Words what a user should know of a new map."""
 
 from collections.abc import Collection, Iterator
-from itertools import groupby
+from itertools import groupby, islice
 
 import numpy as np
 
@@ -25,6 +25,7 @@ def on_the_verdict(graph: FactorGraph, account: Account, written: BoolArray) -> 
         *_on_freezes(graph),
         *_on_breaks(graph, account),
         *_on_hidden_slips(graph),
+        *_on_blind_links(graph, written),
         *_on_open_loops(graph, account),
     ]
     closed = sum(loop.is_closed for loop in account.loops)
@@ -154,6 +155,17 @@ def _on_hidden_slips(graph: FactorGraph) -> Iterator[str]:
             f"{when(graph, (drive, interval))}. That may have put landmarks up to "
             f"{np.abs(errors).max():.1f} m off, which their sigmas allow for. To narrow them, "
             "drive the loop again."
+        )
+
+
+def _on_blind_links(graph: FactorGraph, written: BoolArray) -> Iterator[str]:
+    """Says where the map rests on the odometry alone, so that no check could show a carry."""
+    links = () if graph.uses_fixes else islice(parts.sides_of_links(graph), _MOST_TOLD)
+    if times := [when(graph, link) for link, sides in links if len(set(sides[written])) > 1]:
+        yield (
+            f"Nothing stayed in view {listed(times, quote=False)}, and no loop spans that. So the "
+            "drive cannot tell whether the robot was moved then. If it may have been, drive back "
+            "the same way."
         )
 
 

@@ -242,8 +242,10 @@ def test_one_of_three_anchors_that_is_off_along_a_line_is_noticed():
         (17, None),
         (65, None),
         (82, "dead wheels"),
-        (130, "slip"),
-        *[(seed, "carried") for seed in (43, 71, 239, 294, 351, 379, 462, 939)],
+        (247, "gap"),
+        (2155, "dead wheels"),
+        *[(seed, "slip") for seed in (130, 579, 718, 858, 1446, 2119, 2846, 3071)],
+        *[(seed, "carried") for seed in (43, 71, 239, 294, 351, 379, 462, 939, 2982)],
     ],
 )
 def test_hard_random_sites_give_no_wrong_map(seed, fault):
@@ -251,8 +253,20 @@ def test_hard_random_sites_give_no_wrong_map(seed, fault):
     assert outcome.wrong == 0, outcome.words
 
 
-def test_a_blind_carry_is_found_by_the_copy_that_it_makes_of_a_few_landmarks():
-    assert "no map is made. A loop is open" in random_sites.surveyed(183, "carried").words
+@pytest.mark.parametrize(("seed", "fault"), [(183, "carried"), (2731, "carried"), (2567, "slip")])
+def test_a_blind_carry_is_found_by_the_copy_that_it_makes_of_a_few_landmarks(seed, fault):
+    assert "no map is made. A loop is open" in random_sites.surveyed(seed, fault).words
+
+
+def test_the_verdict_gives_the_time_of_a_blind_stretch_that_no_loop_spans():
+    two_rooms = {name: place + 20 * (place.real > 7) for name, place in SITE.items()}
+    one_way, and_back = (
+        " ".join(survey([Robot(route, 1.0).drive(two_rooms)]).verdict)
+        for route in ((4j, 34 + 4j), (4j, 34 + 4j, 34 + 5j, 5j))
+    )
+    said = re.search(r"Nothing stayed in view at (\d+) s.* cannot tell", one_way)
+    assert 7 <= int(said[1]) <= 27  # s, which it drives between the rooms
+    assert "Nothing stayed in view" not in and_back
 
 
 @pytest.mark.parametrize("seed", [2, 3])
