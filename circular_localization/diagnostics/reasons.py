@@ -14,12 +14,14 @@ SENTENCES = {
     "slipping": "The wheels slip, and too few landmarks are in view to check each other.",
     "stalled": "The view stands still while the wheels turn: the robot is stuck, or the sensor is "
     "frozen.",
+    "pushed": "The view has changed while the wheels stand still: the robot was pushed, or the few "
+    "landmarks in view have moved.",
     "rival": "Another explanation of the sightings, such as a slip or a moved landmark, puts the "
     "robot too far from the pose.",
     "delay": "The sightings and the odometry may be out of step, by too much at this speed.",
     "mount": "A sensor is far from its stated mount, or the robot does not turn about its base, "
     "and no drive can tell which.",
-    "creep": "The robot may be sliding sideways, or a sensor may be turning on its mount.",
+    "creep": "The robot may be sliding sideways, or a sensor may be moving on its mount.",
     "moved": "Some landmarks have moved as one, and too few others tell that it was not the rest.",
     "blind": "No landmark has been matched for a while, and the odometry's drift has grown too "
     "large.",

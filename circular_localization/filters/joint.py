@@ -104,6 +104,14 @@ class JointGaussian(NamedTuple):
                 layout[key] = slice(entries.start - dropped, entries.stop - dropped)
         return JointGaussian(self.mean[kept], self.covariance[kept][:, kept], layout)
 
+    def transformed(self, transition: FloatArray, noise: FloatArray) -> "JointGaussian":
+        """Takes one linear step, of as many of the first entries as these square matrices have."""
+        mean, covariance, end = self.mean.copy(), self.covariance.copy(), len(transition)
+        mean[:end], covariance[:end] = transition.dot(mean[:end]), transition.dot(covariance[:end])
+        covariance[:, :end] = covariance[:, :end].dot(transition.T)
+        covariance[:end, :end] += noise
+        return JointGaussian(mean, covariance, self.layout)
+
     def decay(self, kept: FloatArray) -> "JointGaussian":
         """Takes one Gauss-Markov step towards N(0, 1), with this correlation for each entry."""
         covariance = self.covariance * np.multiply.outer(kept, kept)

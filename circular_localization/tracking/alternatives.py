@@ -16,10 +16,13 @@ from circular_localization.filters.joint import POSE, JointGaussian
 from circular_localization.maths.angles import unit, wrap
 from circular_localization.maths.chi_square import LIKELY, RISK
 from circular_localization.maths.se2 import Pose
-from circular_localization.tracking import creep
+from circular_localization.tracking import creep, play
 from circular_localization.tracking.calibration import LAG, SKEW
+from circular_localization.tracking.creep import Creep
+from circular_localization.tracking.dormant import Shown
 from circular_localization.tracking.faults.table import standing
 from circular_localization.tracking.map_errors import common_move
+from circular_localization.tracking.play import Play
 from circular_localization.tracking.state import State
 from circular_localization.tracking.tracker import Tracker
 
@@ -113,15 +116,18 @@ class Alternatives:
             )
 
     def _by_creeps(self, state: State, same: Alternative) -> Iterator[Alternative]:
-        """The robot may slide sideways, or a sensor swivel, long before that is clear."""
+        """The robot may slide sideways, or a sensor turn or shift, long before that is clear."""
         leader, top_speed = state.posterior.bank.leader, state.posterior.excitation.top_speed
-        askew, creeps = self._calibrator.askew(leader), [(creep.SIDESLIP, False)]
+        joint, askew = leader.joint, self._calibrator.askew(leader)
+        tests: list[tuple[Creep | Play, Shown, bool]] = [
+            (creep.SIDESLIP, creep.SIDESLIP.shown(joint, top_speed), False),
+            *((each, each.shown(joint), False) for each in play.AXES),
+        ]
         for group, swivels in self._calibrator.swivels.items():
-            creeps += [(each, group in askew) for each in swivels]
-        for each, is_loose in creeps:
-            evidence, rate, variance = each.shown(leader.joint, top_speed)
+            tests += [(each, each.shown(joint), group in askew) for each in swivels]
+        for each, (evidence, rate, variance), is_loose in tests:
             if (odds := each.odds + evidence + _LOOSE * is_loose) > LIKELY:
-                east, north, turn = each.effect(leader.joint)[POSE].tolist()
+                east, north, turn = each.effect(joint)[POSE].tolist()
                 shift, sigma = complex(east, north), math.sqrt(variance)
                 yield same.wider(abs(shift) * sigma, turn * sigma)._replace(
                     cause="creep",
@@ -169,7 +175,9 @@ def trailing(joint: JointGaussian) -> float:
 
 
 def _by_odometry(state: State, pose: Pose, same: Alternative) -> Iterator[Alternative]:
-    """While the view stands still, no drive can tell a stuck robot from a frozen image."""
+    """No drive can tell a stuck robot from a frozen image, nor a push from a few tags that move."""
+    if stop := state.posterior.monitor.stop:
+        yield same._replace(cause="pushed", shift=stop.shift, turn=stop.turn)
     if run := state.posterior.stall:
         there = run.carried(state.reckoning)
         shift, turn = there.position - pose.position, wrap(there.yaw - pose.yaw)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from circular_localization.core.estimate import FloatArray
-from circular_localization.filters.joint import JointGaussian, diagonal
+from circular_localization.filters.joint import JointGaussian
 from circular_localization.tracking import dormant
 from circular_localization.tracking.dormant import TINY, Shown
 
@@ -61,10 +61,9 @@ def carried(joint: JointGaussian, creeps: Sequence[Creep], seconds: float) -> Jo
     """Lets these, which were `added` together, go on for so long."""
     if not creeps:
         return joint
-    mean, covariance = joint.mean.copy(), joint.covariance.copy()
-    first, yaw = joint.layout[creeps[0]].start, mean.item(2)
+    first, yaw = joint.layout[creeps[0]].start, joint.mean.item(2)
     end = first + len(creeps)
-    transition, noise = np.eye(end), []
+    transition, noise = np.eye(end), np.zeros((end, end))
     for at, each in enumerate(creeps, first):
         transition[at, at] = kept = math.exp(-seconds / each.lasts)
         way = (1.0 - kept) * each.lasts
@@ -72,11 +71,8 @@ def carried(joint: JointGaussian, creeps: Sequence[Creep], seconds: float) -> Jo
             transition[:2, at] = -way * math.sin(yaw), way * math.cos(yaw)
         else:
             transition[each.entry, at] = way
-        noise.append((1.0 - kept * kept) * TINY)
-    mean[:end], covariance[:end] = transition.dot(mean[:end]), transition.dot(covariance[:end])
-    covariance[:, :end] = covariance[:, :end].dot(transition.T)
-    diagonal(covariance)[first:end] += noise
-    return JointGaussian(mean, covariance, joint.layout)
+        noise[at, at] = (1.0 - kept * kept) * TINY
+    return joint.transformed(transition, noise)
 
 
 def forgotten(joint: JointGaussian) -> JointGaussian:

@@ -101,6 +101,7 @@ class Hypothesis(NamedTuple):
     roughness: float = 0.0  # m; the σ by which every landmark is off, beyond the map's own
     # Each `Excess` that is awake, with the mean and variance that it last left the state with.
     excesses: Mapping[Excess, tuple[float, float]] = {}
+    detours: frozenset[Excess] = frozenset()  # those of obstructed radios, which keep changing
     radio_spread: float = 0.0  # m; the σ of the excess of a radio that has not been seen
     wiring: Wiring = AS_CONFIGURED
     slip: float = 0.0  # how badly the wheels slip, from 0 to 1

@@ -15,6 +15,7 @@ from circular_localization.tracking.bank import Bank
 from circular_localization.tracking.fitting import Fit
 from circular_localization.tracking.hypothesis import Block, Hypothesis
 from circular_localization.tracking.jury import Jury
+from circular_localization.tracking.parking import Stop, followed
 from circular_localization.tracking.surprise import Trend
 
 _SLIP_SPAN, _SLIP_PAUSE = 8.0, 0.5  # s over which a slip is measured, and for which it may pause
@@ -72,6 +73,7 @@ class Monitor(NamedTuple):
     lapse: Lapse = Lapse()  # the last of them
     audit: Audit = Audit()
     is_given: bool = False  # the pose goes back to one that the user gave
+    stop: Stop | None = None  # the present or the last one, while too few landmarks check it
 
     @property
     def is_patchwork(self) -> bool:
@@ -127,6 +129,7 @@ class Monitor(NamedTuple):
         bank: Bank,
         now: DeadReckoning,
         seconds: float,
+        at_rest: float,
         fit: Fit,
         verdicts: Sequence[Verdict],
         surprises: int,
@@ -155,7 +158,7 @@ class Monitor(NamedTuple):
         # Scans that fit and that contradict by turns come from two places.
         is_upset = not (self.unmatched or any(accepted)) and _is_from_elsewhere(verdicts)
         patches = self.patches * math.exp(-seconds / _PATCH_MEMORY) + is_upset
-        is_scan = bool(verdicts)
+        is_scan, jury = bool(verdicts), self.jury.after(verdicts, seconds)
         return self._replace(
             verified=now if is_verified else self.verified,
             unmatched=0 if is_verified else self.unmatched + len(accepted),
@@ -167,7 +170,8 @@ class Monitor(NamedTuple):
             lapses=self.lapses * fading,
             lapse=self.lapse._replace(distance=now.distance) if leader.slip else self.lapse,
             trend=self.trend.after(fit.hypothesis.joint.marginal, leader.joint.marginal, seconds),
-            jury=self.jury.after(verdicts, seconds),
+            jury=jury,
+            stop=followed(self.stop, leader.joint, jury.present, at_rest, now.distance),
             patches=min(patches, _MOST_COUNTED),
             last_fit=now.seconds if is_scan and is_verified and doubt < LIKELY else self.last_fit,
             last_fix=self.last_fix if is_scan else now.seconds,
@@ -191,7 +195,7 @@ class Monitor(NamedTuple):
             is_same = now.distance - lapse.distance < ELSEWHERE
             frame = old.joint.pose.compose(now.pose.inverse())
             lapse = Lapse(now.distance, lapse.frame if is_same else frame)
-        elif block in (Block.CORRECTIONS, Block.DELAY):  # it may leave the heading's jump open
+        elif block is Block.CORRECTIONS:  # it may leave the heading's jump open
             lapse = lapse if abs(lapse.gap(new.joint.pose, now).yaw) > ELSEWHERE else Lapse()
         elif block in (Block.WIRING, None):
             lapse = Lapse()
@@ -202,7 +206,9 @@ class Monitor(NamedTuple):
             audit=audit,
             is_given=self.is_given and block is not None,
         )
-        elsewhere = after._replace(began=now, finds=self.finds + 1, first_yaw=None, jury=Jury())
+        elsewhere = after._replace(
+            began=now, finds=self.finds + 1, first_yaw=None, jury=Jury(), stop=None
+        )
         if new.wiring != old.wiring:
             # What the driving has borne out still holds, if only the strafing's sign has changed.
             is_kept = {old.wiring, new.wiring} == {AS_CONFIGURED, STRAFE_REVERSED}

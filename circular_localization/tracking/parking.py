@@ -1,12 +1,46 @@
-"""The zero-velocity update: a robot whose wheels have long stood still does not drift."""
+"""A robot whose wheels stand still: it does not drift, and it has probably not moved either."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
+from circular_localization.filters.joint import JointGaussian
+from circular_localization.maths.angles import wrap
+from circular_localization.maths.se2 import Pose
 from circular_localization.models.motion import MotionModel, Segment, Step, arc
 
 _AT_REST = 0.01  # m/s or rad/s; less is jitter
 _SETTLING = 20.0  # s at rest for which the usual noise goes on
 _PARKED = 1e-3  # of that noise's variance, from then on
+_STOPPING = 1.0  # s at rest, by which late sightings have caught up
+_QUORUM = 3  # landmarks in view, among which one that creeps away shows
+_NEWS = 0.25  # of the position's variance at the stop; less means that it was not known then
+_LEAVING = 3.0  # m from a stop, by which other landmarks have had their say
+
+
+class Stop(NamedTuple):
+    """Where the robot stopped, and how the estimate has strayed from there meanwhile."""
+
+    pose: Pose
+    variance: float  # m², of that position
+    distance: float  # m of the reckoning, when it last stood there
+    shift: complex = 0j  # from the estimate back to it, in the map frame
+    turn: float = 0.0
+    is_over: bool = False
+
+
+def followed(
+    stop: Stop | None, joint: JointGaussian, in_view: int, at_rest: float, distance: float
+) -> Stop | None:
+    """Takes in the estimate after a measurement, with the number of landmarks that keep fitting."""
+    if in_view >= _QUORUM:
+        return None
+    if at_rest < _STOPPING:
+        return stop._replace(is_over=True) if stop and distance - stop.distance < _LEAVING else None
+    pose, variance = joint.pose, joint.covariance[:2, :2].trace()
+    if not stop or stop.is_over or variance < _NEWS * stop.variance:
+        return Stop(pose, variance, distance)
+    shift, turn = stop.pose.position - pose.position, wrap(stop.pose.yaw - pose.yaw)
+    return stop._replace(distance=distance, shift=shift, turn=turn)
 
 
 def steps_of(
@@ -14,7 +48,8 @@ def steps_of(
 ) -> tuple[list[Segment], list[Step], float]:
     """Returns the segments as they count, their steps, and the seconds at rest after them.
 
-    `of_wheels` gives the same segments without the gyro, whose drift a parked robot leaves out.
+    That is the zero-velocity update. `of_wheels` gives the same segments without the gyro, whose
+    drift a parked robot leaves out.
     """
     counted, steps = [], []
     wheels: list[Segment] = []

@@ -16,6 +16,8 @@ from circular_localization.tracking import dormant
 from circular_localization.tracking.dormant import TINY
 from circular_localization.tracking.hypothesis import Errors, Excess, Hypothesis, Rise
 
+_WALK = 0.04  # m/√s
+
 
 def excess(hypothesis: Hypothesis, key: Excess) -> tuple[float, float]:
     """Returns its mean and its variance."""
@@ -65,6 +67,14 @@ def admitted(hypothesis: Hypothesis, view: View, landmarks: Collection[int]) -> 
         mean, variance = excess(hypothesis, key)
         new[key] = [mean], [variance]
     return hypothesis._replace(joint=joint.augment(new)) if new else hypothesis
+
+
+def carried(joint: JointGaussian, detours: Collection[Excess], seconds: float) -> JointGaussian:
+    """Lets the excess of each obstructed radio wander, as its path does."""
+    for key in detours:
+        if key in joint.layout:
+            joint = joint.jump(joint.layout[key], [_WALK**2 * seconds])
+    return joint
 
 
 def released(hypothesis: Hypothesis, seen: Collection[Errors]) -> Hypothesis:

@@ -17,10 +17,11 @@ from circular_localization.filters.registry import make_filter
 from circular_localization.inputs.odometry import JUST_BEFORE, OdometryLog
 from circular_localization.maths.chi_square import LIKELY
 from circular_localization.models.pose_fix import PoseFix
+from circular_localization.models.preintegration import Preintegration
 from circular_localization.models.view import View
 from circular_localization.models.wiring import AS_CONFIGURED
 from circular_localization.relocalization.finder import Finder
-from circular_localization.tracking import creep, fix_errors
+from circular_localization.tracking import creep, fix_errors, play, range_errors
 from circular_localization.tracking.bank import Bank, merged, novelty, reweighted, vanished
 from circular_localization.tracking.calibration import Calibrator, Learned
 from circular_localization.tracking.faults import table
@@ -72,6 +73,7 @@ class Tracker:
         covariance[POSE.stop :, POSE.stop :] = learned.covariance
         joint = self.calibrator.with_latencies(JointGaussian(mean, covariance, {}))
         joint = creep.added(joint, self.calibrator.creeps)
+        joint = play.added(joint) if self.calibrator.is_on else joint
         first = Hypothesis(
             joint,
             learned.priors,
@@ -165,7 +167,8 @@ class Tracker:
         if fits[0].innovation is not first.innovation:  # it is another hypothesis's
             monitor = monitor.after_takeover(first.hypothesis, hypotheses[0], now)
             bank = bank.with_new_leader()
-        monitor = monitor.after(bank, now, seconds, fits[0], verdicts, surprises)
+        at_rest = prior.excitation.at_rest
+        monitor = monitor.after(bank, now, seconds, at_rest, fits[0], verdicts, surprises)
         posterior = prior._replace(
             bank=bank.doubted(monitor.least_doubt(bank.leader)), monitor=monitor
         )
@@ -188,7 +191,7 @@ class Tracker:
         hypotheses = [
             self._wandered(
                 self.predictor.predict(each, leg, state.time, excitation, is_first),
-                leg.motion.seconds,
+                leg.motion,
             )
             for each, leg in zip(posterior.bank.hypotheses, state.legs, strict=True)
             if each.odds > LIKELY or state.time - leg.lag - leg.time < LONGEST_WAIT
@@ -207,10 +210,12 @@ class Tracker:
             return self._with_repeats(self._with_mount(prior, item), item)
         return prior._replace(stall=prior.stall and stall(prior.repeats, now))
 
-    def _wandered(self, hypothesis: Hypothesis, seconds: float) -> Hypothesis:
-        """Carries along the variables that change with time alone."""
-        joint = creep.carried(hypothesis.joint, self.calibrator.creeps, seconds)
-        return hypothesis._replace(joint=fix_errors.carried(joint, seconds))
+    def _wandered(self, hypothesis: Hypothesis, motion: Preintegration) -> Hypothesis:
+        """Carries along the variables that the odometry does not tell of."""
+        joint = creep.carried(hypothesis.joint, self.calibrator.creeps, motion.seconds)
+        joint = play.carried(joint, motion)
+        joint = range_errors.carried(joint, hypothesis.detours, motion.seconds)
+        return hypothesis._replace(joint=fix_errors.carried(joint, motion.seconds))
 
     def _with_mount(self, prior: Posterior, scan: CheckedScan) -> Posterior:
         if not (scan.group and self.calibrator.is_on):

@@ -146,6 +146,38 @@ def _shifted(seed):
     return in_a_room(seed, later_flaws=knock, **CAMERA).drive(seed).run()
 
 
+def _shifted_with_two_tags(seed):
+    knock = ONSET, {"mount_correction.y": 0.4}
+    return _two_tags_in_view(seed, later_flaws=knock).drive(seed).run()
+
+
+def _panning(seed):
+    """The head swings by 0.6 rad to either side, and TF does not say so."""
+
+    def turned(scan):
+        angle = 0.6 * math.sin(0.5 * max(scan.time - ONSET, 0.0))
+        seen = [each._replace(bearing=each.bearing - angle) for each in scan.sightings]
+        return scan._replace(sightings=tuple(seen))
+
+    return _with_scans(in_a_room(seed, **CAMERA).drive(seed), turned).run()
+
+
+def tag_creeps_while_parked(seed):
+    """The nearer of two does, by 3 cm in a second, as on a door or a trolley."""
+    drive = _two_tags_in_view(seed, course=lambda time: (0.5, 0.2) if time < 10.0 else (0, 0))
+    velocity = cmath.rect(0.03, seed)
+
+    def crept(scan):
+        if scan.time < ONSET or not scan.sightings:
+            return scan
+        first, *others = scan.sightings
+        point = cmath.rect(first.range, first.bearing) + velocity * (scan.time - ONSET)
+        first = first._replace(range=abs(point), bearing=cmath.phase(point))
+        return scan._replace(sightings=(first, *others))
+
+    return _with_scans(drive.drive(seed), crept).run()
+
+
 def _clock_stepped(seed):
     drive = _two_tags_in_view(seed).drive(seed)
     drive = _with_scans(drive, lambda scan: scan._replace(time=scan.time + 0.6 * (scan.time > 20)))
@@ -225,6 +257,12 @@ def _radios_unequal(seed):
 
 def _radios_obstructed(seed):
     return among_radios(seed, lambda time, radio, it: it + 0.6 * (time > ONSET and radio < 2)).run()
+
+
+def _radio_drifts(seed):
+    return among_radios(
+        seed, lambda t, radio, it: it + 0.03 * max(t - ONSET, 0) * (radio == 0)
+    ).run()
 
 
 def _radios_with_no_heights(seed):
@@ -376,6 +414,19 @@ DECEPTIONS = {
     "map measured with a tape": Deception(_measured_with_a_tape, None),
     "camera knocked": Deception(_knocked, "moved_sensor", also=("large_correction",)),
     "camera shifted": Deception(_shifted, "moved_sensor", 0.8, 0.02, also=("large_correction",)),
+    "camera shifted, with two tags": Deception(
+        _shifted_with_two_tags, None, 0.8, 0.02, also=("moved_sensor", "large_correction")
+    ),
+    "head pans": Deception(
+        _panning,
+        None,
+        0.3,
+        0.02,
+        also=("moved_sensor", "large_correction", "wheel_slip", "unexplained"),
+    ),
+    "tag creeps while parked": Deception(
+        tag_creeps_while_parked, None, 0.6, also=("moved_landmark",)
+    ),
     "camera's clock steps": Deception(_clock_stepped, "large_correction"),
     "mirrored map": Deception(_mirrored_map, "mirrored_map", 0.0, 0.02, "mirrored", ("was_lost",)),
     "strafe reversed": Deception(_strafe_reversed, "reversed_odometry"),
@@ -388,6 +439,7 @@ DECEPTIONS = {
     ),
     "unequal radios": Deception(_radios_unequal, None, 0.7, also=("beacon_offset",)),
     "obstructed radios": Deception(_radios_obstructed, "beacon_offset", 0.7),
+    "a radio drifts": Deception(_radio_drifts, None, 0.7, also=("beacon_offset", "moved_landmark")),
     "radios with no heights": Deception(
         _radios_with_no_heights, None, 0.6, also=("missing_heights",)
     ),

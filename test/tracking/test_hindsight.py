@@ -5,7 +5,8 @@ import pytest
 from scipy.stats import multivariate_normal
 
 from circular_localization.filters.joint import JointGaussian
-from circular_localization.tracking import creep
+from circular_localization.models.preintegration import Preintegration
+from circular_localization.tracking import creep, play
 from circular_localization.tracking.alternatives import trailing
 from circular_localization.tracking.calibration import LAG, SKEW
 from circular_localization.tracking.hindsight import in_hindsight
@@ -78,3 +79,26 @@ def test_a_sideslip_is_read_as_a_filter_that_allowed_for_it_would_find_it():
     caught_up = sideslip.caught_up(joint, shown)
     assert caught_up.mean[0] == pytest.approx(first - rate * times[-1], rel=1e-3)
     assert sideslip.shown(caught_up, top_speed=1.0).evidence == 0.0
+
+
+def test_a_sensor_beside_the_base_is_read_from_how_the_pose_swings_in_a_turn():
+    """The robot turns on the spot. The oracle's state is the base's position and the offset."""
+    ahead, step, rng = play.AXES[0], Preintegration(yaw=0.2), np.random.default_rng(0)
+    start = JointGaussian(np.zeros(3), np.diag([1.0, 1.0, 0.0]), {})
+    joint, yaws = play.added(start), np.arange(1, 11) * step.yaw
+    arms = np.column_stack((np.cos(yaws), np.sin(yaws)))
+    seen = rng.normal((0.2, -0.1) + 0.4 * arms, 0.05)
+    for point in seen:
+        joint.mean[2] += step.yaw
+        joint = play.carried(joint, step)
+        cross, spread = joint.covariance[:2], joint.covariance[:2, :2] + 0.05**2 * np.eye(2)
+        joint = joint.update(point - joint.mean[:2], cross, spread, None, False)
+
+    # The prior of the start is that of the sensor's place, which is the offset along x.
+    jacobian = np.column_stack((np.tile(np.eye(2), (10, 1)), (arms - (1, 0)).ravel())) / 0.05
+    covariance = np.linalg.inv(np.diag([1.0, 1.0, ahead.sigma**-2]) + jacobian.T @ jacobian)
+    x, y, offset = covariance @ jacobian.T @ seen.ravel() / 0.05
+    shown = ahead.shown(joint)
+    assert (shown.mean, shown.variance) == pytest.approx((offset, covariance[2, 2]), rel=1e-3)
+    base = joint.mean[:2] + shown.mean * ahead.effect(joint)[:2]
+    assert base == pytest.approx((x - offset, y), abs=1e-3)

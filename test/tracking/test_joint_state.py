@@ -9,7 +9,8 @@ from circular_localization.models import lasting
 from circular_localization.tracking.bank import MOST_HYPOTHESES
 from circular_localization.tracking.landmark_states import MOST_IN_VIEW
 
-OF_THE_ROBOT = 3 + 8 + 7 + 4  # the pose, the odometry's corrections, one sensor's, and the creeps
+# The pose, the odometry's corrections, one sensor's, the creeps and the play.
+OF_THE_ROBOT = 3 + 8 + 7 + 4 + 3
 
 
 def hypotheses_of(localizer):

@@ -51,7 +51,7 @@ def obstructed(trouble: Trouble) -> Iterator[Jump]:
         for key in keys:
             joint = joint.jump(joint.layout[key], [_DETOUR**2])
         rival = range_errors.noted(trouble.leader, dict.fromkeys(keys, (0.0, _DETOUR**2)))
-        yield frozenset(keys), rival._replace(joint=joint), 0.0
+        yield frozenset(keys), rival._replace(joint=joint, detours=rival.detours.union(keys)), 0.0
 
 
 def resized(trouble: Trouble) -> Iterator[Jump]:
@@ -61,6 +61,7 @@ def resized(trouble: Trouble) -> Iterator[Jump]:
         return
     seen_at = {each.landmark: each.seen_at for each in trouble.suspects if not each.hidden}
     odds, jury = _ANOTHER if leader.excesses else 0.0, trouble.monitor.jury
+    has_hindsight = trouble.has_hindsight and not trouble.is_at_rest  # or it may just have moved
     for sighting, landmark in zip(view.sightings, view.scan.named, strict=True):
         if landmark is None or None in sighting[1:3] or landmark in leader.moved:
             continue
@@ -71,7 +72,7 @@ def resized(trouble: Trouble) -> Iterator[Jump]:
             ratio = abs(seen_at[landmark] - eye) / abs(view.landmarks.points[landmark] - eye)
             joint, mean = leader.joint.marginalize({key}), math.log(ratio)
             evidence = -0.5 * (mean / _RESIZED) ** 2
-        elif trouble.has_hindsight and dormant.shown(leader.joint, key, _RESIZED).evidence > 0.0:
+        elif has_hindsight and dormant.shown(leader.joint, key, _RESIZED).evidence > 0.0:
             (joint, evidence), mean = woken(leader.joint, [key], _RESIZED), 0.0
         else:
             continue
