@@ -153,7 +153,9 @@ class Trajectory:
 
     def break_where_the_wheels_died(self) -> None:
         """Breaks each standstill of the odometry in which the robot was seen to move."""
-        standstills = np.where(self.is_at_rest, np.cumsum(~self.is_at_rest), -1)
+        # A parked robot's scans are left out, so the interval that ends one may hold much of it.
+        is_still = self.is_at_rest | np.append(False, self.is_at_rest[:-1])
+        standstills = np.where(is_still, np.cumsum(~self.is_at_rest) - ~self.is_at_rest, -1)
         moved = standstills[self.slip_variances.any(axis=1) | self.is_broken]
         for interval in np.flatnonzero(np.isin(standstills, moved[moved >= 0])).tolist():
             if np.count_nonzero(moved == standstills[interval]) > 1:
