@@ -62,7 +62,10 @@ def draw(seed, fault=None):
 
 
 def surveyed(seed, fault=None):
-    site, robot = draw(seed, fault)
+    return judged(*draw(seed, fault), seed)
+
+
+def judged(site, robot, seed):
     drive = robot.drive(site, seed)
     try:
         result = survey([drive])

@@ -10,7 +10,7 @@ from circular_localization.mapping import noise
 from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.solver import BoolArray
 from circular_localization.mapping.survey.free_space import FreeSpace, sight_lines
-from circular_localization.mapping.survey.hidden_slips import hidden_slips
+from circular_localization.mapping.survey.hidden_slips import HiddenSlip, hidden_slips
 from circular_localization.mapping.survey.incremental import outlier_shares
 from circular_localization.mapping.survey.registration import spacings
 from circular_localization.mapping.survey.wording import at
@@ -22,6 +22,7 @@ _WEAK, _GOOD_ENOUGH = 2.5, 0.02  # times the median σ; m
 _FEW = 10  # sightings
 _MOST_STRAYS = 0.15  # of its sightings
 _CONFUSABLE = 0.2  # of the usual distance between landmarks
+_SIGMAS, _SLIGHT = 4.0, 0.15  # and m; a landmark that is further off than both is wrong
 _DRAWS = 256  # give each σ to about 4%
 TAPE_SIGMA, _LONGEST_TAPE = 0.005, 30.0  # m
 _TO_STAND = 0.5  # m before a landmark, which need not have been seen to be clear
@@ -33,6 +34,7 @@ class Errors(NamedTuple):
 
     landmarks: ComplexArray
     corrections: list[FloatArray]  # for each trajectory
+    slips: list[HiddenSlip]  # which the draws include, each by its chance
 
 
 def errors_of(graph: FactorGraph) -> Errors:
@@ -46,11 +48,12 @@ def errors_of(graph: FactorGraph) -> Errors:
     rng = np.random.default_rng(1)
     own = rng.standard_normal((*landmarks.shape, 2)) @ (1, 1j)
     landmarks += (_of_the_view(graph) * landmarks.any(axis=1))[:, None] * own
-    for slip in hidden_slips(graph):
+    for slip in (slips := hidden_slips(graph)):
         landmarks += np.outer(slip.errors, rng.normal(0.0, np.sqrt(slip.chance), _DRAWS))
     return Errors(
         _within_the_map(graph, landmarks),
         [np.hstack(each) for each in zip(*corrections, strict=True)],
+        slips,
     )
 
 
@@ -91,14 +94,28 @@ def covariances_of(graph: FactorGraph, errors: ComplexArray, written: BoolArray)
     A bend leaves some landmarks in place, but which ones depends on how the map is laid. So each
     gets the wider of its errors in the frame of the firm landmarks, and in that of all written.
     """
-    covariances = noise.covariances(errors)
-    if not graph.holds_start or np.count_nonzero(written) < 3:
-        return covariances
-    arms, errors = graph.points - graph.points[written].mean(), errors - errors[written].mean(0)
-    twists = arms[written].conj() @ errors[written] / np.sum(np.abs(arms[written]) ** 2)
-    others = noise.covariances(errors - np.outer(arms, twists))
+    covariances, others = map(noise.covariances, (errors, _laid_on(graph, errors, written)))
     is_wider = noise.widest(others) > noise.widest(covariances)
     return np.where(is_wider[:, None, None], others, covariances)
+
+
+def beyond_the_sigmas(graph: FactorGraph, errors: Errors, written: BoolArray) -> float:
+    """Returns the farthest that a hidden slip would put a landmark off, beyond its σ, or 0."""
+    if not errors.slips:
+        return 0.0
+    sigmas = noise.widest(covariances_of(graph, errors.landmarks, written))[written, None]
+    moves = np.column_stack([slip.errors for slip in errors.slips])
+    moves = np.abs(_laid_on(graph, moves, written))[written]
+    return float(moves.max(initial=0.0, where=moves > np.maximum(_SIGMAS * sigmas, _SLIGHT)))
+
+
+def _laid_on(graph: FactorGraph, errors: ComplexArray, written: BoolArray) -> ComplexArray:
+    """Takes out the similarity that fits the written landmarks, unless the frame is a given one."""
+    if not graph.holds_start or np.count_nonzero(written) < 3:
+        return errors
+    arms, errors = graph.points - graph.points[written].mean(), errors - errors[written].mean(0)
+    twists = arms[written].conj() @ errors[written] / np.sum(np.abs(arms[written]) ** 2)
+    return np.asarray(errors - np.outer(arms, twists))
 
 
 def best_to_measure(graph: FactorGraph, errors: ComplexArray, among: BoolArray) -> tuple[int, int]:

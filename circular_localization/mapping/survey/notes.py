@@ -10,7 +10,6 @@ from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.solver import BoolArray
 from circular_localization.mapping.survey import marginals, parts, scale
 from circular_localization.mapping.survey.culling import Cause
-from circular_localization.mapping.survey.hidden_slips import hidden_slips
 from circular_localization.mapping.survey.verdict import Account, Omission
 from circular_localization.mapping.survey.wording import at, counted, listed, when
 
@@ -18,13 +17,15 @@ _MOST_TOLD = 8  # faults of one kind
 _SLIGHT = Cause.SELDOM, Cause.UNDETERMINED, Cause.MOVED, Cause.MISREAD
 
 
-def on_the_verdict(graph: FactorGraph, account: Account, written: BoolArray) -> Iterator[str]:
+def on_the_verdict(
+    graph: FactorGraph, account: Account, errors: marginals.Errors, written: BoolArray
+) -> Iterator[str]:
     """Yields whether the map passed its checks, and then each fault with what would mend it."""
     faults = [
         *_on_ids(graph, account),
         *_on_freezes(graph),
         *_on_breaks(graph, account),
-        *_on_hidden_slips(graph),
+        *_on_hidden_slips(graph, errors, written),
         *_on_blind_links(graph, written),
         *_on_open_loops(graph, account),
     ]
@@ -146,15 +147,22 @@ def _on_breaks(graph: FactorGraph, account: Account) -> Iterator[str]:
         yield lost
 
 
-def _on_hidden_slips(graph: FactorGraph) -> Iterator[str]:
-    slips = hidden_slips(graph)
-    if sum(slip.chance for slip in slips) > 0.5:
-        drive, interval, _, errors = max(slips, key=lambda slip: slip.chance)
+def _on_hidden_slips(
+    graph: FactorGraph, errors: marginals.Errors, written: BoolArray
+) -> Iterator[str]:
+    if sum(slip.chance for slip in errors.slips) > 0.5:
+        drive, interval, _, moves = max(errors.slips, key=lambda slip: slip.chance)
         yield (
             f"The wheels seem to have slipped while little was in view, perhaps "
             f"{when(graph, (drive, interval))}. That may have put landmarks up to "
-            f"{np.abs(errors).max():.1f} m off, which their sigmas allow for. To narrow them, "
+            f"{np.abs(moves).max():.1f} m off, which their sigmas allow for. To narrow them, "
             "drive the loop again."
+        )
+    elif metres := marginals.beyond_the_sigmas(graph, errors, written):
+        yield (
+            "At times one landmark at most was in view, so the drive cannot tell whether the "
+            f"wheels slipped then. If they did, landmarks may be {metres:.1f} m off, beyond their "
+            "sigmas. To rule that out, drive the route twice."
         )
 
 

@@ -177,7 +177,7 @@ def _judged(
         causes[repair.unproven(graph, repairing, errors.landmarks)] = Cause.OPEN
     account.note(graph, causes)
     written = lacking(causes)
-    judgement = list(notes.on_the_verdict(graph, account, written))
+    judgement = list(notes.on_the_verdict(graph, account, errors, written))
     refusals.check_enough(account.in_doubt(graph), written, judgement, is_repair=bool(repairing))
     said = [
         *notes.on_the_frame(graph, frame, names, errors.landmarks, written),

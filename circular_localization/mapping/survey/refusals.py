@@ -106,10 +106,10 @@ def check_no_tear(graph: FactorGraph, torn: FloatArray) -> None:
     if graph.unnamed.all() and torn.max(initial=0.0) > _TEAR:
         keyframe = int(torn.argmax())
         raise InputError(
-            f"two places look alike, so no map is made: to close the loops, the path would have to "
-            f"jump by {torn.max():.1f} m {when(graph, (0, keyframe))} of "
+            "two places look alike or the wheels slipped, so no map is made: to close the loops, "
+            f"the path would have to jump by {torn.max():.1f} m {when(graph, (0, keyframe))} of "
             f"{graph.trajectories[0].log.name}. Put up a tag or an odd landmark where the robot "
-            "was then"
+            "was then, and drive again"
         )
 
 

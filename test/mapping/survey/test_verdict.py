@@ -32,7 +32,9 @@ def farthest(landmarks, site):
 def test_a_sound_drive_passes_and_its_loop_joins_two_moments_at_one_place():
     recording, settings = Robot(route=(*LOOP[:5], 7 + 0j), **CAMERA).drive(SITE)
     result = survey([(recording, settings)])
-    assert result.verdict == ("Verdict: the map passed its checks, with 1 loop closed.",)
+    verdict, caveat = result.verdict
+    assert verdict == "Verdict: the map passed its checks, with 1 loop closed."
+    assert caveat.startswith("At times one landmark at most was in view")
     ((first, again, is_closed),), path = result.sketch.loops, result.paths[0]
     assert is_closed
     assert path[again.keyframe, 0] - path[first.keyframe, 0] > 30
@@ -243,7 +245,7 @@ def test_one_of_three_anchors_that_is_off_along_a_line_is_noticed():
         (65, None),
         (82, "dead wheels"),
         (247, "gap"),
-        (2155, "dead wheels"),
+        *[(seed, "dead wheels") for seed in (2155, 2575)],
         *[(seed, "slip") for seed in (130, 579, 718, 858, 1446, 2119, 2846, 3071)],
         *[(seed, "carried") for seed in (43, 71, 239, 294, 351, 379, 462, 939, 2982)],
     ],
@@ -289,6 +291,14 @@ def test_a_slip_that_a_loop_absorbs_is_named():
     assert (
         "seem to have slipped while little was in view" in random_sites.surveyed(887, "slip").words
     )
+
+
+@pytest.mark.parametrize(("seed", "time"), [(2063, 80), (2595, 37)])
+def test_a_slip_that_leaves_no_trace_is_owned_and_a_second_lap_finds_it(seed, time):
+    site, robot = random_sites.draw(seed, "slip")
+    assert "cannot tell whether the wheels slipped" in random_sites.judged(site, robot, seed).words
+    twice = dataclasses.replace(robot, route=robot.route[:4] + robot.route)
+    assert re.search(f"wheels slipped.* at {time} s", random_sites.judged(site, twice, seed).words)
 
 
 def test_a_carry_about_the_only_tag_in_view_is_refused():
