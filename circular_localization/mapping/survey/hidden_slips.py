@@ -56,18 +56,14 @@ def hidden_slips(graph: FactorGraph) -> list[HiddenSlip]:
         )
     system, step = System(factors, graph.blocks(), student_t), math.ceil(len(thin) / _MOST_TRIED)
     left = system.left_over([each.residuals[..., None] for each in factors])
-    tried = [
-        (drive, at, *_tested(graph, system, drive, at, left[drive][at, :, 0], variances), odds)
-        for drive, at in thin[::step]
-        for variances, odds in ((SLIP_VARIANCES, _SLIPPED), (_CARRY, _CARRIED))
-    ]
-    priors = np.log([each[-1] * step / max(len(thin), _FEW) for each in tried])
-    chances = softmax(np.append(priors + [each[2] for each in tried], 0.0)).tolist()
-    unslipped = graph.points_of(system.step())
-    return [
-        HiddenSlip(drive, at, chance, errors - unslipped)
-        for (drive, at, _, errors, _), chance in zip(tried, chances, strict=False)
-    ]
+    unslipped, slips, odds = graph.points_of(system.step()), [], []
+    for drive, at in thin[::step]:
+        for variances, prior in (SLIP_VARIANCES, _SLIPPED), (_CARRY, _CARRIED):
+            evidence, errors = _tested(graph, system, drive, at, left[drive][at, :, 0], variances)
+            slips.append(HiddenSlip(drive, at, 0.0, errors - unslipped))
+            odds.append(evidence + math.log(prior * step / max(len(thin), _FEW)))
+    chances = softmax([*odds, 0.0]).tolist()
+    return [slip._replace(chance=chance) for slip, chance in zip(slips, chances, strict=False)]
 
 
 def break_unproven(graph: FactorGraph) -> bool:

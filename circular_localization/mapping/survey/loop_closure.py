@@ -128,7 +128,8 @@ def _made_room_for(graph: FactorGraph, drift: Drift, pairs: Pairs) -> bool:
             return True
         links, is_firm = list(parts.blind_links(graph, *pairs)), len(pairs.first) > 2
         # A wider loop may have been closed across the carry, and have bent to fit.
-        for drive, interval in links or is_firm * parts.blind_runs_between(graph, *pairs):
+        runs = parts.blind_runs_between(graph, *pairs) if is_firm and not links else links
+        for drive, interval in runs:
             graph.trajectories[drive].breaks[interval] = Break.CARRIED
         if not links:
             return is_firm

@@ -168,8 +168,9 @@ def _on_hidden_slips(
 
 def _on_blind_links(graph: FactorGraph, written: BoolArray) -> Iterator[str]:
     """Says where the map rests on the odometry alone, so that no check could show a carry."""
-    links = () if graph.uses_fixes else islice(parts.sides_of_links(graph), _MOST_TOLD)
-    if times := [when(graph, link) for link, sides in links if len(set(sides[written])) > 1]:
+    links = () if graph.uses_fixes else parts.sides_of_links(graph)
+    splitting = (link for link, sides in links if len(set(sides[written])) > 1)
+    if times := [when(graph, link) for link in islice(splitting, _MOST_TOLD)]:
         yield (
             f"Nothing stayed in view {listed(times, quote=False)}, and no loop spans that. So the "
             "drive cannot tell whether the robot was moved then. If it may have been, drive back "
