@@ -22,6 +22,8 @@ _LASTING = {
     "wiring": 1.0,
     "sideslip": 1.0,
 }  # s; less is not worth naming
+# The latest amount of each of these is the best, and of the rest the largest is told.
+_ESTIMATED = "moved_landmark", "moved_sensor", "wrong_tag_size", "beacon_offset", "missing_heights"
 _PASSING = ("blind", "frozen_sensor", "wiring")  # these are told only while they last
 _PATCHES = "wheel_slip", "sideslip", "moved_landmark", "moved_sensor", "lapses", "poor_fit"
 # The faults that each one can pass for. A wrong wiring looks like anything until it is found.
@@ -32,7 +34,6 @@ _HIDES = {
     "frozen_sensor": ("blind",),
     "wheel_slip": ("lapses", "poor_fit"),
     "poor_fit": ("moved_landmark",),
-    "wrong_tag_size": ("moved_landmark",),
 }
 
 _MOUNT = "Correct the sensor's frame in TF, or turn sensors.{0}.mount.yaw by {1}."
@@ -67,7 +68,7 @@ _TURNED = {
 
 @dataclass(slots=True)
 class _Memory:
-    fault: Fault  # the latest, or the largest of a slip
+    fault: Fault  # the latest, or the largest
     first: float
     last: float
     seconds: float = 0.0
@@ -98,14 +99,14 @@ class Faults:
             memory = self._memories.setdefault(key, _Memory(fault, time, time))
             if (pause := max(time - memory.last, 0.0)) < _FIRST_SIGNS:  # or else it has come anew
                 memory.seconds += min(pause, _LONGEST_PAUSE)
-            if fault.kind.startswith("moved") or fault.amounts >= memory.fault.amounts:
+            if fault.kind in _ESTIMATED or fault.amounts >= memory.fault.amounts:
                 memory.fault = fault
             memory.last = time
 
     def retract(self, time: float, landmarks: Callable[[], Collection[str]]) -> None:
         """Forgets that landmarks had seemed to move or to differ in size, once they fit as mapped.
 
-        A landmark that was away for long has been put back, but a tag's size cannot have changed.
+        A long move is still told, since it was real and has been undone. A size cannot be undone.
         """
         brief = [
             key
@@ -142,6 +143,8 @@ class Faults:
             ]
         kinds = {fault.kind for fault in faults}
         hidden = {"ambiguous", "doubt", "lost"}.union(*(_HIDES.get(kind, ()) for kind in kinds))
+        resized = {fault.subject for fault in faults if fault.kind == "wrong_tag_size"}
+        faults = [f for f in faults if f.kind != "moved_landmark" or f.subject not in resized]
         moved = [fault for fault in faults if fault.kind == "moved_landmark"][MOST_LISTED:]
         return [
             _finding(fault) for fault in faults if fault.kind not in hidden and fault not in moved

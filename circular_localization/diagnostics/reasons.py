@@ -14,8 +14,8 @@ SENTENCES = {
     "slipping": "The wheels slip, and too few landmarks are in view to check each other.",
     "stalled": "The view stands still while the wheels turn: the robot is stuck, or the sensor is "
     "frozen.",
-    "pushed": "The view has changed while the wheels stand still: the robot was pushed, or the few "
-    "landmarks in view have moved.",
+    "pushed": "The pose has moved while the wheels stood still: the robot was pushed, or its few "
+    "landmarks or its fixes have drifted.",
     "rival": "Another explanation of the sightings, such as a slip or a moved landmark, puts the "
     "robot too far from the pose.",
     "delay": "The sightings and the odometry may be out of step, by too much at this speed.",

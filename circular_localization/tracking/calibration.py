@@ -75,6 +75,7 @@ class Calibrator:
             first = POSE.stop + len(self.declared)
             self.declared |= {f"sensors.{sensor}.{each.name}": each for each in (*READING, *MOUNT)}
             self.sensors[sensor] = slice(first, POSE.stop + len(self.declared))
+        self.heights = {"": 0.0} | {name: each.mount.z for name, each in settings.sensors.items()}
         self.entries = slice(POSE.stop, POSE.stop + len(self.declared))
         self.names = [*self.declared, *self.noise.names]
         for name in settings.learning.hold:

@@ -79,7 +79,6 @@ class Fitter:
     ):
         self._landmarks = landmarks
         self._calibrator, self._predictor = calibrator, predictor
-        self._heights = {"": 0.0} | {name: each.mount.z for name, each in settings.sensors.items()}
 
     def fit(
         self, hypothesis: Hypothesis, measurement: CheckedScan | PoseFix, conditions: Conditions
@@ -115,7 +114,7 @@ class Fitter:
             reading = slice(entries.start, entries.start + len(READING))
             doubts = joint.covariance[reading, reading]
         mount = sensor.mounted(viewpoint)
-        height = range_errors.height(joint, scan.sensor, self._heights[scan.group])
+        height = range_errors.height(joint, scan.sensor, self._calibrator.heights[scan.group])
         return View(self._landmarks, scan, sightings, sensor, viewpoint, mount, height, doubts)
 
     def linearize(
@@ -159,8 +158,8 @@ class Fitter:
 
 def tempered(fits: Sequence[Fit]) -> list[Fit]:
     """Limits what one fix says for or against any hypothesis, and keeps their order."""
-    excess = max(max([fit.score for fit in fits]) - _FIX_EVIDENCE, 0.0)
-    return [fit._replace(score=max(fit.score - excess, -_FIX_EVIDENCE)) for fit in fits]
+    too_much = max(max([fit.score for fit in fits]) - _FIX_EVIDENCE, 0.0)
+    return [fit._replace(score=max(fit.score - too_much, -_FIX_EVIDENCE)) for fit in fits]
 
 
 def split(scan: CheckedScan) -> tuple[Sequence[int], Sequence[int]]:

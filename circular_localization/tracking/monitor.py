@@ -159,6 +159,7 @@ class Monitor(NamedTuple):
         is_upset = not (self.unmatched or any(accepted)) and _is_from_elsewhere(verdicts)
         patches = self.patches * math.exp(-seconds / _PATCH_MEMORY) + is_upset
         is_scan, jury = bool(verdicts), self.jury.after(verdicts, seconds)
+        witnesses = jury.present + (now.seconds - self.last_fix < LATELY)
         return self._replace(
             verified=now if is_verified else self.verified,
             unmatched=0 if is_verified else self.unmatched + len(accepted),
@@ -171,7 +172,7 @@ class Monitor(NamedTuple):
             lapse=self.lapse._replace(distance=now.distance) if leader.slip else self.lapse,
             trend=self.trend.after(fit.hypothesis.joint.marginal, leader.joint.marginal, seconds),
             jury=jury,
-            stop=followed(self.stop, leader.joint, jury.present, at_rest, now.distance),
+            stop=followed(self.stop, leader.joint, witnesses, at_rest, now.distance),
             patches=min(patches, _MOST_COUNTED),
             last_fit=now.seconds if is_scan and is_verified and doubt < LIKELY else self.last_fit,
             last_fix=self.last_fix if is_scan else now.seconds,

@@ -12,8 +12,8 @@ _AT_REST = 0.01  # m/s or rad/s; less is jitter
 _SETTLING = 20.0  # s at rest for which the usual noise goes on
 _PARKED = 1e-3  # of that noise's variance, from then on
 _STOPPING = 1.0  # s at rest, by which late sightings have caught up
-_QUORUM = 3  # landmarks in view, among which one that creeps away shows
-_NEWS = 0.25  # of the position's variance at the stop; less means that it was not known then
+_QUORUM = 3  # witnesses, among which one that creeps away shows
+_NARROWED = 0.25  # of the stop's variance; an estimate that is so much surer replaces it
 _LEAVING = 3.0  # m from a stop, by which other landmarks have had their say
 
 
@@ -29,16 +29,20 @@ class Stop(NamedTuple):
 
 
 def followed(
-    stop: Stop | None, joint: JointGaussian, in_view: int, at_rest: float, distance: float
+    stop: Stop | None, joint: JointGaussian, witnesses: int, at_rest: float, distance: float
 ) -> Stop | None:
-    """Takes in the estimate after a measurement, with the number of landmarks that keep fitting."""
-    if in_view >= _QUORUM:
+    """Takes in the estimate after a measurement, which so many landmarks and fixes bear out."""
+    if witnesses >= _QUORUM or (stop and distance - stop.distance > _LEAVING):
         return None
     if at_rest < _STOPPING:
-        return stop._replace(is_over=True) if stop and distance - stop.distance < _LEAVING else None
+        return stop and stop._replace(is_over=True)
     pose, variance = joint.pose, joint.covariance[:2, :2].trace()
-    if not stop or stop.is_over or variance < _NEWS * stop.variance:
+    if not stop or variance < _NARROWED * stop.variance:
         return Stop(pose, variance, distance)
+    if stop.is_over:  # a new stop inherits what the way from the last has not yet checked
+        share = 1.0 - (distance - stop.distance) / _LEAVING
+        there = pose.position + share * stop.shift
+        stop = Stop(Pose(there.real, there.imag, pose.yaw + share * stop.turn), variance, distance)
     shift, turn = stop.pose.position - pose.position, wrap(stop.pose.yaw - pose.yaw)
     return stop._replace(distance=distance, shift=shift, turn=turn)
 

@@ -27,6 +27,11 @@ def excess(hypothesis: Hypothesis, key: Excess) -> tuple[float, float]:
     return hypothesis.excesses.get(key, (0.0, TINY))
 
 
+def odd_ones(hypothesis: Hypothesis, sensor: str) -> list[int]:
+    """Returns the landmarks whose ranges by this sensor are taken to be off."""
+    return [key.landmark for key in hypothesis.excesses if key.sensor == sensor]
+
+
 def corrected(
     hypothesis: Hypothesis, scan: CheckedScan, sightings: Sequence[AnySighting]
 ) -> Sequence[AnySighting]:
@@ -84,6 +89,13 @@ def released(hypothesis: Hypothesis, seen: Collection[Errors]) -> Hypothesis:
         return hypothesis
     known = {key: excess(hypothesis, key) for key in keys if key in hypothesis.excesses}
     return noted(hypothesis, known)._replace(joint=hypothesis.joint.marginalize(keys))
+
+
+def forgotten(hypothesis: Hypothesis) -> Hypothesis:
+    """Takes all ranges to be right again. No landmark may be in the state."""
+    rises = {key for key in hypothesis.joint.layout if isinstance(key, Rise)}
+    joint = hypothesis.joint.marginalize(rises)
+    return hypothesis._replace(joint=joint, excesses={}, detours=frozenset(), radio_spread=0.0)
 
 
 def noted(hypothesis: Hypothesis, priors: Mapping[Excess, tuple[float, float]]) -> Hypothesis:

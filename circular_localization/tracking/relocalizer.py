@@ -20,7 +20,7 @@ from circular_localization.models.wiring import AS_CONFIGURED, MIRRORED, MIRRORE
 from circular_localization.relocalization.finder import Finder, Found
 from circular_localization.relocalization.look_alikes import Audit
 from circular_localization.relocalization.recovery import Recovery
-from circular_localization.tracking import fix_errors, landmark_states
+from circular_localization.tracking import fix_errors, landmark_states, range_errors
 from circular_localization.tracking.bank import MOST_HYPOTHESES, Bank
 from circular_localization.tracking.calibration import Calibrator
 from circular_localization.tracking.fitting import Fit, Fitter
@@ -60,7 +60,7 @@ class Relocalizer:
         if start is None:
             mode = Mode.WAITING if prior.mode is Mode.WAITING else Mode.ADRIFT
             return _restarted(prior, Bank((prior.bank.leader,)), mode, Recovery())
-        leader = self._placed(prior.bank.leader, start)._replace(
+        leader = range_errors.forgotten(self._placed(prior.bank.leader, start))._replace(
             time=time, wiring=AS_CONFIGURED, moved={}, cause=Cause()
         )
         bank = Bank((self._updater.adopted(leader),))

@@ -111,7 +111,7 @@ def _of_the_leader(state: State, landmarks: LandmarkMap, calibrator: Calibrator)
         yield Fault("sideslip", "", (drift,))
     if posterior.reckoning.seconds - monitor.last_fix < LATELY:
         yield from _bad_fixes([each.joint for each in (leader, *rivals)])
-    yield from _odd_ranges(state, landmarks, [leader, *rivals])
+    yield from _odd_ranges(state, landmarks, calibrator, [leader, *rivals])
     for sensor, before in leader.knocked.items():
         if all(sensor in each.knocked for each in rivals):
             yield from _moved_sensor(sensor, before, leader.joint, calibrator.sensors[sensor])
@@ -135,17 +135,18 @@ def _bad_fixes(joints: Sequence[JointGaussian]) -> Iterator[Fault]:
 
 
 def _odd_ranges(
-    state: State, landmarks: LandmarkMap, likely: Sequence[Hypothesis]
+    state: State, landmarks: LandmarkMap, calibrator: Calibrator, likely: Sequence[Hypothesis]
 ) -> Iterator[Fault]:
     """Names the landmarks whose ranges all these hypotheses, the leader first, take to be off."""
     leader, repeats = likely[0], state.posterior.repeats.values()
-    # A tag differs only from others that fit as they are.
-    odd = {*leader.moved, *(key.landmark for key in leader.excesses)}
-    are_tags_few = state.posterior.monitor.jury.bears_out(odd)
     for scan in [each.exact.scan for each in repeats]:
+        # A tag differs only from others that fit as they are.
+        odd = {*leader.moved, *range_errors.odd_ones(leader, scan.sensor)}
+        are_tags_few = state.posterior.monitor.jury.bears_out(odd)
         if dormant.is_awake(leader.joint, Rise(scan.sensor)):
-            heights = [range_errors.height(each.joint, scan.sensor, 0.0) for each in likely]
-            if min(heights) > _LEAST_RISE:
+            stated = calibrator.heights[scan.group]
+            heights = [range_errors.height(each.joint, scan.sensor, stated) for each in likely]
+            if min(heights) > abs(stated) + _LEAST_RISE:
                 yield Fault("missing_heights", scan.sensor, (heights[0],))
         for sighting, landmark in zip(scan.sightings, scan.named, strict=True):
             if landmark is not None and (key := Excess(scan.sensor, landmark)) in leader.excesses:

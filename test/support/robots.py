@@ -258,6 +258,10 @@ class Run(NamedTuple):
         )
 
 
+def hypotheses_of(localizer):
+    return localizer._history.newest.posterior.bank.hypotheses
+
+
 def in_a_room(seed, **changes):
     """Sixteen landmarks, 4 m apart."""
     return replace(Robot(scattered_landmarks(16, 4.0, seed)), **changes)

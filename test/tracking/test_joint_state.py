@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from support.faults import KINDS, ONSET, kidnapped
+from support.robots import hypotheses_of
 
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.models import lasting
@@ -11,10 +12,6 @@ from circular_localization.tracking.landmark_states import MOST_IN_VIEW
 
 # The pose, the odometry's corrections, one sensor's, the creeps and the play.
 OF_THE_ROBOT = 3 + 8 + 7 + 4 + 3
-
-
-def hypotheses_of(localizer):
-    return localizer._history.newest.posterior.bank.hypotheses
 
 
 @pytest.mark.parametrize("tagged", [True, False])

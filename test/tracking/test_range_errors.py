@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import pytest
 from support.deceptions import CAMERA, among_radios, tags_of_two_sizes, with_ranges
-from support.robots import Robot
+from support.robots import Robot, hypotheses_of, in_a_room
 
+from circular_localization.core.events import InitialPose, Odometry
 from circular_localization.simulation.tours import scattered_landmarks
 from circular_localization.tracking.landmark_states import MOST_IN_VIEW
 
@@ -60,3 +61,32 @@ def test_the_radios_height_is_found():
 def test_sound_radios_are_not_blamed_and_lose_no_accuracy(seed):
     run = among_radios(seed, lambda _, __, it: it).run()
     assert (run.kinds, run.rmse < 0.04) == (set(), True)
+
+
+def test_an_offset_that_grows_downwards_is_told_as_it_ends():
+    run = among_radios(
+        0, lambda t, radio, it: it - (radio == 1) * 0.45 * ((t > 15) + (t > 35))
+    ).run()
+    assert named(run, "beacon_offset", "off by ") == pytest.approx({"1": -0.9}, abs=0.2)
+
+
+def test_the_radios_height_is_told_above_a_sensor_that_is_high_itself():
+    drive = among_radios(0, lambda _, __, it: math.hypot(it, 3.5), duration=90.0)
+    run = drive.run({"sensors.main.mount.z": 2.0})
+    assert named(run, "missing_heights", "about ") == pytest.approx({"main": 3.5}, abs=0.3)
+
+
+def test_a_tag_of_another_size_does_not_hide_one_that_has_moved():
+    drive = in_a_room(0, moved=(30.0, 5, 0.6j), duration=50.0).drive(0)
+    run = with_ranges(drive, lambda _, tag, it: it * (1.0 + 0.25 * (tag == 10))).run()
+    assert named(run, "wrong_tag_size", "its size is ").keys() == {"10"}
+    assert named(run, "moved_landmark", "moved by ").keys() == {drive.landmarks.ids[5]}
+
+
+def test_a_given_pose_takes_all_ranges_to_be_right_again():
+    run = tags_of_two_sizes(3)
+    assert hypotheses_of(run.localizer)[0].excesses
+    run.localizer.add(InitialPose(50.0, run.localizer.estimate_at(50.0).pose))
+    run.localizer.add(Odometry(50.05, 0.0, 0.0))
+    run.localizer.estimate_at(50.05)
+    assert not hypotheses_of(run.localizer)[0].excesses

@@ -19,8 +19,10 @@ from support.scenes import Scene, fed, only
 from circular_localization.core.errors import InputError
 from circular_localization.core.events import Fix, Gyro, InitialPose, Odometry, SavedPose, Scan
 from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.filters.joint import JointGaussian
 from circular_localization.maths.chi_square import RISK, sigmas_to_cover
 from circular_localization.maths.se2 import Pose
+from circular_localization.tracking import parking
 
 SCENE = Scene()
 ANGLES = "sensors.main.mount_correction.yaw", "odometry.travel_angle"
@@ -68,6 +70,17 @@ def test_a_parked_robot_that_a_tag_drags_away_says_that_it_cannot_tell():
     run = tag_creeps_while_parked(1)
     assert run.distances[-1] > 0.5
     assert (run.misled, run.reasons[-1]) == (0.0, "pushed")
+
+
+def test_a_brief_move_does_not_clear_the_doubt_of_a_stop():
+    def dragged_to(x):
+        return JointGaussian(np.array([x, 0.0, 0.0]), 1e-4 * np.eye(3), {})
+
+    stop = None
+    for x, at_rest, way in (0, 2, 0), (1, 9, 0), (1.3, 0, 0.3), (1.3, 2, 0.3), (1.3, 3, 0.3):
+        stop = parking.followed(stop, dragged_to(x), 2, at_rest, way)
+    assert stop.shift == pytest.approx(-0.9)
+    assert parking.followed(stop, dragged_to(4.4), 2, 0.0, 3.4) is None
 
 
 def test_three_tags_show_that_a_parked_robot_was_pushed():

@@ -11,7 +11,7 @@ from circular_localization.maths.chi_square import GATE
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.corrections import SENSOR_JUMPS
 from circular_localization.models.view import View
-from circular_localization.tracking import landmark_states
+from circular_localization.tracking import landmark_states, range_errors
 from circular_localization.tracking.calibration import LAG, jumped
 from circular_localization.tracking.faults.trouble import (
     PUSH,
@@ -27,7 +27,8 @@ from circular_localization.tracking.faults.trouble import (
 from circular_localization.tracking.hypothesis import Hypothesis
 from circular_localization.tracking.prediction import as_sighted
 
-_LAGS, _LAG_SIGMA = (-0.8, -0.4, 0.0, 0.55, 0.9), 0.15  # s, and their σ
+_LONG_LAGS = 0.55, 0.9  # s
+_LAGS, _LAG_SIGMA = (-0.8, -0.4, 0.0, *_LONG_LAGS), 0.15  # s, and their σ
 _UNTRIED = 0.5  # of its prior's variance, which the lag keeps until the speed changes
 _LONGEST_STEP = 1.3  # s
 _SHOWING = 0.6  # m by which a wrong heading has led the pose astray, which would have shown
@@ -105,7 +106,7 @@ def belated(trouble: Trouble) -> Iterator[Jump]:
     is_untried = leader.joint.covariance[LAG, LAG] > _UNTRIED * usual and leader.is_pristine
     is_scan = isinstance(trouble.fit.subject, View)
     if is_untried and is_scan and leader.is_settled and not (leader.slip or trouble.is_at_rest):
-        for lag in _LAGS[-2:]:
+        for lag in _LONG_LAGS:
             yield from _with_lag(trouble, leader, lag, lag)
 
 
@@ -170,7 +171,7 @@ def overfitted(trouble: Trouble) -> Iterator[Jump]:
     leader, monitor = trouble.leader, trouble.monitor
     if monitor.objection(leader) == "unexplained":
         rival = landmark_states.released(leader, trouble.landmarks, list(leader.in_view))
-        rival = nudged(trouble, rival._replace(moved={}), 0.0, *PUSH)
+        rival = nudged(trouble, range_errors.forgotten(rival)._replace(moved={}), 0.0, *PUSH)
         yield None, afresh(trouble, rival), _UNDONE * min(len(leader.moved), _MOST_UNDONE)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from circular_localization.maths.chi_square import LIKELY, quantile
 from circular_localization.models.range_bearing import RANGE
 from circular_localization.models.view import View
-from circular_localization.tracking import dormant, range_errors
+from circular_localization.tracking import dormant, landmark_states, range_errors
 from circular_localization.tracking.faults.trouble import Jump, Trouble
 from circular_localization.tracking.hindsight import woken
 from circular_localization.tracking.hypothesis import KIDNAP, Excess, Rise
@@ -16,6 +16,7 @@ _HIGHER, _RISE = -3.0, 5.0  # log-odds that they hang high, and the mean and the
 _DETOUR = 0.4  # m; the σ of how a radio's path changes when something comes into it
 _MISFIT = quantile(1, 0.05)
 _RESIZED = 0.2  # the σ of the logarithm of a tag's size
+_SAME_SIZE = 0.06  # of the range, along the line of sight or across it
 _ANOTHER = 2.0  # log-odds more of that, once one tag is known to differ
 
 
@@ -60,10 +61,14 @@ def resized(trouble: Trouble) -> Iterator[Jump]:
     if not (trouble.calibrator.is_on and isinstance(view, View)):
         return
     seen_at = {each.landmark: each.seen_at for each in trouble.suspects if not each.hidden}
-    odds, jury = _ANOTHER if leader.excesses else 0.0, trouble.monitor.jury
+    others, jury = range_errors.odd_ones(leader, view.scan.sensor), trouble.monitor.jury
     has_hindsight = trouble.has_hindsight and not trouble.is_at_rest  # or it may just have moved
     for sighting, landmark in zip(view.sightings, view.scan.named, strict=True):
-        if landmark is None or None in sighting[1:3] or landmark in leader.moved:
+        if (
+            landmark is None
+            or None in (sighting.range, sighting.bearing)
+            or landmark in leader.moved
+        ):
             continue
         if (key := Excess(view.scan.sensor, landmark)) in leader.excesses:
             continue
@@ -76,9 +81,27 @@ def resized(trouble: Trouble) -> Iterator[Jump]:
             (joint, evidence), mean = woken(leader.joint, [key], _RESIZED), 0.0
         else:
             continue
-        if jury.majority([landmark, *(k.landmark for k in leader.excesses)], leader.moved) >= 0:
+        if jury.majority([landmark, *others], leader.moved) >= 0:
             rival = range_errors.noted(leader._replace(joint=joint), {key: (mean, _RESIZED**2)})
-            yield landmark, rival, odds + evidence
+            yield landmark, rival, _ANOTHER * bool(others) + evidence
+
+
+def of_a_batch(trouble: Trouble) -> Iterator[Jump]:
+    """A tag that seemed to have moved has stayed, and is of the same wrong size as another."""
+    leader, view = trouble.leader, trouble.fit.subject
+    if not isinstance(view, View) or view.sightings[0].bearing is None:
+        return
+    eye, sensor = leader.joint.pose.compose(view.mount).position, view.scan.sensor
+    for landmark in leader.moved.keys() & set(view.scan.named):
+        place, _ = landmark_states.place_of(leader, view.landmarks, landmark)
+        stretch = (place - eye) / (view.landmarks.points[landmark] - eye)
+        for other in range_errors.odd_ones(leader, sensor):
+            size, _ = range_errors.excess(leader, Excess(sensor, other))
+            if abs(stretch - math.exp(size)) < _SAME_SIZE < abs(size):
+                rival = landmark_states.put_back(leader, view.landmarks, landmark)
+                prior = {Excess(sensor, landmark): (size, _SAME_SIZE**2)}
+                yield landmark, range_errors.noted(rival, prior), 0.0
+                break
 
 
 def _radios(trouble: Trouble) -> list[Excess]:

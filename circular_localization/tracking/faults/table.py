@@ -107,6 +107,7 @@ TABLE = (
     FaultModel(ranges.uncalibrated, Block.RANGES, 0.0, When.ALWAYS),
     FaultModel(ranges.obstructed, Block.RANGES, -6.0),
     FaultModel(ranges.resized, Block.RANGES, -4.0, When.ALWAYS),
+    FaultModel(ranges.of_a_batch, Block.RANGES, 2.5, When.ALWAYS),
 )
 _OF_THE_WHEELS = Block.POSE, Block.MOTION
 _GROSS = {fault.name for fault in TABLE if fault.is_gross}
