@@ -54,6 +54,8 @@ _REVERSED = {
 _OF_FIXES = {
     "bias": "The fixes lay up to {0:.1f} m from where the landmarks put the robot, so they were "
     "not followed. Check their source, and that it is in the map's frame.",
+    "datum": "The fixes are all off by x = {1:.2f} m and y = {2:.2f} m in the map frame. It is "
+    "corrected for, but check their datum, and the map's origin.",
     "lever": "The fixes are of a point at x = {1:.2f} m and y = {2:.2f} m in the base frame, as of "
     "an antenna. It is corrected for, but have their source send the base's pose.",
     "latency": "The fixes are stamped {1:.2f} s after they were made. It is corrected for, but "
@@ -205,7 +207,8 @@ def _finding(fault: Fault) -> Finding:
     if kind == "beacon_offset":
         message = (
             f"The ranges to beacon {listed([subject])} are off by {amounts[0]:+.2f} m. It is "
-            "corrected for, but calibrate its antenna delay, and check that nothing is in the way."
+            "corrected for, but calibrate its antenna delay, and check that it has not been moved "
+            "and that nothing is in the way."
         )
         return Finding(Level.WARN, kind, message)
     if kind == "missing_heights":

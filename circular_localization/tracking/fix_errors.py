@@ -1,7 +1,8 @@
 """How the fixes differ from the pose, as variables of the joint state.
 
-Every source has errors that last, in proportion to its stated σ. Its lever arm and its latency
-are `dormant`. A bias that wanders is there only under the hypothesis that it has gone astray.
+Every source has errors that last, in proportion to its stated σ. Its lever arm, its latency and
+the shift of its datum are `dormant`. A bias that wanders is there only under the hypothesis that it
+has gone astray.
 """
 
 import math
@@ -25,11 +26,13 @@ class OfFixes(Enum):
     STAYING = auto()
     LEVER = auto()  # m, in the base frame
     LATENCY = auto()  # s
+    DATUM = auto()  # m, in the map frame
     BIAS = auto()  # in x, y and yaw
 
 
 # The share of the stated σ, and the seconds: a lidar localizer's errors, and a satellite fix's.
 _LASTING = {OfFixes.PASSING: (0.5, 5.0), OfFixes.STAYING: (1.0, 120.0)}
+_FLAWS = {OfFixes.LEVER: 2, OfFixes.LATENCY: 1, OfFixes.DATUM: 2}  # with their numbers of entries
 _JUMP = np.array([2.0, 2.0, 0.3]) ** 2  # m² and rad², of the bias
 _WALK = np.array([0.15, 0.15, 0.03]) ** 2  # the same, each second
 _SAME_BIAS = 0.2  # m
@@ -37,7 +40,8 @@ _SAME_BIAS = 0.2  # m
 
 def admitted(joint: JointGaussian) -> JointGaussian:
     """Adds the variables that every source has, unless they are there."""
-    joint = dormant.added(dormant.added(joint, OfFixes.LEVER, 2), OfFixes.LATENCY)
+    for key, size in _FLAWS.items():
+        joint = dormant.added(joint, key, size)
     if OfFixes.STAYING not in joint.layout:
         joint = joint.augment(dict.fromkeys(_LASTING, (np.zeros(3), np.ones(3))))
     return joint
@@ -70,14 +74,14 @@ def has_bias(joint: JointGaussian) -> bool:
 
 
 def value(joint: JointGaussian, flaw: OfFixes) -> complex:
-    """Returns the lever arm or the bias as x + iy, or the latency."""
+    """Returns a shift as x + iy, or the latency as the real part."""
     entries = joint.layout.get(flaw)
     return complex(*joint.mean[entries][:2].tolist()) if entries else 0j
 
 
 def flaws(joint: JointGaussian) -> list[OfFixes]:
-    """Returns which of a lever arm and a latency a state allows for."""
-    return [key for key in (OfFixes.LEVER, OfFixes.LATENCY) if dormant.is_awake(joint, key)]
+    """Returns which of the dormant variables a state allows for."""
+    return [key for key in _FLAWS if dormant.is_awake(joint, key)]
 
 
 def are_alike(one: JointGaussian, other: JointGaussian) -> bool:
@@ -100,6 +104,8 @@ def offset(
             jacobian[:, layout[key]] = np.diag(share * sigmas)
     if OfFixes.BIAS in layout:
         jacobian[:, layout[OfFixes.BIAS]] = np.eye(3)
+    if OfFixes.DATUM in layout:
+        jacobian[:2, layout[OfFixes.DATUM]] = np.eye(2)
     ahead = unit(joint.pose.yaw)
     if OfFixes.LEVER in layout:
         jacobian[:2, layout[OfFixes.LEVER]] = (ahead.real, -ahead.imag), (ahead.imag, ahead.real)

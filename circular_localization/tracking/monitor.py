@@ -159,7 +159,7 @@ class Monitor(NamedTuple):
         is_upset = not (self.unmatched or any(accepted)) and _is_from_elsewhere(verdicts)
         patches = self.patches * math.exp(-seconds / _PATCH_MEMORY) + is_upset
         is_scan, jury = bool(verdicts), self.jury.after(verdicts, seconds)
-        witnesses = jury.present + (now.seconds - self.last_fix < LATELY)
+        witnesses = 0 if leader.slip else jury.present + (now.seconds - self.last_fix < LATELY)
         return self._replace(
             verified=now if is_verified else self.verified,
             unmatched=0 if is_verified else self.unmatched + len(accepted),

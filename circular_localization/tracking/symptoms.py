@@ -30,7 +30,12 @@ _SLIPPED_WAY = 0.5  # m or rad
 _GAIN = 0.2  # of the way, which a wrong gain could explain
 _BLIND_MOMENT, _BLIND_TIME, _LONGEST_BLIND_TIME = 1.5, 10.0, 30.0  # s
 _LEAST_KNOCK = (0.1, 0.1, 0.05)  # m, m and rad
-_OF_FIXES = {OfFixes.BIAS: 0.5, OfFixes.LEVER: 0.12, OfFixes.LATENCY: 0.15}  # m, m and s
+_OF_FIXES = {
+    OfFixes.BIAS: 0.5,
+    OfFixes.DATUM: 0.2,
+    OfFixes.LEVER: 0.12,
+    OfFixes.LATENCY: 0.15,
+}  # m or s
 _OF_A_RADIO, _OF_A_TAG = ("beacon_offset", 0.25), ("wrong_tag_size", 0.06)  # m, and of the range
 _LEAST_RISE = 1.0  # m
 _BLIND_WAY = 1.0  # m or rad

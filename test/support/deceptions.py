@@ -222,14 +222,14 @@ def _drifting_fixes(seed):
     return drive._replace(events=sorted(drive.events + fixes, key=lambda e: e.time)).run()
 
 
-def with_fixes(seed, lever=0j, late=0.0, sigma=0.03, lasts=0.0, **changes):
+def with_fixes(seed, lever=0j, late=0.0, sigma=0.03, lasts=0.0, datum=0j, **changes):
     """Two tags are in view, and fixes of the position come at 5 Hz. Their errors may last."""
     drive, rng = _two_tags_in_view(seed, **changes).drive(seed), np.random.default_rng([seed, 4])
     kept, error = math.exp(-0.2 / lasts) if lasts else 0.0, complex(*rng.normal(size=2))
     events = list(drive.events)
     for time, x, y, yaw in drive.truth[15:-50:20].tolist():
         error = kept * error + math.sqrt(1.0 - kept**2) * complex(*rng.normal(size=2))
-        place = complex(x, y) + lever * cmath.rect(1.0, yaw) + sigma * error
+        place = complex(x, y) + datum + lever * cmath.rect(1.0, yaw) + sigma * error
         events.append(Fix(time + late, place.real, place.imag, None, sigma, sigma))
     return drive._replace(events=sorted(events, key=lambda event: event.time))
 
@@ -434,6 +434,9 @@ DECEPTIONS = {
     "frozen image with jitter": Deception(_frozen_with_jitter, "wheel_slip", 0.45, 0.02, "stalled"),
     "drifting fixes": Deception(_drifting_fixes, "bad_fixes"),
     "antenna off centre": Deception(lambda seed: with_fixes(seed, -0.4 + 0.2j).run(), "bad_fixes"),
+    "fixes of another datum": Deception(
+        lambda seed: with_fixes(seed, datum=0.6j).run(), "bad_fixes"
+    ),
     "late fixes": Deception(
         lambda seed: with_fixes(seed, late=0.4, course=_brisk_course).run(), "bad_fixes", 0.6
     ),

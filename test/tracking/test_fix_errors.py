@@ -53,3 +53,12 @@ def test_standing_still_does_not_average_a_fixs_error_away(yaw):
         pose, covariance = localizer.estimate_at(time)
     assert pose.position == pytest.approx(1 + 2j, abs=0.01)
     assert 0.5 <= math.sqrt(covariance.var_x) < 0.65
+
+
+def test_a_datum_that_the_tags_have_shown_is_still_corrected_for_beyond_them():
+    run = with_fixes(0, datum=0.3 - 0.5j, blind=(20.0, 50.0)).run()
+    (message,) = [each.message for each in run.localizer.summary() if each.kind == "bad_fixes"]
+    told = re.search(r"off by x = (\S+) m and y = (\S+) m", message).groups()
+    assert list(map(float, told)) == pytest.approx([0.3, -0.5], abs=0.1)
+    assert run.since(20.0).distances.max() < 0.15
+    assert run.since(20.0).trusted.all()

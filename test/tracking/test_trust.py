@@ -83,6 +83,13 @@ def test_a_brief_move_does_not_clear_the_doubt_of_a_stop():
     assert parking.followed(stop, dragged_to(4.4), 2, 0.0, 3.4) is None
 
 
+def test_a_robot_that_is_rolled_back_from_its_dock_is_not_taken_to_have_a_new_lens():
+    dock = LandmarkMap("01", [(5.0, 0.3), (5.0, -0.3)])
+    robot = robots.Robot(dock, course=lambda time: (0.4 * (time < 10.0), 0.0), **CAMERA)
+    run = replace(robot, kidnap=(35.0, -0.8, 0.0), jitter=0.0).drive(0).run().since(36.0)
+    assert (run.misled, run.distances[-1] < 0.15) == (0.0, True)
+
+
 def test_three_tags_show_that_a_parked_robot_was_pushed():
     robot = robots.in_a_room(0, course=lambda _: (0.0, 0.0), duration=40.0)
     drive = replace(robot, strafe=lambda time: 0.1 * (5.0 < time < 20.0)).drive(0)

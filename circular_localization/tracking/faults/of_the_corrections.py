@@ -45,7 +45,9 @@ def recalibrated(trouble: Trouble) -> Iterator[Jump]:
     # Wheels that slip look like a new gain, until they have done so for too long.
     if not leader.slip or trouble.monitor.keeps_slipping:
         yield from _after_a_mishap(trouble, loosened(trouble), "load")
-    if isinstance(view, View) and view.scan.group:
+    # From one spot, two landmarks cannot tell either from a push.
+    is_told = not trouble.is_at_rest or len(trouble.fit.queries) > 2
+    if isinstance(view, View) and view.scan.group and is_told:
         yield from _after_a_mishap(trouble, leader, "lens", view.scan.group)
         yield from _after_a_mishap(trouble, _knocked(trouble, view), "knock", view.scan.group)
 
