@@ -18,6 +18,7 @@ _LASTING = {
     "wrong_tag_size": 1.0,
     "beacon_offset": 1.0,
     "missing_heights": 1.0,
+    "frozen_beacon": 1.0,
     "unexplained": 1.0,
     "wiring": 1.0,
     "sideslip": 1.0,
@@ -209,6 +210,12 @@ def _finding(fault: Fault) -> Finding:
             f"The ranges to beacon {listed([subject])} are off by {amounts[0]:+.2f} m. It is "
             "corrected for, but calibrate its antenna delay, and check that it has not been moved "
             "and that nothing is in the way."
+        )
+        return Finding(Level.WARN, kind, message)
+    if kind == "frozen_beacon":
+        message = (
+            f"The range to beacon {listed([subject])} has stayed the very same while the robot "
+            "moved, so it is not used. Check that the beacon has power, and still answers."
         )
         return Finding(Level.WARN, kind, message)
     if kind == "missing_heights":

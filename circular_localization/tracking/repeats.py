@@ -78,6 +78,8 @@ class Repeats(NamedTuple):
     near: Run
     last: DeadReckoning  # at its last scan
     gap: float = math.inf  # s between its last two scans
+    # By landmark, since many drivers repeat the last range of a radio that has stopped answering.
+    radios: Mapping[int, Run] = {}
 
     @property
     def exact_seconds(self) -> float:
@@ -91,7 +93,25 @@ class Repeats(NamedTuple):
         is_open = self.near.pose and (self.near.is_stale or not is_at_rest)
         if is_open and self.near.is_nearly(new.scan):
             near = self.near.extended(now, landmarks)
-        return Repeats(exact, near, now, now.seconds - self.last.seconds)
+        radios = dict(self.radios)
+        for sighting, landmark in zip(new.scan.sightings, new.scan.named, strict=True):
+            if sighting.bearing is None and landmark is not None:
+                run = self.radios.get(landmark)
+                if run and run.scan.sightings == (sighting,):
+                    radios[landmark] = run.extended(now, landmarks)
+                else:
+                    alone = new.scan._replace(sightings=(sighting,), named=(landmark,))
+                    radios[landmark] = new._replace(scan=alone)
+        return Repeats(exact, near, now, now.seconds - self.last.seconds, radios)
+
+    def fresh(self, scan: CheckedScan) -> CheckedScan:
+        """Leaves out the ranges that have stood still while they should have changed."""
+        stale = {landmark for landmark, run in self.radios.items() if run.is_stale}
+        if stale.isdisjoint(scan.named):
+            return scan
+        kept = [at for at, landmark in enumerate(scan.named) if landmark not in stale]
+        sightings = tuple(scan.sightings[at] for at in kept)
+        return scan._replace(sightings=sightings, named=tuple(scan.named[at] for at in kept))
 
 
 def stall(sensors: Mapping[str, Repeats], now: DeadReckoning) -> Run | None:

@@ -38,6 +38,7 @@ _OF_FIXES = {
 }  # m or s
 _OF_A_RADIO, _OF_A_TAG = ("beacon_offset", 0.25), ("wrong_tag_size", 0.06)  # m, and of the range
 _LEAST_RISE = 1.0  # m
+_SILENT_RADIO = 5.0  # s; a coarse radio repeats a range for a while
 _BLIND_WAY = 1.0  # m or rad
 
 
@@ -55,6 +56,10 @@ def symptoms(
     for sensor, repeats in posterior.repeats.items():
         if repeats.exact.is_stale and repeats.exact_seconds > _FROZEN_TIME:
             yield Fault("frozen_sensor", sensor, (repeats.exact_seconds,))
+            continue
+        for landmark, run in repeats.radios.items():
+            if run.is_stale and now.seconds - run.reckoning.seconds > _SILENT_RADIO:
+                yield Fault("frozen_beacon", landmarks.ids[landmark])
     if posterior.mode is not Mode.LOCATED:
         return
     if bank.doubt > LIKELY:

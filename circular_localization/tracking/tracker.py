@@ -116,6 +116,8 @@ class Tracker:
             return state, ()
         prior, seconds = self._predicted(state, item), state.legs[0].motion.seconds
         verdicts: Verdicts = ()
+        if isinstance(item, CheckedScan):
+            item = prior.repeats[item.group].fresh(item)
         if item is None or isinstance(item, Estimate):
             lag = max(state.legs[0].lag, 0.0)
             lag = lag if self.predictor.publishes_with_lag(lag, state.time) else 0.0
@@ -367,4 +369,5 @@ def _is_frozen(prior: Posterior, measurement: ScanOrFix) -> bool:
     """Says whether the sensor has repeated its very numbers, though the robot has moved."""
     if not isinstance(measurement, CheckedScan):
         return False
-    return prior.excitation.at_rest < prior.repeats[measurement.group].exact_seconds - JUST_BEFORE
+    seconds = prior.repeats[measurement.group].exact_seconds
+    return not measurement.sightings or prior.excitation.at_rest < seconds - JUST_BEFORE

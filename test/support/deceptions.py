@@ -265,6 +265,18 @@ def _radio_drifts(seed):
     ).run()
 
 
+def _radio_stops_answering(seed):
+    """Its driver goes on sending the last range."""
+    last = {}
+
+    def repeated(time, radio, distance):
+        if radio or time < ONSET:
+            last[radio] = distance
+        return last[radio]
+
+    return among_radios(seed, repeated).run()
+
+
 def _radios_with_no_heights(seed):
     return among_radios(seed, lambda _, __, it: math.hypot(it, 3.0)).run()
 
@@ -443,6 +455,7 @@ DECEPTIONS = {
     "unequal radios": Deception(_radios_unequal, None, 0.7, also=("beacon_offset",)),
     "obstructed radios": Deception(_radios_obstructed, "beacon_offset", 0.7),
     "a radio drifts": Deception(_radio_drifts, None, 0.7, also=("beacon_offset", "moved_landmark")),
+    "a radio stops answering": Deception(_radio_stops_answering, "frozen_beacon", 0.7),
     "radios with no heights": Deception(
         _radios_with_no_heights, None, 0.6, also=("missing_heights",)
     ),

@@ -90,3 +90,8 @@ def test_a_given_pose_takes_all_ranges_to_be_right_again():
     run.localizer.add(Odometry(50.05, 0.0, 0.0))
     run.localizer.estimate_at(50.05)
     assert not hypotheses_of(run.localizer)[0].excesses
+
+
+def test_ranges_in_whole_decimetres_are_not_taken_for_a_frozen_radio():
+    run = among_radios(0, lambda _, __, it: round(it, 1), sigmas=(0.02, 0.01)).run()
+    assert (run.kinds, run.rmse < 0.04) == (set(), True)
