@@ -189,10 +189,10 @@ class Monitor(NamedTuple):
             audit = Audit(is_awaited=True)
         elif block in (Block.POSE, None):
             audit = Audit(audit.is_awaited)
-        lapse = self.lapse
+        lapse, is_found = self.lapse, block is None and bool(new.cause.name)  # by the search
         gap = old.joint.pose.between(new.joint.pose)
         # A jump along the heading, however long, may be a step of a clock.
-        if block is Block.POSE or (block is None and abs(gap.y) < ELSEWHERE):
+        if block is Block.POSE or (is_found and abs(gap.y) < ELSEWHERE):
             is_same = now.distance - lapse.distance < ELSEWHERE
             frame = old.joint.pose.compose(now.pose.inverse())
             lapse = Lapse(now.distance, lapse.frame if is_same else frame)
@@ -205,7 +205,7 @@ class Monitor(NamedTuple):
             trend=Trend(),
             patches=patches,
             audit=audit,
-            is_given=self.is_given and block is not None,
+            is_given=self.is_given and not is_found,
         )
         elsewhere = after._replace(
             began=now, finds=self.finds + 1, first_yaw=None, jury=Jury(), stop=None

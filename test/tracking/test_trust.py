@@ -22,7 +22,10 @@ from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.filters.joint import JointGaussian
 from circular_localization.maths.chi_square import RISK, sigmas_to_cover
 from circular_localization.maths.se2 import Pose
+from circular_localization.models.preintegration import DeadReckoning
 from circular_localization.tracking import parking
+from circular_localization.tracking.hypothesis import Block, Cause
+from circular_localization.tracking.monitor import Monitor
 
 SCENE = Scene()
 ANGLES = "sensors.main.mount_correction.yaw", "odometry.travel_angle"
@@ -88,6 +91,17 @@ def test_a_robot_that_is_rolled_back_from_its_dock_is_not_taken_to_have_a_new_le
     robot = robots.Robot(dock, course=lambda time: (0.4 * (time < 10.0), 0.0), **CAMERA)
     run = replace(robot, kidnap=(35.0, -0.8, 0.0), jitter=0.0).drive(0).run().since(36.0)
     assert (run.misled, run.distances[-1] < 0.15) == (0.0, True)
+
+
+def test_the_first_hypothesis_leading_again_is_no_slip_and_no_find():
+    first = robots.hypotheses_of(fed(SCENE.localizer(), SCENE.events(0, 1)))[0]
+    rival, now = first._replace(cause=Cause("noisier", None, Block.NOISE)), DeadReckoning()
+    again, found = (
+        Monitor(is_given=True).after_takeover(rival, each, now)
+        for each in (first, first._replace(cause=Cause("carried")))
+    )
+    assert (again.has_just_lapsed(now), again.is_given) == (False, True)
+    assert (found.has_just_lapsed(now), found.is_given) == (True, False)
 
 
 def test_three_tags_show_that_a_parked_robot_was_pushed():
