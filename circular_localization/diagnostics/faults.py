@@ -204,26 +204,26 @@ def _finding(fault: Fault) -> Finding:
             f"as it is, so its size is {math.exp(-amounts[0]):.2f} times what the detector thinks. "
             "It is corrected for, but tell the detector its size, or print it again."
         )
-        return Finding(Level.WARN, kind, message)
+        return Finding(Level.WARN, "wrong_tag_size", message)
     if kind == "beacon_offset":
         message = (
             f"The ranges to beacon {listed([subject])} are off by {amounts[0]:+.2f} m. It is "
             "corrected for, but calibrate its antenna delay, and check that it has not been moved "
             "and that nothing is in the way."
         )
-        return Finding(Level.WARN, kind, message)
+        return Finding(Level.WARN, "beacon_offset", message)
     if kind == "frozen_beacon":
         message = (
             f"The range to beacon {listed([subject])} has stayed the very same while the robot "
             "moved, so it is not used. Check that the beacon has power, and still answers."
         )
-        return Finding(Level.WARN, kind, message)
+        return Finding(Level.WARN, "frozen_beacon", message)
     if kind == "missing_heights":
         message = (
             f"The beacons seem to hang about {amounts[0]:.1f} m above sensor {listed([subject])}, "
             "and the map has no heights. It is corrected for, but give each beacon its z."
         )
-        return Finding(Level.WARN, kind, message)
+        return Finding(Level.WARN, "missing_heights", message)
     if kind == "unexplained":
         message = (
             "The sightings kept misfitting, and the cause is unknown: no single fault of the map, "

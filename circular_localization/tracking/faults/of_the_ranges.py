@@ -24,9 +24,10 @@ def uncalibrated(trouble: Trouble) -> Iterator[Jump]:
     """Each radio has had an offset of its own all along, or they hang higher than the map says.
 
     A few ranges hardly check each other, so either may move the pose and leave little trace.
+    A lone radio has nothing to check it, and its flaws would only take up the odometry's.
     """
     leader, radios = trouble.leader, _radios(trouble)
-    if not (radios and trouble.has_hindsight):
+    if not (len(radios) > 1 and trouble.has_hindsight):
         return
     least = KIDNAP if trouble.surprises else LIKELY
     joint, evidence = woken(leader.joint, radios, _SPREAD)
