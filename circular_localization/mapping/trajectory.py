@@ -158,11 +158,7 @@ class Trajectory:
         standstills = np.where(is_still, np.cumsum(~self.is_at_rest) - ~self.is_at_rest, -1)
         moved = standstills[self.slip_variances.any(axis=1) | self.is_broken]
         for interval in np.flatnonzero(np.isin(standstills, moved[moved >= 0])).tolist():
-            if np.count_nonzero(moved == standstills[interval]) > 1:
-                self.breaks.setdefault(interval, Break.DEAD)
-            else:  # it may have moved on unseen
-                own = standstills == standstills[interval]
-                self.slip_variances[interval] = self.slip_variances[own].max(axis=0)
+            self.breaks.setdefault(interval, Break.DEAD)  # it may have moved on unseen
 
     def motion_factors(self, first: int, last: int) -> Factors:
         intervals, (x, y, yaw) = slice(first, last), self.poses[first : last + 1].T

@@ -245,7 +245,7 @@ def test_one_of_three_anchors_that_is_off_along_a_line_is_noticed():
         (65, None),
         (82, "dead wheels"),
         (247, "gap"),
-        *[(seed, "dead wheels") for seed in (2155, 2575)],
+        *[(seed, "dead wheels") for seed in (2155, 2575, 5290)],
         *[(seed, "slip") for seed in (130, 579, 718, 858, 1446, 2119, 2846, 3071)],
         *[(seed, "carried") for seed in (43, 71, 239, 294, 351, 379, 462, 939, 2982)],
     ],
