@@ -7,7 +7,6 @@ from typing import NamedTuple
 from circular_localization.core.events import AnySighting, sighting_of
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.core.outcomes import CheckedScan, Verdict
-from circular_localization.core.settings import Settings
 from circular_localization.maths.chi_square import GATE
 from circular_localization.models.corrections import READING
 from circular_localization.models.pose_fix import PoseFix
@@ -70,13 +69,7 @@ class Fit(NamedTuple):
 class Fitter:
     """It turns a hypothesis and a measurement into a `Fit`."""
 
-    def __init__(
-        self,
-        landmarks: LandmarkMap,
-        settings: Settings,
-        calibrator: Calibrator,
-        predictor: Predictor,
-    ):
+    def __init__(self, landmarks: LandmarkMap, calibrator: Calibrator, predictor: Predictor):
         self._landmarks = landmarks
         self._calibrator, self._predictor = calibrator, predictor
 

@@ -40,6 +40,11 @@ class Run(NamedTuple):
             return self
         return self._replace(is_stale=self._change(now, landmarks) > _CLEAR_CHANGE)
 
+    def followed_by(self, new: "Run", landmarks: LandmarkMap) -> "Run":
+        """Goes on if the new scan has the very same numbers, and otherwise gives way to it."""
+        is_same = new.scan.sightings == self.scan.sightings
+        return self.extended(new.reckoning, landmarks) if is_same else new
+
     def is_nearly(self, scan: CheckedScan) -> bool:
         """Says whether a scan differs from the first by much less than the sensor's noise."""
         if scan.named != self.scan.named:
@@ -87,21 +92,16 @@ class Repeats(NamedTuple):
 
     def after(self, new: Run, landmarks: LandmarkMap, is_at_rest: bool) -> "Repeats":
         """Takes in a scan, as the start of a run. At rest there is nothing for a view to show."""
-        now, exact, near = new.reckoning, new, new
-        if new.scan.sightings == self.exact.scan.sightings:
-            exact = self.exact.extended(now, landmarks)
+        now, exact, near = new.reckoning, self.exact.followed_by(new, landmarks), new
         is_open = self.near.pose and (self.near.is_stale or not is_at_rest)
         if is_open and self.near.is_nearly(new.scan):
             near = self.near.extended(now, landmarks)
         radios = dict(self.radios)
         for sighting, landmark in zip(new.scan.sightings, new.scan.named, strict=True):
             if sighting.bearing is None and landmark is not None:
-                run = self.radios.get(landmark)
-                if run and run.scan.sightings == (sighting,):
-                    radios[landmark] = run.extended(now, landmarks)
-                else:
-                    alone = new.scan._replace(sightings=(sighting,), named=(landmark,))
-                    radios[landmark] = new._replace(scan=alone)
+                own = new._replace(scan=new.scan._replace(sightings=(sighting,), named=(landmark,)))
+                before = self.radios.get(landmark)
+                radios[landmark] = before.followed_by(own, landmarks) if before else own
         return Repeats(exact, near, now, now.seconds - self.last.seconds, radios)
 
     def fresh(self, scan: CheckedScan) -> CheckedScan:

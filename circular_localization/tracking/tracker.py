@@ -63,7 +63,7 @@ class Tracker:
         self.calibrator = calibrator = Calibrator(settings)
         self.predictor = predictor = Predictor(settings, calibrator, odometry)
         self.finder = finder = Finder(landmarks)
-        self._fitter = Fitter(landmarks, settings, calibrator, predictor)
+        self._fitter = Fitter(landmarks, calibrator, predictor)
         self._updater = Updater(settings, calibrator, predictor, self._fitter)
         self._relocalizer = Relocalizer(landmarks, finder, calibrator, self._fitter, self._updater)
 
