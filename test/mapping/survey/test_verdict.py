@@ -32,9 +32,12 @@ def farthest(landmarks, site):
 def test_a_sound_drive_passes_and_its_loop_joins_two_moments_at_one_place():
     recording, settings = Robot(route=(*LOOP[:5], 7 + 0j), **CAMERA).drive(SITE)
     result = survey([(recording, settings)])
-    verdict, caveat = result.verdict
-    assert verdict == "Verdict: the map passed its checks, with 1 loop closed."
-    assert caveat.startswith("At times one landmark at most was in view")
+    assert result.verdict == (
+        "Verdict: the map passed its checks, with 1 loop closed.",
+        "At times one landmark at most was in view, so the drive cannot tell whether the wheels "
+        "slipped then. If they did, landmarks may be 0.5 m off, beyond their sigmas. To rule that "
+        "out, drive the route twice.",
+    )
     ((first, again, is_closed),), path = result.sketch.loops, result.paths[0]
     assert is_closed
     assert path[again.keyframe, 0] - path[first.keyframe, 0] > 30
