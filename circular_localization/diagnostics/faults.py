@@ -25,6 +25,7 @@ _LASTING = {
 }  # s; less is not worth naming
 # The latest amount of each of these is the best, and of the rest the largest is told.
 _ESTIMATED = "moved_landmark", "moved_sensor", "wrong_tag_size", "beacon_offset", "missing_heights"
+_UNCORRECTED = "bias", "leap"  # the other flaws of the fixes are estimated too
 _PASSING = ("blind", "frozen_sensor", "wiring")  # these are told only while they last
 _PATCHES = "wheel_slip", "sideslip", "moved_landmark", "moved_sensor", "lapses", "poor_fit"
 # The faults that each one can pass for. A wrong wiring looks like anything until it is found.
@@ -57,6 +58,13 @@ _OF_FIXES = {
     "not followed. Check their source, and that it is in the map's frame.",
     "datum": "The fixes are all off by x = {1:.2f} m and y = {2:.2f} m in the map frame. It is "
     "corrected for, but check their datum, and the map's origin.",
+    "turn": "The fixes' frame is turned by {1:.1f}° against the map. It is corrected for, but "
+    "check the yaw of their datum, or the frame of the map that they are made in.",
+    "heading": "The fixes' headings are all off by {1:.2f} rad. It is corrected for, but have "
+    "their source count them from the map's x axis, and check how its compass is mounted.",
+    "leap": "The fixes jumped by {0:.1f} m while no landmark was in view. Either they are false, "
+    "or the robot was moved. The pose follows them, and its bound covers both places. Check their "
+    "source, or drive to a landmark.",
     "lever": "The fixes are of a point at x = {1:.2f} m and y = {2:.2f} m in the base frame, as of "
     "an antenna. It is corrected for, but have their source send the base's pose.",
     "latency": "The fixes are stamped {1:.2f} s after they were made. It is corrected for, but "
@@ -102,7 +110,8 @@ class Faults:
             memory = self._memories.setdefault(key, _Memory(fault, time, time))
             if (pause := max(time - memory.last, 0.0)) < _FIRST_SIGNS:  # or else it has come anew
                 memory.seconds += min(pause, _LONGEST_PAUSE)
-            if fault.kind in _ESTIMATED or fault.amounts >= memory.fault.amounts:
+            is_corrected = fault.kind == "bad_fixes" and fault.subject not in _UNCORRECTED
+            if fault.kind in _ESTIMATED or is_corrected or fault.amounts >= memory.fault.amounts:
                 memory.fault = fault
             memory.last = time
 
@@ -208,8 +217,8 @@ def _finding(fault: Fault) -> Finding:
     if kind == "beacon_offset":
         message = (
             f"The ranges to beacon {listed([subject])} are off by {amounts[0]:+.2f} m. It is "
-            "corrected for, but calibrate its antenna delay, and check that it has not been moved "
-            "and that nothing is in the way."
+            "corrected for. Its antenna delay is wrong, something is in the way, or it is not "
+            "where the map has it. The ranges cannot yet tell which."
         )
         return Finding(Level.WARN, "beacon_offset", message)
     if kind == "frozen_beacon":

@@ -16,7 +16,7 @@ _RECENT = 30.0  # s for which a fault is still reported
 _SILENT_SENSOR = 5.0  # s
 _MOST_NAMES = 64
 _FAR = 1.0  # m
-_CAUSES_OF_A_JUMP = {"blind", "frozen_sensor", "wheel_slip", "lost"}
+_CAUSES_OF_A_JUMP = {"blind", "frozen_sensor", "wheel_slip", "lost", "unexplained"}
 
 _DROPPED = {
     "invalid_event": "events with something else in place of a number",

@@ -16,6 +16,7 @@ SENTENCES = {
     "frozen.",
     "pushed": "The pose has moved while the wheels stood still: the robot was pushed, or its few "
     "landmarks or its fixes have drifted.",
+    "fixes": "The fixes have jumped, and no landmark has shown whether the robot has.",
     "rival": "Another explanation of the sightings, such as a slip or a moved landmark, puts the "
     "robot too far from the pose.",
     "delay": "The sightings and the odometry may be out of step, by too much at this speed.",

@@ -28,7 +28,8 @@ from circular_localization.tracking.tracker import Tracker
 
 UNTOLD = 0.1  # the odds of an alternative that no data can tell from the leader
 _OFTEN = 0.5  # and of one that is the truth on many robots
-_LOOSE = 3.0  # log-odds more that a sensor swivels, once it has been found askew
+_LOOSE = 3.0  # log-odds more of a loose sensor, once it is askew or the robot seems erratic
+_ONSET = 0.06  # rad; the σ of how far the heading gives way before a lapse is noticed
 _SLIP_LASTS = 5.0  # s, so a rival's is less and less likely to go on while nothing is seen
 _SAME_LAG = 0.05  # s
 _LATE_EVIDENCE = 2.0  # the evidence for a skew comes well after the error that it makes
@@ -119,9 +120,10 @@ class Alternatives:
         """The robot may slide sideways, or a sensor turn or shift, long before that is clear."""
         leader, top_speed = state.posterior.bank.leader, state.posterior.excitation.top_speed
         joint, askew = leader.joint, self._calibrator.askew(leader)
+        is_erratic = self._calibrator.is_erratic(leader.noise)
         tests: list[tuple[Creep | Play, Shown, bool]] = [
             (creep.SIDESLIP, creep.SIDESLIP.shown(joint, top_speed), False),
-            *((each, each.shown(joint), False) for each in play.AXES),
+            *((each, each.shown(joint), is_erratic and each is play.TURN) for each in play.AXES),
         ]
         for group, swivels in self._calibrator.swivels.items():
             tests += [(each, each.shown(joint), group in askew) for each in swivels]
@@ -135,6 +137,9 @@ class Alternatives:
                     shift=rate * shift,
                     turn=rate * turn,
                 )
+        monitor, now = state.posterior.monitor, state.posterior.reckoning
+        if self._calibrator.is_on and (angle := monitor.unproven_turn(joint.pose, now)):
+            yield same._replace(cause="creep", turn=-angle).wider(0.0, _ONSET)
 
     def _by_stated_mounts(
         self, state: State, pose: Pose, same: Alternative
@@ -175,9 +180,12 @@ def trailing(joint: JointGaussian) -> float:
 
 
 def _by_odometry(state: State, pose: Pose, same: Alternative) -> Iterator[Alternative]:
-    """No drive can tell a stuck robot from a frozen image, nor a push from a few tags that move."""
-    if stop := state.posterior.monitor.stop:
+    """The wheels may be right, and a few tags have crept, the fixes jumped, or the image frozen."""
+    monitor, now = state.posterior.monitor, state.posterior.reckoning
+    if stop := monitor.stop:
         yield same._replace(cause="pushed", shift=stop.shift, turn=stop.turn)
+    for shift in monitor.shifts_by_fixes(now):
+        yield same._replace(cause="fixes", shift=shift)
     if run := state.posterior.stall:
         there = run.carried(state.reckoning)
         shift, turn = there.position - pose.position, wrap(there.yaw - pose.yaw)

@@ -38,6 +38,7 @@ GAINS = slice(POSE.stop, POSE.stop + 2)  # of the speed and the turn
 SKEW = creep.skew(LAG)
 _LATENCY = 0.12  # s; the σ of how much later one sensor is than another
 _SIDESLIP = 0.04  # m/√s of sideways drift beyond the configured, which no sound base has
+_VEER = 0.05  # rad/√s of turning drift, likewise
 _REMOUNTED = 0.1  # of that variance, by which the pose itself may have been off
 _LEAST_GAIN = 0.35  # of the configured one
 _USUAL_TURN_RATE = 0.3  # rad/s
@@ -104,6 +105,7 @@ class Calibrator:
         self._scale, self._delay = settings.learning.prior_scale, settings.odometry.delay
         self._least_gains = (_LEAST_GAIN * self.configured[:2]).tolist()
         self._sound_sideslip = settings.motion.lateral_noise + _SIDESLIP  # m/√s
+        self._sound_veer = settings.motion.turn_noise + _VEER  # rad/√s
         self._slowdown = settings.odometry.turn_slowdown
         # Only a turn tells where a sensor sits.
         is_lever = [name.endswith((".x", ".y")) for name in self.declared]
@@ -217,6 +219,13 @@ class Calibrator:
         if (drift := noise.values[at]) < self._sound_sideslip:
             return 0.0
         return drift * (self.noise.interval(noise, 1.0)[0].item(at) > self._sound_sideslip)
+
+    def is_erratic(self, noise: Noise) -> bool:
+        """Says whether the robot seems to slide or to veer more than a sound base does."""
+        drift = dict(zip(OF_MOTION, noise.values, strict=False))
+        return (
+            drift["lateral_noise"] > self._sound_sideslip or drift["turn_noise"] > self._sound_veer
+        )
 
     def lever(self, hypothesis: Hypothesis, group: str) -> complex:
         """Returns a sensor's learned offset in its own frame, or 0 within the prior's 95%."""

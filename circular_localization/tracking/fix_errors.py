@@ -1,8 +1,8 @@
 """How the fixes differ from the pose, as variables of the joint state.
 
-Every source has errors that last, in proportion to its stated σ. Its lever arm, its latency and
-the shift of its datum are `dormant`. A bias that wanders is there only under the hypothesis that it
-has gone astray.
+Every source has errors that last, in proportion to its stated σ. Its lever arm, its latency,
+the shift and the turn of its frame, and the offset of its headings are `dormant`. A bias that
+wanders is there only under the hypothesis that it has gone astray.
 """
 
 import math
@@ -26,13 +26,22 @@ class OfFixes(Enum):
     STAYING = auto()
     LEVER = auto()  # m, in the base frame
     LATENCY = auto()  # s
-    DATUM = auto()  # m, in the map frame
+    PIVOT = auto()  # where the robot was at the first fix
+    DATUM = auto()  # m, in the map frame, at that place
+    TURN = auto()  # about it; in degrees, or its tiny variance would count on a long drive
+    HEADING = auto()  # rad
     BIAS = auto()  # in x, y and yaw
 
 
 # The share of the stated σ, and the seconds: a lidar localizer's errors, and a satellite fix's.
 _LASTING = {OfFixes.PASSING: (0.5, 5.0), OfFixes.STAYING: (1.0, 120.0)}
-_FLAWS = {OfFixes.LEVER: 2, OfFixes.LATENCY: 1, OfFixes.DATUM: 2}  # with their numbers of entries
+_FLAWS = {  # with their numbers of entries
+    OfFixes.LEVER: 2,
+    OfFixes.LATENCY: 1,
+    OfFixes.DATUM: 2,
+    OfFixes.TURN: 1,
+    OfFixes.HEADING: 1,
+}
 _JUMP = np.array([2.0, 2.0, 0.3]) ** 2  # m² and rad², of the bias
 _WALK = np.array([0.15, 0.15, 0.03]) ** 2  # the same, each second
 _SAME_BIAS = 0.2  # m
@@ -42,6 +51,8 @@ def admitted(joint: JointGaussian) -> JointGaussian:
     """Adds the variables that every source has, unless they are there."""
     for key, size in _FLAWS.items():
         joint = dormant.added(joint, key, size)
+    if OfFixes.PIVOT not in joint.layout:
+        joint = joint.augment({OfFixes.PIVOT: (joint.mean[:2], [dormant.TINY] * 2)})
     if OfFixes.STAYING not in joint.layout:
         joint = joint.augment(dict.fromkeys(_LASTING, (np.zeros(3), np.ones(3))))
     return joint
@@ -55,6 +66,14 @@ def forgotten(joint: JointGaussian) -> JointGaussian:
 def astray(joint: JointGaussian) -> JointGaussian:
     """Gives the fixes a new bias."""
     return joint.marginalize({OfFixes.BIAS}).augment({OfFixes.BIAS: ((0.0, 0.0, 0.0), _JUMP)})
+
+
+def with_wider_lever(joint: JointGaussian, sigma: float) -> JointGaussian:
+    """Adds this σ to the lever arm's. The antenna keeps its place, and the base moves."""
+    directions = np.zeros((2, len(joint.mean)))
+    directions[:, :2] = -_times(unit(joint.pose.yaw)).T
+    directions[:, joint.layout[OfFixes.LEVER]] = np.eye(2)
+    return joint.shifted(directions, np.zeros(2), sigma**2 * np.eye(2))
 
 
 def carried(joint: JointGaussian, seconds: float) -> JointGaussian:
@@ -74,7 +93,7 @@ def has_bias(joint: JointGaussian) -> bool:
 
 
 def value(joint: JointGaussian, flaw: OfFixes) -> complex:
-    """Returns a shift as x + iy, or the latency as the real part."""
+    """Returns a shift as x + iy, or a single number as the real part."""
     entries = joint.layout.get(flaw)
     return complex(*joint.mean[entries][:2].tolist()) if entries else 0j
 
@@ -104,30 +123,41 @@ def offset(
             jacobian[:, layout[key]] = np.diag(share * sigmas)
     if OfFixes.BIAS in layout:
         jacobian[:, layout[OfFixes.BIAS]] = np.eye(3)
-    if OfFixes.DATUM in layout:
-        jacobian[:2, layout[OfFixes.DATUM]] = np.eye(2)
-    ahead = unit(joint.pose.yaw)
-    if OfFixes.LEVER in layout:
-        jacobian[:2, layout[OfFixes.LEVER]] = (ahead.real, -ahead.imag), (ahead.imag, ahead.real)
-    expected, arm = jacobian.dot(joint.mean), value(joint, OfFixes.LEVER) * ahead
-    jacobian[:2, 2] = -arm.imag, arm.real
-    if OfFixes.LATENCY in layout:
-        jacobian[:, layout[OfFixes.LATENCY].start] = by_lag
+    if OfFixes.PIVOT not in layout:
+        return jacobian.dot(joint.mean), jacobian
+    ahead, angle = unit(joint.pose.yaw), math.radians(value(joint, OfFixes.TURN).real)
+    jacobian[:2, layout[OfFixes.DATUM]], jacobian[2, layout[OfFixes.HEADING]] = np.eye(2), 1.0
+    jacobian[:2, layout[OfFixes.LEVER]] = _times(ahead)
+    arm, radius = (
+        value(joint, OfFixes.LEVER) * ahead,
+        joint.pose.position - value(joint, OfFixes.PIVOT),
+    )
+    chord, tangent = radius * (unit(angle) - 1.0), 1j * radius * unit(angle)
+    expected = jacobian.dot(joint.mean) + np.array([chord.real, chord.imag, angle])
+    jacobian[:2, :2], jacobian[:2, 2] = _times(unit(angle) - 1.0), (-arm.imag, arm.real)
+    jacobian[:, layout[OfFixes.TURN].start] = np.radians([tangent.real, tangent.imag, 1.0])
+    jacobian[:, layout[OfFixes.LATENCY].start] = by_lag
     return expected, jacobian
 
 
 def of_the_source(joint: JointGaussian, fix: PoseFix) -> JointGaussian:
     """Replaces the pose with the one that the fixes scatter about."""
-    return _offset_by(joint, fix, 1.0)
+    return _offset_by(joint, *offset(joint, fix))
 
 
 def of_the_base(joint: JointGaussian, fix: PoseFix) -> JointGaussian:
-    """Undoes `of_the_source`."""
-    return _offset_by(joint, fix, -1.0)
-
-
-def _offset_by(joint: JointGaussian, fix: PoseFix, sign: float) -> JointGaussian:
+    """Undoes `of_the_source`. It takes a Newton step, since the offset depends on the pose."""
     expected, jacobian = offset(joint, fix)
-    x, y, yaw = (joint.mean[POSE] + sign * expected).tolist()
-    jacobian = np.eye(*jacobian.shape) + sign * jacobian
+    back = -np.linalg.inv(np.eye(POSE.stop) + jacobian[:, POSE])
+    return _offset_by(joint, back.dot(expected), back.dot(jacobian))
+
+
+def _offset_by(joint: JointGaussian, step: FloatArray, jacobian: FloatArray) -> JointGaussian:
+    x, y, yaw = (joint.mean[POSE] + step).tolist()
+    jacobian = np.eye(*jacobian.shape) + jacobian
     return joint.propagate(Pose(x, y, wrap(yaw)), jacobian, Covariance(*[0.0] * 6))
+
+
+def _times(factor: complex) -> FloatArray:
+    """Returns the matrix that multiplies x + iy by this."""
+    return np.array([(factor.real, -factor.imag), (factor.imag, factor.real)])

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from circular_localization.core.outcomes import Verdict
+from circular_localization.maths.angles import wrap
 from circular_localization.maths.chi_square import LIKELY
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.preintegration import DeadReckoning
@@ -13,8 +14,10 @@ from circular_localization.models.wiring import AS_CONFIGURED, STRAFE_REVERSED
 from circular_localization.relocalization.look_alikes import ELSEWHERE, Audit, is_elsewhere
 from circular_localization.tracking.bank import Bank
 from circular_localization.tracking.fitting import Fit
+from circular_localization.tracking.fix_errors import has_bias
 from circular_localization.tracking.hypothesis import Block, Hypothesis
 from circular_localization.tracking.jury import Jury
+from circular_localization.tracking.leaps import Leaps, after_fix, explained
 from circular_localization.tracking.parking import Stop, followed
 from circular_localization.tracking.surprise import Trend
 
@@ -26,6 +29,9 @@ _REDUNDANT = 4  # landmarks, among which one that is off shows
 _MEMORY = 60.0  # s, of slips and lapses
 _MOST_COUNTED = 6.0  # lapses or patches, so that a long trouble is soon forgotten
 _MOST_PATCHES, _PATCH_MEMORY = 2.5, 15.0  # and s
+_SHOWING = 0.6  # m by which a wrong heading has led the pose astray, which would have shown
+_NEW_LOAD = "load", ""  # the one jump of the corrections that lets the pose jump too
+_NEXT_SCAN = 2.0  # s
 _SAME_LENGTH = 0.2  # m
 _OUTVOTED = 1.0  # log-odds of being lost, while the jury rejects the map
 OBJECTED = -3.0  # and while the record has any other objection
@@ -74,6 +80,7 @@ class Monitor(NamedTuple):
     audit: Audit = Audit()
     is_given: bool = False  # the pose goes back to one that the user gave
     stop: Stop | None = None  # the present or the last one, while too few landmarks check it
+    leaps: Leaps | None = None  # once a fix has come
 
     @property
     def is_patchwork(self) -> bool:
@@ -114,6 +121,19 @@ class Monitor(NamedTuple):
     def has_just_lapsed(self, now: DeadReckoning) -> bool:
         """Says whether too little driving since the last lapse has shown that it was only that."""
         return now.distance - self.lapse.distance < 2.0 * PROOF
+
+    def unproven_turn(self, pose: Pose, now: DeadReckoning) -> float:
+        """Returns by how much the last lapse has turned this pose, until driving bears that out."""
+        angle = wrap(self.lapse.gap(pose, now).yaw)
+        would_show = abs(angle) * (now.distance - self.lapse.distance) > _SHOWING
+        was_spun = self.is_young and abs(angle) > 0.25 * math.pi  # while it was off
+        return angle if self.has_just_lapsed(now) and not (would_show or was_spun) else 0.0
+
+    def shifts_by_fixes(self, now: DeadReckoning) -> list[complex]:
+        """Returns where else the fixes may put the robot, unless the next scan is about to tell."""
+        if self.leaps and (self.leaps.offset or now.seconds - self.last_fit > _NEXT_SCAN):
+            return self.leaps.shifts(now)
+        return []
 
     def has_both_kinds(self, now: DeadReckoning) -> bool:
         """Says whether landmarks have lately borne the pose out, and fixes have come too."""
@@ -160,6 +180,10 @@ class Monitor(NamedTuple):
         patches = self.patches * math.exp(-seconds / _PATCH_MEMORY) + is_upset
         is_scan, jury = bool(verdicts), self.jury.after(verdicts, seconds)
         witnesses = 0 if leader.slip else jury.present + (now.seconds - self.last_fix < LATELY)
+        is_checked = is_scan and is_verified and doubt < LIKELY
+        leaps = after_fix(self.leaps, fit, leader.joint, now, bool(surprises))
+        if is_checked and not any(each.suspect for each in verdicts):
+            leaps = explained(leaps, leader.joint)
         return self._replace(
             verified=now if is_verified else self.verified,
             unmatched=0 if is_verified else self.unmatched + len(accepted),
@@ -174,7 +198,8 @@ class Monitor(NamedTuple):
             jury=jury,
             stop=followed(self.stop, leader.joint, witnesses, at_rest, now.distance),
             patches=min(patches, _MOST_COUNTED),
-            last_fit=now.seconds if is_scan and is_verified and doubt < LIKELY else self.last_fit,
+            leaps=leaps,
+            last_fit=now.seconds if is_checked else self.last_fit,
             last_fix=self.last_fix if is_scan else now.seconds,
         )
 
@@ -191,8 +216,9 @@ class Monitor(NamedTuple):
             audit = Audit(audit.is_awaited)
         lapse, is_found = self.lapse, block is None and bool(new.cause.name)  # by the search
         gap = old.joint.pose.between(new.joint.pose)
+        is_slip = block is Block.POSE or new.cause.subject == _NEW_LOAD
         # A jump along the heading, however long, may be a step of a clock.
-        if block is Block.POSE or (is_found and abs(gap.y) < ELSEWHERE):
+        if is_slip or (is_found and abs(gap.y) < ELSEWHERE):
             is_same = now.distance - lapse.distance < ELSEWHERE
             frame = old.joint.pose.compose(now.pose.inverse())
             lapse = Lapse(now.distance, lapse.frame if is_same else frame)
@@ -200,8 +226,13 @@ class Monitor(NamedTuple):
             lapse = lapse if abs(lapse.gap(new.joint.pose, now).yaw) > ELSEWHERE else Lapse()
         elif block in (Block.WIRING, None):
             lapse = Lapse()
+        leaps = self.leaps
+        if block is Block.WIRING or (block is Block.FIXES and not has_bias(new.joint)):
+            is_older = leaps and leaps.offset and now.seconds - leaps.when > LATELY
+            leaps = leaps if is_older else explained(leaps, new.joint)
         after = self._replace(
             lapse=lapse,
+            leaps=leaps,
             trend=Trend(),
             patches=patches,
             audit=audit,
@@ -221,7 +252,10 @@ class Monitor(NamedTuple):
             )
         if new.slip or not is_elsewhere(gap):
             return after
-        was_sound = old.is_settled and not old.slip
+        is_by_fixes = (
+            leaps and (leaps.offset or leaps.present) and now.seconds - self.last_fit > _NEXT_SCAN
+        )
+        was_sound = old.is_settled and not (old.slip or is_by_fixes)  # each has its own finding
         jump = max(self.jump, abs(gap.position) * was_sound)
         # Only a pose that the search has found is a fresh start. Otherwise the dissent stands.
         return elsewhere._replace(jump=jump, jury=self.jury.on_probation() if block else Jury())

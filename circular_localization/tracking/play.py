@@ -36,7 +36,8 @@ class Play(NamedTuple):
         return effect
 
 
-AXES = Play(0, 0.3, 20.0, -4.7), Play(1, 0.3, 20.0, -4.7), Play(2, 0.3, 3.0, -4.7)
+TURN = Play(2, 0.3, 3.0, -4.7)
+AXES = Play(0, 0.3, 20.0, -4.7), Play(1, 0.3, 20.0, -4.7), TURN
 _LASTS = np.array([each.lasts for each in AXES])
 
 

@@ -30,12 +30,15 @@ _SLIPPED_WAY = 0.5  # m or rad
 _GAIN = 0.2  # of the way, which a wrong gain could explain
 _BLIND_MOMENT, _BLIND_TIME, _LONGEST_BLIND_TIME = 1.5, 10.0, 30.0  # s
 _LEAST_KNOCK = (0.1, 0.1, 0.05)  # m, m and rad
+_LEAP = 0.5  # m
 _OF_FIXES = {
-    OfFixes.BIAS: 0.5,
+    OfFixes.BIAS: _LEAP,
     OfFixes.DATUM: 0.2,
+    OfFixes.TURN: 1.0,
+    OfFixes.HEADING: 0.08,
     OfFixes.LEVER: 0.12,
     OfFixes.LATENCY: 0.15,
-}  # m or s
+}  # each in its own unit
 _OF_A_RADIO, _OF_A_TAG = ("beacon_offset", 0.25), ("wrong_tag_size", 0.06)  # m, and of the range
 _LEAST_RISE = 1.0  # m
 _SILENT_RADIO = 5.0  # s; a coarse radio repeats a range for a while
@@ -121,6 +124,8 @@ def _of_the_leader(state: State, landmarks: LandmarkMap, calibrator: Calibrator)
         yield Fault("sideslip", "", (drift,))
     if posterior.reckoning.seconds - monitor.last_fix < LATELY:
         yield from _bad_fixes([each.joint for each in (leader, *rivals)])
+        if (leaps := monitor.leaps) and min(abs(leaps.offset), abs(leaps.if_false)) > _LEAP:
+            yield Fault("bad_fixes", "leap", (abs(leaps.offset),))
     yield from _odd_ranges(state, landmarks, calibrator, [leader, *rivals])
     for sensor, before in leader.knocked.items():
         if all(sensor in each.knocked for each in rivals):
@@ -138,8 +143,13 @@ def _of_the_leader(state: State, landmarks: LandmarkMap, calibrator: Calibrator)
 
 def _bad_fixes(joints: Sequence[JointGaussian]) -> Iterator[Fault]:
     """Names what all these states, the leader's first, hold against the fixes."""
-    for flaw, least in _OF_FIXES.items():
-        if all(abs(fix_errors.value(joint, flaw)) > least for joint in joints):
+    clear = [
+        flaw
+        for flaw, least in _OF_FIXES.items()
+        if all(abs(fix_errors.value(joint, flaw)) > least for joint in joints)
+    ]
+    for flaw in clear:
+        if not (flaw is OfFixes.DATUM and OfFixes.TURN in clear):  # it has no one shift then
             value = fix_errors.value(joints[0], flaw)
             yield Fault("bad_fixes", flaw.name.lower(), (abs(value), value.real, value.imag))
 

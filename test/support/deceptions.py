@@ -146,6 +146,11 @@ def _shifted(seed):
     return in_a_room(seed, later_flaws=knock, **CAMERA).drive(seed).run()
 
 
+def _shifted_far(seed):
+    knock = ONSET, {"mount_correction.x": -0.5, "mount_correction.y": 0.4}
+    return in_a_room(seed, later_flaws=knock, **CAMERA).drive(seed).run()
+
+
 def _shifted_with_two_tags(seed):
     knock = ONSET, {"mount_correction.y": 0.4}
     return _two_tags_in_view(seed, later_flaws=knock).drive(seed).run()
@@ -232,6 +237,33 @@ def with_fixes(seed, lever=0j, late=0.0, sigma=0.03, lasts=0.0, datum=0j, **chan
         place = complex(x, y) + datum + lever * cmath.rect(1.0, yaw) + sigma * error
         events.append(Fix(time + late, place.real, place.imag, None, sigma, sigma))
     return drive._replace(events=sorted(events, key=lambda event: event.time))
+
+
+def with_changed_fixes(seed, change, **changes):
+    """`change` takes the time and the true pose, and gives the pose of the fix."""
+    drive, rng = _two_tags_in_view(seed, **changes).drive(seed), np.random.default_rng([seed, 4])
+    events = list(drive.events)
+    for time, *pose in drive.truth[15::20].tolist():
+        x, y, yaw = change(time, Pose(*pose))
+        x, y = rng.normal((x, y), 0.05).tolist()
+        yaw = None if yaw is None else math.remainder(rng.normal(yaw, 0.02), math.tau)
+        events.append(Fix(time, x, y, yaw, 0.05, 0.05, 0.02))
+    return drive._replace(events=sorted(events, key=lambda event: event.time))
+
+
+def fixes_jump_outdoors(seed, metres=2.0):
+    def change(time, pose):
+        return pose.x + metres * (28.0 < time < 38.0), pose.y, None
+
+    return with_changed_fixes(seed, change, blind=(ONSET, math.inf)).run()
+
+
+def fixes_of_a_turned_frame(seed):
+    return with_changed_fixes(seed, lambda _, pose: Pose(0.2, 0.0, 0.15).compose(pose)).run()
+
+
+def headings_from_north(seed):
+    return with_changed_fixes(seed, lambda _, it: it._replace(yaw=it.yaw + math.pi / 2)).run()
 
 
 def with_ranges(drive, change):
@@ -426,6 +458,9 @@ DECEPTIONS = {
     "map measured with a tape": Deception(_measured_with_a_tape, None),
     "camera knocked": Deception(_knocked, "moved_sensor", also=("large_correction",)),
     "camera shifted": Deception(_shifted, "moved_sensor", 0.8, 0.02, also=("large_correction",)),
+    "camera shifted far": Deception(
+        _shifted_far, "moved_sensor", 0.8, 0.02, also=("large_correction",)
+    ),
     "camera shifted, with two tags": Deception(
         _shifted_with_two_tags, None, 0.8, 0.02, also=("moved_sensor", "large_correction")
     ),
@@ -452,6 +487,9 @@ DECEPTIONS = {
     "late fixes": Deception(
         lambda seed: with_fixes(seed, late=0.4, course=_brisk_course).run(), "bad_fixes", 0.6
     ),
+    "fixes jump outdoors": Deception(fixes_jump_outdoors, "bad_fixes", 0.7, reason="fixes"),
+    "fixes of a turned frame": Deception(fixes_of_a_turned_frame, "bad_fixes"),
+    "headings from north": Deception(headings_from_north, "bad_fixes"),
     "unequal radios": Deception(_radios_unequal, None, 0.7, also=("beacon_offset",)),
     "obstructed radios": Deception(_radios_obstructed, "beacon_offset", 0.7),
     "a radio drifts": Deception(_radio_drifts, None, 0.7, also=("beacon_offset", "moved_landmark")),

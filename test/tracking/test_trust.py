@@ -31,9 +31,6 @@ SCENE = Scene()
 ANGLES = "sensors.main.mount_correction.yaw", "odometry.travel_angle"
 STILL_MISLEADING = {
     ("mount sags", 0): 0.024,
-    ("head pans", 0): 0.042,
-    ("head pans", 3): 0.028,
-    ("a radio drifts", 3): 0.082,
 }
 
 

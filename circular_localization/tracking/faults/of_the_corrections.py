@@ -31,9 +31,8 @@ _LONG_LAGS = 0.55, 0.9  # s
 _LAGS, _LAG_SIGMA = (-0.8, -0.4, 0.0, *_LONG_LAGS), 0.15  # s, and their σ
 _UNTRIED = 0.5  # of its prior's variance, which the lag keeps until the speed changes
 _LONGEST_STEP = 1.3  # s
-_SHOWING = 0.6  # m by which a wrong heading has led the pose astray, which would have shown
 _TURN = 0.06  # rad; the σ of how far a slip has turned the heading
-_SHIFTS = 0.05, 0.5  # m by which a knock may shift a sensor
+_SHIFTS = 0.05, 0.8  # m by which a knock may shift a sensor
 _UNDONE, _MOST_UNDONE = 3.0, 4  # log-odds for each moved landmark that is undone, up to so many
 _NOISIER = 3.0  # times the σ
 _NOISIEST = 0.15  # rad, or of the range; with more noise, a wrong map would fit too
@@ -126,12 +125,11 @@ def turned(trouble: Trouble) -> Iterator[Jump]:
     """What seemed a slip of the heading turned every sensor, as a knock to their mast would."""
     if not (knock := _knock_instead(trouble)):
         return
-    (view, gap), leader = knock, trouble.leader
-    angle, yaws = -wrap(gap.yaw), [each.stop - 1 for each in trouble.calibrator.sensors.values()]
-    would_show = abs(angle) * (trouble.now.distance - trouble.monitor.lapse.distance) > _SHOWING
-    was_spun = trouble.monitor.is_young and abs(angle) > 0.25 * math.pi  # as `spun` has it
+    (view, _), leader = knock, trouble.leader
+    angle = -trouble.monitor.unproven_turn(leader.joint.pose, trouble.now)
+    yaws = [each.stop - 1 for each in trouble.calibrator.sensors.values()]
     is_free = all(leader.priors[yaw - POSE.stop] for yaw in yaws)
-    if is_free and abs(angle) > _TURN and not (would_show or was_spun):
+    if is_free and abs(angle) > _TURN:
         direction = np.zeros((1, len(leader.joint.mean)))
         direction[0, 2], direction[0, yaws] = 1.0, -1.0
         joint = leader.joint.shifted(direction, np.array([angle]), np.array([[_TURN**2]]))
@@ -147,13 +145,14 @@ def shifted(trouble: Trouble) -> Iterator[Jump]:
     yaw = trouble.calibrator.sensors[view.scan.group].stop - 1  # it comes last, after x and y
     is_free = leader.priors[yaw - 2 - POSE.stop : yaw - POSE.stop].all()
     is_free &= rests_on(trouble, view.scan.sensor)
+    is_free &= not trouble.monitor.has_both_kinds(trouble.now)  # the fixes would show it
     if is_free and _SHIFTS[0] < abs(gap.position) < _SHIFTS[1] and abs(gap.yaw) < _TURN:
         facing = unit(leader.joint.pose.yaw + view.scan.mount.yaw)
         directions = np.zeros((2, len(leader.joint.mean)))
         directions[:, :2] = (-facing.real, -facing.imag), (facing.imag, -facing.real)
         directions[:, yaw - 2 : yaw] = np.eye(2)
         shift = gap.position / unit(view.scan.mount.yaw)
-        spread = abs(0.5 * shift) ** 2 * np.eye(2)
+        spread = abs(0.25 * shift) ** 2 * np.eye(2)
         joint = leader.joint.shifted(directions, np.array([shift.real, shift.imag]), spread)
         yield view.scan.group, jumped(_knocked(trouble, view), joint), 0.0
 

@@ -56,6 +56,18 @@ def obstructed(trouble: Trouble) -> Iterator[Jump]:
         yield frozenset(keys), rival._replace(joint=joint, detours=rival.detours.union(keys)), 0.0
 
 
+def drifting(trouble: Trouble) -> Iterator[Jump]:
+    """One radio's ranges have slowly gone off, and the pose has given way to most of that."""
+    leader, radios = trouble.leader, _radios(trouble)
+    if not (len(radios) > 1 and trouble.has_hindsight and trouble.monitor.is_proven):
+        return
+    for key in radios:
+        if dormant.shown(leader.joint, key, _DETOUR).evidence > 0.0:
+            joint, evidence = woken(leader.joint, [key], _DETOUR)
+            rival = range_errors.noted(leader, {key: (0.0, _DETOUR**2)})
+            yield key, rival._replace(joint=joint, detours=rival.detours | {key}), evidence
+
+
 def resized(trouble: Trouble) -> Iterator[Jump]:
     """A tag is of another size than the rest, which shows in hindsight or at first sight."""
     leader, view = trouble.leader, trouble.fit.subject

@@ -108,6 +108,9 @@ TABLE = (
     FaultModel(ranges.obstructed, Block.RANGES, -6.0),
     FaultModel(ranges.resized, Block.RANGES, -4.0, When.ALWAYS),
     FaultModel(ranges.of_a_batch, Block.RANGES, 2.5, When.ALWAYS),
+    FaultModel(ranges.drifting, Block.RANGES, -4.0, When.ALWAYS),
+    FaultModel(fixes.followed, Block.FIXES, -2.0),
+    FaultModel(fixes.further_out, Block.FIXES, -3.0),
 )
 _OF_THE_WHEELS = Block.POSE, Block.MOTION
 _GROSS = {fault.name for fault in TABLE if fault.is_gross}
