@@ -18,7 +18,7 @@ from circular_localization.mapping.solver import System, pseudo_huber, student_t
 from circular_localization.mapping.survey.drift import CONTRADICTION
 from circular_localization.mapping.survey.front_end import SLIP_VARIANCES
 from circular_localization.mapping.survey.visits import counts_in_view, ties
-from circular_localization.mapping.trajectory import Break
+from circular_localization.mapping.trajectory import Break, Trajectory
 from circular_localization.maths.chi_square import LIKELY
 from circular_localization.tracking.faults.trouble import SLIP
 
@@ -42,7 +42,8 @@ class HiddenSlip(NamedTuple):
 
 def hidden_slips(graph: FactorGraph) -> list[HiddenSlip]:
     """Tests the intervals with one landmark in view at most. One slip at most has happened."""
-    in_view, factors = counts_in_view(graph), graph.factors()
+    in_view = counts_in_view(graph)
+    factors = replace(graph, trajectories=list(map(_unguessed, graph.trajectories))).factors()
     thin = [
         (drive, at) for drive, own in enumerate(in_view) for at in np.flatnonzero(own <= 1).tolist()
     ]
@@ -76,10 +77,11 @@ def break_unproven(graph: FactorGraph) -> bool:
     if not doubted:
         return False
     system, spans = System(graph.factors(), graph.blocks(), student_t), ties(graph, 0)
+    fewest = 2 if graph.unnamed.any() else 1  # one without an id may be paired by chance
     found = [
         at
         for at in doubted
-        if not spans[at]
+        if spans[at] < fewest
         or trajectory.carry_odds[at]
         + _tested(graph, system, 0, at, system.factors[0].residuals[at], _CARRY)[0]
         > 0
@@ -115,6 +117,17 @@ def admit_slips(graph: FactorGraph) -> bool:
         graph.landmarks, trajectory.slip_variances = trial.landmarks, slips
         trajectory.unknowns[:] = trial.trajectories[0].unknowns
     return bool(np.count_nonzero(trajectory.slip_variances) > count)
+
+
+def _unguessed(trajectory: Trajectory) -> Trajectory:
+    """Mends the breaks that only a loop's misclosure made, since its cause may lie elsewhere."""
+    mended = trajectory.copy()
+    mended.breaks = {
+        at: cause
+        for at, cause in trajectory.breaks.items()
+        if not (cause is Break.CARRIED and trajectory.carry_odds[at] < 0.0)
+    }
+    return mended
 
 
 def _screened(graph: FactorGraph) -> tuple[FloatArray, FloatArray]:

@@ -15,6 +15,7 @@ from circular_localization.mapping.survey.incremental import outlier_shares
 from circular_localization.mapping.survey.registration import spacings
 from circular_localization.mapping.survey.wording import at
 from circular_localization.maths.angles import unit
+from circular_localization.maths.chi_square import RISK
 from circular_localization.maths.point_sets import as_rows
 from circular_localization.models import lasting
 
@@ -34,7 +35,7 @@ class Errors(NamedTuple):
 
     landmarks: ComplexArray
     corrections: list[FloatArray]  # for each trajectory
-    slips: list[HiddenSlip]  # which the draws include, each by its chance
+    slips: list[HiddenSlip]  # which the draws include
 
 
 def errors_of(graph: FactorGraph) -> Errors:
@@ -48,8 +49,11 @@ def errors_of(graph: FactorGraph) -> Errors:
     rng = np.random.default_rng(1)
     own = rng.standard_normal((*landmarks.shape, 2)) @ (1, 1j)
     landmarks += (_of_the_view(graph) * landmarks.any(axis=1))[:, None] * own
-    for slip in (slips := hidden_slips(graph)):
-        landmarks += np.outer(slip.errors, rng.normal(0.0, np.sqrt(slip.chance), _DRAWS))
+    slips = hidden_slips(graph)
+    # A slip is rare and large, so its plain share of the variance would leave it far beyond 4σ.
+    weight = 1.0 / max(sum(slip.chance for slip in slips), RISK * _SIGMAS**2)
+    for slip in slips:
+        landmarks += np.outer(slip.errors, rng.normal(0.0, np.sqrt(weight * slip.chance), _DRAWS))
     return Errors(
         _within_the_map(graph, landmarks),
         [np.hstack(each) for each in zip(*corrections, strict=True)],

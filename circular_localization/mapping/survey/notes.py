@@ -26,8 +26,8 @@ def on_the_verdict(
         *_on_freezes(graph),
         *_on_breaks(graph, account),
         *_on_hidden_slips(graph, errors, written),
-        *_on_blind_links(graph, written),
         *_on_open_loops(graph, account),
+        *_on_blind_links(graph, account, written),
     ]
     closed = sum(loop.is_closed for loop in account.loops)
     failed = account.in_doubt(graph) + len({each.name for each in _of_ids(account)})
@@ -166,15 +166,18 @@ def _on_hidden_slips(
         )
 
 
-def _on_blind_links(graph: FactorGraph, written: BoolArray) -> Iterator[str]:
+def _on_blind_links(graph: FactorGraph, account: Account, written: BoolArray) -> Iterator[str]:
     """Says where the map rests on the odometry alone, so that no check could show a carry."""
-    links = () if graph.uses_fixes else parts.sides_of_links(graph)
-    splitting = (link for link, sides in links if len(set(sides[written])) > 1)
+    untied = _left_out(account, Cause.UNTIED, ())
+    mend = "If it may have been, drive back the same way."
+    if untied:
+        mend = f"{untied} To place them, drive back the same way, or put up landmarks along it."
+    links = () if graph.uses_fixes and not untied else parts.sides_of_links(graph)
+    splitting = (link for link, sides in links if len(set(sides if untied else sides[written])) > 1)
     if times := [when(graph, link) for link in islice(splitting, _MOST_TOLD)]:
         yield (
             f"Nothing stayed in view {listed(times, quote=False)}, and no loop spans that. So the "
-            "drive cannot tell whether the robot was moved then. If it may have been, drive back "
-            "the same way."
+            f"drive cannot tell whether the robot was moved then. {mend}"
         )
 
 

@@ -173,6 +173,7 @@ def _judged(
     anchors, _, repairing = given
     errors, names = marginals.errors_of(graph), result.names_of(graph, anchors, repairing)
     causes = account.note_open_loops(graph)
+    causes[verdict.untied(graph) & lacking(causes)] = Cause.UNTIED
     if repairing:
         causes[repair.unproven(graph, repairing, errors.landmarks)] = Cause.OPEN
     account.note(graph, causes)

@@ -21,7 +21,7 @@ from circular_localization.mapping.survey.constellations import Constellations
 from circular_localization.mapping.survey.culling import FARTHEST_MOVE, Cause, blamed
 from circular_localization.mapping.survey.drift import CONTRADICTION, Drift
 from circular_localization.mapping.survey.free_space import sight_lines
-from circular_localization.mapping.survey.parts import blind_links
+from circular_localization.mapping.survey.parts import blind_links, sides_of_links
 from circular_localization.mapping.survey.registration import sole_placement, tree_of
 from circular_localization.mapping.survey.repeated_ids import Pairs, in_one_shape, namesakes
 from circular_localization.mapping.survey.visits import (
@@ -36,6 +36,8 @@ _LEAST_LOOP, _SAME_LOOP = 3.5, 2.5
 _FEWEST_OPEN = 3  # moments at which a landmark may have been seen again
 _MOST_COPIES, _MOST_CUTS = 5, 40
 _FEWEST_COPIED, _RIVAL = 6, 0.8  # landmarks, and the share of them that no other way may pair
+_DOUBTS = Cause.APART, Cause.OPEN, Cause.UNTIED
+_FEWEST_FRAMING = 3  # landmarks
 _WINDOW = 20  # keyframes
 _FEWEST_MISSED, _FEWEST_CHANCES = 5, 3  # landmarks that show an overlap, and views of each
 
@@ -90,7 +92,7 @@ class Account:
 
     def in_doubt(self, graph: FactorGraph) -> int:
         """Counts the landmarks that are there, but for which the drive has no sure place."""
-        names = [each.name for each in self.omissions if each.cause in (Cause.APART, Cause.OPEN)]
+        names = [each.name for each in self.omissions if each.cause in _DOUBTS]
         return names.count(None) + len({*names} - {None, *graph.landmarks["id"]})
 
     def note_open_loops(self, graph: FactorGraph) -> np.ndarray:
@@ -143,6 +145,26 @@ class Account:
 def first_moments(graph: FactorGraph) -> list[Moment]:
     """Returns when each landmark was first seen."""
     return [Moment(*each) for each in first_visits(graph)[["drive", "first"]].tolist()]
+
+
+def untied(graph: FactorGraph) -> BoolArray:
+    """Says which landmarks without ids only a blind stretch ties to those that set the frame.
+
+    Had the robot been moved there, nothing would show it, not even a second visit to a place.
+    """
+    has_fixes = graph.uses_fixes and any(len(each.log.fixes) for each in graph.trajectories)
+    if has_fixes or not graph.unnamed.any():
+        return np.zeros(len(graph.landmarks), bool)
+    sides = np.column_stack(
+        [np.zeros(len(graph.landmarks)), *(s for _, s in sides_of_links(graph))]
+    )
+    framing = np.flatnonzero(graph.landmarks["known_sigma"] == 0.0)
+    if not len(framing):  # a stray pole at the start should not cost the whole map
+        _, pieces, sizes = np.unique(sides, axis=0, return_inverse=True, return_counts=True)
+        firsts, is_slight = first_visits(graph), sizes[pieces.ravel()] < _FEWEST_FRAMING
+        framing = np.lexsort((firsts["first"], firsts["drive"], is_slight))[:1]
+    is_tied = [np.isin(each, each[framing]) for each in sides.T]
+    return np.asarray(~np.all(is_tied, axis=0) & graph.unnamed)
 
 
 def closed_loops(graph: FactorGraph) -> list[Loop]:

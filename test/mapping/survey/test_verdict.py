@@ -17,6 +17,8 @@ from circular_localization.maths.point_sets import Similarity
 SITE = scattered(count=30)
 CAMERA = {"half_view": 0.7, "speed_gain": 1.0}
 UNNAMED = {"reports": "range bearing"}
+OFTEN_BLIND = [(17, None), (579, "slip"), (939, "carried"), (2155, "dead wheels")]
+REFUSED = pytest.mark.xfail(strict=True, reason="it is refused, since no loop spans its blind runs")
 
 
 def farthest(landmarks, site):
@@ -244,13 +246,13 @@ def test_one_of_three_anchors_that_is_off_along_a_line_is_noticed():
 @pytest.mark.parametrize(
     ("seed", "fault"),
     [
-        (17, None),
+        *[pytest.param(*each, marks=REFUSED) for each in OFTEN_BLIND],
         (65, None),
         (82, "dead wheels"),
         (247, "gap"),
-        *[(seed, "dead wheels") for seed in (2155, 2575, 5290)],
-        *[(seed, "slip") for seed in (130, 579, 718, 858, 1446, 2119, 2846, 3071)],
-        *[(seed, "carried") for seed in (43, 71, 239, 294, 351, 379, 462, 939, 2982)],
+        *[(seed, "dead wheels") for seed in (2575, 5290)],
+        *[(seed, "slip") for seed in (130, 718, 858, 1446, 2119, 2846, 2931, 2958, 2987, 3071)],
+        *[(seed, "carried") for seed in (43, 71, 239, 294, 351, 379, 462, 2562, 2731, 2982)],
     ],
 )
 def test_hard_random_sites_give_no_wrong_map(seed, fault):
@@ -258,9 +260,35 @@ def test_hard_random_sites_give_no_wrong_map(seed, fault):
     assert outcome.wrong == 0, outcome.words
 
 
-@pytest.mark.parametrize(("seed", "fault"), [(183, "carried"), (2731, "carried"), (2567, "slip")])
+@pytest.mark.parametrize(("seed", "fault"), [(183, "carried"), (2567, "slip")])
 def test_a_blind_carry_is_found_by_the_copy_that_it_makes_of_a_few_landmarks(seed, fault):
     assert "no map is made. A loop is open" in random_sites.surveyed(seed, fault).words
+
+
+@pytest.mark.parametrize("seed", [2059, 2143, 2339, 3291, 3347])
+def test_a_carry_that_nothing_shows_gives_no_map_without_ids(seed):
+    words = random_sites.surveyed(seed, "carried").words
+    assert re.search("no map is made.* (Nothing stayed in view|as if it was carried)", words)
+
+
+@pytest.mark.parametrize(("seed", "fault"), OFTEN_BLIND)
+def test_a_drive_that_is_mostly_beyond_blind_stretches_is_told_how_to_mend_that(seed, fault):
+    words = random_sites.surveyed(seed, fault).words
+    assert re.search("no map is made.* Nothing stayed in view at .* drive back the same way", words)
+
+
+def test_stray_poles_at_the_start_are_left_out_and_not_the_piece_after_them():
+    outcome = random_sites.surveyed(341)
+    assert (outcome.wrong, outcome.found > 0.4) == (0, True), outcome.words
+
+
+def test_landmarks_without_ids_beyond_a_blind_stretch_are_placed_once_it_is_driven_back():
+    site = SITE | {"far": 30 + 1j, "farther": 31 - 2j, "farthest": 33 + 2j}
+    one_way, and_back = (
+        survey([Robot(route, 1.0, **UNNAMED).drive(site)]) for route in [(0j, 32), (0j, 32, 0j)]
+    )
+    assert "with nothing in view: 3 without an id. To place them" in " ".join(one_way.verdict)
+    assert [np.sum(each.landmarks.xy[:, 0] > 28) for each in (one_way, and_back)] == [0, 3]
 
 
 def test_the_verdict_gives_the_time_of_a_blind_stretch_that_no_loop_spans():
