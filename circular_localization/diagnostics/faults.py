@@ -22,16 +22,21 @@ _LASTING = {
     "unexplained": 1.0,
     "wiring": 1.0,
     "sideslip": 1.0,
+    "panning": 4.0,
 }  # s; less is not worth naming
 # The latest amount of each of these is the best, and of the rest the largest is told.
 _ESTIMATED = "moved_landmark", "moved_sensor", "wrong_tag_size", "beacon_offset", "missing_heights"
 _UNCORRECTED = "bias", "leap"  # the other flaws of the fixes are estimated too
 _PASSING = ("blind", "frozen_sensor", "wiring")  # these are told only while they last
-_PATCHES = "wheel_slip", "sideslip", "moved_landmark", "moved_sensor", "lapses", "poor_fit"
+_PATCHES = (
+    *("wheel_slip", "sideslip", "lapses", "poor_fit"),
+    *("moved_landmark", "moved_sensor", "panning"),
+)
 # The faults that each one can pass for. A wrong wiring looks like anything until it is found.
 _HIDES = {
     "wiring": ("unexplained", *_PATCHES),
     "unexplained": _PATCHES,
+    "panning": ("sideslip", "moved_sensor", "wheel_slip", "lapses"),
     "sideslip": ("moved_sensor", "wheel_slip", "lapses"),
     "frozen_sensor": ("blind",),
     "wheel_slip": ("lapses", "poor_fit"),
@@ -203,6 +208,13 @@ def _finding(fault: Fault) -> Finding:
             f"{amounts[0]:.2f} m on the robot, as after a knock or on a loose mount. It is "
             "corrected for, but put it back and fasten it, or correct its frame in TF. If it sits "
             "as before, the robot has begun to travel askew by that angle, as on a slope."
+        )
+        return Finding(Level.WARN, "moved_sensor", message)
+    if kind == "panning":
+        message = (
+            f"Sensor {listed([subject])} keeps turning on the robot, by up to {amounts[0]:.2f} "
+            "rad/s. The pose allows for that, and its heading is less precise. Fasten the mount, "
+            "or hold the joint still that it sits on."
         )
         return Finding(Level.WARN, "moved_sensor", message)
     if kind == "bad_fixes":

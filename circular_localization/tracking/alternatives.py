@@ -126,7 +126,8 @@ class Alternatives:
             *((each, each.shown(joint), is_erratic and each is play.TURN) for each in play.AXES),
         ]
         for group, swivels in self._calibrator.swivels.items():
-            tests += [(each, each.shown(joint), group in askew) for each in swivels]
+            is_loose = group in askew or group in leader.knocked
+            tests += [(each, each.shown(joint), is_loose) for each in swivels]
         for each, (evidence, rate, variance), is_loose in tests:
             if (odds := each.odds + evidence + _LOOSE * is_loose) > LIKELY:
                 east, north, turn = each.effect(joint)[POSE].tolist()

@@ -14,7 +14,7 @@ import numpy as np
 from circular_localization.maths.angles import wrap
 from circular_localization.maths.chi_square import LIKELY
 from circular_localization.models.view import View
-from circular_localization.tracking import fix_errors, range_errors
+from circular_localization.tracking import creep, fix_errors, range_errors
 from circular_localization.tracking.fitting import Fit
 from circular_localization.tracking.hypothesis import KIDNAP, Errors, Hypothesis
 
@@ -196,6 +196,7 @@ def _are_one(one: Hypothesis, other: Hypothesis, size: int) -> bool:
         or any(abs(one.moved[k][0] - other.moved[k][0]) > _SAME_PLACE for k in one.moved)
         or not fix_errors.are_alike(one.joint, other.joint)
         or not range_errors.are_alike(one, other)
+        or creep.awake(one.joint) != creep.awake(other.joint)
         or one.noise is not other.noise
     ):
         return False

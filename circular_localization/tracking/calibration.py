@@ -304,6 +304,8 @@ class Calibrator:
         return float(np.sum(variances[free] / self.priors[free])) / max(free.sum(), 1)
 
     def flawedness(self, hypothesis: Hypothesis) -> float:
+        if hypothesis.knocked or creep.awake(hypothesis.joint):  # it is not as it was built
+            return 1.0
         mean, covariance, _ = hypothesis.joint
         offsets = mean[self.entries] - self.configured
         return shrinkage.flawedness(

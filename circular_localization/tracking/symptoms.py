@@ -130,6 +130,11 @@ def _of_the_leader(state: State, landmarks: LandmarkMap, calibrator: Calibrator)
     for sensor, before in leader.knocked.items():
         if all(sensor in each.knocked for each in rivals):
             yield from _moved_sensor(sensor, before, leader.joint, calibrator.sensors[sensor])
+    for sensor, (_, pan) in calibrator.swivels.items():
+        if all(dormant.is_awake(each.joint, pan) for each in (leader, *rivals)):
+            yield Fault(
+                "panning", sensor, (abs(leader.joint.mean[leader.joint.layout[pan]].item()),)
+            )
     is_straight = not posterior.excitation.has_turned and monitor.first_yaw is not None
     if (
         is_straight

@@ -146,6 +146,8 @@ class Tracker:
         surprises = monitor.surprises + 1 if self._is_troubled(prior, first) else 0
         if not surprises:
             bank = bank.without(lambda rival: table.is_refuted(rival, first))
+        if prior.stall:  # a head that pans against the robot's turn would give the same view
+            bank = bank.without(lambda rival: bool(creep.awake(rival.joint)))
         rivals = [*bank.hypotheses[1:], *self._newborn(prior, bank, first, surprises)]
         fits = [first, *(self._fitter.fit(each, measurement, conditions) for each in rivals)]
         fits = tempered(fits) if isinstance(measurement, PoseFix) else fits

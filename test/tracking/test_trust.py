@@ -1,6 +1,7 @@
 """The flag is true only where the pose is right, and says why when it is false."""
 
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,8 @@ from support import robots
 from support.deceptions import (
     CAMERA,
     DECEPTIONS,
+    ONSET,
+    panning,
     started_a_cell_off,
     tag_creeps_while_parked,
     twist_in_the_wrong_frame,
@@ -23,7 +26,7 @@ from circular_localization.filters.joint import JointGaussian
 from circular_localization.maths.chi_square import RISK, sigmas_to_cover
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.preintegration import DeadReckoning
-from circular_localization.tracking import parking
+from circular_localization.tracking import creep, parking
 from circular_localization.tracking.hypothesis import Block, Cause
 from circular_localization.tracking.monitor import Monitor
 
@@ -60,6 +63,21 @@ def test_a_wrong_strafe_does_not_reopen_which_way_the_sensor_faces():
 def test_a_shift_that_passed_for_a_slip_is_within_the_bound_once_turns_have_shown_it(name, seed):
     run = DECEPTIONS[name].run(seed).since(30.0)
     assert (run.distances.max() > 0.3, run.misled) == (True, 0.0)
+
+
+def test_a_head_that_pans_is_told_from_the_robot_and_its_rate_is_given():
+    run = panning(2)
+    assert run.misled == 0.0  # also in the first swing, which passes for a slip
+    assert run.since(ONSET + 2.0 * math.pi).turns.max() < 0.3  # the head turns twice as far
+    (words,) = [each.message for each in run.localizer.summary() if each.kind == "moved_sensor"]
+    rate = float(re.search(r"keeps turning on the robot, by up to ([\d.]+) rad/s", words)[1])
+    assert rate == pytest.approx(0.6 * 0.5, abs=0.1)
+
+
+def test_the_heading_is_sharp_again_once_a_head_has_stopped_panning():
+    run = panning(0, end=ONSET + 4.0 * math.pi).since(40.0)
+    assert (run.trusted.all(), run.turns.max() < 0.06) == (True, True)
+    assert not creep.awake(robots.hypotheses_of(run.localizer)[0].joint)
 
 
 def test_a_detour_that_keeps_growing_is_followed():

@@ -11,7 +11,7 @@ from circular_localization.maths.chi_square import GATE
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.corrections import SENSOR_JUMPS
 from circular_localization.models.view import View
-from circular_localization.tracking import landmark_states, range_errors
+from circular_localization.tracking import creep, landmark_states, range_errors
 from circular_localization.tracking.calibration import LAG, jumped
 from circular_localization.tracking.faults.trouble import (
     PUSH,
@@ -24,6 +24,7 @@ from circular_localization.tracking.faults.trouble import (
     nudged,
     rests_on,
 )
+from circular_localization.tracking.hindsight import woken
 from circular_localization.tracking.hypothesis import Hypothesis
 from circular_localization.tracking.prediction import as_sighted
 
@@ -32,6 +33,7 @@ _LAGS, _LAG_SIGMA = (-0.8, -0.4, 0.0, *_LONG_LAGS), 0.15  # s, and their σ
 _UNTRIED = 0.5  # of its prior's variance, which the lag keeps until the speed changes
 _LONGEST_STEP = 1.3  # s
 _TURN = 0.06  # rad; the σ of how far a slip has turned the heading
+_JUST_NOW = -4.0  # log-odds that a head has begun to pan just now, and not earlier
 _SHIFTS = 0.05, 0.8  # m by which a knock may shift a sensor
 _UNDONE, _MOST_UNDONE = 3.0, 4  # log-odds for each moved landmark that is undone, up to so many
 _NOISIER = 3.0  # times the σ
@@ -71,16 +73,36 @@ def miscalibrated(trouble: Trouble) -> Iterator[Jump]:
                 yield (mishap, group), rival, evidence
 
 
-def swivelling(trouble: Trouble) -> Iterator[Jump]:
-    """A sensor has been turning on its mount, which sags or is a joint that TF does not tell of."""
+def sagging(trouble: Trouble) -> Iterator[Jump]:
+    """A sensor has been turning slowly on its mount."""
     leader, view = trouble.leader, trouble.fit.subject
-    # A jolt or a wrong wiring can pass for a fast swivel.
     is_calm = leader.is_settled and not (trouble.surprises or trouble.monitor.is_young)
     if isinstance(view, View) and view.scan.group and is_calm:
-        for each in trouble.calibrator.swivels[view.scan.group]:
-            if (shown := each.shown(leader.joint)).evidence > 0.0:
-                joint = each.caught_up(leader.joint, shown)
-                yield each, jumped(_knocked(trouble, view), joint), shown.evidence
+        sag = trouble.calibrator.swivels[view.scan.group].sag
+        if (shown := sag.shown(leader.joint)).evidence > 0.0:
+            joint = sag.caught_up(leader.joint, shown)
+            yield sag, jumped(_knocked(trouble, view), joint), shown.evidence
+
+
+def panning(trouble: Trouble) -> Iterator[Jump]:
+    """A sensor turns on a joint that TF does not tell of, and goes on until it is `steadied`.
+
+    It has begun just now, or hindsight shows it. Only driving tells either from a slip.
+    """
+    leader, view = trouble.leader, trouble.fit.subject
+    if not (isinstance(view, View) and view.scan.group and leader.is_settled) or leader.slip:
+        return
+    pan, knocked = trouble.calibrator.swivels[view.scan.group].pan, _knocked(trouble, view)
+    if trouble.is_due and (evidence := pan.shown(leader.joint).evidence) > 0.0:
+        yield pan, jumped(knocked, woken(leader.joint, [pan], pan.sigma)[0]), evidence
+    if trouble.surprises and pan.is_dormant(leader.joint):
+        yield (pan, "now"), jumped(knocked, pan.begun(leader.joint)), _JUST_NOW
+
+
+def steadied(trouble: Trouble) -> Iterator[Jump]:
+    """A sensor that was panning has stopped."""
+    if creep.awake(trouble.leader.joint):
+        yield None, trouble.leader._replace(joint=creep.stopped(trouble.leader.joint)), 0.0
 
 
 def delayed(trouble: Trouble) -> Iterator[Jump]:
@@ -134,6 +156,9 @@ def turned(trouble: Trouble) -> Iterator[Jump]:
         direction[0, 2], direction[0, yaws] = 1.0, -1.0
         joint = leader.joint.shifted(direction, np.array([angle]), np.array([[_TURN**2]]))
         joint.mean[yaws] = [wrap(yaw) for yaw in joint.mean[yaws]]
+        pan = trouble.calibrator.swivels[view.scan.group].pan
+        if leader.slip and pan.is_dormant(joint):  # so it may still be turning
+            joint = pan.begun(joint)
         yield view.scan.group, jumped(_knocked(trouble, view), joint), 0.0
 
 

@@ -50,7 +50,7 @@ def slipping(trouble: Trouble) -> Iterator[Jump]:
             rival = loosened(trouble, slip)
             if trouble.calibrator.is_strained(rival):
                 rival = relearning(trouble, rival)
-            yield slip, rival._replace(slip=slip), 0.0
+            yield slip, rival._replace(joint=creep.stopped(rival.joint), slip=slip), 0.0
 
 
 def gripping(trouble: Trouble) -> Iterator[Jump]:

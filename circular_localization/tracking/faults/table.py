@@ -99,7 +99,7 @@ TABLE = (
     ),
     FaultModel(wiring.turning_reversed, Block.WIRING, -3.0, When.DUE, is_local=False),
     FaultModel(motion.drifted, Block.POSE, -4.0, When.DUE),
-    FaultModel(corrections.swivelling, Block.CORRECTIONS, -6.0, When.DUE),
+    FaultModel(corrections.sagging, Block.CORRECTIONS, -6.0, When.DUE),
     FaultModel(landmarks.roughly_measured, Block.MAP, landmarks.ROUGH, When.ALWAYS),
     FaultModel(corrections.belated, Block.DELAY, -5.0, When.DUE),
     FaultModel(fixes.misplaced, Block.FIXES, 0.0, When.ALWAYS),
@@ -111,6 +111,8 @@ TABLE = (
     FaultModel(ranges.drifting, Block.RANGES, -4.0, When.ALWAYS),
     FaultModel(fixes.followed, Block.FIXES, -2.0),
     FaultModel(fixes.further_out, Block.FIXES, -3.0),
+    FaultModel(corrections.panning, Block.CORRECTIONS, -6.0, When.ALWAYS),
+    FaultModel(corrections.steadied, Block.NOISE, -7.0, When.DUE),
 )
 _OF_THE_WHEELS = Block.POSE, Block.MOTION
 _GROSS = {fault.name for fault in TABLE if fault.is_gross}
