@@ -138,6 +138,7 @@ class FactorGraph:
             poses = start + trajectory.pose_unknowns(np.arange(first, last + 1))
             blocks[poses] = poses[:, :1]
             blocks[start + np.flatnonzero(trajectory.is_free)] = SHARED
+            blocks[start + trajectory.excess_unknowns] = start + trajectory.excess_unknowns
             if self.holds_start and trajectory is self.trajectories[0]:
                 blocks[poses[self.first_pose]] = HELD
         return blocks
@@ -160,8 +161,18 @@ class FactorGraph:
         starts = zip(self.trajectories, self.starts, strict=False)
         return [unknowns[start : start + len(each.names)].copy() for each, start in starts]
 
+    def excesses_of(self, unknowns: FloatArray) -> list[FloatArray]:
+        """Returns each trajectory's excesses from the same kind of table."""
+        starts = zip(self.trajectories, self.starts, strict=False)
+        return [unknowns[start + each.excess_unknowns] for each, start in starts]
+
     def solve(self, loss: Loss, tolerance: float = 1e-3, most_steps: int = 10) -> bool:
         return solver.minimise(self, self.blocks(), loss, tolerance, most_steps)
+
+    def copy(self) -> "FactorGraph":
+        """Returns one whose unknowns can be changed without changing these."""
+        trajectories = [each.copy() for each in self.trajectories]
+        return replace(self, trajectories=trajectories, landmarks=self.landmarks.copy())
 
     def between(self, first: int, last: int) -> "FactorGraph":
         """Returns a graph of only these keyframes, which shares its unknowns with this one."""

@@ -43,6 +43,13 @@ def draw_errors(graph: FactorGraph, count: int) -> Iterator[FloatArray]:
         yield system.response(_simulated(graph, system, rng))
 
 
+def draw_residuals(graph: FactorGraph, system: System, count: int) -> Iterator[list[FloatArray]]:
+    """Yields `count` draws of each factor's residuals after a sound fit, a few at a time."""
+    rng = np.random.default_rng(0)
+    for _ in range(0, count, _BATCH):
+        yield system.left_over(_simulated(graph, system, rng))
+
+
 def lasting_error(graph: FactorGraph) -> float:
     """Returns the σ, in metres, of the part of a sighting's error that the next one repeats.
 
@@ -103,7 +110,7 @@ def channels_of(graph: FactorGraph) -> list[list[Channel]]:
     A sensor's residuals are in the order of `in_turn`.
     """
     system = System(graph.factors(), graph.blocks(), student_t)
-    left = system.left_over(_simulated(graph, system, np.random.default_rng(0)))
+    left = next(draw_residuals(graph, system, _BATCH))
     every, count = [], len(graph.trajectories)
     for number, trajectory in enumerate(graph.trajectories):
         motion = _of_the_motion(trajectory, system.factors[number], left[number])

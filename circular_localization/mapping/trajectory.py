@@ -1,7 +1,7 @@
 """Holds one drive's unknowns, its poses and its robot's corrections, and makes their factors."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import Enum
 from itertools import pairwise
 
@@ -11,7 +11,9 @@ from circular_localization.core import parameters
 from circular_localization.core.estimate import ComplexArray, FloatArray
 from circular_localization.core.events import Odometry
 from circular_localization.core.settings import Settings
+from circular_localization.mapping import excesses
 from circular_localization.mapping.drive_log import DriveLog, Table
+from circular_localization.mapping.excesses import Excess
 from circular_localization.mapping.preintegrated import MOVING, preintegrate
 from circular_localization.mapping.solver import BoolArray, Factors, IntArray
 from circular_localization.maths.angles import Number, unit, wrap
@@ -49,7 +51,7 @@ class Break(Enum):
 
 
 class Trajectory:
-    """The unknowns are the corrections, and then x, y and yaw of each keyframe, from 0."""
+    """The unknowns are the corrections, then x, y and yaw of each keyframe, then any excesses."""
 
     def __init__(self, log: DriveLog):
         self.log, configured = log, log.settings.values()
@@ -59,6 +61,9 @@ class Trajectory:
         self.names = list(self.declared)
         self.configured = np.array([configured[name] for name in self.names])
         self.unknowns = np.concatenate([self.configured, np.zeros(3 * len(log.times))])
+        self._first_excess = len(self.unknowns)
+        self._excesses: list[Excess] = []
+        self.wake({})
         # The corrections that set the scale of all lengths, and of all angles.
         self.range_scales, self.bearing_scales = (
             [self.names.index(f"sensors.{name}.{kind}_scale") for name in log.sensors_with(kind)]
@@ -86,7 +91,34 @@ class Trajectory:
     @property
     def poses(self) -> FloatArray:
         """The x, y and yaw of each keyframe. The yaw is not wrapped."""
-        return self.unknowns[len(self.names) :].reshape(-1, 3)
+        return self.unknowns[len(self.names) : self._first_excess].reshape(-1, 3)
+
+    @property
+    def excess_unknowns(self) -> IntArray:
+        return np.arange(self._first_excess, len(self.unknowns))
+
+    @property
+    def excesses(self) -> dict[Excess, float]:
+        """Those that are unknowns, with their values."""
+        return dict(zip(self._excesses, self._excess_values.tolist(), strict=True))
+
+    @property
+    def _excess_values(self) -> FloatArray:
+        return self.unknowns[self._first_excess :]
+
+    def wake(self, starts: Mapping[Excess, float]) -> None:
+        """Makes unknowns of those of these that are none yet, with these first values."""
+        new = {each: value for each, value in starts.items() if each not in self._excesses}
+        self._excesses = [*self._excesses, *new]
+        self.unknowns = np.append(self.unknowns, list(new.values()))
+        self._of_ranges = excesses.of_the_ranges(self.log, self._excesses)
+        self._of_steps = excesses.of_the_steps(self.log, self._excesses, of_the_wheels=True)
+        self._of_units = excesses.of_the_steps(self.log, self._excesses, of_the_wheels=False)
+
+    def ranges(self, rows: IntArray) -> FloatArray:
+        """Returns the reported ranges less their excesses, or NaN where there is none."""
+        excess = self._of_ranges.total(rows, self._excess_values)
+        return np.asarray(self.log.sightings["range"][rows] * np.exp(-excess))
 
     def copy(self) -> "Trajectory":
         """Returns one whose unknowns can be changed without changing these."""
@@ -115,7 +147,9 @@ class Trajectory:
         """Returns the shifts and the turns that the odometry gives with these corrections."""
         change = corrections[: len(OF_MOTION)] - self._preintegrated_at
         x, y, yaw = (self.odometry.by_corrections[intervals] @ change).T
-        return self.odometry.shift[intervals] + x + 1j * y, self.odometry.turn[intervals] + yaw
+        share = np.exp(-self._of_steps.total(intervals, self._excess_values))
+        shifts = share * (self.odometry.shift[intervals] + x + 1j * y)
+        return shifts, self.odometry.turn[intervals] + yaw
 
     def dead_reckon(self, first: int, last: int) -> None:
         """Puts the keyframes after `first`, up to `last`, where the odometry leads."""
@@ -183,7 +217,11 @@ class Trajectory:
         shared = np.tile([*lengths, *angles, *range(len(OF_MOTION))], (len(turn), 1))
         gradients = np.concatenate([by_scales, rows[..., 1:]], axis=2)
         unknowns = np.hstack([shared, poses, poses + 3])
-        return Factors(rows[..., 0], self.odometry_variances(intervals), gradients, unknowns)
+        factors = Factors(rows[..., 0], self.odometry_variances(intervals), gradients, unknowns)
+        way, first = shift * unit(-turn / 2), self._first_excess
+        by_wheels, by_units = np.column_stack([way.real, way.imag, none]), -rows[..., 0] * shares[0]
+        factors = self._of_steps.added_to(factors, intervals, by_wheels, first)
+        return self._of_units.added_to(factors, intervals, by_units, first)
 
     def sighting_factors(self, rows: IntArray, seen: Table) -> Factors:
         """Returns the range and bearing factors of these sightings of the landmarks `seen`.
@@ -192,17 +230,16 @@ class Trajectory:
         """
         table, count = self.log.sightings, len(OF_A_SENSOR)
         sensors, keyframes = table["sensor"][rows], table["keyframe"][rows]
-        residuals, variances = np.zeros((2, len(rows), 2))
+        residuals, variances, by_excess = np.zeros((3, len(rows), 2))
         gradients = np.zeros((len(rows), 2, count + 6))
         for number, sensor in enumerate(self.sensors()):
             own = np.flatnonzero(sensors == number)
             (x, y, yaw), has = self.poses[keyframes[own]].T, self.measured(rows[own])
             level = self.log.settings.sensors[self.log.sensors[number]].mount.z
             rise = np.where(seen["z"][own] == 0.0, seen["rise"][own], (seen["z"][own] - level) ** 2)
-            reported = tuple(np.nan_to_num(table[name][rows[own]]) for name in ("range", "bearing"))
             factor = sighting_factor(
                 sensor,
-                reported,
+                self._reported(rows[own]),
                 tuple(has.T),
                 x + 1j * y,
                 yaw,
@@ -212,6 +249,7 @@ class Trajectory:
             )
             gradients[own], residuals[own] = _gradients(factor), np.column_stack(factor.residuals)
             variances[own] = np.where(has, _stacked([factor.variances])[:, 0], np.inf)
+            by_excess[own, 0] = has[:, 0] * factor.predicted[0]
             # The unknown is the height's square. Noise may ask for one below zero, so the range
             # goes on straight there.
             gradients[own, 0, -1] = by_rise = (
@@ -220,7 +258,8 @@ class Trajectory:
             residuals[own, 0] -= by_rise * rise.clip(max=0.0)
         shared = len(OF_MOTION) + count * sensors[:, None] + np.arange(count)
         unknowns = np.hstack([shared, self.pose_unknowns(keyframes)])
-        return Factors(residuals, variances, gradients, unknowns, self.repetition[rows])
+        factors = Factors(residuals, variances, gradients, unknowns, self.repetition[rows])
+        return self._of_ranges.added_to(factors, rows, by_excess, self._first_excess)
 
     def scan_factors(
         self, rows: IntArray, corrections: FloatArray, pose: Pose, points: ComplexArray
@@ -231,10 +270,7 @@ class Trajectory:
         """
         table = self.log.sightings[rows]
         sensor = self._sensor(number := table["sensor"][0], corrections)
-        reported, mount = (
-            (table["range"], table["bearing"]),
-            sensor.mounted(Pose(*table["mount"][0])),
-        )
+        reported, mount = self._reported(rows), sensor.mounted(Pose(*table["mount"][0]))
         factor = sighting_factor(
             sensor, reported, (1, 1), pose.position, pose.yaw, mount, points, 0.0
         )
@@ -251,7 +287,7 @@ class Trajectory:
         table = self.log.sightings[rows]
         sensor = self._sensor(table["sensor"][0], corrections)
         origin = pose.compose(sensor.mounted(Pose(*table["mount"][0])))
-        distances, bearings, along, across = correct(sensor, table["range"], table["bearing"])
+        distances, bearings, along, across = self._corrected(sensor, rows)
         points = origin.position + distances.clip(SHORTEST_RANGE) * unit(origin.yaw + bearings)
         return points, along + across * distances**2
 
@@ -274,11 +310,15 @@ class Trajectory:
         )
 
     def prior_factors(self) -> Factors:
-        """Returns the corrections' priors, whose heavy tails let a drive overrule them."""
-        spreads = np.array([[each.spread] for each in self.declared.values()])
-        misses, places = self.configured - self.corrections, np.arange(len(spreads))
-        ones = np.ones((len(spreads), 1, 1))
-        return Factors(misses[:, None], spreads**2, ones, places[:, None])
+        """Returns the priors, whose heavy tails let a drive overrule them."""
+        spreads = [each.spread for each in self.declared.values()]
+        spreads += map(excesses.spread_of, self._excesses)
+        misses = np.append(self.configured - self.corrections, -self._excess_values)
+        places, ones = (
+            np.append(np.arange(len(self.names)), self.excess_unknowns),
+            np.ones((len(misses), 1, 1)),
+        )
+        return Factors(misses[:, None], np.square(spreads)[:, None], ones, places[:, None])
 
     def rays(self, rows: IntArray) -> tuple[ComplexArray, FloatArray, FloatArray, FloatArray]:
         """Returns the sensor's place and yaw in the map, and the corrected range and bearing.
@@ -327,8 +367,11 @@ class Trajectory:
         return SensorModel._make((*reading, Pose(x, y, yaw), *noise))
 
     def _corrected(self, sensor: SensorModel, rows: IntArray) -> tuple[Number, ...]:
-        table = self.log.sightings
-        return correct(sensor, *(np.nan_to_num(table[name][rows]) for name in ("range", "bearing")))
+        return correct(sensor, *self._reported(rows))
+
+    def _reported(self, rows: IntArray) -> tuple[FloatArray, FloatArray]:
+        """Returns the ranges and the bearings, with 0 for what was not measured."""
+        return np.nan_to_num(self.ranges(rows)), np.nan_to_num(self.log.sightings["bearing"][rows])
 
     def _mounts(self, sensor: SensorModel, rows: IntArray) -> Pose:
         """Returns the corrected mount of each sighting, as a pose of arrays."""

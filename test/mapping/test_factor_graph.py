@@ -6,6 +6,7 @@ from support.sites import Robot, scattered
 
 from circular_localization.mapping import noise
 from circular_localization.mapping.drive_log import read_drives
+from circular_localization.mapping.excesses import WHEELS, Epoch, Size
 from circular_localization.mapping.factor_graph import Distance, FactorGraph, new_landmarks
 from circular_localization.mapping.solver import HELD
 from circular_localization.mapping.trajectory import Trajectory
@@ -45,9 +46,13 @@ def differences(graph):
 
 
 @pytest.mark.parametrize("reports", ["id range bearing", "id range", "id bearing"])
-def test_every_gradient(reports):
+@pytest.mark.parametrize(
+    "excesses", [(), (Size(0, "2"), Epoch(3, 0), Epoch(3, WHEELS), Epoch(6, 0))]
+)
+def test_every_gradient(reports, excesses):
     graph, rows = graph_of(reports=reports, fix_sigma=0.1), []
     graph.uses_fixes, (trajectory,) = True, graph.trajectories
+    trajectory.wake(dict.fromkeys(excesses, 0.0))
     # The fit leaves out those of the corrections where the motion is too slight to teach them.
     trajectory.odometry = trajectory.odometry._replace(
         by_excited=trajectory.odometry.by_corrections

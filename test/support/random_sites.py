@@ -10,7 +10,8 @@ from circular_localization.core.errors import InputError
 from circular_localization.mapping.survey.procedure import survey
 
 FAULTS = ("duplicate id", "moved tag", "tag on a robot", "carried", "slip", "gap", "dead wheels")
-_NEED_IDS = ("duplicate id", "tag on a robot")
+FURTHER_FAULTS = ("tag sizes", "zoom")
+_NEED_IDS = ("duplicate id", "tag on a robot", "tag sizes")
 
 
 class Outcome(NamedTuple):
@@ -57,6 +58,12 @@ def draw(seed, fault=None):
         "slip": {"slips": {int(10 * time): (rng.uniform(0.3, 1) * way, rng.uniform(-0.4, 0.4))}},
         "gap": {"gap": (time, time + rng.uniform(2, 15))},
         "dead wheels": {"dead": (time, time + rng.uniform(2, 15))},
+        "tag sizes": {
+            "sizes": dict.fromkeys(
+                list(site)[:: rng.integers(2, 12)], 2.0 ** rng.uniform(-1.3, 1.3)
+            )
+        },
+        "zoom": {"zooms": {time: rng.uniform(0.8, 1.2)}},
     }[fault]
     return site, Robot(route, speed, **traits)
 

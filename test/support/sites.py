@@ -85,6 +85,9 @@ class Robot:
     gap: tuple = (0, 0)  # the times between which nothing is recorded
     dead: tuple = (0, 0)  # and between which the odometry says that the robot stands
     misprints: dict = field(default_factory=dict)  # by id: the id that is printed on the tag
+    sizes: dict = field(default_factory=dict)  # by id: times as large as the detector thinks
+    zooms: dict = field(default_factory=dict)  # by time: how many times as long ranges become
+    speeds: dict = field(default_factory=dict)  # by id: the velocity of a tag that moves steadily
     riders: bool = False  # the people carry tags
 
     def drive(self, points, seed=0, name="drive"):
@@ -138,6 +141,9 @@ class Robot:
             for name, (since, place) in self.changes.items():
                 if time >= since:
                     places[ids.index(name)] = place
+            for name, velocity in self.speeds.items():
+                places[ids.index(name)] = points[name] + velocity * time
+            zoom = math.prod(factor for since, factor in self.zooms.items() if time >= since)
             headings += rng.normal(0, 0.4, self.people)
             walkers = walkers + 0.7 * interval * np.exp(1j * headings)
             errors = kept * errors + math.sqrt(1 - kept**2) * rng.normal(size=errors.shape)
@@ -150,7 +156,9 @@ class Robot:
             readings = [
                 (
                     ids[n],
-                    (abs(seen[n]) + self.range_sigma * errors[0, n]) / self.range_scale,
+                    (abs(seen[n]) + self.range_sigma * errors[0, n])
+                    * zoom
+                    / (self.range_scale * self.sizes.get(ids[n], 1.0)),
                     cmath.phase(seen[n]) + self.bearing_sigma * errors[1, n],
                 )
                 for n in np.flatnonzero(near)

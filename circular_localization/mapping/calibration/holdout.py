@@ -1,7 +1,6 @@
 """Judges corrections on the part of the drive that they were not fitted to."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -51,20 +50,14 @@ def check(fitted: FactorGraph) -> Check:
     (trajectory,) = fitted.trajectories
     keyframes = trajectory.log.sightings["keyframe"][fitted.rows(trajectory)]
     cut = int(keyframes[int((1.0 - HELD_OUT) * len(keyframes))])
-    early = _copied(fitted).between(0, cut)
+    early = fitted.copy().between(0, cut)
     early.solve(pseudo_huber, 1e-2, 8)
     candidates = trajectory.configured, early.trajectories[0].corrections
     return Check(
         *(
-            _foreseen(_copied(fitted).between(cut, len(trajectory.poses) - 1), each)
+            _foreseen(fitted.copy().between(cut, len(trajectory.poses) - 1), each)
             for each in candidates
         )
-    )
-
-
-def _copied(graph: FactorGraph) -> FactorGraph:
-    return replace(
-        graph, trajectories=[graph.trajectories[0].copy()], landmarks=graph.landmarks.copy()
     )
 
 

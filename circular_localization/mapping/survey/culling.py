@@ -31,6 +31,7 @@ class Cause(Enum):
     MISREAD = "taken for a misread id"
     APART = "seen only in a part of the drive that could not be placed"
     OPEN = "not told from landmarks that were seen before, or seen beyond an open loop"
+    RESIZED = "of another size than the detector thinks, or moving along the robot's way"
     UNTIED = "seen only beyond a stretch with nothing in view"
 
 

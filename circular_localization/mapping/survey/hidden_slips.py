@@ -107,7 +107,7 @@ def admit_slips(graph: FactorGraph) -> bool:
         evidence[~is_thin | trajectory.slip_variances.any(axis=1)] = -math.inf
         if evidence[at := int(evidence.argmax())] + SLIP < 0.0:
             break
-        trial = replace(graph, trajectories=[trajectory.copy()], landmarks=graph.landmarks.copy())
+        trial = graph.copy()
         slips = trial.trajectories[0].slip_variances = trajectory.slip_variances.copy()
         slips[at] = SLIP_VARIANCES
         trial.solve(pseudo_huber, 1e-2, 4)

@@ -1,5 +1,6 @@
 """Samples each landmark's marginal covariance, and says what would narrow it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from circular_localization.core.estimate import ComplexArray, FloatArray
 from circular_localization.mapping import noise
+from circular_localization.mapping.excesses import Excess
 from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.solver import BoolArray
 from circular_localization.mapping.survey.free_space import FreeSpace, sight_lines
@@ -23,7 +25,8 @@ _WEAK, _GOOD_ENOUGH = 2.5, 0.02  # times the median σ; m
 _FEW = 10  # sightings
 _MOST_STRAYS = 0.15  # of its sightings
 _CONFUSABLE = 0.2  # of the usual distance between landmarks
-_SIGMAS, _SLIGHT = 4.0, 0.15  # and m; a landmark that is further off than both is wrong
+_SIGMAS, _METRES = 4.0, 0.15  # and m; a landmark that is further off than both is wrong
+_CLEAR = 3.0  # σ
 _DRAWS = 256  # give each σ to about 4%
 TAPE_SIGMA, _LONGEST_TAPE = 0.005, 30.0  # m
 _TO_STAND = 0.5  # m before a landmark, which need not have been seen to be clear
@@ -35,16 +38,26 @@ class Errors(NamedTuple):
 
     landmarks: ComplexArray
     corrections: list[FloatArray]  # for each trajectory
+    excesses: list[FloatArray]  # likewise
     slips: list[HiddenSlip]  # which the draws include
+
+
+class Found(NamedTuple):
+    """This is an excess of the trajectory that has the number `drive`."""
+
+    drive: int
+    excess: Excess
+    value: float
+    slack: float  # by which it may be off
 
 
 def errors_of(graph: FactorGraph) -> Errors:
     """Draws the errors of the landmarks and of the corrections."""
     draws = [
-        (graph.points_of(each), graph.corrections_of(each))
+        (graph.points_of(each), graph.corrections_of(each), graph.excesses_of(each))
         for each in noise.draw_errors(graph, _DRAWS)
     ]
-    errors, corrections = zip(*draws, strict=True)
+    errors, corrections, excesses = zip(*draws, strict=True)
     landmarks = np.hstack(errors)
     rng = np.random.default_rng(1)
     own = rng.standard_normal((*landmarks.shape, 2)) @ (1, 1j)
@@ -57,8 +70,18 @@ def errors_of(graph: FactorGraph) -> Errors:
     return Errors(
         _within_the_map(graph, landmarks),
         [np.hstack(each) for each in zip(*corrections, strict=True)],
+        [np.hstack(each) for each in zip(*excesses, strict=True)],
         slips,
     )
+
+
+def clear_excesses(graph: FactorGraph, errors: Errors) -> Iterator[Found]:
+    """Yields the excesses that are neither slight nor within their errors."""
+    for drive, trajectory in enumerate(graph.trajectories):
+        sigmas = np.std(errors.excesses[drive], axis=1).tolist()
+        for (excess, value), sigma in zip(trajectory.excesses.items(), sigmas, strict=True):
+            if abs(value) > (slack := max(_CLEAR * sigma, excess.slight)):
+                yield Found(drive, excess, value, slack)
 
 
 def errors_of_the_shape(graph: FactorGraph) -> ComplexArray:
@@ -110,7 +133,7 @@ def beyond_the_sigmas(graph: FactorGraph, errors: Errors, written: BoolArray) ->
     sigmas = noise.widest(covariances_of(graph, errors.landmarks, written))[written, None]
     moves = np.column_stack([slip.errors for slip in errors.slips])
     moves = np.abs(_laid_on(graph, moves, written))[written]
-    return float(moves.max(initial=0.0, where=moves > np.maximum(_SIGMAS * sigmas, _SLIGHT)))
+    return float(moves.max(initial=0.0, where=moves > np.maximum(_SIGMAS * sigmas, _METRES)))
 
 
 def _laid_on(graph: FactorGraph, errors: ComplexArray, written: BoolArray) -> ComplexArray:

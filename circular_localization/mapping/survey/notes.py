@@ -1,11 +1,13 @@
 """Words what a user should know of a new map."""
 
+import math
 from collections.abc import Collection, Iterator
 from itertools import groupby, islice
 
 import numpy as np
 
 from circular_localization.core.estimate import ComplexArray
+from circular_localization.mapping.excesses import WHEELS, Epoch, Size
 from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.solver import BoolArray
 from circular_localization.mapping.survey import marginals, parts, scale
@@ -14,7 +16,7 @@ from circular_localization.mapping.survey.verdict import Account, Omission
 from circular_localization.mapping.survey.wording import at, counted, listed, when
 
 _MOST_TOLD = 8  # faults of one kind
-_SLIGHT = Cause.SELDOM, Cause.UNDETERMINED, Cause.MOVED, Cause.MISREAD
+_TRIFLES = Cause.SELDOM, Cause.UNDETERMINED, Cause.MOVED, Cause.MISREAD
 
 
 def on_the_verdict(
@@ -23,6 +25,8 @@ def on_the_verdict(
     """Yields whether the map passed its checks, and then each fault with what would mend it."""
     faults = [
         *_on_ids(graph, account),
+        *_on_sizes(graph, account, errors, written),
+        *_on_epochs(graph, errors),
         *_on_freezes(graph),
         *_on_breaks(graph, account),
         *_on_hidden_slips(graph, errors, written),
@@ -78,7 +82,7 @@ def on_the_frame(
 def on_the_unused(graph: FactorGraph, account: Account) -> Iterator[str]:
     """Yields a note for each cause for which a thing was never taken for a landmark."""
     told = {*graph.landmarks["id"], *(each.name for each in _of_ids(account))}
-    for cause in _SLIGHT:
+    for cause in _TRIFLES:
         if sentence := _left_out(account, cause, told):
             yield sentence
         told |= {each.name for each in account.omissions if each.cause is cause}
@@ -113,6 +117,35 @@ def _on_ids(graph: FactorGraph, account: Account) -> Iterator[str]:
         dict.fromkeys(str(each.name) for each in _of_ids(account) if each.cause is Cause.MOVED)
     ):
         yield f"Left out, {Cause.MOVED.value}: {listed(moved)}. Is one on a robot or a cart?"
+
+
+def _on_epochs(graph: FactorGraph, errors: marginals.Errors) -> Iterator[str]:
+    for drive, excess, value, _ in marginals.clear_excesses(graph, errors):
+        if isinstance(excess, Epoch) and excess.sensor != WHEELS:
+            sensor = listed([graph.trajectories[drive].log.sensors[excess.sensor]])
+            yield (
+                f"The ranges of sensor {sensor} became {math.exp(value):.2f} times as long "
+                f"{when(graph, (drive, excess.keyframe))}. The map allows for that. Check whether "
+                "its zoom, its focus or its calibration changed."
+            )
+
+
+def _on_sizes(
+    graph: FactorGraph, account: Account, errors: marginals.Errors, written: BoolArray
+) -> Iterator[str]:
+    mapped = set(graph.landmarks["id"][written])
+    sizes = {
+        excess.name: math.exp(-value)
+        for _, excess, value, _ in marginals.clear_excesses(graph, errors)
+        if isinstance(excess, Size) and excess.name in mapped
+    }
+    if told := [f"{listed([name])} is {sizes[name]:.2f}" for name in sorted(sizes)]:
+        yield (
+            f"Some tags differ in size: {listed(told, quote=False)} times as large as the detector "
+            "thinks. The map allows for that, but tell the detector their sizes."
+        )
+    if doubted := _left_out(account, Cause.RESIZED, ()):
+        yield f"{doubted} To tell which, drive past them again, or tell the detector their sizes."
 
 
 def _on_freezes(graph: FactorGraph) -> Iterator[str]:

@@ -18,6 +18,7 @@ from circular_localization.mapping.survey import (
     fitting,
     framing,
     gauge,
+    hidden_excesses,
     hidden_slips,
     marginals,
     notes,
@@ -39,6 +40,12 @@ from circular_localization.mapping.survey.wording import listed
 from circular_localization.maths.point_sets import Similarity
 
 _PASSES = 4
+_MENDS = (
+    hidden_excesses.wake_evident,
+    hidden_excesses.wake_doubtful,
+    hidden_slips.break_unproven,
+    hidden_slips.admit_slips,
+)
 
 
 class _Given(NamedTuple):
@@ -113,7 +120,7 @@ def _fit_alone(log: DriveLog, number: int, account: Account, stage: Stage) -> Fa
             advance(1)
             if len(graph.landmarks) >= count:
                 break
-        for mend in hidden_slips.break_unproven, hidden_slips.admit_slips:
+        for mend in _MENDS:
             if mend(graph):
                 _close(graph)
                 refine(graph, 2)
@@ -174,6 +181,9 @@ def _judged(
     errors, names = marginals.errors_of(graph), result.names_of(graph, anchors, repairing)
     causes = account.note_open_loops(graph)
     causes[verdict.untied(graph) & lacking(causes)] = Cause.UNTIED
+    causes[verdict.of_unproven_sizes(graph, marginals.clear_excesses(graph, errors))] = (
+        Cause.RESIZED
+    )
     if repairing:
         causes[repair.unproven(graph, repairing, errors.landmarks)] = Cause.OPEN
     account.note(graph, causes)

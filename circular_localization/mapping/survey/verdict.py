@@ -5,7 +5,7 @@ were seen again where they should have been, and whether any two of them could b
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
@@ -14,13 +14,20 @@ import numpy as np
 
 from circular_localization.core.estimate import FloatArray
 from circular_localization.mapping.drive_log import lacking
+from circular_localization.mapping.excesses import Size
 from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.solver import OUTLIER_GATE, BoolArray
 from circular_localization.mapping.survey import views
 from circular_localization.mapping.survey.constellations import Constellations
-from circular_localization.mapping.survey.culling import FARTHEST_MOVE, Cause, blamed
+from circular_localization.mapping.survey.culling import (
+    FARTHEST_MOVE,
+    FEWEST_WITH_ID,
+    Cause,
+    blamed,
+)
 from circular_localization.mapping.survey.drift import CONTRADICTION, Drift
 from circular_localization.mapping.survey.free_space import sight_lines
+from circular_localization.mapping.survey.marginals import Found
 from circular_localization.mapping.survey.parts import blind_links, sides_of_links
 from circular_localization.mapping.survey.registration import sole_placement, tree_of
 from circular_localization.mapping.survey.repeated_ids import Pairs, in_one_shape, namesakes
@@ -36,7 +43,7 @@ _LEAST_LOOP, _SAME_LOOP = 3.5, 2.5
 _FEWEST_OPEN = 3  # moments at which a landmark may have been seen again
 _MOST_COPIES, _MOST_CUTS = 5, 40
 _FEWEST_COPIED, _RIVAL = 6, 0.8  # landmarks, and the share of them that no other way may pair
-_DOUBTS = Cause.APART, Cause.OPEN, Cause.UNTIED
+_DOUBTS = Cause.APART, Cause.OPEN, Cause.RESIZED, Cause.UNTIED
 _FEWEST_FRAMING = 3  # landmarks
 _WINDOW = 20  # keyframes
 _FEWEST_MISSED, _FEWEST_CHANCES = 5, 3  # landmarks that show an overlap, and views of each
@@ -93,7 +100,8 @@ class Account:
     def in_doubt(self, graph: FactorGraph) -> int:
         """Counts the landmarks that are there, but for which the drive has no sure place."""
         names = [each.name for each in self.omissions if each.cause in _DOUBTS]
-        return names.count(None) + len({*names} - {None, *graph.landmarks["id"]})
+        resized = {each.name for each in self.omissions if each.cause is Cause.RESIZED}
+        return names.count(None) + len({*names} - {None, *graph.landmarks["id"]} | resized)
 
     def note_open_loops(self, graph: FactorGraph) -> np.ndarray:
         """Returns a cause for each landmark that the drift allows to be an earlier one.
@@ -165,6 +173,25 @@ def untied(graph: FactorGraph) -> BoolArray:
         framing = np.lexsort((firsts["first"], firsts["drive"], is_slight))[:1]
     is_tied = [np.isin(each, each[framing]) for each in sides.T]
     return np.asarray(~np.all(is_tied, axis=0) & graph.unnamed)
+
+
+def of_unproven_sizes(graph: FactorGraph, found: Iterable[Found]) -> BoolArray:
+    """Says which tags seem to be of another size, with no second visit to show that they stand.
+
+    One that moves steadily along the robot's way looks the same. Another tag of that size, which
+    was visited twice, proves it too.
+    """
+    ids, every = graph.landmarks["id"], visits_of(graph)
+    visits = np.bincount(every["landmark"], every["sightings"] >= FEWEST_WITH_ID)
+    sizes = [(each.excess.name, each) for each in found if isinstance(each.excess, Size)]
+    standing = set(ids[np.flatnonzero(visits > 1)])
+    proven = [each for name, each in sizes if name in standing]
+    doubted = {
+        name
+        for name, each in sizes
+        if not any(abs(each.value - it.value) < math.hypot(each.slack, it.slack) for it in proven)
+    }
+    return np.array([name in doubted for name in ids], bool)
 
 
 def closed_loops(graph: FactorGraph) -> list[Loop]:

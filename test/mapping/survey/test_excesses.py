@@ -1,0 +1,66 @@
+"""Tags of another size and a sensor whose scale changes are named, and do not bend the map."""
+
+import re
+
+import pytest
+from support import random_sites
+from support.sites import LOOP, Robot, as_map, rmse, scattered
+
+from circular_localization.mapping.survey.procedure import survey
+
+SITE = scattered(count=30)
+CAMERA = {"half_view": 0.7, "speed_gain": 1.0}
+TWICE = (*LOOP[:5], *LOOP[1:5])
+
+
+def sizes_in(result):
+    told = re.findall(r"'(\w+)' is ([\d.]+)", " ".join(result.verdict))
+    return {name: float(size) for name, size in told}
+
+
+@pytest.mark.parametrize("size", [0.4, 0.8, 1.15, 2.0])
+def test_tags_of_another_size_are_measured_and_put_in_their_places(size):
+    sizes = dict.fromkeys(["3", "8", "14"], size)
+    result = survey([Robot(TWICE, sizes=sizes, **CAMERA).drive(SITE)])
+    assert sizes_in(result) == pytest.approx(sizes, rel=0.03)
+    sound = survey([Robot(TWICE, **CAMERA).drive(SITE)])
+    assert rmse(result.landmarks, SITE, "scaled") < 1.2 * rmse(sound.landmarks, SITE, "scaled")
+
+
+def test_a_repair_does_not_move_a_tag_for_its_size():
+    drive = Robot(TWICE, sizes={"3": 0.8}, **CAMERA).drive(SITE)
+    result = survey([drive], repairing=as_map(SITE))
+    assert (result.changes, list(sizes_in(result))) == ((), ["3"])
+
+
+@pytest.mark.parametrize("velocity", [-0.8, 0.3])
+def test_a_tag_that_moves_along_the_way_is_not_taken_for_one_of_another_size(velocity):
+    site = SITE | {"truck": (10.0 if velocity < 0 else 4.0) + 0.8j}
+    result = survey([Robot((0j, 14 + 0j), speeds={"truck": velocity}, **CAMERA).drive(site)])
+    assert "truck" not in result.landmarks.ids
+    assert "passed the checks and 1 did not" in result.verdict[0]
+    assert "or moving along the robot's way: 'truck'" in " ".join(result.verdict)
+
+
+@pytest.mark.parametrize("reports", ["id range bearing", "range bearing"])
+@pytest.mark.parametrize("zooms", [{30.0: 1.05}, {30.0: 0.85}, {20.0: 1.1, 50.0: 1 / 1.1}])
+def test_each_change_of_a_sensors_scale_is_given_with_its_time(zooms, reports):
+    robot = Robot(zooms=zooms, reports=reports)
+    outcome = random_sites.judged(SITE, robot, 0)
+    told = re.findall(r"became ([\d.]+) times as long at (\d+) s", outcome.words)
+    assert {float(time): float(factor) for factor, time in told} == pytest.approx(zooms, abs=0.011)
+    assert (outcome.wrong, outcome.found) == (0, 1)
+
+
+def test_wheels_that_change_are_not_laid_on_the_sensor():
+    slips = dict.fromkeys(range(20, 150), (0.008, 0.0))  # a tenth further, along the first side
+    outcome = random_sites.judged(SITE, Robot(slips=slips), 0)
+    assert "ranges of sensor" not in outcome.words
+    assert outcome.wrong == 0
+
+
+@pytest.mark.parametrize("fault", random_sites.FURTHER_FAULTS)
+@pytest.mark.parametrize("seed", [0, 3, 9])
+def test_random_sites_give_a_right_map(seed, fault):
+    outcome = random_sites.surveyed(seed, fault)
+    assert outcome.wrong == 0, outcome.words
