@@ -171,7 +171,9 @@ class Faults:
 def _finding(fault: Fault) -> Finding:
     kind, subject, amounts, name = fault
     if kind == "wiring":
-        return _miswired(name, subject)
+        finding = miswired(name, subject)
+        meanwhile = "the pose is not trusted" if name == "mirrored_map" else "it is corrected here"
+        return finding._replace(message=f"{finding.message} Until then {meanwhile}.")
     if kind == "frozen_sensor":
         message = (
             f"Sensor {listed([subject])} has given the very same result for {amounts[0]:.0f} s "
@@ -285,22 +287,23 @@ def _finding(fault: Fault) -> Finding:
     return Finding(Level.WARN, "moved_landmark", message)
 
 
-def _miswired(name: str, sensor: str) -> Finding:
-    carrying_on, who = " Until then it is corrected here.", listed([sensor])
+def miswired(name: str, sensor: str) -> Finding:
+    """Words the wiring that has this name, and how to mend it."""
+    who = listed([sensor])
     if name in _REVERSED:
-        return Finding(Level.ERROR, "reversed_odometry", _REVERSED[name] + carrying_on)
+        return Finding(Level.ERROR, "reversed_odometry", _REVERSED[name])
     if name == "mirrored":
         message = (
             f"The bearings of sensor {who} run clockwise, as from a lidar that hangs upside down. "
             f"Give its frame a roll of π in TF, or set sensors.{sensor}.mount.roll to 3.142; in a "
             "table, negate the bearings."
         )
-        return Finding(Level.ERROR, "mirrored_sensor", message + carrying_on)
+        return Finding(Level.ERROR, "mirrored_sensor", message)
     if name == "mirrored_map":
         message = (
             "The map is a mirror image of the site, as when its x and y are exchanged, or one of "
             "them is negated. Correct the map. If it is right, the sensor's bearings and the "
-            "odometry's turns both run clockwise. Until then the pose is not trusted."
+            "odometry's turns both run clockwise."
         )
         return Finding(Level.ERROR, "mirrored_map", message)
     if name == "speed_in_km_h":
@@ -308,13 +311,11 @@ def _miswired(name: str, sensor: str) -> Finding:
             "The odometry's speed is about 3.5 times too large, as in km/h or ft/s. Convert to m/s "
             "at the source, or correct the wheels' radius."
         )
-        return Finding(Level.ERROR, "wrong_unit", message + carrying_on)
+        return Finding(Level.ERROR, "wrong_unit", message)
     if name.endswith("degrees"):
         what = f"The bearings of sensor {who} are" if sensor else "The odometry's turn rate is"
         return Finding(
-            Level.ERROR,
-            "wrong_unit",
-            f"{what} in degrees. Convert to radians at the source.{carrying_on}",
+            Level.ERROR, "wrong_unit", f"{what} in degrees. Convert to radians at the source."
         )
     flaw = "its x negated" if name == "x_negated" else "its x and y exchanged"
     message = f"Sensor {who} has {flaw}. Correct the detector, or the frame that it names."
@@ -323,4 +324,4 @@ def _miswired(name: str, sensor: str) -> Finding:
         message = f"Sensor {who} faces {side} of where its mount says. " + _MOUNT.format(
             sensor, angle
         )
-    return Finding(Level.ERROR, "wrong_axes", message + carrying_on)
+    return Finding(Level.ERROR, "wrong_axes", message)

@@ -78,11 +78,15 @@ def survey(
             logs = [drive_log.chained(drive_log.read_drives(*each, advance)) for each in drives]
         refusals.check_size(len({name for log in logs for name in log.sightings["id"]}))
         _check_given(logs, given)
-        graphs = [_fit_alone(log, number, account, stage) for number, log in enumerate(logs)]
-        with stage("fitting the map", 1, "step"):
-            graph = parts.united(graphs)
-            frame = _settle(graph, given, account)
-            return _judged(graph, given, account, frame, _hold(graph, given))
+        for log in logs:
+            plausibility.check_moves([log])
+            plausibility.check_ranges(log)
+        with refusals.naming_the_wiring(logs):
+            graphs = [_fit_alone(log, number, account, stage) for number, log in enumerate(logs)]
+            with stage("fitting the map", 1, "step"):
+                graph = parts.united(graphs)
+                frame = _settle(graph, given, account)
+                return _judged(graph, given, account, frame, _hold(graph, given))
     except InputError as error:
         raise Refusal(str(error), result.sketch(logs, account.loops)) from None
 
@@ -101,8 +105,6 @@ def _check_given(logs: list[DriveLog], given: _Given) -> None:
 
 
 def _fit_alone(log: DriveLog, number: int, account: Account, stage: Stage) -> FactorGraph:
-    plausibility.check_moves([log])
-    plausibility.check_ranges(log)
     with stage(
         f"{log.name}: following the landmarks", log.times[-1] - log.times[0], "s"
     ) as advance:

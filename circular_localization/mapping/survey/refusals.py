@@ -1,23 +1,32 @@
 """Refuses the drives and fits that cannot give a map, and says why."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
 from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import FloatArray
 from circular_localization.core.landmarks import LandmarkMap
+from circular_localization.diagnostics import faults
+from circular_localization.mapping.drive_log import DriveLog
 from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.plausibility import absurdity
 from circular_localization.mapping.solver import OUTLIER_GATE, USUAL_CAUSES, BoolArray
+from circular_localization.mapping.survey import miswiring
 from circular_localization.mapping.survey.culling import FEWEST_WITH_ID
 from circular_localization.mapping.survey.verdict import Account, Loop, Moment, first_moments
 from circular_localization.mapping.survey.wording import at, listed, when
 from circular_localization.mapping.trajectory import Trajectory
+from circular_localization.models.wiring import TURN_REVERSED
 
 MOST_LANDMARKS = 5000
 _TEAR = 0.5  # m
 _LEAST_PROVEN = 0.5  # of the landmarks
+_TURNS_DIFFER = (
+    "the robot turns one way by its odometry and the other by its sightings. Both must count to "
+    "the left: is the sensor upside down, or the turn rate's sign reversed?"
+)
 
 
 def check_size(count: int) -> None:
@@ -48,14 +57,28 @@ def check_some_placed(graph: FactorGraph) -> None:
 def check_fit(graph: FactorGraph, converged: bool = True) -> None:
     for trajectory in graph.trajectories:
         if cause := _fault(graph, trajectory):
-            raise InputError(
-                f"{trajectory.log.name}: the fit did not converge, so no map is made: {cause}"
-            )
+            raise _not_converged(trajectory.log, cause)
     if not converged:
         raise InputError(
             "the fit did not converge, so no map is made. Parts of the drive may contradict each "
             "other, as when landmarks were moved meanwhile or an id is used twice"
         )
+
+
+@contextmanager
+def naming_the_wiring(logs: Sequence[DriveLog]) -> Iterator[None]:
+    """Gives a refusal its real cause, if that is a wrong sign, axis or unit."""
+    try:
+        yield
+    except InputError as error:
+        for log in logs:
+            wirings = miswiring.likeliest(log)
+            if TURN_REVERSED in wirings:  # with no map, a mirrored sensor is its twin
+                raise _not_converged(log, _TURNS_DIFFER) from error
+            if causes := [faults.miswired(each.name, each.sensor).message for each in wirings]:
+                words = " Or else: ".join(causes).removesuffix(".")
+                raise InputError(f"{log.name}: no map is made. {words}") from error
+        raise
 
 
 def unplaced(graph: FactorGraph, given: LandmarkMap, source: str, ways: int) -> InputError:
@@ -154,13 +177,14 @@ def check_enough(doubted: int, written: BoolArray, verdict: Sequence[str], is_re
         )
 
 
+def _not_converged(log: DriveLog, cause: str) -> InputError:
+    return InputError(f"{log.name}: the fit did not converge, so no map is made: {cause}")
+
+
 def _fault(graph: FactorGraph, trajectory: Trajectory) -> str | None:
     fitted, old = trajectory.settings().odometry, trajectory.log.settings.odometry
     if min(fitted.turn_gain / old.turn_gain, fitted.gyro_gain / old.gyro_gain) < 0.0:
-        return (
-            "the robot turns one way by its odometry and the other by its sightings. Both must "
-            "count to the left: is the sensor upside down, or the turn rate's sign reversed?"
-        )
+        return _TURNS_DIFFER
     symptom = absurdity(trajectory)
     if not symptom and np.mean(graph.sighting_factors(trajectory).squares > OUTLIER_GATE) > 0.3:
         symptom = "the sightings do not agree with each other"

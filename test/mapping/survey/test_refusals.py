@@ -1,8 +1,10 @@
 """Each bad input gets a message that names its cause."""
 
 import dataclasses
+import math
 
 import pytest
+from support import random_sites
 from support.sites import LOOP, Robot, as_map, scattered
 
 from circular_localization.core.errors import InputError
@@ -10,7 +12,9 @@ from circular_localization.core.events import Odometry, Scan, Sighting
 from circular_localization.core.recording import Recording
 from circular_localization.core.settings import Settings
 from circular_localization.mapping import drive_log
+from circular_localization.mapping.drive_log import read_drives
 from circular_localization.mapping.factor_graph import FactorGraph
+from circular_localization.mapping.survey import miswiring
 from circular_localization.mapping.survey.procedure import survey
 
 SITE = scattered()
@@ -99,6 +103,41 @@ def test_an_anchor_that_was_only_glimpsed_does_not_count():
 def test_a_mirrored_sensor_makes_no_map():
     with pytest.raises(InputError, match=r"did not converge.*turns one way by its odometry"):
         survey([Robot(mirrored=True).drive(SITE)])
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])  # a camera with ids, one without, and a laser
+@pytest.mark.parametrize(
+    ("wiring", "cause"),
+    [
+        ({"shift": math.pi}, "drives backwards.* Or else: Sensor 'main' faces back"),
+        ({"speed": -1.0}, "drives backwards"),
+        ({"turn": -1.0}, "turns one way by its odometry"),
+        ({"turn": math.degrees(1.0)}, "turn rate is in degrees"),
+        ({"bearing": math.degrees(1.0)}, "bearings of sensor 'main' are in degrees"),
+    ],
+)
+def test_a_wrong_sign_axis_or_unit_is_named(seed, wiring, cause):
+    speed, turn, bearing = (wiring.get(name, 1.0) for name in ("speed", "turn", "bearing"))
+    site, robot = random_sites.draw(seed)
+    recording, settings = robot.drive(site, seed)
+
+    def miswired(event):
+        if not isinstance(event, Scan):
+            return event._replace(v=speed * event.v, omega=turn * event.omega)
+        shift = wiring.get("shift", 0.0)
+        seen = [each._replace(bearing=bearing * each.bearing + shift) for each in event.sightings]
+        return event._replace(sightings=tuple(seen))
+
+    wrong = dataclasses.replace(recording, events=lambda: map(miswired, recording.events()))
+    with pytest.raises(InputError, match=cause):
+        survey([(wrong, settings)])
+
+
+@pytest.mark.parametrize("fault", [None, *random_sites.FAULTS])
+def test_no_other_fault_passes_for_a_wrong_wiring(fault):
+    for seed in range(4):
+        site, robot = random_sites.draw(seed, fault)
+        assert miswiring.likeliest(*read_drives(*robot.drive(site, seed))) == []
 
 
 def test_a_fit_that_runs_out_of_steps_makes_no_map(monkeypatch):

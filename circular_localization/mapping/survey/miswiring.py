@@ -1,0 +1,72 @@
+"""Finds the wrong sign, axis or unit that made a drive fail, without any fit.
+
+Under the right wiring, the odometry carries the points of one scan onto those of the next.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from circular_localization.core.estimate import ComplexArray, FloatArray
+from circular_localization.core.events import Odometry
+from circular_localization.mapping.drive_log import DriveLog, Table
+from circular_localization.mapping.preintegrated import dead_reckoning
+from circular_localization.maths.angles import unit
+from circular_localization.maths.point_sets import as_rows
+from circular_localization.models.wiring import AS_CONFIGURED, OF_A_SENSOR, OF_THE_ODOMETRY, Wiring
+
+_CLEARLY = 0.15  # m by which one wiring carries a point nearer than another
+_LEAD, _FEWEST = 4, 10  # times as many such points, and so many more
+_FAR = 1.0  # m; a point that is further from all of the next scan has left the view
+
+
+def likeliest(log: DriveLog) -> list[Wiring]:
+    """Returns the wirings that fit a sensor far better than the configured one, and alike."""
+    paths = {each: _path(log, each) for each in (AS_CONFIGURED, *OF_THE_ODOMETRY)}
+    is_whole = np.isfinite(log.sightings["range"] + log.sightings["bearing"])
+    for number, sensor in enumerate(log.sensors):
+        table = log.sightings[is_whole & (log.sightings["sensor"] == number)]
+        # Radians taken for degrees would put all on one line, which fits a straight way.
+        is_wide = np.any(np.abs(table["bearing"]) > math.tau)
+        own = [w._replace(sensor=sensor) for w in OF_A_SENSOR if is_wide or abs(w.bearing) == 1.0]
+        misses = {
+            each: _misses(table, each, *paths.get(each, paths[AS_CONFIGURED]))
+            for each in (*paths, *own)
+        }
+        best = min(misses.values(), key=np.sum)
+        if _beats(best, misses[AS_CONFIGURED]):
+            return [each for each, theirs in misses.items() if not _beats(best, theirs)]
+    return []
+
+
+def _beats(ours: FloatArray, theirs: FloatArray) -> bool:
+    """It is a sign test, since a wrong turn shows only in the few scans of the turns."""
+    wins, losses = (np.count_nonzero(gain > _CLEARLY) for gain in (theirs - ours, ours - theirs))
+    return bool(wins > _LEAD * losses + _FEWEST)
+
+
+def _path(log: DriveLog, wiring: Wiring) -> tuple[ComplexArray, FloatArray]:
+    """Returns each keyframe's position and yaw by the odometry's speeds."""
+    motion = [each._replace(omega=wiring.turn * each.omega) for each in log.motion]
+    motion = [
+        each._replace(v=wiring.speed * each.v, vy=wiring.speed * each.vy, pose=None)
+        if isinstance(each, Odometry)
+        else each
+        for each in motion
+    ]
+    times, positions, yaws = dead_reckoning(replace(log, motion=motion), log.settings)
+    return np.interp(log.times, times, positions), np.interp(log.times, times, yaws)
+
+
+def _misses(table: Table, wiring: Wiring, positions: ComplexArray, yaws: FloatArray) -> FloatArray:
+    """Returns the distance from each of one sensor's points to the nearest of its next scan."""
+    keyframes, (x, y, yaw) = table["keyframe"], table["mount"].T
+    bearings = yaw + wiring.bearing * table["bearing"] + wiring.bearing_shift
+    seen = x + 1j * y + table["range"] * unit(bearings)
+    points = as_rows(positions[keyframes] + seen * unit(yaws[keyframes]))
+    scans = 2.0 * _FAR * np.unique(keyframes, return_inverse=True)[1]  # out of each other's reach
+    tree = cKDTree(np.column_stack([points, scans - 2.0 * _FAR]))
+    distances, _ = tree.query(np.column_stack([points, scans]), distance_upper_bound=_FAR)
+    return np.asarray(np.minimum(distances, _FAR))
