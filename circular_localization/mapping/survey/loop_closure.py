@@ -140,9 +140,15 @@ def _have_neighbours_in_common(graph: FactorGraph, pairs: Pairs) -> bool:
     """Says whether several other landmarks were seen at about the same time as either end.
 
     That must hold for most pairs, since the two ends of one may lie just either side of a carry.
+    And they must have been seen on both sides of each blind run between the ends.
     """
-    near, own = visits.seen_together(graph, visits.A_WHILE), {*pairs.first, *pairs.second}
-    ours, theirs = (set(near[each].indices) - own for each in pairs)
+    near, barred = visits.seen_together(graph, visits.A_WHILE), {*pairs.first, *pairs.second}
+    every = visits.visits_of(graph)
+    for drive, interval in parts.blind_runs_between(graph, *pairs):
+        its = every[every["drive"] == drive]
+        sides = its["landmark"][its["first"] <= interval], its["landmark"][its["last"] > interval]
+        barred.update(np.setxor1d(*sides).tolist())
+    ours, theirs = (set(near[each].indices) - barred for each in pairs)
     shares = [bool(theirs.intersection(near[each].indices)) for each in pairs.first]
     return len(ours & theirs) > 2 and 2 * sum(shares) >= len(shares)
 

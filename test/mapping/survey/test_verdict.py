@@ -252,7 +252,7 @@ def test_one_of_three_anchors_that_is_off_along_a_line_is_noticed():
         (247, "gap"),
         *[(seed, "dead wheels") for seed in (2575, 5290)],
         *[(seed, "slip") for seed in (130, 718, 858, 1446, 2119, 2846, 2931, 2958, 2987, 3071)],
-        *[(seed, "carried") for seed in (43, 71, 239, 294, 351, 379, 462, 2562, 2731, 2982)],
+        *[(seed, "carried") for seed in (43, 71, 239, 294, 351, 379, 462, 2394, 2562, 2731, 2982)],
     ],
 )
 def test_hard_random_sites_give_no_wrong_map(seed, fault):
