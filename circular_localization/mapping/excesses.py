@@ -1,11 +1,12 @@
-"""The factors by which a part of one drive's lengths is off, beyond the robot's corrections.
+"""By how much some of one drive's lengths are off, beyond the robot's corrections.
 
-Most drives have none. Each that a drive does have is an unknown of its fit: the logarithm of the
-reported length over the true one.
+Most drives have no such excess. Each that a drive does have is an unknown of its fit. It has a
+`spread`, which is the σ of its prior, and real sensors show a `slight` one anyway.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -13,36 +14,44 @@ from circular_localization.core.estimate import FloatArray
 from circular_localization.mapping.drive_log import DriveLog
 from circular_localization.mapping.solver import Factors, IntArray
 
-SPREAD, _OF_THE_WHEELS = 0.2, 0.05  # the σ of a sensor's excess if there is one, and of the wheels'
 WHEELS = -1  # in place of a sensor's number
 _NONE = -1
 
 
-class Size(NamedTuple):
-    """A tag is of another size than one sensor's detector thinks, which scales its ranges."""
+@dataclass(frozen=True)
+class Size:
+    """A tag is of another size than a detector thinks. This is the log of its ranges' factor."""
 
     sensor: int
     name: str
-
-    @property
-    def slight(self) -> float:
-        """A real camera's ranges to one tag may be off by this much anyway."""
-        return 0.06
+    spread: ClassVar = 0.2
+    slight: ClassVar = 0.06
 
 
-class Epoch(NamedTuple):
-    """From a keyframe on, all of one sensor's lengths have another scale than just before."""
+@dataclass(frozen=True)
+class Offset:
+    """The ranges to a radio are so many metres too long, as from its antenna's delay."""
+
+    sensor: int
+    name: str
+    spread: ClassVar = 0.04
+    slight: ClassVar = 0.25
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """From a keyframe on, all of a sensor's lengths change. This is the log of their factor."""
 
     keyframe: int
     sensor: int
+    slight: ClassVar = 0.025
 
     @property
-    def slight(self) -> float:
-        """A real sensor's scale may seem to change by this much anyway."""
-        return 0.025
+    def spread(self) -> float:
+        return 0.05 if self.sensor == WHEELS else Size.spread
 
 
-Excess = Size | Epoch
+Excess = Size | Offset | Epoch
 
 
 class Owners(NamedTuple):
@@ -71,24 +80,20 @@ class Owners(NamedTuple):
         )
 
 
-def spread_of(excess: Excess) -> float:
-    return _OF_THE_WHEELS if excess.sensor == WHEELS else SPREAD
-
-
-def of_the_ranges(log: DriveLog, excesses: Sequence[Excess]) -> Owners:
-    """Returns each sighting's size and its epochs."""
-    table = log.sightings
+def of_the_factors(log: DriveLog, excesses: Sequence[Excess]) -> Owners:
+    """Returns each sighting's epochs and its size."""
+    sensors, keyframes = log.sightings["sensor"], log.sightings["keyframe"]
     columns = [
-        np.where(
-            (table["sensor"] == each.sensor) & (table["keyframe"] >= each.keyframe), place, _NONE
-        )
+        np.where((sensors == each.sensor) & (keyframes >= each.keyframe), place, _NONE)
         for place, each in enumerate(excesses)
         if isinstance(each, Epoch) and each.sensor != WHEELS
     ]
-    if sizes := {each: place for place, each in enumerate(excesses) if isinstance(each, Size)}:
-        rows = table[["sensor", "id"]].tolist()
-        columns.append(np.array([sizes.get(Size(*row), _NONE) for row in rows]))
-    return Owners(np.array(columns, int).reshape(len(columns), len(table)).T)
+    return _owners([*columns, *_by_id(log, excesses, Size)], len(sensors))
+
+
+def of_the_offsets(log: DriveLog, excesses: Sequence[Excess]) -> Owners:
+    """Returns each sighting's offset."""
+    return _owners(_by_id(log, excesses, Offset), len(log.sightings))
 
 
 def of_the_steps(log: DriveLog, excesses: Sequence[Excess], of_the_wheels: bool) -> Owners:
@@ -99,4 +104,16 @@ def of_the_steps(log: DriveLog, excesses: Sequence[Excess], of_the_wheels: bool)
         for place, each in enumerate(excesses)
         if isinstance(each, Epoch) and (each.sensor == WHEELS) == of_the_wheels
     ]
-    return Owners(np.array(columns, int).reshape(len(columns), len(ends)).T)
+    return _owners(columns, len(ends))
+
+
+def _by_id(log: DriveLog, excesses: Sequence[Excess], kind: type[Size | Offset]) -> list[IntArray]:
+    """Returns a column with each sighting's excess of this kind, unless there is none at all."""
+    places = {(e.sensor, e.name): at for at, e in enumerate(excesses) if isinstance(e, kind)}
+    if not places:
+        return []
+    return [np.array([places.get(row, _NONE) for row in log.sightings[["sensor", "id"]].tolist()])]
+
+
+def _owners(columns: Sequence[IntArray], count: int) -> Owners:
+    return Owners(np.array(columns, int).reshape(len(columns), count).T)

@@ -111,14 +111,10 @@ class Trajectory:
         new = {each: value for each, value in starts.items() if each not in self._excesses}
         self._excesses = [*self._excesses, *new]
         self.unknowns = np.append(self.unknowns, list(new.values()))
-        self._of_ranges = excesses.of_the_ranges(self.log, self._excesses)
+        self._of_factors = excesses.of_the_factors(self.log, self._excesses)
+        self._of_offsets = excesses.of_the_offsets(self.log, self._excesses)
         self._of_steps = excesses.of_the_steps(self.log, self._excesses, of_the_wheels=True)
         self._of_units = excesses.of_the_steps(self.log, self._excesses, of_the_wheels=False)
-
-    def ranges(self, rows: IntArray) -> FloatArray:
-        """Returns the reported ranges less their excesses, or NaN where there is none."""
-        excess = self._of_ranges.total(rows, self._excess_values)
-        return np.asarray(self.log.sightings["range"][rows] * np.exp(-excess))
 
     def copy(self) -> "Trajectory":
         """Returns one whose unknowns can be changed without changing these."""
@@ -259,7 +255,8 @@ class Trajectory:
         shared = len(OF_MOTION) + count * sensors[:, None] + np.arange(count)
         unknowns = np.hstack([shared, self.pose_unknowns(keyframes)])
         factors = Factors(residuals, variances, gradients, unknowns, self.repetition[rows])
-        return self._of_ranges.added_to(factors, rows, by_excess, self._first_excess)
+        factors = self._of_factors.added_to(factors, rows, by_excess, self._first_excess)
+        return self._of_offsets.added_to(factors, rows, np.sign(by_excess), self._first_excess)
 
     def scan_factors(
         self, rows: IntArray, corrections: FloatArray, pose: Pose, points: ComplexArray
@@ -312,7 +309,7 @@ class Trajectory:
     def prior_factors(self) -> Factors:
         """Returns the priors, whose heavy tails let a drive overrule them."""
         spreads = [each.spread for each in self.declared.values()]
-        spreads += map(excesses.spread_of, self._excesses)
+        spreads += [each.spread for each in self._excesses]
         misses = np.append(self.configured - self.corrections, -self._excess_values)
         places, ones = (
             np.append(np.arange(len(self.names)), self.excess_unknowns),
@@ -370,8 +367,11 @@ class Trajectory:
         return correct(sensor, *self._reported(rows))
 
     def _reported(self, rows: IntArray) -> tuple[FloatArray, FloatArray]:
-        """Returns the ranges and the bearings, with 0 for what was not measured."""
-        return np.nan_to_num(self.ranges(rows)), np.nan_to_num(self.log.sightings["bearing"][rows])
+        """Returns the ranges less their excesses, and the bearings. What was not measured is 0."""
+        table, values = self.log.sightings, self._excess_values
+        ranges = table["range"][rows] - self._of_offsets.total(rows, values)
+        ranges *= np.exp(-self._of_factors.total(rows, values))
+        return np.nan_to_num(ranges), np.nan_to_num(table["bearing"][rows])
 
     def _mounts(self, sensor: SensorModel, rows: IntArray) -> Pose:
         """Returns the corrected mount of each sighting, as a pose of arrays."""

@@ -38,6 +38,16 @@ class Moments(NamedTuple):
         return cls(weight, source_centre, target_centre, correlation, inertia)
 
 
+def without_similarity(
+    points: _Points, errors: _Points, fitted: NDArray[np.bool_] | slice = slice(None)
+) -> _Points:
+    """Takes out of each column of errors the small similarity that best explains the `fitted`."""
+    arms = points - points[fitted].mean()
+    errors = errors - errors[fitted].mean(axis=0)
+    twists = arms[fitted].conj() @ errors[fitted] / (np.sum(np.abs(arms[fitted]) ** 2) or 1.0)
+    return np.asarray(errors - np.outer(arms, twists))
+
+
 class Similarity(NamedTuple):
     """A similarity rotates and scales about the origin, and then shifts."""
 

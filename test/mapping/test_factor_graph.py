@@ -6,7 +6,7 @@ from support.sites import Robot, scattered
 
 from circular_localization.mapping import noise
 from circular_localization.mapping.drive_log import read_drives
-from circular_localization.mapping.excesses import WHEELS, Epoch, Size
+from circular_localization.mapping.excesses import WHEELS, Epoch, Offset, Size
 from circular_localization.mapping.factor_graph import Distance, FactorGraph, new_landmarks
 from circular_localization.mapping.solver import HELD
 from circular_localization.mapping.trajectory import Trajectory
@@ -47,7 +47,7 @@ def differences(graph):
 
 @pytest.mark.parametrize("reports", ["id range bearing", "id range", "id bearing"])
 @pytest.mark.parametrize(
-    "excesses", [(), (Size(0, "2"), Epoch(3, 0), Epoch(3, WHEELS), Epoch(6, 0))]
+    "excesses", [(), (Size(0, "2"), Offset(0, "3"), Epoch(3, 0), Epoch(3, WHEELS), Epoch(6, 0))]
 )
 def test_every_gradient(reports, excesses):
     graph, rows = graph_of(reports=reports, fix_sigma=0.1), []

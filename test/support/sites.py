@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -55,6 +55,20 @@ def rmse(landmarks, true, align=None):
     ours, theirs = np.array(landmarks.points), np.array([true[name] for name in landmarks.ids])
     ours = aligned(ours, theirs, align == "scaled")[0] if align else ours
     return math.sqrt(np.mean(abs(ours - theirs) ** 2))
+
+
+def edited(drive, sighting=lambda _, each: each, event=lambda each: each):
+    """`sighting` takes a time and a sighting. Where either gives None, the thing is left out."""
+    recording, settings = drive
+
+    def changed(each):
+        if isinstance(each, Scan):
+            seen = (sighting(each.time, one) for one in each.sightings)
+            each = each._replace(sightings=tuple(filter(None, seen)))
+        return event(each)
+
+    events = list(filter(None, map(changed, recording.events())))
+    return replace(recording, events=lambda: iter(events)), settings
 
 
 @dataclass

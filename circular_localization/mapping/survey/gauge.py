@@ -24,7 +24,7 @@ from circular_localization.mapping.survey.registration import (
 from circular_localization.mapping.survey.traits import classes_of
 from circular_localization.mapping.survey.wording import listed
 from circular_localization.maths.angles import unit
-from circular_localization.maths.point_sets import Similarity
+from circular_localization.maths.point_sets import Similarity, without_similarity
 
 _WORST_SCALE = 1.25  # no sensor's ranges are further off than this, either way
 _SURE = 4.0  # σ, beyond which a measurement contradicts the drive
@@ -251,10 +251,9 @@ def _checked_shape(
     `errors` are draws of ours, and `sigmas` those of theirs.
     """
     way = Similarity.of(ours, theirs)
-    misses, design = np.abs(way(ours) - theirs), np.column_stack([ours**0, ours - ours.mean()])
+    misses = np.abs(way(ours) - theirs)
     tapes = np.random.default_rng(0).standard_normal((*errors.shape, 2)) @ (1, 1j) * sigmas[:, None]
-    left = (np.eye(len(ours)) - design @ np.linalg.pinv(design)) @ (errors + tapes)
-    allowed = _SURE * widest(covariances(left))
+    allowed = _SURE * widest(covariances(without_similarity(ours, errors + tapes)))
     if (misses <= allowed).all():
         return f"The anchors fit the shape that the drive gives them to {misses.max():.3f} m."
     misses = np.abs(Similarity.of_most(ours, theirs)(ours) - theirs)

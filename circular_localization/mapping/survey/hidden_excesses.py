@@ -14,11 +14,17 @@ from scipy import sparse
 
 from circular_localization.core.estimate import FloatArray
 from circular_localization.mapping import noise
-from circular_localization.mapping.drive_log import lacking
-from circular_localization.mapping.excesses import SPREAD, WHEELS, Epoch, Excess, Size
+from circular_localization.mapping.drive_log import Table, lacking
+from circular_localization.mapping.excesses import WHEELS, Epoch, Excess, Offset, Size
 from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.sighted_points import kinds_of
-from circular_localization.mapping.solver import IntArray, System, pseudo_huber, student_t
+from circular_localization.mapping.solver import (
+    BoolArray,
+    IntArray,
+    System,
+    pseudo_huber,
+    student_t,
+)
 from circular_localization.mapping.trajectory import Trajectory
 from circular_localization.maths.chi_square import GATE, LIKELY
 
@@ -46,16 +52,19 @@ def wake_evident(graph: FactorGraph) -> bool:
 
 
 def wake_doubtful(graph: FactorGraph) -> bool:
-    """Frees the sizes that a lone drive leaves open, once it has shown that some tags differ."""
+    """Frees what a lone drive leaves open, and returns whether there is any such thing.
+
+    That is every radio's offset, and the sizes that are in doubt once some tags have differed.
+    """
     (trajectory,) = graph.trajectories
-    count = sum(isinstance(each, Size) for each in trajectory.excesses)
-    if not count:
-        return False
-    sizes, shown = _Scores(graph).of_sizes()
-    is_open = shown.evidence + math.log(count / len(sizes)) > LIKELY
-    doubted: dict[Excess, float] = {sizes[at]: 0.0 for at in np.flatnonzero(is_open)}
-    trajectory.wake(doubted)
-    return len(trajectory.excesses) > count
+    table, before = trajectory.log.sightings[graph.rows(trajectory)], len(trajectory.excesses)
+    radios = table[np.isnan(table["bearing"])][["sensor", "id"]].tolist()
+    trajectory.wake({Offset(*each): 0.0 for each in dict.fromkeys(radios)})
+    if count := sum(isinstance(each, Size) for each in trajectory.excesses):
+        sizes, shown = _Scores(graph).of_sizes()
+        is_open = shown.evidence + math.log(count / len(sizes)) > LIKELY
+        trajectory.wake({sizes[at]: 0.0 for at in np.flatnonzero(is_open)})
+    return len(trajectory.excesses) > before
 
 
 def _admit(graph: FactorGraph, found: dict[Excess, float]) -> bool:
@@ -100,7 +109,7 @@ def _outsized(trajectory: Trajectory) -> Iterator[tuple[Excess, float]]:
     From scan to scan, such a tag seems to come nearer by a multiple of the robot's own step.
     """
     table = trajectory.log.sightings
-    rows = np.flatnonzero(~lacking(table["id"]) & np.isfinite(table["range"] + table["bearing"]))
+    rows = np.flatnonzero(_are_tags(table))
     rows = rows[np.lexsort((kinds_of(table["id"][rows]), table["sensor"][rows]))]
     origins, tags = trajectory.rays(rows)[0], table[["sensor", "id"]][rows]
     steps, moves = np.diff(origins), np.diff(trajectory.seen_at(rows))
@@ -111,7 +120,7 @@ def _outsized(trajectory: Trajectory) -> Iterator[tuple[Excess, float]]:
         factor = float(np.median(factors.real))
         error = np.median(np.abs(factors - factor)) / math.sqrt(len(factors))
         is_clear = len(factors) >= _FEWEST_STEPS and (factor - 1.0) ** 2 > GATE * error**2
-        if is_clear and factor > 0.0 and SPREAD < abs(math.log(factor)) < math.log(_WORST):
+        if is_clear and factor > 0.0 and Size.spread < abs(math.log(factor)) < math.log(_WORST):
             yield Size(*tag), math.log(factor)
 
 
@@ -136,7 +145,7 @@ class _Scores:
         cases = [real[:2], *(each[:2] for each in noise.draw_residuals(graph, system, _DRAWS))]
         steps = trajectory.motion(slice(None), trajectory.corrections)[0].real
         ranges = np.abs(graph.points[trajectory.landmarks[rows]] - trajectory.rays(rows)[0])
-        ranges *= trajectory.measured(rows).all(axis=1)
+        ranges *= trajectory.measured(rows)[:, 0]
         weights = [each.weights(pseudo_huber) for each in system.factors[:2]]
         self._of_steps, self._of_ranges = (
             np.hstack([case[kind][:, 0] for case in cases]) * (weights[kind][:, 0] * way)[:, None]
@@ -148,7 +157,7 @@ class _Scores:
         self._costs = costs / max(len(trajectory.range_scales), 1)
 
     def of_sizes(self) -> tuple[list[Size], _Shown]:
-        named = np.flatnonzero(~lacking(self._table["id"]))
+        named = np.flatnonzero(_are_tags(self._table))
         places: dict[Size, int] = {}
         owners = [
             places.setdefault(Size(*row), len(places))
@@ -162,11 +171,21 @@ class _Scores:
         """Tests a change at each keyframe."""
         count, own = len(self._costs) + 1, self._table["sensor"] == sensor
         if sensor == WHEELS:
-            sums = _sums(self._of_steps, np.arange(1, count), count)
+            sums, first = _sums(self._of_steps, np.arange(1, count), count), 1
         else:
-            sums = _sums(self._of_ranges[own], self._table["keyframe"][own], count)
+            keyframes = self._table["keyframe"][own]
+            sums, first = (
+                _sums(self._of_ranges[own], keyframes, count),
+                keyframes.min(initial=count),
+            )
             sums[1:, 0] -= self._costs
-        return _shown(np.cumsum(sums[::-1], axis=0)[::-1])
+        sums = np.cumsum(sums[::-1], axis=0)[::-1]
+        sums[: first + 1] = 0.0  # a change before the first length is only the correction
+        return _shown(sums)
+
+
+def _are_tags(table: Table) -> BoolArray:
+    return np.asarray(~lacking(table["id"]) & np.isfinite(table["range"] + table["bearing"]))
 
 
 def _sums(scores: FloatArray, owners: IntArray, count: int) -> FloatArray:
@@ -175,6 +194,6 @@ def _sums(scores: FloatArray, owners: IntArray, count: int) -> FloatArray:
 
 
 def _shown(scores: FloatArray) -> _Shown:
-    narrowing = 1.0 + SPREAD**2 * np.mean(scores[:, 1:] ** 2, axis=1)
-    values = scores[:, 0] * SPREAD**2 / narrowing
+    narrowing = 1.0 + Size.spread**2 * np.mean(scores[:, 1:] ** 2, axis=1)
+    values = scores[:, 0] * Size.spread**2 / narrowing
     return _Shown(0.5 * (values * scores[:, 0] - np.log(narrowing)), values)

@@ -5,6 +5,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import median_filter
+from scipy.stats import median_abs_deviation
 
 from circular_localization.core.estimate import ComplexArray, FloatArray
 from circular_localization.mapping import noise
@@ -16,9 +18,10 @@ from circular_localization.mapping.survey.hidden_slips import HiddenSlip, hidden
 from circular_localization.mapping.survey.incremental import outlier_shares
 from circular_localization.mapping.survey.registration import spacings
 from circular_localization.mapping.survey.wording import at
+from circular_localization.mapping.trajectory import UNPAIRED
 from circular_localization.maths.angles import unit
 from circular_localization.maths.chi_square import RISK
-from circular_localization.maths.point_sets import as_rows
+from circular_localization.maths.point_sets import as_rows, without_similarity
 from circular_localization.models import lasting
 
 _WEAK, _GOOD_ENOUGH = 2.5, 0.02  # times the median σ; m
@@ -29,6 +32,9 @@ _SIGMAS, _METRES = 4.0, 0.15  # and m; a landmark that is further off than both 
 _CLEAR = 3.0  # σ
 _DRAWS = 256  # give each σ to about 4%
 TAPE_SIGMA, _LONGEST_TAPE = 0.005, 30.0  # m
+_RUN = 9  # successive ranges, whose median has a σ of 0.42 times theirs
+_BY_CHANCE = 1.3  # times the σ of a range, which that median seldom exceeds
+_ANCHOR_SIGMA = 0.01  # m
 _TO_STAND = 0.5  # m before a landmark, which need not have been seen to be clear
 _MOST_ENDS = 150
 
@@ -60,8 +66,10 @@ def errors_of(graph: FactorGraph) -> Errors:
     errors, corrections, excesses = zip(*draws, strict=True)
     landmarks = np.hstack(errors)
     rng = np.random.default_rng(1)
+    sigmas = np.hypot(_of_the_view(graph), of_the_detours(graph))
     own = rng.standard_normal((*landmarks.shape, 2)) @ (1, 1j)
-    landmarks += (_of_the_view(graph) * landmarks.any(axis=1))[:, None] * own
+    landmarks += (sigmas * landmarks.any(axis=1))[:, None] * own
+    landmarks += _of_the_anchors(graph)
     slips = hidden_slips(graph)
     # A slip is rare and large, so its plain share of the variance would leave it far beyond 4σ.
     weight = 1.0 / max(sum(slip.chance for slip in slips), RISK * _SIGMAS**2)
@@ -98,6 +106,36 @@ def _of_the_view(graph: FactorGraph) -> FloatArray:
     views = np.unique(np.column_stack([seen, as_rows(np.log(offsets)) // lasting.VIEW]), axis=0)
     counts = np.bincount(views[:, 0].astype(int), minlength=len(graph.landmarks))
     return np.asarray(noise.lasting_error(graph) * np.sqrt(lasting.OF_THE_VIEW / counts.clip(1)))
+
+
+def of_the_detours(graph: FactorGraph) -> FloatArray:
+    """Returns the σ that each radio gets for ranges that stay off for a while, its own or others'.
+
+    A wall lengthens those from a whole side, and a move changes all from then on. The fit takes up
+    most of either by putting the radio elsewhere.
+    """
+    worst = np.full(len(graph.landmarks), np.nan)
+    for trajectory in graph.trajectories:
+        rows, misses = graph.rows(trajectory), graph.sighting_factors(trajectory).residuals[:, 0]
+        radios = np.where(trajectory.measured(rows)[:, 1], UNPAIRED, trajectory.landmarks[rows])
+        for radio in np.unique(radios[radios != UNPAIRED]):
+            runs = median_filter(own := misses[radios == radio], _RUN, mode="mirror")
+            sigma = median_abs_deviation(np.diff(own, prepend=0.0), scale="normal") / np.sqrt(2.0)
+            worst[radio] = np.fmax(worst[radio], np.abs(runs).max() - _BY_CHANCE * sigma)
+    if np.isnan(worst).all():
+        return np.zeros(len(worst))
+    return np.asarray(np.nan_to_num(worst.clip(max(np.nanmedian(worst), 0.0))))
+
+
+def _of_the_anchors(graph: FactorGraph) -> ComplexArray:
+    """Draws how the anchors' own errors turn and scale the rest. Close ones do so by much."""
+    is_held = graph.landmarks["known_sigma"] == 0.0
+    errors = np.zeros((len(is_held), _DRAWS), complex)
+    if graph.holds_start or not is_held.any():
+        return errors
+    drawn = np.random.default_rng(2).normal(0.0, _ANCHOR_SIGMA, (is_held.sum(), _DRAWS, 2))
+    errors[is_held] = drawn @ (1, 1j)
+    return np.asarray(~is_held[:, None] * without_similarity(graph.points, errors, is_held))
 
 
 def _within_the_map(graph: FactorGraph, errors: ComplexArray) -> ComplexArray:
@@ -140,9 +178,7 @@ def _laid_on(graph: FactorGraph, errors: ComplexArray, written: BoolArray) -> Co
     """Takes out the similarity that fits the written landmarks, unless the frame is a given one."""
     if not graph.holds_start or np.count_nonzero(written) < 3:
         return errors
-    arms, errors = graph.points - graph.points[written].mean(), errors - errors[written].mean(0)
-    twists = arms[written].conj() @ errors[written] / np.sum(np.abs(arms[written]) ** 2)
-    return np.asarray(errors - np.outer(arms, twists))
+    return without_similarity(graph.points, errors, written)
 
 
 def best_to_measure(graph: FactorGraph, errors: ComplexArray, among: BoolArray) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""Finds the wrong sign, axis or unit that made a drive fail, without any fit.
+"""Finds the wrong sign, axis or unit of a drive, without any fit.
 
 Under the right wiring, the odometry carries the points of one scan onto those of the next.
 """
@@ -17,28 +17,33 @@ from circular_localization.maths.angles import unit
 from circular_localization.maths.point_sets import as_rows
 from circular_localization.models.wiring import AS_CONFIGURED, OF_A_SENSOR, OF_THE_ODOMETRY, Wiring
 
+_Path = tuple[ComplexArray, FloatArray]  # each keyframe's position and yaw
 _CLEARLY = 0.15  # m by which one wiring carries a point nearer than another
-_LEAD, _FEWEST = 4, 10  # times as many such points, and so many more
+_LEAD, _FEWEST = 4, 5  # times as many such points, and so many more
 _FAR = 1.0  # m; a point that is further from all of the next scan has left the view
 
 
 def likeliest(log: DriveLog) -> list[Wiring]:
     """Returns the wirings that fit a sensor far better than the configured one, and alike."""
     paths = {each: _path(log, each) for each in (AS_CONFIGURED, *OF_THE_ODOMETRY)}
-    is_whole = np.isfinite(log.sightings["range"] + log.sightings["bearing"])
-    for number, sensor in enumerate(log.sensors):
-        table = log.sightings[is_whole & (log.sightings["sensor"] == number)]
-        # Radians taken for degrees would put all on one line, which fits a straight way.
-        is_wide = np.any(np.abs(table["bearing"]) > math.tau)
-        own = [w._replace(sensor=sensor) for w in OF_A_SENSOR if is_wide or abs(w.bearing) == 1.0]
-        misses = {
-            each: _misses(table, each, *paths.get(each, paths[AS_CONFIGURED]))
-            for each in (*paths, *own)
-        }
-        best = min(misses.values(), key=np.sum)
-        if _beats(best, misses[AS_CONFIGURED]):
-            return [each for each, theirs in misses.items() if not _beats(best, theirs)]
-    return []
+    whole = log.sightings[np.isfinite(log.sightings["range"] + log.sightings["bearing"])]
+    found = [
+        _of_a_sensor(sensor, whole[whole["sensor"] == number], paths)
+        for number, sensor in enumerate(log.sensors)
+    ]
+    is_vouched = [AS_CONFIGURED] in found  # by a sensor that fits the odometry as it is
+    wrong = next((each for each in found if AS_CONFIGURED not in each), [])
+    return [each for each in wrong if each.sensor or not is_vouched]
+
+
+def _of_a_sensor(sensor: str, table: Table, paths: dict[Wiring, _Path]) -> list[Wiring]:
+    """Returns the wirings that the best one does not beat."""
+    # Radians taken for degrees would put all on one line, which fits a straight way.
+    is_wide = np.any(np.abs(table["bearing"]) > math.tau)
+    own = [w._replace(sensor=sensor) for w in OF_A_SENSOR if is_wide or abs(w.bearing) == 1.0]
+    misses = {w: _misses(table, w, *paths.get(w, paths[AS_CONFIGURED])) for w in (*paths, *own)}
+    best = min(misses.values(), key=np.sum)
+    return [each for each, theirs in misses.items() if not _beats(best, theirs)]
 
 
 def _beats(ours: FloatArray, theirs: FloatArray) -> bool:
@@ -47,8 +52,8 @@ def _beats(ours: FloatArray, theirs: FloatArray) -> bool:
     return bool(wins > _LEAD * losses + _FEWEST)
 
 
-def _path(log: DriveLog, wiring: Wiring) -> tuple[ComplexArray, FloatArray]:
-    """Returns each keyframe's position and yaw by the odometry's speeds."""
+def _path(log: DriveLog, wiring: Wiring) -> _Path:
+    """Reckons the path from the odometry's speeds."""
     motion = [each._replace(omega=wiring.turn * each.omega) for each in log.motion]
     motion = [
         each._replace(v=wiring.speed * each.v, vy=wiring.speed * each.vy, pose=None)

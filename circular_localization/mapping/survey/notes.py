@@ -7,7 +7,7 @@ from itertools import groupby, islice
 import numpy as np
 
 from circular_localization.core.estimate import ComplexArray
-from circular_localization.mapping.excesses import WHEELS, Epoch, Size
+from circular_localization.mapping.excesses import WHEELS, Epoch, Offset, Size
 from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.solver import BoolArray
 from circular_localization.mapping.survey import marginals, parts, scale
@@ -26,7 +26,9 @@ def on_the_verdict(
     faults = [
         *_on_ids(graph, account),
         *_on_sizes(graph, account, errors, written),
+        *_on_offsets(graph, errors),
         *_on_epochs(graph, errors),
+        *account.remarks,
         *_on_freezes(graph),
         *_on_breaks(graph, account),
         *_on_hidden_slips(graph, errors, written),
@@ -128,6 +130,19 @@ def _on_epochs(graph: FactorGraph, errors: marginals.Errors) -> Iterator[str]:
                 f"{when(graph, (drive, excess.keyframe))}. The map allows for that. Check whether "
                 "its zoom, its focus or its calibration changed."
             )
+
+
+def _on_offsets(graph: FactorGraph, errors: marginals.Errors) -> Iterator[str]:
+    offsets = {
+        excess.name: value
+        for _, excess, value, _ in marginals.clear_excesses(graph, errors)
+        if isinstance(excess, Offset)
+    }
+    if told := [f"{listed([name])} by {offsets[name]:+.2f} m" for name in sorted(offsets)]:
+        yield (
+            f"The ranges to some beacons are off: to {listed(told, quote=False)}. The map allows "
+            "for that, but calibrate their antenna delays, and check that nothing is in the way."
+        )
 
 
 def _on_sizes(

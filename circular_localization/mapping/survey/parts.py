@@ -15,7 +15,12 @@ from scipy.sparse.csgraph import connected_components
 
 from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.solver import BoolArray, IntArray
-from circular_localization.mapping.survey.visits import covering, first_visits, visits_of
+from circular_localization.mapping.survey.visits import (
+    counts_in_view,
+    covering,
+    first_visits,
+    visits_of,
+)
 from circular_localization.maths.point_sets import Similarity
 
 
@@ -71,11 +76,7 @@ def _blind_runs(graph: FactorGraph) -> list[BlindLink]:
 
 def sides_of_links(graph: FactorGraph) -> Iterator[tuple[BlindLink, IntArray]]:
     """Yields each blind run, with a label for each landmark's side once that run is cut."""
-    runs, cuts = _blind_runs(graph), [each.is_broken.copy() for each in graph.trajectories]
-    for drive, interval in runs:
-        cuts[drive][interval] = True
-    stretches, seen = _stretches(graph, cuts)
-    pieces = connected_components(seen @ seen.T, directed=False)[1]
+    runs, stretches, seen, pieces = _pieces(graph)
     of_landmarks = pieces[np.asarray(seen.argmax(axis=0)).ravel()]
     links = [(*run, *pieces[stretches[run.drive][run.interval : run.interval + 2]]) for run in runs]
     links = [link for link in links if link[2] != link[3]]
@@ -84,6 +85,15 @@ def sides_of_links(graph: FactorGraph) -> Iterator[tuple[BlindLink, IntArray]]:
         rest = sparse.csr_matrix((np.ones(len(before)), (before, after)), (len(pieces),) * 2)
         sides = connected_components(rest, directed=False)[1]
         yield BlindLink(drive, interval), sides[of_landmarks]
+
+
+def firm_pieces(graph: FactorGraph) -> list[IntArray]:
+    """Numbers each trajectory's keyframes by the piece that landmarks hold together, or by −1."""
+    _, stretches, _, pieces = _pieces(graph)
+    return [
+        np.where(np.append(in_view, 0) > 0, pieces[own], -1)
+        for own, in_view in zip(stretches, counts_in_view(graph), strict=True)
+    ]
 
 
 def blind_links(graph: FactorGraph, first: IntArray, second: IntArray) -> Iterator[BlindLink]:
@@ -107,13 +117,14 @@ def blind_runs_between(graph: FactorGraph, first: IntArray, second: IntArray) ->
 
 
 def move(graph: FactorGraph, part: Part, way: Similarity) -> None:
-    """Moves a part into another frame. The robots that are wholly in it take on its scale."""
+    """Moves a part into another frame. The robots that are mostly in it take on its scale."""
     graph.landmarks["point"][part.landmarks] = way(graph.points[part.landmarks])
     for trajectory, own in zip(graph.trajectories, part.keyframes, strict=True):
         positions = way(trajectory.positions[own])
         trajectory.poses[own, 0], trajectory.poses[own, 1] = positions.real, positions.imag
         trajectory.poses[own, 2] += np.angle(way.turn)
-        if own[trajectory.log.sightings["keyframe"][graph.rows(trajectory)]].all():
+        is_in = own[trajectory.log.sightings["keyframe"][graph.rows(trajectory)]]
+        if 2 * np.count_nonzero(is_in) > len(is_in):
             lengths = [*trajectory.range_scales, trajectory.speed_gain]
             trajectory.corrections[lengths] *= abs(way.turn) ** trajectory.is_free[lengths]
 
@@ -131,6 +142,17 @@ def united(graphs: list[FactorGraph]) -> FactorGraph:
     trajectories = [trajectory for graph in graphs for trajectory in graph.trajectories]
     landmarks = np.concatenate([graph.landmarks for graph in graphs])
     return replace(graphs[0], trajectories=trajectories, landmarks=landmarks)
+
+
+def _pieces(
+    graph: FactorGraph,
+) -> tuple[list[BlindLink], list[IntArray], sparse.csr_matrix, IntArray]:
+    """Returns the blind runs, the `_stretches` between them, and the piece that each is in."""
+    runs, cuts = _blind_runs(graph), [each.is_broken.copy() for each in graph.trajectories]
+    for drive, interval in runs:
+        cuts[drive][interval] = True
+    stretches, seen = _stretches(graph, cuts)
+    return runs, stretches, seen, connected_components(seen @ seen.T, directed=False)[1]
 
 
 def _stretches(

@@ -16,12 +16,14 @@ from circular_localization.mapping.stages import Stage, silently
 from circular_localization.mapping.survey import (
     culling,
     fitting,
+    fix_checks,
     framing,
     gauge,
     hidden_excesses,
     hidden_slips,
     marginals,
     notes,
+    own_body,
     parts,
     refusals,
     repair,
@@ -81,6 +83,7 @@ def survey(
         for log in logs:
             plausibility.check_moves([log])
             plausibility.check_ranges(log)
+        logs = [own_body.without_the_robot(log, account) for log in logs]
         with refusals.naming_the_wiring(logs):
             graphs = [_fit_alone(log, number, account, stage) for number, log in enumerate(logs)]
             with stage("fitting the map", 1, "step"):
@@ -145,6 +148,8 @@ def _settle(graph: FactorGraph, given: _Given, account: Account) -> str:
         _close(graph)
         refine(graph, 1)
     account.loops = verdict.closed_loops(graph)
+    refusals.check_one_site(graph)
+    account.remarks += fix_checks.distrust_contradicted(graph)
     frame = framing.set_frame(graph, anchors, repairing, account)
     refusals.check_no_echo(graph, verdict.echo(graph), account)
     refusals.check_no_overlap(graph, verdict.overlap(graph), account)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import combinations
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from circular_localization.mapping.solver import OUTLIER_GATE, USUAL_CAUSES, Boo
 from circular_localization.mapping.survey import miswiring
 from circular_localization.mapping.survey.culling import FEWEST_WITH_ID
 from circular_localization.mapping.survey.verdict import Account, Loop, Moment, first_moments
+from circular_localization.mapping.survey.visits import visits_of
 from circular_localization.mapping.survey.wording import at, listed, when
 from circular_localization.mapping.trajectory import Trajectory
 from circular_localization.models.wiring import TURN_REVERSED
@@ -67,18 +69,26 @@ def check_fit(graph: FactorGraph, converged: bool = True) -> None:
 
 @contextmanager
 def naming_the_wiring(logs: Sequence[DriveLog]) -> Iterator[None]:
-    """Gives a refusal its real cause, if that is a wrong sign, axis or unit."""
+    """Gives a refusal its real cause, if that is a wrong sign, axis or unit.
+
+    A drive with several sensors is checked first, since a sound one lets a wrong map converge.
+    """
+    _check_wiring([log for log in logs if len(log.sensors) > 1])
     try:
         yield
-    except InputError as error:
-        for log in logs:
-            wirings = miswiring.likeliest(log)
-            if TURN_REVERSED in wirings:  # with no map, a mirrored sensor is its twin
-                raise _not_converged(log, _TURNS_DIFFER) from error
-            if causes := [faults.miswired(each.name, each.sensor).message for each in wirings]:
-                words = " Or else: ".join(causes).removesuffix(".")
-                raise InputError(f"{log.name}: no map is made. {words}") from error
+    except InputError:
+        _check_wiring([log for log in logs if len(log.sensors) == 1])
         raise
+
+
+def _check_wiring(logs: Sequence[DriveLog]) -> None:
+    for log in logs:
+        wirings = miswiring.likeliest(log)
+        if TURN_REVERSED in wirings:  # with no map, a mirrored sensor is its twin
+            raise _not_converged(log, _TURNS_DIFFER)
+        if causes := [faults.miswired(each.name, each.sensor).message for each in wirings]:
+            words = " Or else: ".join(causes).removesuffix(".")
+            raise InputError(f"{log.name}: no map is made. {words}")
 
 
 def unplaced(graph: FactorGraph, given: LandmarkMap, source: str, ways: int) -> InputError:
@@ -122,6 +132,21 @@ def check_linked(graph: FactorGraph, is_placed: BoolArray) -> None:
         f"the drives share too little: {names[0]} has {what} in common with {names[1]}. Two with "
         "ids, or a pattern without, tie drives together; so do two anchors in each, or fixes"
     )
+
+
+def check_one_site(graph: FactorGraph) -> None:
+    """Raises InputError if two recordings have most of their common ids in different places."""
+    visits, ids = visits_of(graph), graph.landmarks["id"]
+    visits = visits[(visits["sightings"] >= FEWEST_WITH_ID) & ~graph.unnamed[visits["landmark"]]]
+    seen = [set(visits["landmark"][visits["drive"] == n]) for n in range(len(graph.trajectories))]
+    for first, second in combinations(range(len(seen)), 2):
+        common = {*ids[list(seen[first])]} & {*ids[list(seen[second])]}
+        if 0 < 2 * (agreed := len(seen[first] & seen[second])) < len(common) - agreed:
+            names = listed([graph.trajectories[n].log.name for n in (first, second)])
+            raise InputError(
+                f"{names} have {len(common):,} ids in common, but only {agreed:,} in the same "
+                "places, so no map is made. Are they of two floors or sites, or were tags moved?"
+            )
 
 
 def check_no_tear(graph: FactorGraph, torn: FloatArray) -> None:

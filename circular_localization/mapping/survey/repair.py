@@ -42,7 +42,7 @@ def confirm(graph: FactorGraph, known: LandmarkMap) -> None:
     # The map has pulled each landmark towards itself, the more so the less the drive knows.
     sigmas = np.minimum(
         widest(covariances(marginals.errors_of(graph).landmarks[ours])), 3.0 * stated
-    )
+    ).clip(marginals.of_the_detours(graph)[ours])
     offsets = graph.points[ours] - points[theirs]
     scatter = float(np.median(np.abs(offsets))) / 1.2 if len(ours) > 4 else 0.0
     spread = np.hypot(sigmas, np.maximum(known.sigmas[theirs], min(scatter, 0.04)))
@@ -104,7 +104,8 @@ def missed(graph: FactorGraph, known: LandmarkMap, unseen: IntArray) -> tuple[Bo
     """
     count, points = len(graph.landmarks), np.array(known.points)[unseen]
     every = views.views_of(graph, np.append(graph.points, points))
-    rate, every = views.poor_rate(every, count), every[every["landmark"] >= count]
+    rate, reach = views.poor_rate(every, count), views.least_reach(every, count)
+    every = every[(every["landmark"] >= count) & (np.abs(every["offset"]) <= reach)]
     places, lengths = every["landmark"] - count, np.abs(every["offset"])
     facing = np.cos(np.angle(every["offset"]) - known.yaws[unseen][places])
     is_before = ~(facing < 0.5)  # a tag has no back

@@ -75,10 +75,11 @@ class Omission(NamedTuple):
 
 @dataclass
 class Account:
-    """It holds what was left out of a graph so far, and the loops that were found."""
+    """It holds what was left out of a graph so far, the loops that were found, and remarks."""
 
     omissions: list[Omission] = field(default_factory=list)
     loops: list[Loop] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)  # on the inputs, and what was done about them
 
     def note(self, graph: FactorGraph, causes: np.ndarray, first_drive: int = 0) -> None:
         """Notes each landmark that has a cause. `first_drive` numbers the graph's trajectories."""

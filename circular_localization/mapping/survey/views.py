@@ -12,6 +12,7 @@ from circular_localization.maths.angles import unit
 # `offset` is from the landmark to the sensor, in the map frame. `turn` rises with time.
 VIEW = np.dtype([("landmark", int), ("offset", complex), ("seen", bool), ("turn", int)])
 SECTORS = 36
+_FURTHER, _OFTEN = 1.5, 12  # times as far as a landmark was ever seen from, and so many views
 
 
 def views_of(graph: FactorGraph, points: ComplexArray) -> Table:
@@ -68,6 +69,15 @@ def poor_rate(views: Table, count: int) -> float:
     seen, chances = tallies(np.compress(views["landmark"] < count, views), count)
     rates = np.repeat(seen / np.maximum(chances, 1), seen)
     return float(np.percentile(rates, 10)) if len(rates) else 0.0
+
+
+def least_reach(views: Table, count: int) -> float:
+    """Returns the range beyond which one of the first `count` landmarks is missed, as if small."""
+    views = views[views["landmark"] < count]
+    places, distances, reach = views["landmark"], np.abs(views["offset"]), np.zeros(count)
+    np.maximum.at(reach, places[views["seen"]], distances[views["seen"]])
+    beyond = np.bincount(places[distances > _FURTHER * reach[places]], minlength=count)
+    return float(reach.min(initial=np.inf, where=(beyond >= _OFTEN) & (reach > 0.0)))
 
 
 def spans(views: Table, count: int) -> tuple[FloatArray, FloatArray]:

@@ -1,15 +1,16 @@
-"""Tags of another size and a sensor whose scale changes are named, and do not bend the map."""
+"""Tags of another size, radios' offsets and a change of scale are named, and bend no map."""
 
 import re
 
 import pytest
 from support import random_sites
-from support.sites import LOOP, Robot, as_map, rmse, scattered
+from support.sites import LOOP, Robot, as_map, edited, rmse, scattered
 
 from circular_localization.mapping.survey.procedure import survey
 
 SITE = scattered(count=30)
 CAMERA = {"half_view": 0.7, "speed_gain": 1.0}
+RADIOS, RADIO = scattered(count=8, apart=3.0), {"reports": "id range", "reach": 15.0}
 TWICE = (*LOOP[:5], *LOOP[1:5])
 
 
@@ -50,6 +51,28 @@ def test_each_change_of_a_sensors_scale_is_given_with_its_time(zooms, reports):
     told = re.findall(r"became ([\d.]+) times as long at (\d+) s", outcome.words)
     assert {float(time): float(factor) for factor, time in told} == pytest.approx(zooms, abs=0.011)
     assert (outcome.wrong, outcome.found) == (0, 1)
+
+
+def test_a_radios_offset_is_measured_and_does_not_move_it():
+    def delayed(_, each):
+        return each._replace(range=each.range + {"3": 1.0, "5": -0.15}.get(each.id, 0.0))
+
+    drive = edited(Robot(**RADIO).drive(RADIOS), delayed)
+    result = survey([drive])
+    (told,) = re.findall(r"to '3' by \+([\d.]+) m\. ", " ".join(result.verdict))
+    assert float(told) == pytest.approx(1.0, abs=0.08)
+    assert rmse(result.landmarks, RADIOS, "scaled") < 0.05
+    assert survey([drive], repairing=as_map(RADIOS)).changes == ()
+
+
+def test_sound_radios_get_no_change_of_scale_and_so_small_sigmas():
+    result = survey([Robot(**RADIO).drive(RADIOS)])
+    assert result.landmarks.sigmas.max() < 0.1
+
+
+def test_a_radio_that_was_moved_has_a_sigma_that_reaches_one_of_its_places():
+    robot = Robot(changes={"3": (40.0, RADIOS["3"] + 1.5)}, **RADIO)
+    assert random_sites.judged(RADIOS, robot, 0).wrong == 0
 
 
 def test_wheels_that_change_are_not_laid_on_the_sensor():

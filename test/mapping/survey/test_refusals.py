@@ -5,7 +5,7 @@ import math
 
 import pytest
 from support import random_sites
-from support.sites import LOOP, Robot, as_map, scattered
+from support.sites import LOOP, Robot, as_map, edited, scattered
 
 from circular_localization.core.errors import InputError
 from circular_localization.core.events import Odometry, Scan, Sighting
@@ -119,18 +119,41 @@ def test_a_mirrored_sensor_makes_no_map():
 def test_a_wrong_sign_axis_or_unit_is_named(seed, wiring, cause):
     speed, turn, bearing = (wiring.get(name, 1.0) for name in ("speed", "turn", "bearing"))
     site, robot = random_sites.draw(seed)
-    recording, settings = robot.drive(site, seed)
-
-    def miswired(event):
-        if not isinstance(event, Scan):
-            return event._replace(v=speed * event.v, omega=turn * event.omega)
-        shift = wiring.get("shift", 0.0)
-        seen = [each._replace(bearing=bearing * each.bearing + shift) for each in event.sightings]
-        return event._replace(sightings=tuple(seen))
-
-    wrong = dataclasses.replace(recording, events=lambda: map(miswired, recording.events()))
+    drive = edited(
+        robot.drive(site, seed),
+        lambda _, it: it._replace(bearing=bearing * it.bearing + wiring.get("shift", 0.0)),
+        lambda it: (
+            it if isinstance(it, Scan) else it._replace(v=speed * it.v, omega=turn * it.omega)
+        ),
+    )
     with pytest.raises(InputError, match=cause):
-        survey([(wrong, settings)])
+        survey([drive])
+
+
+def test_a_mirrored_sensor_is_named_though_a_sound_one_lets_the_fit_converge():
+    front, settings = Robot(reports="range bearing").drive(SITE)
+    rear, _ = Robot(reports="range bearing", mirrored=True).drive(SITE)
+    scans = [each._replace(sensor="rear") for each in rear.events() if isinstance(each, Scan)]
+    events = sorted([*front.events(), *scans], key=lambda each: each.time)
+    both = dataclasses.replace(front, events=lambda: iter(events))
+    with pytest.raises(InputError, match="bearings of sensor 'rear' run clockwise"):
+        survey([(both, settings.updated({"sensor_names": ["main", "rear"]}))])
+
+
+def test_a_view_that_only_jitters_is_named():
+    def frozen(event):
+        if not isinstance(event, Scan):
+            return event
+        return event._replace(sightings=(Sighting("1", 3.0 + 0.01 * math.sin(event.time), 0.2),))
+
+    with pytest.raises(InputError, match="the view never changes, though the odometry moves"):
+        survey([edited(DRIVE, event=frozen)])
+
+
+def test_the_same_ids_on_another_floor_make_no_map():
+    upstairs = scattered(50) | {name: SITE[name] for name in "12"}  # two fit by chance
+    with pytest.raises(InputError, match=r"20 ids in common, but only \d in the same places"):
+        survey([DRIVE, Robot().drive(upstairs, 1, "upstairs")])
 
 
 @pytest.mark.parametrize("fault", [None, *random_sites.FAULTS])

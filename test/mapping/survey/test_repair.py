@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 import pytest
-from support.sites import LOOP, Robot, aisles, as_map, as_points, scattered
+from support import random_sites
+from support.sites import LOOP, Robot, aisles, as_map, as_points, edited, scattered
 
 from circular_localization import InputError, LandmarkMap, Pose
 from circular_localization.core.settings import starting_at
@@ -100,3 +101,11 @@ def test_a_repair_does_not_guess_which_half_of_a_site_moved():
     drive = Robot().drive(site | {name: site[name] + 0.5 for name in east})
     with pytest.raises(InputError, match="cannot tell which group"):
         survey([drive], repairing=as_map(site))
+
+
+def test_small_tags_that_the_drive_never_came_close_to_are_kept():
+    site, robot = random_sites.draw(2)
+    drive = edited(
+        robot.drive(site, 2), lambda _, it: it if int(it.id) % 4 or it.range < 1.5 else None
+    )
+    assert survey([drive], repairing=as_map(site)).changes == ()

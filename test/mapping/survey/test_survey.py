@@ -6,9 +6,9 @@ import re
 
 import numpy as np
 import pytest
-from support.sites import LOOP, Robot, aligned, as_map, as_points, rmse, scattered
+from support.sites import LOOP, Robot, aligned, as_map, as_points, edited, rmse, scattered
 
-from circular_localization.core.events import Odometry, Scan
+from circular_localization.core.events import Odometry, Scan, sighting_of
 from circular_localization.core.settings import Settings, starting_at
 from circular_localization.mapping.survey.procedure import survey
 from circular_localization.maths.se2 import Pose
@@ -237,3 +237,36 @@ def test_a_landmark_that_was_glimpsed_from_afar_is_weak_and_following_the_advice
     second = survey([Robot(route=(0j, spot - 1, spot + 1, *LOOP[1:])).drive(site)])
     assert "far" not in second.weak
     assert second.landmarks.sigmas[-1] < first.landmarks.sigmas[-1]
+
+
+@pytest.mark.parametrize("reports", ["id range bearing", "range bearing"])
+def test_a_part_of_the_robot_that_is_always_in_view_is_left_out(reports):
+    def with_a_mast(event):
+        if not isinstance(event, Scan):
+            return event
+        wobble = 0.01 * math.sin(7.0 * event.time)
+        mast = sighting_of("mast" if "id" in reports else None, 0.7 + wobble, wobble)
+        return event._replace(sightings=(*event.sightings, mast))
+
+    drive = Robot(reports=reports, half_view=0.9).drive(SITE)
+    result, plain = survey([edited(drive, event=with_a_mast)]), survey([drive])
+    assert "what stays at (0.70, 0.00) in the base frame is part of" in " ".join(result.verdict)
+    assert result.landmarks.points == pytest.approx(plain.landmarks.points, abs=0.01)
+
+
+def test_anchors_rescale_a_drive_that_has_a_part_which_cannot_be_placed():
+    def elsewhere(time, each):
+        return each._replace(id=f"other {each.id}") if time > 70.0 else each
+
+    drive = edited(Robot(range_scale=1.07, gap=(64.0, 70.0)).drive(SITE), elsewhere)
+    result = survey([drive], anchors=as_map({name: SITE[name] for name in "1234"}))
+    assert len(result.landmarks) == len(SITE)
+    assert rmse(result.landmarks, SITE) < 0.04
+
+
+def test_the_sigmas_cover_a_centimetre_of_error_in_two_close_anchors():
+    site = SITE | {"a": -1.0 + 4j, "b": -1.0 + 5j}
+    result = survey([Robot().drive(site)], anchors=as_map({"a": -1.01 + 4j, "b": -0.99 + 5j}))
+    misses = np.abs(np.subtract(result.landmarks.points, [site[n] for n in result.landmarks.ids]))
+    assert misses.max() > 0.2
+    assert np.all(misses <= np.maximum(3.0 * result.landmarks.sigmas, 0.011))

@@ -1,0 +1,44 @@
+"""Leaves out the parts of the robot itself that a sensor sees, such as a mast or its own tag."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from circular_localization.core.errors import InputError
+from circular_localization.mapping.drive_log import DriveLog
+from circular_localization.mapping.survey.verdict import Account
+from circular_localization.mapping.survey.wording import at, listed
+from circular_localization.maths.angles import unit
+
+_SIZE = 0.1  # m, within which such a part stays
+_MOST = 0.5  # of a sensor's scans; a parked robot's are left out, so no landmark stays for so many
+_FEWEST = 40  # scans
+
+
+def without_the_robot(log: DriveLog, account: Account) -> DriveLog:
+    """Returns the log without what stays in one place in the base frame, and remarks on that."""
+    table, found = log.sightings, []
+    x, y, yaw = table["mount"].T
+    points = x + 1j * y + table["range"] * unit(yaw + table["bearing"])
+    is_kept = np.ones(len(table), bool)
+    for sensor in range(len(log.sensors)):
+        own = (table["sensor"] == sensor) & np.isfinite(points)
+        least = max(_MOST * len(np.unique(table["keyframe"][own])), _FEWEST)
+        cells, counts = np.unique(np.round(points[own] / _SIZE), return_counts=True)
+        for cell in cells[4 * counts > least]:  # a part may lie on the corner of four cells
+            is_near = own & is_kept & (np.abs(points - cell * _SIZE) < 2.0 * _SIZE)
+            centre = points[is_near].mean() if is_near.any() else np.nan
+            if np.count_nonzero(is_near & (np.abs(points - centre) < _SIZE)) > least:
+                is_kept &= ~is_near
+                found.append(at(complex(centre)))
+    if found and not is_kept.any():
+        raise InputError(
+            f"{log.name}: the view never changes, though the odometry moves. Is the detector "
+            "frozen, or were the wheels off the ground?"
+        )
+    if found:
+        account.remarks.append(
+            f"In {log.name}, what stays at {listed(found, quote=False)} in the base frame is part "
+            "of the robot, and was not used."
+        )
+    return replace(log, sightings=table[is_kept])
