@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from circular_localization.core.errors import InputError
-from circular_localization.core.estimate import FloatArray
+from circular_localization.core.estimate import ComplexArray, FloatArray
 from circular_localization.core.events import (
     DetailedSighting,
     Event,
@@ -89,6 +89,17 @@ class DriveLog:
 def lacking(column: Table) -> NDArray[np.bool_]:
     """Returns a mask of the rows in which a column of names has None."""
     return np.asarray(column == None, bool)  # noqa: E711
+
+
+def are_whole(sightings: Table) -> NDArray[np.bool_]:
+    """Returns a mask of the sightings that have both a range and a bearing."""
+    return np.asarray(np.isfinite(sightings["range"] + sightings["bearing"]))
+
+
+def in_the_base_frame(sightings: Table) -> ComplexArray:
+    """Returns where the stated mounts put the sightings, or NaN for those that are not whole."""
+    x, y, yaw = sightings["mount"].T
+    return np.asarray(x + 1j * y + sightings["range"] * np.exp(1j * (yaw + sightings["bearing"])))
 
 
 def read_drives(

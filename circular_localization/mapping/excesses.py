@@ -1,7 +1,8 @@
 """By how much some of one drive's lengths are off, beyond the robot's corrections.
 
-Most drives have no such excess. Each that a drive does have is an unknown of its fit. It has a
-`spread`, which is the σ of its prior, and real sensors show a `slight` one anyway.
+Most drives have no such excess. Each that a drive does have is an unknown of its fit. Its
+`spread` is the width of its prior, whose heavy tails allow far more. One that is only `slight` is
+not told of, since real sensors show as much anyway.
 """
 
 from collections.abc import Sequence
@@ -80,7 +81,7 @@ class Owners(NamedTuple):
         )
 
 
-def of_the_factors(log: DriveLog, excesses: Sequence[Excess]) -> Owners:
+def of_the_scales(log: DriveLog, excesses: Sequence[Excess]) -> Owners:
     """Returns each sighting's epochs and its size."""
     sensors, keyframes = log.sightings["sensor"], log.sightings["keyframe"]
     columns = [

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from circular_localization.core.errors import InputError
-from circular_localization.mapping.drive_log import DriveLog
+from circular_localization.mapping.drive_log import DriveLog, are_whole
 from circular_localization.mapping.preintegrated import dead_reckoning
 from circular_localization.mapping.trajectory import Trajectory
 
@@ -29,7 +29,7 @@ def check_moves(logs: Sequence[DriveLog]) -> None:
 
 def check_ranges(log: DriveLog) -> None:
     """Raises InputError if the ranges of a camera or a laser cannot be in metres."""
-    ranges = log.sightings["range"][np.isfinite(log.sightings["range"] + log.sightings["bearing"])]
+    ranges = log.sightings["range"][are_whole(log.sightings)]
     if len(ranges) and (usual := np.median(ranges)) > _LONGEST_USUAL_RANGE:
         raise InputError(
             f"{log.name}: the usual range is {usual:,.0f} m, which no camera or laser sees. If the "

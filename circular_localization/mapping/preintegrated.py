@@ -17,6 +17,7 @@ from circular_localization.mapping.solver import BoolArray
 from circular_localization.models.corrections import MOTION
 from circular_localization.models.motion import MotionModel, Segment, Step
 from circular_localization.models.preintegration import Preintegration
+from circular_localization.models.wiring import AS_CONFIGURED, Wiring
 
 MOVING = 0.05  # m/s or rad/s, beyond the jitter of an odometry
 _STEADY = 7  # intervals, over which a slower motion shows
@@ -105,11 +106,12 @@ def _excitation(drives: BoolArray, turns: BoolArray, changes: BoolArray) -> Bool
 
 
 def dead_reckoning(
-    log: DriveLog, settings: Settings
+    log: DriveLog, settings: Settings, wiring: Wiring = AS_CONFIGURED
 ) -> tuple[FloatArray, ComplexArray, FloatArray]:
     """Returns the times, positions and yaws of dead reckoning after each step of odometry."""
     model = MotionModel.of(settings)
-    tables = [_table(model.steps(each)) for each in _segments_between_keyframes(log, settings)]
+    segments = map(wiring.segments, _segments_between_keyframes(log, settings))
+    tables = [_table(model.steps(each)) for each in segments]
     moves, turns, durations = np.concatenate([np.zeros((1, 3)), *tables]).T
     clock, yaws = np.cumsum(durations.real), np.cumsum(turns.real)
     positions = np.cumsum(moves * np.exp(1j * (yaws - turns.real)))

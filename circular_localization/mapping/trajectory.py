@@ -108,10 +108,11 @@ class Trajectory:
 
     def wake(self, starts: Mapping[Excess, float]) -> None:
         """Makes unknowns of those of these that are none yet, with these first values."""
-        new = {each: value for each, value in starts.items() if each not in self._excesses}
+        old = set(self._excesses)
+        new = {each: value for each, value in starts.items() if each not in old}
         self._excesses = [*self._excesses, *new]
         self.unknowns = np.append(self.unknowns, list(new.values()))
-        self._of_factors = excesses.of_the_factors(self.log, self._excesses)
+        self._of_scales = excesses.of_the_scales(self.log, self._excesses)
         self._of_offsets = excesses.of_the_offsets(self.log, self._excesses)
         self._of_steps = excesses.of_the_steps(self.log, self._excesses, of_the_wheels=True)
         self._of_units = excesses.of_the_steps(self.log, self._excesses, of_the_wheels=False)
@@ -214,10 +215,10 @@ class Trajectory:
         gradients = np.concatenate([by_scales, rows[..., 1:]], axis=2)
         unknowns = np.hstack([shared, poses, poses + 3])
         factors = Factors(rows[..., 0], self.odometry_variances(intervals), gradients, unknowns)
-        way, first = shift * unit(-turn / 2), self._first_excess
+        way = shift * unit(-turn / 2)  # and a sensor's epoch changes those units
         by_wheels, by_units = np.column_stack([way.real, way.imag, none]), -rows[..., 0] * shares[0]
-        factors = self._of_steps.added_to(factors, intervals, by_wheels, first)
-        return self._of_units.added_to(factors, intervals, by_units, first)
+        factors = self._of_steps.added_to(factors, intervals, by_wheels, self._first_excess)
+        return self._of_units.added_to(factors, intervals, by_units, self._first_excess)
 
     def sighting_factors(self, rows: IntArray, seen: Table) -> Factors:
         """Returns the range and bearing factors of these sightings of the landmarks `seen`.
@@ -255,7 +256,7 @@ class Trajectory:
         shared = len(OF_MOTION) + count * sensors[:, None] + np.arange(count)
         unknowns = np.hstack([shared, self.pose_unknowns(keyframes)])
         factors = Factors(residuals, variances, gradients, unknowns, self.repetition[rows])
-        factors = self._of_factors.added_to(factors, rows, by_excess, self._first_excess)
+        factors = self._of_scales.added_to(factors, rows, by_excess, self._first_excess)
         return self._of_offsets.added_to(factors, rows, np.sign(by_excess), self._first_excess)
 
     def scan_factors(
@@ -370,7 +371,7 @@ class Trajectory:
         """Returns the ranges less their excesses, and the bearings. What was not measured is 0."""
         table, values = self.log.sightings, self._excess_values
         ranges = table["range"][rows] - self._of_offsets.total(rows, values)
-        ranges *= np.exp(-self._of_factors.total(rows, values))
+        ranges *= np.exp(-self._of_scales.total(rows, values))
         return np.nan_to_num(ranges), np.nan_to_num(table["bearing"][rows])
 
     def _mounts(self, sensor: SensorModel, rows: IntArray) -> Pose:

@@ -156,11 +156,11 @@ def _shifted_with_two_tags(seed):
     return _two_tags_in_view(seed, later_flaws=knock).drive(seed).run()
 
 
-def panning(seed, start=ONSET, end=math.inf):
+def panning(seed, start=ONSET, end=math.inf, pace=0.5):
     """The head swings by 0.6 rad to either side, and TF does not say so."""
 
     def turned(scan):
-        angle = 0.6 * math.sin(0.5 * (min(max(scan.time, start), end) - start))
+        angle = 0.6 * math.sin(pace * (min(max(scan.time, start), end) - start))
         seen = [each._replace(bearing=each.bearing - angle) for each in scan.sightings]
         return scan._replace(sightings=tuple(seen))
 
@@ -465,6 +465,9 @@ DECEPTIONS = {
         _shifted_with_two_tags, None, 0.8, 0.02, also=("moved_sensor", "large_correction")
     ),
     "head pans": Deception(panning, "moved_sensor", 0.4, also=("large_correction",)),
+    "head pans slowly": Deception(
+        lambda seed: panning(seed, pace=0.12), "moved_sensor", 0.5, also=("large_correction",)
+    ),
     "head has always panned": Deception(lambda seed: panning(seed, 0.0), "moved_sensor", 0.0),
     "tag creeps while parked": Deception(
         tag_creeps_while_parked, None, 0.6, also=("moved_landmark",)

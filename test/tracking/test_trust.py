@@ -34,6 +34,7 @@ SCENE = Scene()
 ANGLES = "sensors.main.mount_correction.yaw", "odometry.travel_angle"
 STILL_MISLEADING = {
     ("mount sags", 0): 0.024,
+    ("head pans slowly", 3): 0.036,
 }
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from circular_localization.core.estimate import FloatArray
-from circular_localization.mapping.drive_log import SPACING, Table
+from circular_localization.mapping.drive_log import SPACING, Table, are_whole
 from circular_localization.mapping.solver import BoolArray, IntArray
 from circular_localization.mapping.survey.culling import ELSEWHERE
 from circular_localization.mapping.survey.visits import covering
@@ -53,7 +53,7 @@ class _Expected(NamedTuple):
 
 def plain_view(table: Table) -> tuple[float, float, float, float]:
     """Returns the two ranges and the two bearings well within which a sensor saw things."""
-    table = table[np.isfinite(table["range"] + table["bearing"])]
+    table = table[are_whole(table)]
     if not len(table):
         return 0.0, 0.0, 0.0, 0.0
     nearest, farthest = np.percentile(table["range"], [1, 90]).tolist()

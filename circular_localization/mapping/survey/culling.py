@@ -14,6 +14,7 @@ from circular_localization.mapping.survey.registration import tree_of
 from circular_localization.mapping.survey.repeated_ids import namesakes
 
 FEWEST_WITH_ID, _FEWEST_WITHOUT = 3, 6  # sightings that fit, after thinning
+_BRIEF = 8  # sightings
 _STRAY_SHARE = 0.25  # of an id's sightings that may be misread, or poor
 _RARE = 0.05  # of the sightings of a tag, that another id may get in its place
 _FEWEST_MISSES = 5  # in a row
@@ -44,7 +45,8 @@ def faults_of(graph: FactorGraph) -> np.ndarray:
     """Returns for each landmark the cause for which it should be left out, or None."""
     counts, unnamed, strays = graph.counts(), graph.unnamed, outlier_shares(graph)
     faults = np.full(len(graph.landmarks), None)
-    faults[strays > 0.4] = Cause.MOVED
+    # One that was seen only for a moment can have moved far, and fit its middle sightings.
+    faults[(strays > 0.4) | ((counts < _BRIEF) & (strays * counts > 1.5))] = Cause.MOVED
     if unnamed.any():
         every = views.views_of(graph, np.nan_to_num(graph.points))
         faults[unnamed & (_is_fleeting(graph, every) | _was_shifted(graph, every))] = Cause.MOVED

@@ -27,9 +27,12 @@ def open_fit(log: DriveLog, advance: Callable[[float], object]) -> FactorGraph:
     """
     graph = _followed(log, {}, advance)
     for _ in range(_MOST_REPEATS):
-        if not (graph.counts().any() and hidden_excesses.wake_evident(graph)):
+        if not graph.counts().any():
             break
-        graph = _followed(log, graph.trajectories[0].excesses, lambda _: None)
+        (trajectory,) = graph.trajectories
+        if not (hidden_excesses.wake_outsized(trajectory) or hidden_excesses.wake_evident(graph)):
+            break
+        graph = _followed(log, trajectory.excesses, lambda _: None)
     return graph
 
 

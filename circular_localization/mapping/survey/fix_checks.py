@@ -5,7 +5,7 @@ fixes be shown to be wrong, since elsewhere the robot may have slipped.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from circular_localization.core.estimate import ComplexArray, FloatArray
 from circular_localization.mapping import noise
 from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.solver import BoolArray
-from circular_localization.mapping.survey import parts
+from circular_localization.mapping.survey import gauge, parts
 from circular_localization.mapping.survey.wording import when
 from circular_localization.maths.chi_square import GATE
 from circular_localization.maths.point_sets import Similarity, without_similarity
@@ -23,7 +23,9 @@ from circular_localization.maths.point_sets import Similarity, without_similarit
 _DRAWS = 64
 _FEWEST = 8  # fixes, that can show a shape
 _FEW_STRAYS, _MOST_STRAYS = 0.1, 1 / 3  # of the fixes
-_LASTING = 3.0  # independent errors, in all the fixes of a drive whose errors last
+_INDEPENDENT = 3.0  # fixes that all of a drive's are worth, if their errors last
+_IN_SHAPE = 0.1  # of their spread, by which fixes in another unit miss the path
+_WIDENED = "The fit takes the fixes to be {:.2f} m off, with errors that last."
 
 
 class _Misses(NamedTuple):
@@ -54,19 +56,20 @@ def distrust_contradicted(graph: FactorGraph) -> Iterator[str]:
         misses = _misses(ours, fixes, errors, labels[drive][keyframes])
         strays, worst = misses.are_stray, int(misses.metres.argmax())
         is_dropped = strays & (strays.mean() < _MOST_STRAYS)
-        rest = _misses(
-            ours, fixes, errors, np.where(is_dropped, -1, labels[drive][keyframes]), True
-        )
-        excess = max(float(np.mean(0.5 * rest.metres**2 - rest.variances, where=~is_dropped)), 0.0)
-        fixes["sigma"][:, :2] = np.sqrt(fixes["sigma"][:, :2] ** 2 + excess * len(fixes) / _LASTING)
+        groups = np.where(is_dropped, -1, labels[drive][keyframes])
+        rest = _misses(ours, fixes, errors, groups, Similarity.of)
+        lasting = max(float(np.mean(0.5 * rest.metres**2 - rest.variances, where=~is_dropped)), 0.0)
+        stated = float(np.median(fixes["sigma"][:, :2].min(axis=1)))
+        fixes["sigma"] *= math.sqrt(1.0 + lasting * len(fixes) / _INDEPENDENT / stated**2)
         trajectory.log = replace(trajectory.log, fixes=fixes[~is_dropped])
-        remedy = f"So they count as good to only {math.sqrt(excess):.2f} m, with errors that last"
-        remedy = "Those were not used" if is_dropped.any() else remedy
-        yield (
-            f"{strays.mean():.0%} of the fixes contradict the drive's own shape, by up to "
-            f"{misses.metres[worst]:.1f} m {when(graph, (drive, keyframes[worst]))}. "
-            f"{remedy}. Check their source, and that they are "
-            "of the base, in metres along axes that are not mirrored."
+        yield " ".join(
+            [
+                f"{strays.mean():.0%} of the fixes contradict the drive's own shape, by up to "
+                f"{misses.metres[worst]:.1f} m {when(graph, (drive, keyframes[worst]))}.",
+                *["Those were not used."] * bool(is_dropped.any()),
+                *[_WIDENED.format(math.sqrt(lasting))] * (lasting > 0.0),
+                "Check their source, and that they are of the base, in metres, and not mirrored.",
+            ]
         )
 
 
@@ -86,7 +89,7 @@ def _misses(
     fixes: np.ndarray,
     errors: ComplexArray,
     groups: np.ndarray,
-    on_all: bool = False,
+    lay: Callable[[ComplexArray, ComplexArray], Similarity] = Similarity.of_most,
 ) -> _Misses:
     """Lays each group on its own fixes. Those of none, or of too small a one, miss by nothing."""
     theirs, stated = fixes["pose"][:, :2] @ (1, 1j), fixes["sigma"][:, :2].max(axis=1)
@@ -94,8 +97,12 @@ def _misses(
     for group in np.unique(groups[groups >= 0]):
         own = np.flatnonzero((groups == group) & np.isfinite(stated))
         if len(own) >= _FEWEST:
-            way = (Similarity.of if on_all else Similarity.of_most)(ours[own], theirs[own])
+            way = lay(ours[own], theirs[own])
+            metres = np.abs(way(ours[own]) - theirs[own])
+            is_in_shape = np.median(metres) < _IN_SHAPE * np.std(theirs[own])
+            if is_in_shape and not gauge.is_plausible(abs(way.turn)):
+                continue  # they are in another unit, which setting the frame refuses
             bends = noise.covariances(without_similarity(ours[own], errors[own]))
-            misses.metres[own] = np.abs(way(ours[own]) - theirs[own])
+            misses.metres[own] = metres
             misses.variances[own] = stated[own] ** 2 + noise.widest(bends) ** 2
     return misses

@@ -35,6 +35,7 @@ _CONFUSABLE, _WIDEST = 0.2, 0.5  # of the landmarks' spacing, and m; the σ of a
 _NEWCOMERS, _MISREAD = 0.01, 1e-3  # new things in a scan per m², and those with a given id
 _UNSEEN = 100.0  # m², of a new track before its first sighting
 SLIP_VARIANCES = 0.5**2, 0.5**2, 0.25**2  # m², m² and rad²
+_SHRUNK = 0.25  # of the configured scale
 _STILL_SLIPPING = -1.0  # log-odds
 _TRACK = np.dtype([("number", int), ("sensor", int), ("kind", int), ("hits", int), ("time", float)])
 
@@ -59,6 +60,7 @@ def follow(trajectory: Trajectory, advance: Callable[[float], object]) -> IntArr
             own = own[np.argsort(table["range"][own])]  # the nearest depend least on the heading
             numbers[own] = follower.see(keyframe, own)
         step = follower.recentre()
+        follower.keep_the_scale()
         shift = poses[-1].apply(step.position)
         poses.append(Pose(shift.real, shift.imag, poses[-1].yaw + step.yaw))
     trajectory.poses[:], trajectory.corrections[:] = poses[1:], follower.corrections
@@ -137,6 +139,18 @@ class _Follower:
             ).T
         self._joint = JointGaussian(mean, 0.5 * (covariance + covariance.T), layout)
         return pose
+
+    def keep_the_scale(self) -> None:
+        """Undoes a large drift of the scale, by a measurement of its configured value.
+
+        Nothing else measures it, so the filter may shrink it until even moving tags fit.
+        """
+        for place in self._trajectory.range_scales[:1]:
+            miss = self._trajectory.configured[place] - self.corrections[place]
+            if miss > _SHRUNK * self._trajectory.configured[place]:
+                cross = self._joint.covariance[[POSE.stop + place]]
+                spread = cross[:, [POSE.stop + place]]
+                self._joint = self._joint.update(np.array([miss]), cross, spread, None, False)
 
     def see(self, keyframe: int, rows: IntArray) -> IntArray:
         """Takes in one sensor's scan, and returns the number of each sighting's track."""

@@ -229,8 +229,13 @@ def add_distances(
     return f"The distances fit the drive to {np.abs(lengths - scale * found).max():.3f} m."
 
 
+def is_plausible(scale: float) -> bool:
+    """Says whether the true site may be so many times as large as the robot measures it."""
+    return 1.0 / _WORST_SCALE < scale < _WORST_SCALE
+
+
 def _check_scale(scale: float, what: str) -> None:
-    if not 1.0 / _WORST_SCALE < scale < _WORST_SCALE:
+    if not is_plausible(scale):
         raise InputError(
             f"{what} contradict the drive: they make the site {scale:.3g} times as large as the "
             "robot measures it. Check their ids, their unit, that they are not mirrored, and the "

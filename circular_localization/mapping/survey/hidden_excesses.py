@@ -6,18 +6,19 @@ residuals gives each excess a score, and simulated errors give that score's vari
 
 import math
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import chain, groupby
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from circular_localization.core.estimate import FloatArray
-from circular_localization.mapping import noise
-from circular_localization.mapping.drive_log import Table, lacking
+from circular_localization.core.errors import InputError
+from circular_localization.core.estimate import ComplexArray, FloatArray
+from circular_localization.mapping import noise, plausibility
+from circular_localization.mapping.drive_log import Table, are_whole, lacking
 from circular_localization.mapping.excesses import WHEELS, Epoch, Excess, Offset, Size
 from circular_localization.mapping.factor_graph import FactorGraph
-from circular_localization.mapping.sighted_points import kinds_of
+from circular_localization.mapping.sighted_points import kinds_of, point_covariances
 from circular_localization.mapping.solver import (
     BoolArray,
     IntArray,
@@ -29,10 +30,12 @@ from circular_localization.mapping.trajectory import Trajectory
 from circular_localization.maths.chi_square import GATE, LIKELY
 
 _RESIZED, _RESCALED = -5.0, -4.0  # log-odds of each tag, and of each drive
+_NEARLY = 0.5  # of the wheels' evidence; a change that cuts the tracks gives both about the same
 _DRAWS = 64
 _SOON, _LEAST_STEP = 1.5, 0.05  # s and m, from one sighting of a tag to the next
 _FEWEST_STEPS = 5
-_WORST = 5.0  # times too large or too small
+_LEAST, _WORST = 0.025, math.log(5.0)  # of the log of a factor; real sensors show less
+_RESTLESS = 3.0  # times the variance of a move; a tag that stands has 0.7 in the median
 
 
 class _Shown(NamedTuple):
@@ -48,7 +51,27 @@ def wake_evident(graph: FactorGraph) -> bool:
     scores = _Scores(graph)
     if _admit(graph, dict(_rescaled(trajectory, scores))):  # it would pass for many sizes
         return True
-    return _admit(graph, _resized(scores) | dict(_outsized(trajectory)))
+    return _admit(graph, _resized(scores))
+
+
+def wake_outsized(trajectory: Trajectory) -> bool:
+    """Wakes the sizes that are so far off that the fit takes them for outliers or for noise.
+
+    From scan to scan, such a tag seems to come nearer by a multiple of the robot's own step. The
+    fit is then no good start, and the landmarks must be followed anew.
+    """
+    found: dict[Excess, float] = {}
+    for size, steps, moves, variances in _successive(trajectory):
+        factors = 1.0 - moves / steps
+        factor = float(np.median(factors.real))
+        error = np.median(np.abs(factors - factor)) / math.sqrt(len(factors))
+        is_clear = len(factors) >= _FEWEST_STEPS and (factor - 1.0) ** 2 > GATE * error**2
+        is_gross = factor > 0.0 and 2.0 * Size.slight < abs(math.log(factor)) < _WORST
+        if is_clear and is_gross and not _is_restless((factors - factor) * steps, variances):
+            found[size] = math.log(factor)
+    count = len(trajectory.excesses)
+    trajectory.wake(found)
+    return len(trajectory.excesses) > count
 
 
 def wake_doubtful(graph: FactorGraph) -> bool:
@@ -63,38 +86,42 @@ def wake_doubtful(graph: FactorGraph) -> bool:
     if count := sum(isinstance(each, Size) for each in trajectory.excesses):
         sizes, shown = _Scores(graph).of_sizes()
         is_open = shown.evidence + math.log(count / len(sizes)) > LIKELY
-        trajectory.wake({sizes[at]: 0.0 for at in np.flatnonzero(is_open)})
+        doubted, wandering = [sizes[at] for at in np.flatnonzero(is_open)], _wandering(trajectory)
+        trajectory.wake({each: 0.0 for each in doubted if each not in wandering})
     return len(trajectory.excesses) > before
 
 
 def _admit(graph: FactorGraph, found: dict[Excess, float]) -> bool:
-    """Tries these, and wakes those that then come out as more than slight."""
+    """Tries these, and wakes those that then come out as large enough."""
     (trajectory,) = graph.trajectories
-    if not found.keys() - trajectory.excesses.keys():
+    if not (new := found.keys() - trajectory.excesses.keys()):
         return False
     trial = graph.copy()
     trial.trajectories[0].wake(_with_the_wheels(found))
-    _solve(trial)
-    fitted = trial.trajectories[0].excesses
+    try:
+        trial.solve(pseudo_huber, 1e-2, 4)
+        trial.solve(student_t, 1e-2, 4)
+    except InputError:  # the numbers ran away, as they may with a tag that moves
+        return False
+    (tried,) = trial.trajectories
+    if plausibility.absurdity(tried):
+        return False
+    fitted, wandering = tried.excesses, _wandering(tried)
     kept = {
         each: value
-        for each, value in fitted.items()
-        if abs(value) > each.slight and each in found and each not in trajectory.excesses
+        for each, value in found.items()
+        if each in new and each not in wandering and _LEAST < abs(fitted[each]) < _WORST
     }
-    if kept:
-        trajectory.wake(_with_the_wheels(kept))
-        _solve(graph)
-    return bool(kept)
+    if len(kept) < len(new):
+        return _admit(graph, kept)
+    trajectory.wake(fitted)
+    trajectory.unknowns[:], graph.landmarks = tried.unknowns, trial.landmarks
+    return True
 
 
 def _with_the_wheels(found: dict[Excess, float]) -> dict[Excess, float]:
     """With nothing in view across a sensor's change, one of the wheels would explain as much."""
     return found | {Epoch(each.keyframe, WHEELS): 0.0 for each in found if isinstance(each, Epoch)}
-
-
-def _solve(graph: FactorGraph) -> None:
-    graph.solve(pseudo_huber, 1e-2, 4)
-    graph.solve(student_t, 1e-2, 4)
 
 
 def _resized(scores: "_Scores") -> dict[Excess, float]:
@@ -103,25 +130,31 @@ def _resized(scores: "_Scores") -> dict[Excess, float]:
     return {sizes[at]: values[at] for at in found}
 
 
-def _outsized(trajectory: Trajectory) -> Iterator[tuple[Excess, float]]:
-    """Yields the tags whose size is so far off that the fit takes them for outliers or for noise.
-
-    From scan to scan, such a tag seems to come nearer by a multiple of the robot's own step.
-    """
+def _successive(
+    trajectory: Trajectory,
+) -> Iterator[tuple[Size, ComplexArray, ComplexArray, FloatArray]]:
+    """Yields each tag with the sensor's steps from scan to scan, its own moves, and their noise."""
     table = trajectory.log.sightings
     rows = np.flatnonzero(_are_tags(table))
     rows = rows[np.lexsort((kinds_of(table["id"][rows]), table["sensor"][rows]))]
     origins, tags = trajectory.rays(rows)[0], table[["sensor", "id"]][rows]
     steps, moves = np.diff(origins), np.diff(trajectory.seen_at(rows))
+    variances = 2.0 * np.trace(point_covariances(trajectory, rows), axis1=1, axis2=2)
     is_usable = (tags[1:] == tags[:-1]) & (np.diff(table["time"][rows]) < _SOON)
     is_usable &= np.abs(steps) > _LEAST_STEP
     for tag, pairs in groupby(np.flatnonzero(is_usable), lambda at: tags[at].item()):
-        factors = np.array([1.0 - moves[at] / steps[at] for at in pairs])
-        factor = float(np.median(factors.real))
-        error = np.median(np.abs(factors - factor)) / math.sqrt(len(factors))
-        is_clear = len(factors) >= _FEWEST_STEPS and (factor - 1.0) ** 2 > GATE * error**2
-        if is_clear and factor > 0.0 and Size.spread < abs(math.log(factor)) < math.log(_WORST):
-            yield Size(*tag), math.log(factor)
+        own = list(pairs)
+        yield Size(*tag), steps[own], moves[own], variances[own]
+
+
+def _wandering(trajectory: Trajectory) -> set[Excess]:
+    """Returns the sizes of the tags that move from scan to scan all the same."""
+    every = _successive(trajectory)
+    return {size for size, _, moves, variances in every if _is_restless(moves, variances)}
+
+
+def _is_restless(moves: ComplexArray, variances: FloatArray) -> bool:
+    return bool(np.median(np.abs(moves) ** 2 / variances) > _RESTLESS)
 
 
 def _rescaled(trajectory: Trajectory, scores: "_Scores") -> Iterator[tuple[Excess, float]]:
@@ -131,7 +164,7 @@ def _rescaled(trajectory: Trajectory, scores: "_Scores") -> Iterator[tuple[Exces
         evidence, values = scores.of_epochs(sensor)
         at = int(evidence.argmax())
         is_clear = evidence[at] + _RESCALED - math.log(len(evidence)) > 0.0
-        if is_clear and evidence[at] > 0.5 * wheels:
+        if is_clear and evidence[at] > _NEARLY * wheels:
             yield Epoch(at, sensor), values[at]
 
 
@@ -141,18 +174,19 @@ class _Scores:
     def __init__(self, graph: FactorGraph):
         (trajectory,) = graph.trajectories
         system, rows = System(graph.factors(), graph.blocks(), pseudo_huber), graph.rows(trajectory)
-        real = system.left_over([each.residuals[..., None] for each in system.factors])
-        cases = [real[:2], *(each[:2] for each in noise.draw_residuals(graph, system, _DRAWS))]
+        self._table = trajectory.log.sightings[rows]
         steps = trajectory.motion(slice(None), trajectory.corrections)[0].real
         ranges = np.abs(graph.points[trajectory.landmarks[rows]] - trajectory.rays(rows)[0])
-        ranges *= trajectory.measured(rows)[:, 0]
         weights = [each.weights(pseudo_huber) for each in system.factors[:2]]
-        self._of_steps, self._of_ranges = (
-            np.hstack([case[kind][:, 0] for case in cases]) * (weights[kind][:, 0] * way)[:, None]
-            for kind, way in enumerate([steps, ranges])
-        )
-        self._table = trajectory.log.sightings[rows]
-        # A smaller map has less odometry noise, which the fit discounts by the sensors' scales.
+        by_step, by_range = weights[0][:, :1] * steps[:, None], weights[1][:, :1] * ranges[:, None]
+        real = system.left_over([each.residuals[..., None] for each in system.factors])
+        scores = [
+            (by_step * motion[:, 0], by_range * sightings[:, 0])
+            for motion, sightings, *_ in chain([real], noise.draw_residuals(graph, system, _DRAWS))
+        ]
+        self._of_steps, self._of_ranges = map(np.hstack, zip(*scores, strict=True))
+        # The fit counts the odometry's misses in the sensors' units. So a change of a sensor's
+        # scale also changes their cost, and this is each step's share of its score.
         costs = (weights[0] * system.factors[0].residuals ** 2)[:, :2].sum(axis=1)
         self._costs = costs / max(len(trajectory.range_scales), 1)
 
@@ -185,7 +219,7 @@ class _Scores:
 
 
 def _are_tags(table: Table) -> BoolArray:
-    return np.asarray(~lacking(table["id"]) & np.isfinite(table["range"] + table["bearing"]))
+    return np.asarray(~lacking(table["id"]) & are_whole(table))
 
 
 def _sums(scores: FloatArray, owners: IntArray, count: int) -> FloatArray:

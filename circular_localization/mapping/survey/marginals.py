@@ -39,15 +39,6 @@ _TO_STAND = 0.5  # m before a landmark, which need not have been seen to be clea
 _MOST_ENDS = 150
 
 
-class Errors(NamedTuple):
-    """Each row has draws of one unknown's error."""
-
-    landmarks: ComplexArray
-    corrections: list[FloatArray]  # for each trajectory
-    excesses: list[FloatArray]  # likewise
-    slips: list[HiddenSlip]  # which the draws include
-
-
 class Found(NamedTuple):
     """This is an excess of the trajectory that has the number `drive`."""
 
@@ -55,6 +46,15 @@ class Found(NamedTuple):
     excess: Excess
     value: float
     slack: float  # by which it may be off
+
+
+class Errors(NamedTuple):
+    """Each row has draws of one unknown's error."""
+
+    landmarks: ComplexArray
+    corrections: list[FloatArray]  # for each trajectory
+    slips: list[HiddenSlip]  # which the draws include
+    excesses: list[Found]  # those that stand out from their errors
 
 
 def errors_of(graph: FactorGraph) -> Errors:
@@ -78,15 +78,15 @@ def errors_of(graph: FactorGraph) -> Errors:
     return Errors(
         _within_the_map(graph, landmarks),
         [np.hstack(each) for each in zip(*corrections, strict=True)],
-        [np.hstack(each) for each in zip(*excesses, strict=True)],
         slips,
+        list(_standing_out(graph, [np.hstack(each) for each in zip(*excesses, strict=True)])),
     )
 
 
-def clear_excesses(graph: FactorGraph, errors: Errors) -> Iterator[Found]:
+def _standing_out(graph: FactorGraph, errors: list[FloatArray]) -> Iterator[Found]:
     """Yields the excesses that are neither slight nor within their errors."""
     for drive, trajectory in enumerate(graph.trajectories):
-        sigmas = np.std(errors.excesses[drive], axis=1).tolist()
+        sigmas = np.std(errors[drive], axis=1).tolist()
         for (excess, value), sigma in zip(trajectory.excesses.items(), sigmas, strict=True):
             if abs(value) > (slack := max(_CLEAR * sigma, excess.slight)):
                 yield Found(drive, excess, value, slack)

@@ -4,14 +4,12 @@ Under the right wiring, the odometry carries the points of one scan onto those o
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import cKDTree
 
 from circular_localization.core.estimate import ComplexArray, FloatArray
-from circular_localization.core.events import Odometry
-from circular_localization.mapping.drive_log import DriveLog, Table
+from circular_localization.mapping.drive_log import DriveLog, Table, are_whole, in_the_base_frame
 from circular_localization.mapping.preintegrated import dead_reckoning
 from circular_localization.maths.angles import unit
 from circular_localization.maths.point_sets import as_rows
@@ -26,7 +24,7 @@ _FAR = 1.0  # m; a point that is further from all of the next scan has left the 
 def likeliest(log: DriveLog) -> list[Wiring]:
     """Returns the wirings that fit a sensor far better than the configured one, and alike."""
     paths = {each: _path(log, each) for each in (AS_CONFIGURED, *OF_THE_ODOMETRY)}
-    whole = log.sightings[np.isfinite(log.sightings["range"] + log.sightings["bearing"])]
+    whole = log.sightings[are_whole(log.sightings)]
     found = [
         _of_a_sensor(sensor, whole[whole["sensor"] == number], paths)
         for number, sensor in enumerate(log.sensors)
@@ -53,23 +51,15 @@ def _beats(ours: FloatArray, theirs: FloatArray) -> bool:
 
 
 def _path(log: DriveLog, wiring: Wiring) -> _Path:
-    """Reckons the path from the odometry's speeds."""
-    motion = [each._replace(omega=wiring.turn * each.omega) for each in log.motion]
-    motion = [
-        each._replace(v=wiring.speed * each.v, vy=wiring.speed * each.vy, pose=None)
-        if isinstance(each, Odometry)
-        else each
-        for each in motion
-    ]
-    times, positions, yaws = dead_reckoning(replace(log, motion=motion), log.settings)
+    times, positions, yaws = dead_reckoning(log, log.settings, wiring)
     return np.interp(log.times, times, positions), np.interp(log.times, times, yaws)
 
 
 def _misses(table: Table, wiring: Wiring, positions: ComplexArray, yaws: FloatArray) -> FloatArray:
     """Returns the distance from each of one sensor's points to the nearest of its next scan."""
-    keyframes, (x, y, yaw) = table["keyframe"], table["mount"].T
-    bearings = yaw + wiring.bearing * table["bearing"] + wiring.bearing_shift
-    seen = x + 1j * y + table["range"] * unit(bearings)
+    keyframes, rewired = table["keyframe"], table.copy()
+    rewired["bearing"] = wiring.bearing * table["bearing"] + wiring.bearing_shift
+    seen = in_the_base_frame(rewired)
     points = as_rows(positions[keyframes] + seen * unit(yaws[keyframes]))
     scans = 2.0 * _FAR * np.unique(keyframes, return_inverse=True)[1]  # out of each other's reach
     tree = cKDTree(np.column_stack([points, scans - 2.0 * _FAR]))

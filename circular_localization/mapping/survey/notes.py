@@ -26,7 +26,7 @@ def on_the_verdict(
     faults = [
         *_on_ids(graph, account),
         *_on_sizes(graph, account, errors, written),
-        *_on_offsets(graph, errors),
+        *_on_offsets(errors),
         *_on_epochs(graph, errors),
         *account.remarks,
         *_on_freezes(graph),
@@ -122,7 +122,7 @@ def _on_ids(graph: FactorGraph, account: Account) -> Iterator[str]:
 
 
 def _on_epochs(graph: FactorGraph, errors: marginals.Errors) -> Iterator[str]:
-    for drive, excess, value, _ in marginals.clear_excesses(graph, errors):
+    for drive, excess, value, _ in errors.excesses:
         if isinstance(excess, Epoch) and excess.sensor != WHEELS:
             sensor = listed([graph.trajectories[drive].log.sensors[excess.sensor]])
             yield (
@@ -132,11 +132,9 @@ def _on_epochs(graph: FactorGraph, errors: marginals.Errors) -> Iterator[str]:
             )
 
 
-def _on_offsets(graph: FactorGraph, errors: marginals.Errors) -> Iterator[str]:
+def _on_offsets(errors: marginals.Errors) -> Iterator[str]:
     offsets = {
-        excess.name: value
-        for _, excess, value, _ in marginals.clear_excesses(graph, errors)
-        if isinstance(excess, Offset)
+        excess.name: value for _, excess, value, _ in errors.excesses if isinstance(excess, Offset)
     }
     if told := [f"{listed([name])} by {offsets[name]:+.2f} m" for name in sorted(offsets)]:
         yield (
@@ -151,7 +149,7 @@ def _on_sizes(
     mapped = set(graph.landmarks["id"][written])
     sizes = {
         excess.name: math.exp(-value)
-        for _, excess, value, _ in marginals.clear_excesses(graph, errors)
+        for _, excess, value, _ in errors.excesses
         if isinstance(excess, Size) and excess.name in mapped
     }
     if told := [f"{listed([name])} is {sizes[name]:.2f}" for name in sorted(sizes)]:

@@ -5,21 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from circular_localization.core.errors import InputError
-from circular_localization.mapping.drive_log import DriveLog
+from circular_localization.mapping.drive_log import DriveLog, in_the_base_frame
+from circular_localization.mapping.preintegrated import dead_reckoning
+from circular_localization.mapping.solver import IntArray
 from circular_localization.mapping.survey.verdict import Account
 from circular_localization.mapping.survey.wording import at, listed
-from circular_localization.maths.angles import unit
 
 _SIZE = 0.1  # m, within which such a part stays
-_MOST = 0.5  # of a sensor's scans; a parked robot's are left out, so no landmark stays for so many
+_MOST = 0.5  # of a sensor's scans, and of the way that the robot drives
 _FEWEST = 40  # scans
 
 
 def without_the_robot(log: DriveLog, account: Account) -> DriveLog:
     """Returns the log without what stays in one place in the base frame, and remarks on that."""
-    table, found = log.sightings, []
-    x, y, yaw = table["mount"].T
-    points = x + 1j * y + table["range"] * unit(yaw + table["bearing"])
+    table, points, found = log.sightings, in_the_base_frame(log.sightings), []
     is_kept = np.ones(len(table), bool)
     for sensor in range(len(log.sensors)):
         own = (table["sensor"] == sensor) & np.isfinite(points)
@@ -28,7 +27,8 @@ def without_the_robot(log: DriveLog, account: Account) -> DriveLog:
         for cell in cells[4 * counts > least]:  # a part may lie on the corner of four cells
             is_near = own & is_kept & (np.abs(points - cell * _SIZE) < 2.0 * _SIZE)
             centre = points[is_near].mean() if is_near.any() else np.nan
-            if np.count_nonzero(is_near & (np.abs(points - centre) < _SIZE)) > least:
+            scans = table["keyframe"][is_near & (np.abs(points - centre) < _SIZE)]
+            if len(scans) > least and _share_of_the_way(log, scans) > _MOST:  # not just parked
                 is_kept &= ~is_near
                 found.append(at(complex(centre)))
     if found and not is_kept.any():
@@ -42,3 +42,10 @@ def without_the_robot(log: DriveLog, account: Account) -> DriveLog:
             "of the robot, and was not used."
         )
     return replace(log, sightings=table[is_kept])
+
+
+def _share_of_the_way(log: DriveLog, keyframes: IntArray) -> float:
+    """Returns how much of the robot's driving and turning led up to these keyframes."""
+    times, positions, yaws = dead_reckoning(log, log.settings)
+    steps = sum(np.abs(np.diff(np.interp(log.times, times, each))) for each in (positions, yaws))
+    return float(np.append(0.0, steps)[np.unique(keyframes)].sum() / np.sum(steps))

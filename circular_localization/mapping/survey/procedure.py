@@ -188,9 +188,7 @@ def _judged(
     errors, names = marginals.errors_of(graph), result.names_of(graph, anchors, repairing)
     causes = account.note_open_loops(graph)
     causes[verdict.untied(graph) & lacking(causes)] = Cause.UNTIED
-    causes[verdict.of_unproven_sizes(graph, marginals.clear_excesses(graph, errors))] = (
-        Cause.RESIZED
-    )
+    causes[verdict.of_unproven_sizes(graph, errors.excesses) & lacking(causes)] = Cause.RESIZED
     if repairing:
         causes[repair.unproven(graph, repairing, errors.landmarks)] = Cause.OPEN
     account.note(graph, causes)

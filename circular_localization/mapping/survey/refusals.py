@@ -10,7 +10,7 @@ from circular_localization.core.errors import InputError
 from circular_localization.core.estimate import FloatArray
 from circular_localization.core.landmarks import LandmarkMap
 from circular_localization.diagnostics import faults
-from circular_localization.mapping.drive_log import DriveLog
+from circular_localization.mapping.drive_log import DriveLog, are_whole
 from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.plausibility import absurdity
 from circular_localization.mapping.solver import OUTLIER_GATE, USUAL_CAUSES, BoolArray
@@ -43,7 +43,7 @@ def check_some_placed(graph: FactorGraph) -> None:
     if np.isfinite(graph.points).any():
         return
     tables = np.concatenate([trajectory.log.sightings for trajectory in graph.trajectories])
-    is_partial = np.isnan(tables["range"] + tables["bearing"])
+    is_partial = ~are_whole(tables)
     if not len(tables):
         cause = "it has no usable sighting within the time of its odometry"
     elif not is_partial.all():
@@ -84,7 +84,7 @@ def naming_the_wiring(logs: Sequence[DriveLog]) -> Iterator[None]:
 def _check_wiring(logs: Sequence[DriveLog]) -> None:
     for log in logs:
         wirings = miswiring.likeliest(log)
-        if TURN_REVERSED in wirings:  # with no map, a mirrored sensor is its twin
+        if TURN_REVERSED in wirings and len(log.sensors) == 1:  # a mirrored sensor is its twin
             raise _not_converged(log, _TURNS_DIFFER)
         if causes := [faults.miswired(each.name, each.sensor).message for each in wirings]:
             words = " Or else: ".join(causes).removesuffix(".")
@@ -135,7 +135,7 @@ def check_linked(graph: FactorGraph, is_placed: BoolArray) -> None:
 
 
 def check_one_site(graph: FactorGraph) -> None:
-    """Raises InputError if two recordings have most of their common ids in different places."""
+    """Raises InputError if two recordings were joined, but have most of their common ids apart."""
     visits, ids = visits_of(graph), graph.landmarks["id"]
     visits = visits[(visits["sightings"] >= FEWEST_WITH_ID) & ~graph.unnamed[visits["landmark"]]]
     seen = [set(visits["landmark"][visits["drive"] == n]) for n in range(len(graph.trajectories))]

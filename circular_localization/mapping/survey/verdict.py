@@ -102,7 +102,7 @@ class Account:
         """Counts the landmarks that are there, but for which the drive has no sure place."""
         names = [each.name for each in self.omissions if each.cause in _DOUBTS]
         resized = {each.name for each in self.omissions if each.cause is Cause.RESIZED}
-        return names.count(None) + len({*names} - {None, *graph.landmarks["id"]} | resized)
+        return names.count(None) + len(({*names} - {None, *graph.landmarks["id"]}) | resized)
 
     def note_open_loops(self, graph: FactorGraph) -> np.ndarray:
         """Returns a cause for each landmark that the drift allows to be an earlier one.
@@ -180,12 +180,12 @@ def of_unproven_sizes(graph: FactorGraph, found: Iterable[Found]) -> BoolArray:
     """Says which tags seem to be of another size, with no second visit to show that they stand.
 
     One that moves steadily along the robot's way looks the same. Another tag of that size, which
-    was visited twice, proves it too.
+    was visited twice, proves it too, and so does being where an anchor or a map has it.
     """
     ids, every = graph.landmarks["id"], visits_of(graph)
-    visits = np.bincount(every["landmark"], every["sightings"] >= FEWEST_WITH_ID)
+    visits = np.bincount(every["landmark"], every["sightings"] >= FEWEST_WITH_ID, len(ids))
     sizes = [(each.excess.name, each) for each in found if isinstance(each.excess, Size)]
-    standing = set(ids[np.flatnonzero(visits > 1)])
+    standing = set(ids[(visits > 1) | (graph.landmarks["known_sigma"] == 0.0)])
     proven = [each for name, each in sizes if name in standing]
     doubted = {
         name

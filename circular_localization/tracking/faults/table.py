@@ -112,7 +112,7 @@ TABLE = (
     FaultModel(fixes.followed, Block.FIXES, -2.0),
     FaultModel(fixes.further_out, Block.FIXES, -3.0),
     FaultModel(corrections.panning, Block.CORRECTIONS, -6.0, When.ALWAYS),
-    FaultModel(corrections.steadied, Block.NOISE, -7.0, When.DUE),
+    FaultModel(corrections.steadied, Block.NOISE, -7.0, When.DUE),  # the mount stays as it is
 )
 _OF_THE_WHEELS = Block.POSE, Block.MOTION
 _GROSS = {fault.name for fault in TABLE if fault.is_gross}

@@ -34,6 +34,19 @@ def test_a_repair_does_not_move_a_tag_for_its_size():
     assert (result.changes, list(sizes_in(result))) == ((), ["3"])
 
 
+def test_an_anchor_of_another_size_needs_no_second_visit():
+    site = SITE | {"a": 8 + 1j, "b": 3 - 1j, "c": 13 - 1j}
+    drive = Robot((0j, 14 + 0j), sizes={"a": 0.8}, **CAMERA).drive(site)
+    result = survey([drive], anchors=as_map({name: site[name] for name in "abc"}))
+    assert (list(sizes_in(result)), "did not" in result.verdict[0]) == (["a"], False)
+
+
+@pytest.mark.parametrize("seed", [7039, 7122, 7123, 7150, 7207])
+def test_tags_that_wander_neither_break_the_fit_nor_get_a_place(seed):
+    outcome = random_sites.surveyed(seed, "tag on a robot")
+    assert outcome.wrong == 0, outcome.words
+
+
 @pytest.mark.parametrize("velocity", [-0.8, 0.3])
 def test_a_tag_that_moves_along_the_way_is_not_taken_for_one_of_another_size(velocity):
     site = SITE | {"truck": (10.0 if velocity < 0 else 4.0) + 0.8j}
@@ -83,7 +96,12 @@ def test_wheels_that_change_are_not_laid_on_the_sensor():
 
 
 @pytest.mark.parametrize("fault", random_sites.FURTHER_FAULTS)
-@pytest.mark.parametrize("seed", [0, 3, 9])
+@pytest.mark.parametrize("seed", [0, 3, 9, 103, 123])
 def test_random_sites_give_a_right_map(seed, fault):
     outcome = random_sites.surveyed(seed, fault)
     assert outcome.wrong == 0, outcome.words
+
+
+@pytest.mark.xfail(strict=True, reason="it is refused, since the first fit lies between both sizes")
+def test_a_site_with_half_of_its_tags_twice_as_large_gives_a_map():
+    assert random_sites.surveyed(135, "tag sizes").wrong == 0

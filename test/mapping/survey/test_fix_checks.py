@@ -1,9 +1,10 @@
 """Fixes that contradict a drive's own shape do not bend its map."""
 
 import numpy as np
+import pytest
 from support.sites import Robot, edited, rmse, scattered
 
-from circular_localization import Fix
+from circular_localization import Fix, InputError
 from circular_localization.mapping.survey.procedure import survey
 
 SITE = scattered(count=30)
@@ -49,3 +50,9 @@ def test_fixes_that_are_stretched_along_one_axis_do_not_stretch_the_map():
 def test_mirrored_fixes_set_no_frame():
     result = surveyed(lambda _, place: place.conjugate())
     assert result.notes[0] == "The frame comes from the first pose."
+
+
+@pytest.mark.parametrize("unit", [0.3048, 0.01])
+def test_fixes_in_another_unit_are_refused_for_their_scale(unit):
+    with pytest.raises(InputError, match=f"make the site {1 / unit:.3g} times as large"):
+        surveyed(lambda _, place: place / unit)

@@ -270,3 +270,14 @@ def test_the_sigmas_cover_a_centimetre_of_error_in_two_close_anchors():
     misses = np.abs(np.subtract(result.landmarks.points, [site[n] for n in result.landmarks.ids]))
     assert misses.max() > 0.2
     assert np.all(misses <= np.maximum(3.0 * result.landmarks.sigmas, 0.011))
+
+
+def test_what_a_waiting_robot_sees_is_no_part_of_it():
+    recording, settings = Robot(half_view=0.9).drive(SITE)
+    first = next(each for each in recording.events() if isinstance(each, Scan))
+    events = []
+    for time in np.arange(-100.0, 0.0, 0.1).tolist():
+        seen = [each._replace(range=each.range + 0.02 * math.sin(time)) for each in first.sightings]
+        events += [Odometry(time, 1e-4 * math.sin(5.0 * time), 0.0), Scan(time, tuple(seen))]
+    waiting = dataclasses.replace(recording, events=lambda: iter([*events, *recording.events()]))
+    assert "part of the robot" not in " ".join(survey([(waiting, settings)]).verdict)
