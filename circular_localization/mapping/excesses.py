@@ -45,7 +45,7 @@ class Epoch:
 
     keyframe: int
     sensor: int
-    slight: ClassVar = 0.025
+    slight: ClassVar = 0.04
 
     @property
     def spread(self) -> float:

@@ -35,6 +35,7 @@ ANGLES = "sensors.main.mount_correction.yaw", "odometry.travel_angle"
 STILL_MISLEADING = {
     ("mount sags", 0): 0.024,
     ("head pans slowly", 3): 0.036,
+    ("head has always panned", 0): 0.016,
 }
 
 

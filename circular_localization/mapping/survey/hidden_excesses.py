@@ -34,7 +34,8 @@ _NEARLY = 0.5  # of the wheels' evidence; a change that cuts the tracks gives bo
 _DRAWS = 64
 _SOON, _LEAST_STEP = 1.5, 0.05  # s and m, from one sighting of a tag to the next
 _FEWEST_STEPS = 5
-_LEAST, _WORST = 0.025, math.log(5.0)  # of the log of a factor; real sensors show less
+_ADMITTED = 2 / 3  # of a slight excess; with less, real maps only get worse
+_WORST = math.log(5.0)  # of a factor
 _RESTLESS = 3.0  # times the variance of a move; a tag that stands has 0.7 in the median
 
 
@@ -83,7 +84,8 @@ def wake_doubtful(graph: FactorGraph) -> bool:
     table, before = trajectory.log.sightings[graph.rows(trajectory)], len(trajectory.excesses)
     radios = table[np.isnan(table["bearing"])][["sensor", "id"]].tolist()
     trajectory.wake({Offset(*each): 0.0 for each in dict.fromkeys(radios)})
-    if count := sum(isinstance(each, Size) for each in trajectory.excesses):
+    values = [value for each, value in trajectory.excesses.items() if isinstance(each, Size)]
+    if count := np.count_nonzero(np.abs(values) > _ADMITTED * Size.slight):
         sizes, shown = _Scores(graph).of_sizes()
         is_open = shown.evidence + math.log(count / len(sizes)) > LIKELY
         doubted, wandering = [sizes[at] for at in np.flatnonzero(is_open)], _wandering(trajectory)
@@ -110,7 +112,9 @@ def _admit(graph: FactorGraph, found: dict[Excess, float]) -> bool:
     kept = {
         each: value
         for each, value in found.items()
-        if each in new and each not in wandering and _LEAST < abs(fitted[each]) < _WORST
+        if each in new
+        and each not in wandering
+        and _ADMITTED * each.slight < abs(fitted[each]) < _WORST
     }
     if len(kept) < len(new):
         return _admit(graph, kept)

@@ -11,7 +11,7 @@ from circular_localization.maths.chi_square import GATE
 from circular_localization.maths.se2 import Pose
 from circular_localization.models.corrections import SENSOR_JUMPS
 from circular_localization.models.view import View
-from circular_localization.tracking import creep, landmark_states, range_errors
+from circular_localization.tracking import creep, landmark_states, play, range_errors
 from circular_localization.tracking.calibration import LAG, jumped
 from circular_localization.tracking.faults.trouble import (
     PUSH,
@@ -26,6 +26,7 @@ from circular_localization.tracking.faults.trouble import (
 )
 from circular_localization.tracking.hindsight import woken
 from circular_localization.tracking.hypothesis import Hypothesis
+from circular_localization.tracking.monitor import PROOF
 from circular_localization.tracking.prediction import as_sighted
 
 _LONG_LAGS = 0.55, 0.9  # s
@@ -92,8 +93,11 @@ def panning(trouble: Trouble) -> Iterator[Jump]:
     leader, view = trouble.leader, trouble.fit.subject
     if not (isinstance(view, View) and view.scan.group and leader.is_settled) or leader.slip:
         return
+    if _may_turn_wrongly(trouble):
+        return
     pan, knocked = trouble.calibrator.swivels[view.scan.group].pan, _knocked(trouble, view)
-    if trouble.is_due and (evidence := pan.shown(leader.joint).evidence) > 0.0:
+    evidence = pan.shown(leader.joint).evidence
+    if trouble.is_due and evidence > 0.0 and _goes_askew(trouble):
         yield pan, jumped(knocked, woken(leader.joint, [pan], pan.sigma)[0]), evidence
     if trouble.surprises and pan.is_dormant(leader.joint):
         yield (pan, "now"), jumped(knocked, pan.begun(leader.joint)), _JUST_NOW
@@ -157,7 +161,8 @@ def turned(trouble: Trouble) -> Iterator[Jump]:
         joint = leader.joint.shifted(direction, np.array([angle]), np.array([[_TURN**2]]))
         joint.mean[yaws] = [wrap(yaw) for yaw in joint.mean[yaws]]
         pan = trouble.calibrator.swivels[view.scan.group].pan
-        if leader.slip and pan.is_dormant(joint):  # so it may still be turning
+        may_go_on = leader.slip and _goes_askew(trouble) and not _may_turn_wrongly(trouble)
+        if may_go_on and pan.is_dormant(joint):
             joint = pan.begun(joint)
         yield view.scan.group, jumped(_knocked(trouble, view), joint), 0.0
 
@@ -241,6 +246,16 @@ def _with_lag(
         joint.mean[POSE] += np.multiply(trouble.fit.by_lag, min(before, 0.0) - min(lag, 0.0))
         joint = as_sighted(joint, trouble.fit.by_lag)
         yield subject, jumped(hypothesis, joint)._replace(time=time), 0.0
+
+
+def _may_turn_wrongly(trouble: Trouble) -> bool:
+    """Says whether the robot turns, with too little calm turning yet to bear out its sign."""
+    return bool(trouble.velocity.turn) and trouble.monitor.proof[1] < PROOF
+
+
+def _goes_askew(trouble: Trouble) -> bool:
+    """Says whether the pose does not go where it points. No fault of the wheels' turn does that."""
+    return play.TURN.shown(trouble.leader.joint).evidence > 0.0
 
 
 def _knock_instead(trouble: Trouble) -> tuple[View, Pose] | None:
