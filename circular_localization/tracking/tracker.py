@@ -285,6 +285,7 @@ class Tracker:
             now=now,
             velocity=prior.excitation.velocity,
             is_at_rest=bool(prior.excitation.at_rest),
+            has_turned=prior.excitation.has_turned,
             strafed=prior.excitation.strafed,
             top_speed=prior.excitation.top_speed,
             landmarks=self._landmarks,

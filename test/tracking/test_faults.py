@@ -34,6 +34,10 @@ def test_a_sound_drive_is_trusted_and_within_its_bound():
     assert np.all(run.distances < run.bounds)
 
 
+def test_a_missing_turn_rate_is_not_taken_for_a_head_that_pans():
+    assert KINDS["no turn rate"].drive(11, 24.0).run().kinds == {"no_turn_rate"}
+
+
 def test_a_reversed_turn_is_named_even_after_its_gain_was_learned_away():
     assert KINDS["turn reversed"].drive(2, 24.0).run().kinds == {"reversed_odometry"}
 

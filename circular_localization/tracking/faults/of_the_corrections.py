@@ -249,8 +249,9 @@ def _with_lag(
 
 
 def _may_turn_wrongly(trouble: Trouble) -> bool:
-    """Says whether the robot turns, with too little calm turning yet to bear out its sign."""
-    return bool(trouble.velocity.turn) and trouble.monitor.proof[1] < PROOF
+    """Says whether the turn rate may be reversed or missing, since too little has borne it out."""
+    is_unproven = bool(trouble.velocity.turn) and trouble.monitor.proof[1] < PROOF
+    return is_unproven or not trouble.has_turned
 
 
 def _goes_askew(trouble: Trouble) -> bool:

@@ -37,6 +37,7 @@ class Trouble(NamedTuple):
     now: DeadReckoning
     velocity: Velocity
     is_at_rest: bool
+    has_turned: bool  # by its odometry, ever
     strafed: float  # m that the odometry has reported sideways
     top_speed: float  # m/s
     landmarks: LandmarkMap
