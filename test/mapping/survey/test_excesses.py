@@ -105,3 +105,8 @@ def test_random_sites_give_a_right_map(seed, fault):
 @pytest.mark.xfail(strict=True, reason="it is refused, since the first fit lies between both sizes")
 def test_a_site_with_half_of_its_tags_twice_as_large_gives_a_map():
     assert random_sites.surveyed(135, "tag sizes").wrong == 0
+
+
+@pytest.mark.xfail(strict=True, reason="the change is put 3 s early, so 17% of the map is off")
+def test_a_change_of_scale_while_little_is_in_view_gives_a_right_map():
+    assert random_sites.surveyed(9022, "zoom").wrong == 0
