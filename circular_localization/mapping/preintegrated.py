@@ -118,6 +118,14 @@ def dead_reckoning(
     return clock - clock[-1] + log.times[-1], positions, yaws
 
 
+def reckoned_keyframes(
+    log: DriveLog, wiring: Wiring = AS_CONFIGURED
+) -> tuple[ComplexArray, FloatArray]:
+    """Returns each keyframe's position and yaw by the odometry alone, as it is configured."""
+    times, positions, yaws = dead_reckoning(log, log.settings, wiring)
+    return np.interp(log.times, times, positions), np.interp(log.times, times, yaws)
+
+
 def _segments_between_keyframes(log: DriveLog, settings: Settings) -> Iterator[list[Segment]]:
     odometry, events, times = OdometryLog(settings, Counter()), iter(log.motion), log.times
     stamp, ahead = -math.inf, _LOOKAHEAD - min(settings.odometry.delay, 0.0)

@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 
 from circular_localization.core.estimate import ComplexArray, FloatArray
 from circular_localization.mapping.drive_log import DriveLog, Table, are_whole, in_the_base_frame
-from circular_localization.mapping.preintegrated import dead_reckoning
+from circular_localization.mapping.preintegrated import reckoned_keyframes
 from circular_localization.maths.angles import unit
 from circular_localization.maths.point_sets import as_rows
 from circular_localization.models.wiring import AS_CONFIGURED, OF_A_SENSOR, OF_THE_ODOMETRY, Wiring
@@ -23,7 +23,7 @@ _FAR = 1.0  # m; a point that is further from all of the next scan has left the 
 
 def likeliest(log: DriveLog) -> list[Wiring]:
     """Returns the wirings that fit a sensor far better than the configured one, and alike."""
-    paths = {each: _path(log, each) for each in (AS_CONFIGURED, *OF_THE_ODOMETRY)}
+    paths = {each: reckoned_keyframes(log, each) for each in (AS_CONFIGURED, *OF_THE_ODOMETRY)}
     whole = log.sightings[are_whole(log.sightings)]
     found = [
         _of_a_sensor(sensor, whole[whole["sensor"] == number], paths)
@@ -48,11 +48,6 @@ def _beats(ours: FloatArray, theirs: FloatArray) -> bool:
     """It is a sign test, since a wrong turn shows only in the few scans of the turns."""
     wins, losses = (np.count_nonzero(gain > _CLEARLY) for gain in (theirs - ours, ours - theirs))
     return bool(wins > _LEAD * losses + _FEWEST)
-
-
-def _path(log: DriveLog, wiring: Wiring) -> _Path:
-    times, positions, yaws = dead_reckoning(log, log.settings, wiring)
-    return np.interp(log.times, times, positions), np.interp(log.times, times, yaws)
 
 
 def _misses(table: Table, wiring: Wiring, positions: ComplexArray, yaws: FloatArray) -> FloatArray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from circular_localization.core.errors import InputError
 from circular_localization.mapping.drive_log import DriveLog, in_the_base_frame
-from circular_localization.mapping.preintegrated import dead_reckoning
+from circular_localization.mapping.preintegrated import reckoned_keyframes
 from circular_localization.mapping.solver import IntArray
 from circular_localization.mapping.survey.verdict import Account
 from circular_localization.mapping.survey.wording import at, listed
@@ -46,6 +46,6 @@ def without_the_robot(log: DriveLog, account: Account) -> DriveLog:
 
 def _share_of_the_way(log: DriveLog, keyframes: IntArray) -> float:
     """Returns how much of the robot's driving and turning led up to these keyframes."""
-    times, positions, yaws = dead_reckoning(log, log.settings)
-    steps = sum(np.abs(np.diff(np.interp(log.times, times, each))) for each in (positions, yaws))
+    positions, yaws = reckoned_keyframes(log)
+    steps = np.abs(np.diff(positions)) + np.abs(np.diff(yaws))
     return float(np.append(0.0, steps)[np.unique(keyframes)].sum() / np.sum(steps))

@@ -15,7 +15,7 @@ from circular_localization.mapping import noise
 from circular_localization.mapping.drive_log import DriveLog
 from circular_localization.mapping.factor_graph import FactorGraph
 from circular_localization.mapping.fitted_robot import FittedRobot, fitted_robots
-from circular_localization.mapping.preintegrated import dead_reckoning
+from circular_localization.mapping.preintegrated import reckoned_keyframes
 from circular_localization.mapping.solver import BoolArray
 from circular_localization.mapping.survey import culling, gauge, marginals, repair, traits
 from circular_localization.mapping.survey.parts import parts_of
@@ -89,7 +89,7 @@ def names_of(graph: FactorGraph, *maps: LandmarkMap | None) -> list[str]:
 
 
 def sketch(logs: Iterable[DriveLog], loops: Iterable[Loop]) -> Sketch:
-    paths = tuple(np.interp(log.times, *dead_reckoning(log, log.settings)[:2]) for log in logs)
+    paths = tuple(reckoned_keyframes(log)[0] for log in logs)
     return Sketch(paths, tuple(loops))
 
 
