@@ -76,6 +76,11 @@ def test_a_head_that_pans_is_told_from_the_robot_and_its_rate_is_given():
     assert rate == pytest.approx(0.6 * 0.5, abs=0.1)
 
 
+@pytest.mark.xfail(strict=True, reason="the first swing passes for a slip, and turns it by 0.5 rad")
+def test_the_heading_does_not_follow_the_first_swing_of_a_head():
+    assert panning(2).since(ONSET).turns.max() < 0.3
+
+
 def test_the_heading_is_sharp_again_once_a_head_has_stopped_panning():
     run = panning(0, end=ONSET + 4.0 * math.pi).since(40.0)
     assert (run.trusted.all(), run.turns.max() < 0.06) == (True, True)

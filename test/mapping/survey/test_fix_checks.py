@@ -47,6 +47,13 @@ def test_fixes_that_are_stretched_along_one_axis_do_not_stretch_the_map():
     assert rmse(result.landmarks, SITE, "scaled") < 0.04
 
 
+@pytest.mark.xfail(strict=True, reason="the shift that all these fixes share puts the map 4.5σ off")
+def test_the_sigmas_cover_the_frame_of_stretched_fixes():
+    result = surveyed(lambda _, place: complex(1.1 * place.real, place.imag))
+    misses = np.abs(np.subtract(result.landmarks.points, [SITE[n] for n in result.landmarks.ids]))
+    assert np.median(misses / result.landmarks.sigmas) < 4.0
+
+
 def test_mirrored_fixes_set_no_frame():
     result = surveyed(lambda _, place: place.conjugate())
     assert result.notes[0] == "The frame comes from the first pose."
